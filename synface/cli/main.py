@@ -1,0 +1,81 @@
+"""Parses the command line, and turns failures into one line and an exit code."""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import synface
+from synface.errors import SynfaceError
+from synface.schema import unknown
+from synface.text import reason
+
+# Each is a module of this package with `configure(parser)` and `run(args)`. Only the one that is
+# asked for gets imported.
+COMMANDS = {
+    "demo": "play the bundled speech to OSC and the preview page",
+    "live": "send a microphone's speech to OSC",
+    "play": "send a file to OSC in real time",
+    "export": "turn files into cues or rig weights, at full speed",
+    "serve": "take telephone calls over RTP, AudioSocket or Twilio",
+    "devices": "list microphones and speakers",
+    "align": "make a manifest from audio and transcripts",
+    "train": "train a model from a recipe",
+    "eval": "score a model on a manifest",
+}
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds as Ctrl-C does."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    logging.basicConfig(format="synface: %(message)s")
+    logging.getLogger("synface").setLevel(logging.INFO)
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), _terminate)
+    try:
+        args = _parser(arguments).parse_args(arguments)
+        code: int | None = args.run(args)
+        sys.stdout.flush()
+        return code or 0
+    except BrokenPipeError:  # the reader has what it wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except SynfaceError as error:
+        print(f"synface: error: {error}", file=sys.stderr)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"synface: error: {where}{reason(error)}", file=sys.stderr)
+    except KeyboardInterrupt as stop:
+        return 143 if isinstance(stop, Terminated) else 130
+    return 1
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise Terminated
+
+
+def _parser(arguments: list[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="synface", description="Lips that follow speech, live.")
+    parser.add_argument("--version", action="version", version=f"synface {synface.__version__}")
+    chosen = arguments[0] if arguments else "-"
+    if not chosen.startswith("-") and chosen not in COMMANDS:
+        parser.error(str(unknown("command", chosen, COMMANDS)))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    if not arguments:
+        arguments.append("--help")
+    for name, summary in COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        if name == chosen:
+            module = importlib.import_module(f"synface.cli.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser

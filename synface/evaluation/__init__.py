@@ -1,0 +1,1 @@
+"""Scores and sweeps on labelled speech."""

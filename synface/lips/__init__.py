@@ -1,0 +1,1 @@
+"""From phone events to mouth poses and rig weights."""

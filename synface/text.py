@@ -1,0 +1,46 @@
+"""Text files as people save them: any line ending, UTF-8, UTF-16 or UTF-32, gzipped or not."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from synface.errors import SynfaceError
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str | Path) -> str:
+    """Return the file's text with `\\n` line endings and no byte-order mark."""
+    try:
+        data = Path(path).read_bytes()
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise SynfaceError(f"cannot read {path}: {reason(error)}") from None
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SynfaceError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def reason(error: BaseException) -> str:
+    """The cause of an error in words, without an errno or a repeated path."""
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    if len(data) >= 2 and data[:2].count(0) == 1:  # UTF-16 with no mark
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8"

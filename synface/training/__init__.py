@@ -1,0 +1,1 @@
+"""Corpus preparation and training. Only this package imports torch."""

@@ -1,0 +1,76 @@
+"""A manifest decoded into one long labelled recording, cached on disk."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from synface.arrays import Ints, Shorts
+from synface.manifest import Clip
+from synface.sources.files import read_speech
+from synface.timebase import HOP
+
+_EDGE_FRAMES = 35  # silence kept at each end of a clip; more teaches little and costs as much
+
+
+@dataclass(frozen=True)
+class Corpus:
+    audio: Shorts  # 16 kHz, memory-mapped
+    states: Shorts  # (frames,): 3 * phone + state
+    starts: Ints  # first frame of each clip
+    sources: list[str]  # of each clip
+
+
+def state_labels(clip: Clip, phones: Sequence[str]) -> Shorts:
+    """The state, 3 * phone + position, of each frame of a clip."""
+    first = np.array([3 * phones.index(segment.phone) for segment in clip.phones])
+    lengths = np.array([segment.states for segment in clip.phones])
+    return np.repeat((first[:, None] + np.arange(3)).ravel(), lengths.ravel()).astype(np.int16)
+
+
+def load_corpus(clips: list[Clip], phones: Sequence[str], silence: str, cache: Path) -> Corpus:
+    spans = [_span(clip, silence) for clip in clips]
+    labels = [state_labels(c, phones)[a:b] for c, (a, b) in zip(clips, spans, strict=True)]
+    starts = np.cumsum([0, *map(len, labels)])
+    path = cache / f"audio-{_fingerprint(clips, spans)}.pcm"
+    if not path.exists():
+        _decode(clips, spans, path)
+    audio = np.memmap(path, np.int16, "r")
+    return Corpus(audio, np.concatenate(labels), starts[:-1], [clip.source for clip in clips])
+
+
+def _span(clip: Clip, silence: str) -> tuple[int, int]:
+    first, last = clip.phones[0], clip.phones[-1]
+    if len(clip.phones) == 1:
+        return 0, clip.frames
+    start = first.end - _EDGE_FRAMES if first.phone == silence else 0
+    end = last.start + _EDGE_FRAMES if last.phone == silence else last.end
+    return max(start, 0), min(end, last.end)
+
+
+def _fingerprint(clips: list[Clip], spans: list[tuple[int, int]]) -> str:
+    files = [(c.id, c.audio.stat().st_size if c.audio.exists() else None) for c in clips]
+    return hashlib.sha256(repr((files, spans)).encode()).hexdigest()[:16]
+
+
+def _decode(clips: list[Clip], spans: list[tuple[int, int]], path: Path) -> None:
+    def decode(clip: Clip, span: tuple[int, int]) -> bytes:
+        samples = read_speech(clip.audio)[span[0] * HOP : span[1] * HOP]
+        samples = np.pad(samples, (0, (span[1] - span[0]) * HOP - len(samples)))
+        return np.clip(np.round(samples * 32768), -32768, 32767).astype(np.int16).tobytes()
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(f".{os.getpid()}.part")
+    try:
+        with partial.open("wb") as out, ThreadPoolExecutor(os.cpu_count()) as pool:
+            decoded = pool.map(decode, clips, spans)
+            for data in tqdm(decoded, "decoding", len(clips), unit="clip", disable=None):
+                out.write(data)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,66 @@
+"""A torch network and its training data, as a model file."""
+
+import numpy as np
+import torch
+
+from synface.arrays import Floats, Shorts
+from synface.recognition.model import Header, Model
+from synface.training.network import Network
+
+
+def export_model(network: Network, header: Header, states: Shorts, sample: tuple[Floats, Shorts]) -> Model:
+    """`states` labels the whole corpus; `sample` is rows of features with their states."""
+    arrays = _weights(network, header) | _statistics(states, header.states)
+    return Model(header, arrays | {"similarity": _similarity(network, header, *sample)})
+
+
+def import_weights(network: Network, model: Model) -> None:
+    """Give a network of the same shape the weights of a model file."""
+    names = _names(model.header)
+    network.load_state_dict({names[name]: torch.from_numpy(model.arrays[name]) for name in names})
+
+
+def _names(header: Header) -> dict[str, str]:
+    """The name in torch of each array of the model file."""
+    layers = {"input": "input.{}"}
+    for n, kind in enumerate(header.blocks):
+        if kind == "lstm":
+            layers[f"{n}.input"] = f"blocks.{n}.lstm.{{}}_ih_l0"
+            layers[f"{n}.recurrent"] = f"blocks.{n}.lstm.{{}}_hh_l0"
+        else:
+            layers |= {f"{n}.{half}": f"blocks.{n}.{half}.{{}}" for half in ("up", "down")}
+    layers |= {f"head{delay}": f"heads.{n}.{{}}" for n, delay in enumerate(header.delays)}
+    parts = ("weight", "bias")
+    return {f"{name}.{part}": path.format(part) for name, path in layers.items() for part in parts}
+
+
+def _weights(network: Network, header: Header) -> dict[str, Floats]:
+    tensors = network.state_dict()
+    return {name: tensors[path].numpy().copy() for name, path in _names(header).items()}
+
+
+def _statistics(states: Shorts, count: int) -> dict[str, Floats]:
+    """State priors, self-loop probabilities and a phone bigram, each with one count added."""
+    frames = np.bincount(states, minlength=count) + 2.0
+    visits = states[np.diff(states, prepend=-1) != 0]
+    phones = states[(np.diff(states, prepend=-1) != 0) & (states % 3 == 0)] // 3
+    pairs = np.ones((count // 3, count // 3))
+    np.add.at(pairs, (phones[:-1], phones[1:]), 1)
+    tables = {
+        "priors": frames / frames.sum(),
+        "stay": 1 - (np.bincount(visits, minlength=count) + 1) / frames,
+        "bigram": pairs / pairs.sum(axis=1, keepdims=True),
+    }
+    return {name: table.astype(np.float32) for name, table in tables.items()}
+
+
+def _similarity(network: Network, header: Header, features: Floats, states: Shorts) -> Floats:
+    """The Bhattacharyya overlap of each two phones' mean posteriors, from the first head."""
+    with torch.no_grad():
+        batch = torch.from_numpy(features).transpose(0, 1)
+        logits = network(batch, network.rest(len(features)))[0][0][..., : header.states]
+    posteriors = logits.softmax(-1).reshape(-1, len(header.phones), 3).sum(-1).numpy()
+    confusions = np.eye(len(header.phones))
+    np.add.at(confusions, states.T.ravel() // 3, posteriors)
+    roots = np.sqrt(confusions / confusions.sum(axis=1, keepdims=True))
+    return (roots @ roots.T).astype(np.float32)

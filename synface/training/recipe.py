@@ -1,0 +1,79 @@
+"""A training recipe. `configs/recipes/english.yaml` explains each key."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from synface.errors import SynfaceError
+from synface.schema import Between
+
+Share = Annotated[float, Between(0, 1)]
+Count = Annotated[int, Between(1)]
+
+
+@dataclass
+class Data:
+    train: str = "train.jsonl.gz"
+    dev: list[str] = field(default_factory=list)
+    noise: str | None = None
+    rooms: str | None = None
+    repeats: dict[str, Annotated[float, Between(0, 100)]] = field(default_factory=dict)
+    visemes: str = "english"
+    articulation: str | None = "english"
+
+
+@dataclass
+class Shape:
+    width: Annotated[int, Between(32, 1024)] = 192
+    blocks: list[Literal["lstm", "mlp"]] = field(default_factory=lambda: ["lstm", "lstm"])
+    delays: list[Annotated[int, Between(0, 29)]] = field(default_factory=lambda: [0, 1, 2, 3, 4])
+
+    def __post_init__(self) -> None:
+        if self.width % 32:
+            nearest = round(self.width / 32) * 32
+            raise SynfaceError(f"network.width must be a multiple of 32; the nearest is {nearest}")
+        if self.delays[:1] != [0] or self.delays != sorted(set(self.delays)):
+            raise SynfaceError("network.delays must rise from 0")
+        if "lstm" not in self.blocks:
+            raise SynfaceError("network.blocks needs at least one lstm")
+
+
+@dataclass
+class Augment:
+    speed: Share = 0.5
+    warp: Share = 0.5
+    equaliser: Share = 0.6
+    noise: Share = 0.4
+    room: Share = 0.15
+    telephone: Share = 0.22
+    packet_loss: Share = 0.25
+    clipping: Share = 0.04
+    noise_only: Share = 0.05
+    stretched: Share = 0.04
+    synthetic: Share = 0.015
+    held_vowels: list[str] = field(default_factory=list)
+    formants: dict[str, list[Annotated[float, Between(100, 5000)]]] = field(default_factory=dict)
+
+
+@dataclass
+class Schedule:
+    rounds: Count = 100
+    groups: Count = 16
+    rows: Count = 32
+    chunks: Count = 8
+    frames: Annotated[int, Between(32)] = 64
+    rate: Annotated[float, Between(0, 1)] = 0.003
+    weight_decay: Share = 0.05
+    decay_share: Annotated[float, Between(0.01, 1)] = 0.7
+    viseme_weight: Annotated[float, Between(0)] = 1.0
+    feature_weight: Annotated[float, Between(0)] = 0.1
+    optimiser: Literal["muon", "adamw"] = "muon"
+    score_every: Count = 10
+
+
+@dataclass
+class Recipe:
+    seed: Annotated[int, Between(0)] = 0
+    data: Data = field(default_factory=Data)
+    network: Shape = field(default_factory=Shape)
+    augment: Augment = field(default_factory=Augment)
+    schedule: Schedule = field(default_factory=Schedule)

@@ -1,0 +1,156 @@
+"""A whole training run: data, rounds, checkpoints, dev scores and the model file."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import torch
+from torch import distributed
+from torch.utils.data import DataLoader, Dataset
+from tqdm import tqdm
+
+from synface.atomic import replacing
+from synface.config import Config
+from synface.errors import SynfaceError
+from synface.evaluation.metrics import summarise
+from synface.evaluation.scoring import Scorer, recognise
+from synface.manifest import Clip
+from synface.recognition.model import Model, load_model, save_model
+from synface.recognition.network import quantise_network
+from synface.recognizer import make_setup
+from synface.sources.files import read_speech
+from synface.text import reason
+from synface.timebase import SAMPLE_RATE
+from synface.training.export import export_model, import_weights
+from synface.training.learner import Learner, make_objective
+from synface.training.material import Material, gather
+from synface.training.network import Network
+from synface.training.recipe import Recipe
+
+_SAMPLE_ROWS = 128  # that the similarity table is measured on
+
+
+def train(
+    recipe: Recipe,
+    corpus: Path,
+    folder: Path,
+    *,
+    cache: Path,
+    start_from: Path | None = None,
+    workers: int = 0,
+    stop_after: int | None = None,
+) -> None:
+    """Train into `folder`, going on from its checkpoint if it has one."""
+    with _processes() as (rank, processes):
+        if rank:
+            distributed.barrier()  # the first process fills the cache
+        material = gather(recipe, corpus, cache, rank, processes)
+        if processes > 1 and not rank:
+            distributed.barrier()
+        learner = _learner(recipe, material, rank, start_from)
+        identity = {"recipe": asdict(recipe), "processes": processes, "phones": material.header.phones}
+        done = _resume(folder / "checkpoint.pt", identity, learner, rank)
+        plan = recipe.schedule
+        end = min(plan.rounds, done + stop_after) if stop_after else plan.rounds
+        steps = plan.groups * plan.chunks
+        rounds = DataLoader(
+            cast(Dataset[Any], material.rows), None, sampler=range(done, end), num_workers=workers,
+            prefetch_factor=1 if workers else None,
+        )  # fmt: skip
+        bar = tqdm(total=plan.rounds * steps, initial=done * steps, unit="step", disable=rank > 0 or None)
+        with bar:
+            for number, (features, states) in enumerate(rounds, done + 1):
+                losses = []
+                for loss in learner.learn(number - 1, features, states):
+                    losses.append(loss)
+                    bar.set_postfix(loss=f"{np.mean(losses[-50:]):.3f}", refresh=False)
+                    bar.update()
+                if not np.isfinite(losses).all():
+                    raise SynfaceError("training diverged; lower schedule.rate")
+                _checkpoint(folder / "checkpoint.pt", identity, learner, number, rank)
+                if not rank:
+                    bar.write(f"round {number} of {plan.rounds}: loss {np.mean(losses):.3f}")
+                    if number % plan.score_every == 0 and number < end:
+                        _publish(learner, material, folder)
+        if not rank:
+            _publish(learner, material, folder)
+            print(f"wrote {folder / 'model.synface'}")
+
+
+@contextmanager
+def _processes() -> Iterator[tuple[int, int]]:
+    """This process's rank and the number of processes, which torchrun sets."""
+    if int(os.environ.get("WORLD_SIZE", "1")) == 1:
+        yield 0, 1
+        return
+    distributed.init_process_group("gloo")
+    try:
+        yield distributed.get_rank(), distributed.get_world_size()
+    finally:
+        distributed.destroy_process_group()
+
+
+def _learner(recipe: Recipe, material: Material, rank: int, start_from: Path | None) -> Learner:
+    header = material.header
+    torch.manual_seed(recipe.seed)
+    torch.set_flush_denormal(True)
+    network = Network(recipe.network, header.outputs)
+    if start_from:
+        model = load_model(start_from)
+        if (model.header.layers(), model.header.phones) != (header.layers(), header.phones):
+            raise SynfaceError(f"{start_from} has other phones or another network than this recipe")
+        import_weights(network, model)
+    objective = make_objective(recipe, header)
+    return Learner(recipe, network, objective, rank)
+
+
+def _checkpoint(path: Path, identity: dict[str, Any], learner: Learner, done: int, rank: int) -> None:
+    mine = torch.stack(learner.carried)
+    carried = [torch.empty_like(mine) for _ in range(identity["processes"])]
+    if len(carried) > 1:
+        distributed.all_gather(carried, mine)
+    if not rank:
+        carried[0] = mine
+        with replacing(path) as partial, partial.open("wb") as out:
+            torch.save({**identity, **learner.state_dict(), "done": done, "carried": carried}, out)
+
+
+def _resume(path: Path, identity: dict[str, Any], learner: Learner, rank: int) -> int:
+    """Load the checkpoint, if there is one, and return the rounds it has done."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return 0
+    try:
+        saved = torch.load(path, weights_only=True)
+        changed = [key for key, value in identity.items() if saved[key] != value]
+    except Exception as error:  # torch raises many kinds
+        cause = reason(error).splitlines()[0]
+        raise SynfaceError(f"{path} is damaged ({cause}); move it away to start afresh") from None
+    if changed:
+        raise SynfaceError(
+            f"{path} is from a run that differs in its {' and '.join(changed)}; "
+            "choose another folder, and --start-from its model to keep what it learnt"
+        )
+    learner.load_state_dict(saved)
+    learner.carried = list(saved["carried"][rank])
+    return int(saved["done"])
+
+
+def _publish(learner: Learner, material: Material, folder: Path) -> None:
+    sample = material.rows.make(0, _SAMPLE_ROWS)
+    model = export_model(learner.network, material.header, material.rows.corpus.states, sample)
+    save_model(model, folder / "model.synface")
+    for name, clips in material.dev.items():
+        scores = ", ".join(f"{key} {value:.2f}" for key, value in _score(model, clips).items())
+        tqdm.write(f"{name}: {scores}")
+
+
+def _score(model: Model, clips: list[Clip]) -> dict[str, float]:
+    """Scores through the real engine, at the default latency."""
+    setup, scorer = make_setup(model, quantise_network(model), Config()), Scorer(model.header.visemes)
+    heard = ((clip, recognise(setup, read_speech(clip.audio), SAMPLE_RATE)) for clip in clips)
+    return summarise(np.sum([scorer.count_events(*pair) for pair in heard], axis=0))
