@@ -1,0 +1,1 @@
+"""A dynamic Bayesian network with a hidden articulator variable. See docs/articulator.md."""
