@@ -17,8 +17,13 @@ from synface.timebase import FRAME_RATE
 
 MEASURES = ("opening", "width")
 _NO_VALUE = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+_NO_VALUE |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}  # failed formulas
 _SECONDS_IN = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3}
-_HEADING = re.compile(r"\W*(time|opening|width)(?:[\W_]+(\w*)\W*)?")  # with a unit or without
+# A name, perhaps with a unit: any in brackets, or a usual one after a space or an underscore.
+_HEADING = re.compile(
+    r"\W*(time|opening|width)(?:\s*[(\[](.*)[)\]]|[\s_/]+(s|sec|seconds|ms|mm|cm|px))?\W*"
+)
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands
 _LONGEST_STEP = 1.5  # of the usual step; beyond it, rows are missing
 
 
@@ -68,10 +73,10 @@ def _parse(text: str) -> Track:
     columns = [names.index(name) for name in wanted]
     if (unit := headings[columns[0]][1]) not in _SECONDS_IN:
         raise _BadTrackError(f"time must be in s or ms, not {unit!r}")
+    body = [(line, c) for line, c in rows if c[: len(header)] != header and not _is_comment(c)]
+    _check_marks([(line, c[k]) for line, c in body for k in columns if k < len(c)])
     table: list[list[float]] = []
-    for line, cells in rows:
-        if cells == header:
-            continue
+    for line, cells in body:
         if any(cells[len(header) :]):
             raise _BadTrackError(
                 f"line {line} has more values than the header has names; "
@@ -111,9 +116,21 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         yield reader.line_num, [cell.strip() for cell in cells]
 
 
+def _is_comment(cells: list[str]) -> bool:
+    return bool(cells) and cells[0].startswith("#") and cells[0].lower() not in _NO_VALUE
+
+
+def _check_marks(cells: list[tuple[int, str]]) -> None:
+    """Refuse `1,000` or `1.000` in a file whose fractions are written with the other mark."""
+    marks = {m for _, cell in cells for m in ".," if m in cell and not _GROUPED.fullmatch(cell)}
+    for line, cell in cells:
+        if marks and _GROUPED.fullmatch(cell) and cell[-4] not in marks:
+            raise _BadTrackError(f"line {line}: write {cell!r} with no thousands separator")
+
+
 def _heading(cell: str) -> tuple[str, str]:
     match = _HEADING.fullmatch(cell.lower())
-    return (match[1], match[2] or "") if match else ("", "")
+    return (match[1], (match[2] or match[3] or "").strip()) if match else ("", "")
 
 
 def _number(cell: str, name: str, line: int) -> float:

@@ -1,0 +1,60 @@
+"""The motion source: a mouth pose from the filtered articulator posterior."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from synface.arrays import Doubles, Floats
+from synface.articulator.dbn import first_belief
+from synface.articulator.evidence import Listener
+from synface.articulator.inference import filter_articulator
+from synface.articulator.model import ArticulatorModel, load_articulator
+from synface.bundled import MODELS
+from synface.errors import SynfaceError
+from synface.lips.pose import JAW, ROUNDING, SPREAD
+
+BUNDLED_ARTICULATOR = MODELS / "grid.articulator"
+_UNLIKELY = 0.002  # states below this share of the best are not worth their time
+_WIDTH_SHARE = 0.5  # the phones keep the rest: width alone does not show how far lips protrude
+
+
+class ArticulatorMotion:
+    """One stream's belief about its articulator value. `path` is None for the bundled model."""
+
+    def __init__(self, path: str | Path | None, sample_rate: int, phones: Sequence[str]) -> None:
+        file = Path(path or BUNDLED_ARTICULATOR).absolute()
+        self._model = _prepared(file, file.stat().st_mtime_ns if file.exists() else 0)
+        if list(phones) != self._model.header.phones:
+            raise SynfaceError(
+                f"the articulator model {file} was trained for a recogniser with other phones; "
+                "train one with: synface articulator TRACKS --model MODEL -o FILE"
+            )
+        self._listener, self._belief = Listener(), first_belief(self._model.header.values)
+
+    def posteriors(self, rows: Doubles, views: Floats) -> Doubles:
+        """P(a | the frames so far) for the engine's next decided frames, as (frames, values)."""
+        codes = self._listener.describe(rows, views).codes(self._model.codebooks)
+        weights = views[:, 0].astype(float)
+        weights[weights < _UNLIKELY * weights.max(axis=1, keepdims=True)] = 0.0
+        return filter_articulator(self._model.tables, weights, codes, self._belief)
+
+    def refine(self, mono: Floats, rows: Doubles, views: Floats, poses: Floats) -> Floats:
+        """`poses` with the expected jaw and width. Rows and views say all it needs of `mono`."""
+        mouths = (self.posteriors(rows, views)[:, :, None] * self._model.mouths).sum(axis=1)
+        refined = poses.copy()
+        refined[:, JAW] = mouths[:, 0]
+        if self._model.header.has_width:
+            for channel, amount in (ROUNDING, -mouths[:, 1]), (SPREAD, mouths[:, 1]):
+                refined[:, channel] += _WIDTH_SHARE * (np.maximum(amount, 0) - poses[:, channel])
+        return refined
+
+
+@lru_cache(maxsize=4)
+def _prepared(path: Path, modified: int) -> ArticulatorModel:
+    """Neighbouring frames repeat each other's evidence, so emissions are weighted down."""
+    model = load_articulator(path)
+    emission = model.tables.emission**model.header.acoustic_weight
+    return replace(model, tables=model.tables._replace(emission=emission))
