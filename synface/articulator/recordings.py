@@ -9,7 +9,7 @@ import numpy as np
 
 from synface.articulator.tracks import MEASURES, Track, read_track
 from synface.errors import SynfaceError
-from synface.sources.files import find_audio
+from synface.sources.files import SUFFIXES, find_audio
 from synface.text import read_text
 
 _MANIFEST_FPS = 25
@@ -25,6 +25,10 @@ class Recording:
 def find_recordings(source: Path) -> list[Recording]:
     """Read a manifest, a folder's `train` manifest, a folder of pairs, or one pair's CSV."""
     if not source.is_dir():
+        if source.suffix.lower() in SUFFIXES:
+            raise SynfaceError(
+                f"{source} is audio; name its track, {source.stem}.csv, or its folder"
+            )
         return _pair([source]) if _is_track(source) else read_corpus(source)
     for name in ("train.jsonl.gz", "train.jsonl"):
         if (source / name).is_file():

@@ -87,6 +87,8 @@ def test_a_folder_pairs_tracks_with_audio(tmp_path):
     (tmp_path / "take.2.wav").touch()
     with pytest.raises(SynfaceError, match="no audio beside it"):
         find_recordings(tmp_path)
+    with pytest.raises(SynfaceError, match="is audio; name its track"):
+        find_recordings(tmp_path / "take.2.wav")
     (tmp_path / "day 1/Take.2.WAV").touch()
     for source in tmp_path, tmp_path / "day 1/take.2.CSV":
         assert [r.audio for r in find_recordings(source)] == [tmp_path / "day 1/Take.2.WAV"]
