@@ -9,6 +9,8 @@ _PACKAGE = Path(__file__).parent
 _ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
 MODELS = _ROOT / "models"
 CONFIGS = _ROOT / "configs"
+ASSETS = _PACKAGE / "assets"
+DEMO = ASSETS / "demo.flac"
 
 
 def config_names(folder: str) -> list[str]:

@@ -21,19 +21,10 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: F) -> F:
     """Compile on first use and release the GIL; cache on disk where some folder is writable."""
-    return _compile(function, _nrt=True)
-
-
-def leaf(function: F) -> F:
-    """A kernel that allocates and returns no array, and so need not count references."""
-    return _compile(function, _nrt=False)
-
-
-def _compile(function: F, **options: bool) -> F:
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install folder nor the home folder can be written
-        return cast(F, numba.njit(**_OPTIONS, **options)(function))
+        return cast(F, numba.njit(**_OPTIONS)(function))
     # numba watches only a kernel's own file, and would keep stale code from the files it calls.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:
@@ -41,7 +32,29 @@ def _compile(function: F, **options: bool) -> F:
     return cast(F, compiled)
 
 
+def leaf(function: F) -> F:
+    """A routine that only kernels call, and that neither allocates nor returns an array.
+
+    It counts no references and has no Python entry, which makes it quicker to run and to compile.
+    """
+    options = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+    return cast(F, numba.njit(**options)(function))
+
+
+def entry_point(function: F, *example: object) -> F:
+    """A kernel compiled for arguments of exactly these types, without numba's check of them.
+
+    For a tuple of many arrays, the check takes longer than a network step.
+    """
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
+        return function
+    return cast(F, function.compile(tuple(numba.typeof(value) for value in example)))
+
+
 @cache
 def _stamp(folder: Path) -> bytes:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"numba" in text or b".jit" in text)).digest()
+    kernels = (
+        text for text in sources if b"import kernel" in text or b"leaf" in text or b"numba" in text
+    )
+    return hashlib.sha256(b"".join(kernels)).digest()

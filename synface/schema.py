@@ -51,11 +51,15 @@ def load(kind: type[T], path: str | Path) -> T:
         raise SynfaceError(f"{path}: {error}") from None
 
 
-def versioned(kind: type[T], data: dict[str, Any]) -> T:
+def versioned(kind: type[T], data: dict[str, Any], also: tuple[str, ...] = ()) -> T:
     """Convert a mapping that may say `version: 1`, so far the only version of every format."""
     version = convert(Annotated[int, Between(1)], data.pop("version", 1), "version")
     if version > 1:
         raise SynfaceError(f"format version {version} needs a newer synface (this reads 1)")
+    keys = [*get_type_hints(kind), *also, "version"]  # `also` names keys that the caller has read
+    for key in data:
+        if key not in keys:
+            raise unknown("key", key, keys)
     record: T = convert(kind, data)
     return record
 

@@ -26,6 +26,9 @@ COMMANDS = {
     "align": "make a manifest from audio and transcripts",
     "train": "train a model from a recipe",
     "eval": "score a model on a manifest",
+    "articulator": "train the hidden-articulator model on lip tracks",
+    "lipread": "read words from audio, or from what the face showed",
+    "confusable": "find the words that would be mistaken for a word",
 }
 
 
@@ -73,7 +76,9 @@ def _parser(arguments: list[str]) -> argparse.ArgumentParser:
         arguments.append("--help")
     for name, summary in COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
-        command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=summary, description=description, allow_abbrev=False
+        )
         if name == chosen:
             module = importlib.import_module(f"synface.cli.{name}")
             module.configure(command)

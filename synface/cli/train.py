@@ -18,7 +18,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="for the model and the checkpoint; run again to resume")  # fmt: skip
     add("--recipe", default="english", metavar="NAME|FILE", help="default: english")
     add("--start-from", type=Path, metavar="MODEL", help="begin with this model's weights")
-    add("--cache", type=Path, metavar="FOLDER", help="for decoded audio (default: the output folder)")
+    add(
+        "--cache",
+        type=Path,
+        metavar="FOLDER",
+        help="for decoded audio (default: the output folder)",
+    )
     add("--workers", type=number(int, 0, 64), default=0, metavar="N",
         help="processes that augment audio meanwhile (default: 0)")  # fmt: skip
     add("--stop-after", type=number(int, 1), metavar="N", help="pause after N rounds")

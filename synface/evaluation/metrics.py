@@ -117,7 +117,9 @@ def _closures(these: Ints, those: Ints) -> tuple[int, int]:
         if end == len(these) or these[end] != these[start]:
             if these[start] == _SHUT:
                 total += 1
-                for t in range(max(start - _CLOSURE_SLACK, 0), min(end + _CLOSURE_SLACK, len(those))):
+                for t in range(
+                    max(start - _CLOSURE_SLACK, 0), min(end + _CLOSURE_SLACK, len(those))
+                ):
                     if those[t] == _SHUT:
                         met += 1
                         break
@@ -134,7 +136,9 @@ def _edits(said: Ints, got: Ints) -> tuple[int, int, int]:
         diagonal = row[0]
         row[0] += edit + 1
         for j in range(1, len(row)):
-            best = min(diagonal + edit * (phone != got[j - 1]), row[j] + edit + 1, row[j - 1] + edit)
+            best = min(
+                diagonal + edit * (phone != got[j - 1]), row[j] + edit + 1, row[j - 1] + edit
+            )
             diagonal, row[j] = row[j], best
     deletions = row[-1] % edit
     return row[-1] // edit, deletions, deletions + len(got) - len(said)

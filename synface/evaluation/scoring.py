@@ -9,7 +9,8 @@ from synface.errors import SynfaceError
 from synface.evaluation.metrics import count_clip, label_frames
 from synface.manifest import Clip
 from synface.phones import SILENCE, VISEMES
-from synface.recognition.stream import Event, Setup, Stream
+from synface.recognition.engine import Setup
+from synface.recognition.stream import Event, Stream
 
 
 class Scorer:

@@ -1,18 +1,22 @@
 """One compiled call for a whole push: samples in, a row for each decided frame out."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from synface.arrays import Doubles, Floats, Ints, Shorts
-from synface.jit import kernel, leaf
+from synface.jit import entry_point, kernel, leaf
+from synface.phones import SILENCE
 from synface.recognition import confidence, decoder
 from synface.recognition.confidence import ONSET_FRAMES, Judge
 from synface.recognition.decoder import DECIDED, Decoder
-from synface.recognition.features import FrontEnd, push_audio
-from synface.recognition.network import Network, encode, read_head
-from synface.recognition.resampler import Resampler, push_samples, samples_needed
+from synface.recognition.features import FrontEnd, make_front_end, push_audio
+from synface.recognition.model import Model
+from synface.recognition.network import Network, encode, read_head, rest_state
+from synface.recognition.resampler import Resampler, make_resampler, push_samples, samples_needed
+from synface.recognition.settings import DecoderSettings
 from synface.recognition.simd import BATCH, TILE
 from synface.recognition.softmax import softmax
 from synface.timebase import HOP
@@ -51,61 +55,115 @@ class Engine(NamedTuple):
     spare: Floats
     sums: NDArray[np.int32]
     head: int
+    rest: int  # the silent phone
     detailed: bool  # a row for every frame, and not only for onsets
 
 
-def make_engine(
-    resampler: Resampler,
-    front: FrontEnd,
-    network: Network,
-    state: Floats,
-    search: Decoder,
-    judge: Judge,
-    delays: list[int],
-    delay: int,
-    peek: int,
-    detailed: bool,
-) -> Engine:
-    ring, outputs = len(search.path) + delay + 1, int(network.layers[-1, 2])
+class Setup(NamedTuple):
+    """What the streams of one recogniser share. None of it is ever written to."""
+
+    model: Model
+    network: Network
+    judge: Judge
+    settings: DecoderSettings
+    visemes: dict[str, str]
+
+
+def make_engine(setup: Setup, sample_rate: int, detailed: bool) -> Engine:
+    model, network, judge, settings, visemes = setup
+    header, search = model.header, decoder.make_decoder(model, settings, visemes)
+    ring, outputs = len(search.path) + settings.delay + 1, header.outputs + -header.outputs % TILE
     memory = Memory(
-        np.zeros((ring, state.shape[2]), np.int16),
-        np.zeros(ring, np.float32),
-        np.zeros(ring, np.float32),
-        np.array([0, -1], np.int64),
+        codes=np.zeros((ring, header.width), np.int16),
+        scales=np.zeros(ring, np.float32),
+        levels=np.zeros(ring, np.float32),
+        counters=np.array([0, -1], np.int64),
     )
     return Engine(
-        resampler, front, network, state, memory, search, judge, confidence.make_tallies(judge, 2),
-        np.array(delays, np.int64), np.zeros((2 + peek, outputs), np.float32),
-        np.zeros(outputs, np.float32), np.zeros((BATCH, TILE), np.int32), delays.index(delay),
-        detailed,
-    )  # fmt: skip
+        resampler=make_resampler(sample_rate),
+        front=make_front_end(),
+        network=network,
+        state=rest_state(network),
+        memory=memory,
+        decoder=search,
+        judge=judge,
+        tallies=confidence.make_tallies(judge, 2),
+        delays=np.array(header.delays, np.int64),
+        logits=np.zeros((2 + settings.peek, outputs), np.float32),
+        spare=np.zeros(outputs, np.float32),
+        sums=np.zeros((BATCH, TILE), np.int32),
+        head=header.delays.index(settings.delay),
+        rest=header.phones.index(SILENCE),
+        detailed=detailed,
+    )
+
+
+Run = Callable[[Engine, Floats, bool], tuple[Doubles, Floats]]
+_compiled: list[Run] = []
+
+
+def compiled_run(engine: Engine) -> Run:
+    """`_run`, for samples that are contiguous float32. All engines have the same type."""
+    if not _compiled:
+        _compiled.append(entry_point(_run, engine, np.zeros(1, np.float32), False))
+    return _compiled[0]
 
 
 @kernel
-def run(engine: Any, samples: Floats, last: bool) -> tuple[Doubles, Floats]:
+def _run(engine: Engine, samples: Floats, last: bool) -> tuple[Doubles, Floats]:
     """Return rows (decided, columns) and, if detailed, views (decided, len(VIEWS), states).
 
-    With `last`, every open frame is decided.
+    With `last`, every open frame is decided, and one more row ends the last segment at rest.
     """
     features, levels = push_audio(engine.front, push_samples(engine.resampler, samples))
     search = engine.decoder
     most = len(features) + search.counters[decoder.SEEN] - search.counters[DECIDED]
-    rows = np.zeros((most, ARTICULATION + engine.judge.edges[-1]))
+    rows = np.zeros((most + last, ARTICULATION + engine.judge.edges[-1]))
     views = np.empty((most if engine.detailed else 0, len(VIEWS), search.back.shape[1]), np.float32)
     count = 0
     for start in range(0, len(features), _FRAMES_AT_ONCE):
-        codes, scales = encode(engine.network, engine.state, features[start : start + _FRAMES_AT_ONCE])
+        codes, scales = encode(
+            engine.network, engine.state, features[start : start + _FRAMES_AT_ONCE]
+        )
         count = _decode(engine, codes, scales, levels[start:], rows, views, count)
     if last:
         first = search.counters[DECIDED]
         decoder.finish(search)
         count = _report(engine, first, rows, views, count)
+        return rows[: count + _close(engine, rows[count])], views[:count]
     return rows[:count], views[:count]
 
 
 @leaf
+def _close(engine: Engine, row: Doubles) -> int:
+    judge, phone, frames = engine.judge, engine.memory.counters[1], engine.decoder.counters[DECIDED]
+    row[FRAME], row[STATE], row[ONSET] = frames, 3 * engine.rest, phone != engine.rest
+    row[NEEDED], row[CONFIDENCE] = np.inf, 1.0
+    for value in judge.values[engine.rest]:
+        row[ARTICULATION + value] = 1.0
+    if engine.detailed and frames:
+        _end_segment(engine, phone, row)
+    return 1 if frames else 0
+
+
+@leaf
+def _end_segment(engine: Engine, phone: int, row: Doubles) -> None:
+    tally = engine.tallies[1]
+    row[ENDED] = confidence.conclude(
+        engine.judge, 1, tally, phone, row[ENDED_MEASURES:], engine.spare
+    )
+    tally[:] = 0.0
+
+
+@leaf
 def _decode(
-    engine: Engine, codes: Shorts, scales: Floats, levels: Floats, rows: Doubles, views: Floats, count: int
+    engine: Engine,
+    codes: Shorts,
+    scales: Floats,
+    levels: Floats,
+    rows: Doubles,
+    views: Floats,
+    count: int,
 ) -> int:
     memory, logits = engine.memory, engine.logits
     for t in range(len(codes)):
@@ -160,11 +218,12 @@ def _judge_onset(engine: Engine, frame: int, phone: int, row: Doubles) -> None:
 
 
 @leaf
-def _detail(engine: Engine, frame: int, phone: int, before: int, row: Doubles, views: Floats) -> None:
+def _detail(
+    engine: Engine, frame: int, phone: int, before: int, row: Doubles, views: Floats
+) -> None:
     judge, tally, logits, spare = engine.judge, engine.tallies[1], engine.logits[-1], engine.spare
     if phone != before and before >= 0:
-        row[ENDED] = confidence.conclude(judge, 1, tally, before, row[ENDED_MEASURES:], spare)
-        tally[:] = 0.0
+        _end_segment(engine, before, row)
     for view in range(len(VIEWS)):
         if view == 0 or frame + VIEWS[view - 1] < engine.memory.counters[0] - 1:
             _look(engine, min(frame + VIEWS[view], engine.memory.counters[0] - 1))

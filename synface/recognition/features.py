@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synface.arrays import Floats, Ints
-from synface.jit import kernel
+from synface.jit import kernel, leaf
 from synface.timebase import HOP, SAMPLE_RATE
 
 BANDS = 40
@@ -67,13 +67,13 @@ def push_audio(front: FrontEnd, audio: Floats) -> tuple[Floats, Floats]:
     return features, levels
 
 
-@kernel
+@leaf
 def _copy(target: Floats, source: Floats) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@kernel
+@leaf
 def _log_mel(tables: Tables, samples: Floats, scratch: Floats) -> float:
     """Leave the log band energies in `scratch[3]` and return the level."""
     window, circle = tables.window, tables.circle
@@ -105,14 +105,18 @@ def _log_mel(tables: Tables, samples: Floats, scratch: Floats) -> float:
     return 10 * np.log10(energy)
 
 
-@kernel
+@leaf
 def _transform(real: Floats, imag: Floats, twiddles: Floats) -> None:
     """In-place radix-2 FFT of bit-reversed input. numpy's FFT cannot be called from a kernel."""
     span = 1
     while span < _HALF:
         for start in range(0, _HALF, 2 * span):
             for k in range(span):
-                low, high, w = np.uint64(start + k), np.uint64(start + k + span), np.uint64(span + k)
+                low, high, w = (
+                    np.uint64(start + k),
+                    np.uint64(start + k + span),
+                    np.uint64(span + k),
+                )
                 a = twiddles[0, w] * real[high] - twiddles[1, w] * imag[high]
                 b = twiddles[0, w] * imag[high] + twiddles[1, w] * real[high]
                 real[high], imag[high] = real[low] - a, imag[low] - b
@@ -121,7 +125,7 @@ def _transform(real: Floats, imag: Floats, twiddles: Floats) -> None:
         span *= 2
 
 
-@kernel
+@leaf
 def _describe(mel: Floats, memory: Floats, frame: int, out: Floats) -> None:
     """Scale the four views of a frame to about unit variance."""
     level = np.float32(0.0)

@@ -23,7 +23,15 @@ from synface.text import reason
 
 FORMAT, VERSION = "synface-model", 1
 MAX_BYTES = 200_000_000  # unpacked
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, MemoryError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    ValueError,
+    RuntimeError,
+    MemoryError,
+)
 
 
 @dataclass

@@ -15,7 +15,7 @@ from synface.recognition.model import Model
 from synface.recognition.simd import BATCH, TILE, multiply, multiply_batch, pack
 
 _PEAK = 8191  # 127 * 8191 * 2048 inputs still fits in 32 bits
-_ONE, _HALF = np.float32(1), np.float32(0.5)
+_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 _WEIGHTS, _ROWS, _OUTPUTS, _INPUTS = range(4)
 
 
@@ -75,7 +75,7 @@ def _encode(
 ) -> None:
     frames, width = len(features), state.shape[2]
     for t in range(frames):
-        scales[t] = _quantise(features[t], codes[t], 0.0)
+        scales[t] = _quantise(features[t], codes[t], _ZERO)
     _linear(network, 0, codes, scales, x, sums)
     for block in range(len(state)):
         layer = 1 + 2 * block
@@ -85,14 +85,14 @@ def _encode(
         if network.recurrent[block]:
             hidden, cell, spare = state[block, 0], state[block, 1], wide[frames:]
             for t in range(frames):
-                scales[0] = _quantise(hidden, codes[0], 0.0)
+                scales[0] = _quantise(hidden, codes[0], _ZERO)
                 _linear(network, layer + 1, codes[:1], scales, spare, sums)
                 _lstm(wide[t], spare[0], hidden, cell, x[t])
         else:
             for t in range(frames):
                 for k in range(2 * width):
-                    wide[t, k] = max(wide[t, k], np.float32(0))
-                scales[t] = _quantise(wide[t, : 2 * width], codes[t], 0.0)
+                    wide[t, k] = max(wide[t, k], _ZERO)
+                scales[t] = _quantise(wide[t, : 2 * width], codes[t], _ZERO)
             _linear(network, layer + 1, codes, scales, wide, sums)
             for t in range(frames):
                 for k in range(width):
@@ -111,7 +111,12 @@ def read_head(
 
 @leaf
 def _linear(
-    network: Network, layer: int, codes: Shorts, scales: Floats, out: Floats, sums: NDArray[np.int32]
+    network: Network,
+    layer: int,
+    codes: Shorts,
+    scales: Floats,
+    out: Floats,
+    sums: NDArray[np.int32],
 ) -> None:
     weights, rows, layers, _ = network
     inputs, frames = layers[layer, _INPUTS], len(codes)
@@ -133,16 +138,16 @@ def _linear(
 
 
 @leaf
-def _quantise(values: Floats, codes: Shorts, centre: float) -> float:
+def _quantise(values: Floats, codes: Shorts, centre: np.float32) -> np.float32:
     """Fill `codes` so that values - centre = codes * the scale returned."""
-    shift, bits = np.float32(centre), values.view(np.int32)
+    bits = values.view(np.int32)
     largest = np.int32(0)
     for k in range(len(bits)):  # floats order as their bits do, and an integer maximum vectorises
         largest = max(largest, np.int32(bits[k] & 0x7FFFFFFF))
-    peak = np.int32(largest).view(np.float32) + abs(shift) + np.float32(1e-6)
+    peak = np.int32(largest).view(np.float32) + abs(centre) + np.float32(1e-6)
     gain = np.float32(_PEAK) / peak
     for k in range(len(values)):
-        codes[k] = np.int32(np.rint((values[k] - shift) * gain))
+        codes[k] = np.int32(np.rint((values[k] - centre) * gain))
     return peak / np.float32(_PEAK)
 
 
@@ -154,8 +159,8 @@ def _normalise(values: Floats, codes: Shorts) -> float:
         total += values[k]
         squares += values[k] * values[k]
     mean = total / len(values)
-    variance = max(squares / len(values) - mean * mean, 0.0)
-    return _quantise(values, codes, mean) / np.sqrt(variance + 1e-5)
+    variance = abs(squares / len(values) - mean * mean)
+    return _quantise(values, codes, np.float32(mean)) / np.sqrt(variance + 1e-5)
 
 
 @leaf
@@ -163,7 +168,7 @@ def _lstm(gates: Floats, recurrent: Floats, hidden: Floats, cell: Floats, x: Flo
     width = len(cell)
     for gate in range(4):  # sigmoid(v) = (1 + tanh(v / 2)) / 2; gate 2 is a plain tanh
         a, b = gates[gate * width : (gate + 1) * width], recurrent[gate * width :]
-        slope, shift = (_ONE, np.float32(0)) if gate == 2 else (_HALF, _HALF)
+        slope, shift = (_ONE, _ZERO) if gate == 2 else (_HALF, _HALF)
         for k in range(width):
             a[k] = shift + slope * _tanh(slope * (a[k] + b[k]))
     keep, new, show = gates[width:], gates[2 * width :], gates[3 * width :]
@@ -181,5 +186,7 @@ def _tanh(v: np.float32) -> np.float32:
     v = min(max(v, np.float32(-4.97)), np.float32(4.97))
     s = v * v
     above = np.float32(135135) + s * (np.float32(17325) + s * (np.float32(378) + s))
-    below = np.float32(135135) + s * (np.float32(62370) + s * (np.float32(3150) + np.float32(28) * s))
+    below = np.float32(135135) + s * (
+        np.float32(62370) + s * (np.float32(3150) + np.float32(28) * s)
+    )
     return v * above / below

@@ -30,7 +30,9 @@ def entry_costs(model: Model, settings: DecoderSettings) -> Floats:
         costs += settings.dynamic_weight * (similarity - similarity.mean())
     elif settings.dynamic == "learned":
         if "penalties" not in model.arrays:
-            raise SynfaceError("this model has no learned penalties; choose another decoder.dynamic")
+            raise SynfaceError(
+                "this model has no learned penalties; choose another decoder.dynamic"
+            )
         costs += settings.dynamic_weight * model.arrays["penalties"]
     return costs.astype(np.float32)
 

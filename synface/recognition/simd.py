@@ -18,7 +18,10 @@ from numpy.typing import NDArray
 TILE = 64  # outputs computed at once
 BATCH = 4  # frames that `multiply_batch` computes for one pass over the weights
 _I8, _I16, _I32 = ir.IntType(8), ir.IntType(16), ir.IntType(32)
-_NATIVE = {"+avx512bw": (16, "llvm.x86.avx512.pmaddw.d.512"), "+avx2": (8, "llvm.x86.avx2.pmadd.wd")}
+_NATIVE = {
+    "+avx512bw": (16, "llvm.x86.avx512.pmaddw.d.512"),
+    "+avx2": (8, "llvm.x86.avx2.pmadd.wd"),
+}
 
 
 def pack(matrix: NDArray[np.int8]) -> NDArray[np.int8]:
@@ -66,7 +69,9 @@ def _multiplier(frames: int) -> Callable[..., None]:
                     pairs.append(_broadcast(builder, pair, lanes))
                 for part in parts:
                     index = builder.add(start, number(2 * part))
-                    narrow = builder.load(at(weights.data, index, ir.VectorType(_I8, 2 * lanes)), align=1)
+                    narrow = builder.load(
+                        at(weights.data, index, ir.VectorType(_I8, 2 * lanes)), align=1
+                    )
                     wide = builder.sext(narrow, pairs[0].type)
                     for frame, pair in enumerate(pairs):
                         total = totals[frame, part]
@@ -77,7 +82,9 @@ def _multiplier(frames: int) -> Callable[..., None]:
                 builder.store(builder.load(total), target, align=4)
         return context.get_dummy_value()
 
-    def typer(context: Any, weights: Any, offset: Any, x: Any, row: Any, inputs: Any, sums: Any) -> Any:
+    def typer(
+        context: Any, weights: Any, offset: Any, x: Any, row: Any, inputs: Any, sums: Any
+    ) -> Any:
         return types.void(weights, types.intp, x, types.intp, types.intp, sums), generate
 
     function: Callable[..., None] = intrinsic(typer)
@@ -87,7 +94,9 @@ def _multiplier(frames: int) -> Callable[..., None]:
 def _broadcast(builder: Any, pair: Any, lanes: int) -> Any:
     vector = ir.VectorType(_I32, lanes)
     one = builder.insert_element(vector(None), pair, _I32(0))
-    return builder.bitcast(builder.shuffle_vector(one, one, vector(None)), ir.VectorType(_I16, 2 * lanes))
+    return builder.bitcast(
+        builder.shuffle_vector(one, one, vector(None)), ir.VectorType(_I16, 2 * lanes)
+    )
 
 
 def _multiply_pairs(builder: Any, a: Any, b: Any, native: str | None) -> Any:

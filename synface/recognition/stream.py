@@ -3,22 +3,16 @@
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from synface.arrays import Doubles, Floats
-from synface.phones import SILENCE
-from synface.recognition import confidence, engine
-from synface.recognition.confidence import Judge
-from synface.recognition.decoder import make_decoder
-from synface.recognition.features import make_front_end
-from synface.recognition.model import Header, Model
-from synface.recognition.network import Network, rest_state
-from synface.recognition.resampler import check_rate, make_resampler, samples_needed
+from synface.recognition import engine
+from synface.recognition.engine import Setup
+from synface.recognition.model import Header
+from synface.recognition.resampler import check_rate, samples_needed
 from synface.recognition.samples import to_mono
-from synface.recognition.settings import DecoderSettings
 from synface.timebase import FRAME_RATE, HOP
 
 
@@ -42,22 +36,7 @@ class Event:
         return {group: {name: next(values) for name in names} for group, names in groups.items()}
 
 
-class Setup(NamedTuple):
-    """What the streams of one recogniser share. None of it is ever written to."""
-
-    model: Model
-    network: Network
-    judge: Judge
-    settings: DecoderSettings
-    visemes: dict[str, str]
-
-
-class Decided(NamedTuple):
-    """The outcome of a piece of audio: its events, and the rows and views of `engine.run`."""
-
-    events: list[Event]
-    rows: Doubles
-    views: Floats
+Decided = tuple[list[Event], Doubles, Floats]  # events, with the rows and views of the engine
 
 
 class Stream:
@@ -72,23 +51,23 @@ class Stream:
     def push(self, samples: ArrayLike) -> list[Event]:
         """Take floats in -1..1 or int16, shaped (n,) or (n, channels); return the new events."""
         mono = to_mono(samples)
-        if len(mono) <= self._rate:
-            return self._run(mono).events
-        return [event for decided in self._pieces(mono) for event in decided.events]
+        if len(mono) > self._rate:
+            return [event for piece in self._pieces(mono) for event in self.push(piece)]
+        return self._run(mono)[0]
 
     def flush(self) -> list[Event]:
         """Return the remaining events, ending at rest. Later audio starts afresh; time goes on."""
-        return self._finish().events
+        return self._finish()[0]
 
-    def _pieces(self, mono: Floats) -> Iterator[Decided]:
-        for start in range(0, len(mono), self._rate):
-            yield self._run(mono[start : start + self._rate])
+    def _pieces(self, mono: Floats) -> Iterator[Floats]:
+        """A second at a time, which bounds the memory that a push takes."""
+        return (mono[start : start + self._rate] for start in range(0, len(mono), self._rate))
 
     def _run(self, mono: Floats) -> Decided:
         with self._lock:
             self._pushed += len(mono)
-            rows, views = engine.run(self._engine, mono, False)
-            return Decided(self._events(rows) if len(rows) else [], rows, views)
+            rows, views = self._advance(self._engine, mono, False)
+            return self._events(rows) if len(rows) else [], rows, views
 
     def _finish(self) -> Decided:
         with self._lock:
@@ -96,28 +75,11 @@ class Stream:
             frames = -(-self._pushed * FRAME_RATE // self._rate)
             heard = (frames + self._setup.settings.delay) * HOP
             spare = samples_needed(self._engine.resampler, heard) - self._pushed if frames else 0
-            rows, views = engine.run(self._engine, np.zeros(spare, np.float32), True)
-            rows = np.vstack([rows, self._closing_rows(rows.shape[1])])
+            rows, views = self._advance(self._engine, np.zeros(spare, np.float32), True)
             events = self._events(rows)
             self._origin += self._pushed / self._rate
             self._restart()
-            return Decided(events, rows, views)
-
-    def _closing_rows(self, columns: int) -> Doubles:
-        """A row past the last frame. It ends the last segment, and is an onset if not at rest."""
-        judge, header, state = self._setup.judge, self._setup.model.header, self._engine
-        phone, rest = state.memory.counters[1], header.phones.index(SILENCE)
-        if phone < 0:
-            return np.zeros((0, columns))
-        row = np.zeros(columns)
-        row[engine.FRAME] = self._pushed * FRAME_RATE / self._rate
-        row[engine.STATE], row[engine.ONSET] = 3 * rest, phone != rest
-        row[engine.NEEDED], row[engine.CONFIDENCE] = self._pushed, 1.0
-        row[engine.ARTICULATION + judge.values[rest]] = 1.0
-        if self._detailed:
-            measures = row[engine.ENDED_MEASURES :]
-            row[engine.ENDED] = confidence.conclude(judge, 1, state.tallies[1], phone, measures, state.spare)
-        return row[None]
+            return events, rows, views
 
     def _events(self, rows: Doubles) -> list[Event]:
         header, visemes, events = self._setup.model.header, self._setup.visemes, []
@@ -135,10 +97,6 @@ class Stream:
         return events
 
     def _restart(self) -> None:
-        model, network, judge, settings, visemes = self._setup
         self._pushed = 0
-        self._engine = engine.make_engine(
-            make_resampler(self._rate), make_front_end(), network, rest_state(network),
-            make_decoder(model, settings, visemes), judge, model.header.delays, settings.delay,
-            settings.peek, self._detailed,
-        )  # fmt: skip
+        self._engine = engine.make_engine(self._setup, self._rate, self._detailed)
+        self._advance = engine.compiled_run(self._engine)

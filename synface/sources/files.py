@@ -5,7 +5,7 @@ import stat
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
@@ -14,10 +14,22 @@ from synface.arrays import Floats
 from synface.errors import SynfaceError
 from synface.recognition.resampler import check_rate, resample
 from synface.recognition.samples import to_mono
-from synface.sources.pipes import read_stream
+from synface.sources.pipes import Blocks, read_stream
 from synface.text import reason
 
-SUFFIXES = (".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".au", ".sph", ".caf")
+SUFFIXES = (
+    ".wav",
+    ".flac",
+    ".ogg",
+    ".oga",
+    ".opus",
+    ".mp3",
+    ".aif",
+    ".aiff",
+    ".au",
+    ".sph",
+    ".caf",
+)
 _OTHER_FORMATS = (
     (4, b"ftyp", "MP4 or M4A"),
     (0, b"\x1a\x45\xdf\xa3", "WebM or Matroska"),
@@ -43,7 +55,8 @@ class AudioFile:
         self.name = "standard input" if str(path) == "-" else str(path)
         self.frames: int | None = None
         try:
-            self._file: BinaryIO = open(0 if str(path) == "-" else path, "rb", closefd=str(path) != "-")  # noqa: SIM115
+            piped = str(path) == "-"
+            self._file: BinaryIO = open(0 if piped else path, "rb", closefd=not piped)  # noqa: SIM115
         except OSError as error:
             raise SynfaceError(f"cannot read {self.name}: {reason(error)}") from None
         try:
@@ -82,7 +95,11 @@ class AudioFile:
         """Whether this is a WAV whose writer left its length at zero."""
         head = self._head()
         at = head.find(b"data")
-        return head[8:12] == b"WAVE" and 0 < at < len(head) - 16 and not struct.unpack_from("<I", head, at + 4)[0]
+        return (
+            head[8:12] == b"WAVE"
+            and 0 < at < len(head) - 16
+            and not struct.unpack_from("<I", head, at + 4)[0]
+        )
 
     def _open(self) -> soundfile.SoundFile:
         head = self._head()
@@ -93,9 +110,11 @@ class AudioFile:
                 raise SynfaceError("it is empty") from None
             kinds = (name for at, mark, name in _OTHER_FORMATS if head[at:].startswith(mark))
             kind = next(kinds, "not audio in a known format (WAV, FLAC, Ogg, Opus, MP3)")
-            raise SynfaceError(f'it is {kind}. Convert it: ffmpeg -i "{self.name}" out.wav') from None
+            raise SynfaceError(
+                f'it is {kind}. Convert it: ffmpeg -i "{self.name}" out.wav'
+            ) from None
 
-    def _read(self, sound: soundfile.SoundFile) -> Any:
+    def _read(self, sound: soundfile.SoundFile) -> Blocks:
         with sound:
             try:
                 while len(block := sound.read(sound.samplerate, dtype="float32")):

@@ -23,7 +23,7 @@ def change_speed(audio: Floats, twentieths: int) -> Floats:
 def reverberate(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Floats:
     """Convolve with a measured or a synthetic room whose direct sound is at sample 0."""
     if rooms and rng.random() < 0.4:
-        response = rooms[rng.integers(len(rooms))]
+        response = rooms[int(rng.integers(len(rooms)))]
         tail = response[np.argmax(np.abs(response)) :][:8000].astype(float)
     else:
         seconds = np.arange(6000) / SAMPLE_RATE
@@ -38,7 +38,7 @@ def reverberate(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Float
 def background(length: int, noises: Sequence[Floats], rng: Generator) -> Floats:
     """Recorded or synthetic noise at unit power."""
     if noises and rng.random() < 0.8:
-        noise = noises[rng.integers(len(noises))]
+        noise = noises[int(rng.integers(len(noises)))]
         start = rng.integers(len(noise))
         sound = noise.take(np.arange(start, start + length * 3 // 2), mode="wrap")
         if rng.random() < 0.6:
@@ -72,7 +72,14 @@ def equalise(audio: Floats, rng: Generator) -> Floats:
     for hertz in np.exp(rng.uniform(np.log(100), np.log(7000), 3)):
         angle, gain = 2 * np.pi * hertz / SAMPLE_RATE, 10 ** (rng.normal(0, 5) / 40)
         width, middle = np.sin(angle) / rng.uniform(1, 4), -2 * np.cos(angle)
-        row = [1 + width * gain, middle, 1 - width * gain, 1 + width / gain, middle, 1 - width / gain]
+        row = [
+            1 + width * gain,
+            middle,
+            1 - width * gain,
+            1 + width / gain,
+            middle,
+            1 - width / gain,
+        ]
         sections.append([value / row[3] for value in row])
     if rng.random() < 0.2:
         sections.extend(_band(int(rng.integers(1, 6)) * 50, int(rng.integers(8, 16)) * 500, 4, 2))
@@ -93,7 +100,7 @@ def telephone(audio: Floats, loss: float, rng: Generator) -> Floats:
         line = np.sign(line) * ((biased // step + 0.5) * step - 132) / 32768
     for packet in np.flatnonzero(rng.random(len(line) // _PACKET) < loss):
         if packet > 1:
-            _conceal(line, packet * _PACKET, rng)
+            _conceal(line, int(packet) * _PACKET, rng)
     return resample(line, _LINE_RATE)[: len(audio)]
 
 

@@ -8,7 +8,9 @@ from synface.recognition.model import Header, Model
 from synface.training.network import Network
 
 
-def export_model(network: Network, header: Header, states: Shorts, sample: tuple[Floats, Shorts]) -> Model:
+def export_model(
+    network: Network, header: Header, states: Shorts, sample: tuple[Floats, Shorts]
+) -> Model:
     """`states` labels the whole corpus; `sample` is rows of features with their states."""
     arrays = _weights(network, header) | _statistics(states, header.states)
     return Model(header, arrays | {"similarity": _similarity(network, header, *sample)})

@@ -71,7 +71,9 @@ class Learner:
             loss = torch.zeros(())
             for k, delay in enumerate(delays):
                 truth = targets[reach - delay :][start:end, rows]
-                loss = loss + self.objective(logits[k], truth[(k + step) % _HEAD_STRIDE :: _HEAD_STRIDE])
+                loss = loss + self.objective(
+                    logits[k], truth[(k + step) % _HEAD_STRIDE :: _HEAD_STRIDE]
+                )
             self._step(loss / len(delays), step, plan.rounds * len(turns))
             yield loss.item() / len(delays)
 

@@ -47,5 +47,7 @@ def _sounds(corpus: Path, folder: str | None) -> list[Floats]:
         return []
     sounds = [sound for path in find_audio(corpus / folder) if len(sound := read_speech(path))]
     if not sounds:
-        raise SynfaceError(f"{corpus / folder} has no audio; fill it, or set it to none in the recipe")
+        raise SynfaceError(
+            f"{corpus / folder} has no audio; fill it, or set it to none in the recipe"
+        )
     return sounds

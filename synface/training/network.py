@@ -51,7 +51,9 @@ class Network(nn.Module):
         """The state at the start of a stream: (blocks, 2, rows, width)."""
         return torch.zeros(len(self.blocks), 2, rows, self.shape.width)
 
-    def forward(self, features: Tensor, state: Tensor, stride: int = 1, offset: int = 0) -> tuple[list[Tensor], Tensor]:
+    def forward(
+        self, features: Tensor, state: Tensor, stride: int = 1, offset: int = 0
+    ) -> tuple[list[Tensor], Tensor]:
         """Features (frames, rows, FEATURES) -> each head's logits, and the next state.
 
         With a `stride`, head k sees only every stride-th frame, from (k + offset) % stride.

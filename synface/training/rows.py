@@ -9,6 +9,7 @@ from numpy.random import Generator
 from synface.arrays import Floats, Ints, Shorts
 from synface.phones import SILENCE
 from synface.recognition.features import FEATURES, make_front_end, push_audio
+from synface.recognition.samples import to_mono
 from synface.timebase import HOP
 from synface.training import channel, vowels
 from synface.training.corpus import Corpus
@@ -86,7 +87,7 @@ class Rows:
         augment, corpus = self.recipe.augment, self.corpus
         speed = int(rng.choice([18, 19, 21, 22, 23])) if rng.random() < augment.speed else 20
         frames = np.arange(start, start + self.frames * speed // 20 + 2) % len(corpus.states)
-        audio = np.asarray(corpus.audio).reshape(-1, HOP)[frames].ravel() / np.float32(32768)
+        audio = to_mono(np.asarray(corpus.audio).reshape(-1, HOP)[frames].ravel())
         states = corpus.states[frames][((np.arange(self.frames) + 0.5) * speed / 20).astype(int)]
         if speed != 20:
             audio = channel.change_speed(audio, speed)
@@ -117,4 +118,4 @@ class Rows:
         if by_phone:
             lossy = rng.random() < augment.packet_loss
             return channel.telephone(audio, rng.uniform(0.02, 0.1) * lossy, rng)
-        return np.round(audio * 32768) / 32768 if rng.random() < 0.5 else audio
+        return (np.round(audio * 32768) / 32768).astype(np.float32) if rng.random() < 0.5 else audio

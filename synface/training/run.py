@@ -52,7 +52,11 @@ def train(
         if processes > 1 and not rank:
             distributed.barrier()
         learner = _learner(recipe, material, rank, start_from)
-        identity = {"recipe": asdict(recipe), "processes": processes, "phones": material.header.phones}
+        identity = {
+            "recipe": asdict(recipe),
+            "processes": processes,
+            "phones": material.header.phones,
+        }
         done = _resume(folder / "checkpoint.pt", identity, learner, rank)
         plan = recipe.schedule
         end = min(plan.rounds, done + stop_after) if stop_after else plan.rounds
@@ -61,7 +65,9 @@ def train(
             cast(Dataset[Any], material.rows), None, sampler=range(done, end), num_workers=workers,
             prefetch_factor=1 if workers else None,
         )  # fmt: skip
-        bar = tqdm(total=plan.rounds * steps, initial=done * steps, unit="step", disable=rank > 0 or None)
+        bar = tqdm(
+            total=plan.rounds * steps, initial=done * steps, unit="step", disable=rank > 0 or None
+        )
         with bar:
             for number, (features, states) in enumerate(rounds, done + 1):
                 losses = []
@@ -108,7 +114,9 @@ def _learner(recipe: Recipe, material: Material, rank: int, start_from: Path | N
     return Learner(recipe, network, objective, rank)
 
 
-def _checkpoint(path: Path, identity: dict[str, Any], learner: Learner, done: int, rank: int) -> None:
+def _checkpoint(
+    path: Path, identity: dict[str, Any], learner: Learner, done: int, rank: int
+) -> None:
     mine = torch.stack(learner.carried)
     carried = [torch.empty_like(mine) for _ in range(identity["processes"])]
     if len(carried) > 1:
@@ -151,6 +159,9 @@ def _publish(learner: Learner, material: Material, folder: Path) -> None:
 
 def _score(model: Model, clips: list[Clip]) -> dict[str, float]:
     """Scores through the real engine, at the default latency."""
-    setup, scorer = make_setup(model, quantise_network(model), Config()), Scorer(model.header.visemes)
+    setup, scorer = (
+        make_setup(model, quantise_network(model), Config()),
+        Scorer(model.header.visemes),
+    )
     heard = ((clip, recognise(setup, read_speech(clip.audio), SAMPLE_RATE)) for clip in clips)
     return summarise(np.sum([scorer.count_events(*pair) for pair in heard], axis=0))

@@ -47,7 +47,7 @@ def sustain(audio: Floats, at: int, length: int, rng: Generator) -> Floats | Non
     if rng.random() < 0.3:  # plain looping, as an editor would do it
         held = np.resize(audio[at : at + period * int(rng.integers(1, 4))], length).astype(float)
     else:
-        pitch = SAMPLE_RATE / period * rng.choice([1.0, rng.uniform(0.8, 1.5)])
+        pitch = SAMPLE_RATE / period * rng.choice(np.array([1.0, rng.uniform(0.8, 1.5)]))
         held = signal.oaconvolve(_pulses(length, pitch, rng), grain, "same")
     return (held * piece.std() / (held.std() + 1e-9) * _swell(length, rng)).astype(np.float32)
 
@@ -58,7 +58,7 @@ def synthesise(
     """Formant-synthesised vowels with pauses between. `formants` are a man's, by phone."""
     audio = np.zeros(frames * HOP, np.float32)
     states = np.full(frames, 3 * silence + 1, np.int16)
-    start = int(rng.choice([0, rng.integers(60)]))
+    start = int(rng.choice([0, int(rng.integers(60))]))
     while start < frames - 20:
         phone = int(rng.choice(list(formants)))
         count = min(int(rng.uniform(40, 400)), frames - start)

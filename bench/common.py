@@ -1,0 +1,52 @@
+"""What the benchmarks share: arguments, tables and a description of the machine."""
+
+import argparse
+import os
+import platform
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from synface.arrays import Floats
+from synface.bundled import DEMO
+from synface.sources.files import read_speech
+from synface.timebase import SAMPLE_RATE
+
+IMAGES = Path(__file__).parent.parent / "docs" / "img"
+
+
+def arguments(description: str | None, corpus: bool = True) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawTextHelpFormatter
+    )
+    if corpus:
+        parser.add_argument("corpus", type=Path, help="the corpus folder")
+        parser.add_argument("--model", type=Path, help="default: the bundled one")
+    return parser
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Markdown, a row at a time, ready for the manual."""
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        cells = (f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def speech(seconds: float) -> Floats:
+    """The bundled clip, repeated, at 16 kHz."""
+    return np.resize(read_speech(DEMO), round(seconds * SAMPLE_RATE))
+
+
+def one_core() -> None:
+    """Keep this process and its children on one core, where the system can."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return f"{names[0] if names else platform.processor()}, Python {platform.python_version()}"

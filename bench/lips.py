@@ -1,0 +1,128 @@
+"""The mouth against real lips, and whether decoded closures are complete.
+
+Opening is jawOpen - mouthClose of the ARKit rig, and width is stretch - pucker - funnel. Each is
+correlated with the tracked lips from the first word's start to the last word's end, pooled over
+sentences, in audio time with no shift.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import synface
+from bench.common import arguments, print_table
+from synface.arrays import Doubles, Floats
+from synface.manifest import read_manifest
+from synface.sources.files import read_speech
+from synface.text import read_text
+from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
+
+TRACK_FPS = 25
+
+
+class Sentence(NamedTuple):
+    audio: Floats
+    frames: np.ndarray  # the scored frames of the track
+    truth: Doubles  # (frames, 2): opening and width
+
+
+def sentences(corpus: Path, split: str, limit: int | None = None) -> Iterator[Sentence]:
+    for line in read_text(corpus / f"lips/{split}.jsonl.gz").splitlines()[:limit]:
+        entry = json.loads(line)
+        track = np.array([entry["opening"], entry["width"]], float).T
+        times = np.arange(len(track)) * FRAME_RATE / TRACK_FPS
+        spoken = (times >= entry["words"][0][1]) & (times < entry["words"][-1][2])
+        frames = np.flatnonzero(spoken & np.isfinite(track).all(axis=1))
+        yield Sentence(read_speech(corpus / "lips" / entry["audio"]), frames, track[frames])
+
+
+def correlate(data: list[Sentence], mouth: Callable[[Floats], Doubles]) -> list[float]:
+    """Pearson's r for opening and width. `mouth` gives both for each 10 ms."""
+    step = FRAME_RATE // TRACK_FPS
+    shown = np.concatenate([mouth(s.audio).take(s.frames * step, 0, mode="clip") for s in data])
+    truth = np.concatenate([s.truth for s in data])
+    return [float(np.corrcoef(shown[:, k], truth[:, k])[0, 1]) for k in range(2)]
+
+
+def synface_mouth(recognizer: synface.Recognizer) -> Callable[[Floats], Doubles]:
+    def mouth(audio: Floats) -> Doubles:
+        stream = recognizer.lips(SAMPLE_RATE, rig="arkit", fps=FRAME_RATE)
+        weights = [frame.weights for frame in stream.push(audio).frames + stream.flush().frames]
+        return np.array(
+            [
+                (
+                    w["jawOpen"] - w["mouthClose"],
+                    w["mouthStretchLeft"] - w["mouthPucker"] - w["mouthFunnel"],
+                )
+                for w in weights
+            ]
+        )
+
+    return mouth
+
+
+def loudness(audio: Floats, lead: int = 0, window: int = 5) -> Doubles:
+    """A volume meter: the amplitude over `window` frames, shown `lead` frames early."""
+    amplitude = np.sqrt((audio[: len(audio) // HOP * HOP].reshape(-1, HOP) ** 2).mean(axis=1))
+    smooth = np.convolve(amplitude, np.ones(window) / window)[lead:]
+    return np.sqrt(smooth / (smooth.max() + 1e-9))[:, None].repeat(2, axis=1)
+
+
+def closures(recognizer: synface.Recognizer, clips: list[Floats], fps: int) -> float:
+    """The share of decoded p, b and m with a fully shut frame, in them or directly after."""
+    shut = []
+    for audio in clips:
+        stream = recognizer.lips(SAMPLE_RATE, rig="arkit", fps=fps)
+        first, rest = stream.push(audio), stream.flush()
+        frames = first.frames + rest.frames
+        times = np.array(
+            [
+                f.time
+                for f in frames
+                if f.pose["closure"] == 1 and f.weights["jawOpen"] == f.weights["mouthClose"]
+            ]
+        )
+        for segment in first.segments + rest.segments:
+            if segment.viseme == "PP":
+                end = max(segment.end, segment.start + 1 / fps)
+                shut.append(((times > segment.start - 1e-6) & (times < end)).any())
+    return 100 * float(np.mean(shut))
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("--motion", choices=["phones", "articulator"], default="phones")
+    args = parser.parse_args()
+
+    def recognizer(latency: int | None, **lips: Any) -> synface.Recognizer:
+        config = {"lips": {"motion": args.motion, **lips}}
+        return synface.Recognizer(latency, model=args.model, config=config)
+
+    dev, train = list(sentences(args.corpus, "dev")), list(sentences(args.corpus, "train", 100))
+    meters = [lambda audio, lead=lead: loudness(audio, lead) for lead in range(0, 12)]
+    mouths = {
+        "files": synface_mouth(recognizer(None)),
+        "live, 100 ms": synface_mouth(recognizer(100)),
+        "live, 50 ms": synface_mouth(recognizer(50)),
+        "live, 20 ms": synface_mouth(recognizer(20)),
+        "files, `soften: false`": synface_mouth(recognizer(None, soften=False)),
+        "live, 50 ms, `soften: false`": synface_mouth(recognizer(50, soften=False)),
+        "loudness alone, at its best shift on train": max(
+            meters, key=lambda m: correlate(train, m)[0]
+        ),
+    }
+    rows = ([name, *(f"{r:.3f}" for r in correlate(dev, mouth))] for name, mouth in mouths.items())
+    print_table(["Mouth", "Opening, r", "Width, r"], rows)
+    clips = [read_speech(c.audio) for c in read_manifest(args.corpus / "dev-clean.jsonl.gz")[::3]]
+    shares = (
+        [ms or "files", *(closures(recognizer(ms), clips, fps) for fps in (30, 60))]
+        for ms in (50, None)
+    )
+    print_table(["Latency, ms", "Closures complete at 30 fps, %", "At 60 fps, %"], shares)
+
+
+if __name__ == "__main__":
+    main()

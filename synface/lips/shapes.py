@@ -1,0 +1,78 @@
+"""The target and dominance of each phone state, from `configs/lips.yaml`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from synface import schema
+from synface.arrays import Floats, Ints
+from synface.bundled import CONFIGS
+from synface.lips import pose
+from synface.lips.pose import CHANNELS
+from synface.phones import VISEMES
+
+_GLIDE = (0.0, 0.25, 0.85)  # how far a diphthong has come in each of its states
+_TIMING = ("jaw", "contact", "lips", "lips", "contact", "tongue") + ("visemes",) * len(VISEMES)
+_TONGUE_SOUNDS = {"DD": 0.5, "kk": 0.4, "nn": 0.5}  # their visemes let the neighbours' show
+_CONTACT_DOMINANCE = 1.5
+
+
+@dataclass
+class Shape:
+    pose: list[float]
+    dominance: list[float]
+    glide: str | None = None
+
+
+@dataclass
+class VisemeShape(Shape):
+    phones: dict[str, Shape] = field(default_factory=dict)
+
+
+@dataclass
+class LipTable:
+    timing: dict[str, list[float]]
+    visemes: dict[str, VisemeShape]
+
+
+class Shapes(NamedTuple):
+    targets: Floats  # (states, channels)
+    dominance: Floats  # (states, channels)
+    timing: Floats  # (1 + views, channels): the weight of the past, then of each view
+    channel: Ints  # (phones,): the channel of each phone's viseme
+    glide: Ints  # (phones,): the phone whose shape each one ends in
+
+
+@cache
+def bundled_table() -> LipTable:
+    return schema.load(LipTable, CONFIGS / "lips.yaml")
+
+
+def make_shapes(table: LipTable, phones: Sequence[str], visemes: dict[str, str]) -> Shapes:
+    own = [table.visemes[visemes[p]].phones.get(p, table.visemes[visemes[p]]) for p in phones]
+    glide = [phones.index(s.glide) if s.glide in phones else n for n, s in enumerate(own)]
+    rows = np.array([_row(shape, visemes[p]) for p, shape in zip(phones, own, strict=True)])
+    states = np.stack([rows + part * (rows[glide] - rows) for part in _GLIDE], axis=1)
+    targets, dominance = states.reshape(-1, 2, pose.COUNT).transpose(1, 0, 2).astype(np.float32)
+    timing = np.array([np.divide(table.timing[n], sum(table.timing[n])) for n in _TIMING]).T
+    return Shapes(
+        np.ascontiguousarray(targets),
+        np.ascontiguousarray(dominance),
+        np.ascontiguousarray(timing, np.float32),
+        np.array([CHANNELS.index(visemes[phone]) for phone in phones], np.int64),
+        np.array(glide, np.int64),
+    )
+
+
+def _row(shape: Shape, viseme: str) -> list[list[float]]:
+    (jaw, rounding, spread, tongue), (of_jaw, of_lips, of_tongue) = shape.pose, shape.dominance
+    shut, bitten = float(viseme == "PP"), float(viseme == "FF")
+    whole = 0.0 if viseme == "sil" else _TONGUE_SOUNDS.get(viseme, 1.0)
+    contact = _CONTACT_DOMINANCE if shut or bitten else float(viseme != "sil")
+    return [
+        [jaw, shut, rounding, spread, bitten, tongue, *(float(v == viseme) for v in VISEMES)],
+        [of_jaw, contact, of_lips, of_lips, contact, of_tongue, *[whole] * len(VISEMES)],
+    ]

@@ -1,0 +1,47 @@
+"""Frames arrive in bursts, a block of audio at a time. This spaces them as their times are."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+from synface.lips.stream import Frame
+
+_RISE = 0.002  # seconds that a late frame may add to the delay, so one stall leaves no lasting lag
+_FALL = 0.002  # of an early frame's wait that is given back
+_LONGEST_WAIT = 0.3
+_STALE = 0.1  # a frame this overdue is skipped if another is due too
+
+
+class Pacer:
+    """A frame is due at its time + `offset`, which follows the latest arrivals."""
+
+    def __init__(self, cushion: float = 0.0) -> None:
+        self.offset = math.nan
+        self.pinned = False  # the owner sets `offset`
+        self._cushion = cushion
+        self._frames: deque[Frame] = deque()
+
+    @property
+    def next_due(self) -> float:
+        return self._frames[0].time + self.offset if self._frames else math.inf
+
+    def add(self, frames: list[Frame], now: float) -> None:
+        self._frames += frames
+        if self.pinned or not frames:
+            return
+        arrival = now + self._cushion
+        if not arrival - frames[-1].time - self.offset < _LONGEST_WAIT:  # a start, or a new clock
+            self.offset = arrival - frames[0].time
+        for frame in frames:
+            late = arrival - frame.time - self.offset
+            self.offset += min(late, _RISE) if late > 0 else late * _FALL
+        self.offset = min(self.offset, arrival - frames[-1].time + _LONGEST_WAIT)
+
+    def due(self, now: float) -> Iterator[Frame]:
+        while (due := self.next_due) <= now:
+            frame = self._frames.popleft()
+            if now - due < _STALE or self.next_due > now or frame.pose["closure"] == 1:
+                yield frame
+
+    def clear(self) -> None:
+        self._frames.clear()

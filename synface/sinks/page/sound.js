@@ -1,0 +1,62 @@
+// Plays a file's sound, which arrives early, at the moment when the frames of its time arrive.
+
+const TOLERANCE = 0.025; // seconds out of step before the sound jumps back into it
+const MEMORY = 45; // frames over which the quickest arrival is taken
+
+export function createSound(button) {
+  let context, volume, anchor;
+  let arrivals = [], waiting = [], muted = false;
+
+  const label = () => {
+    const on = context.state === "running" && !muted;
+    button.textContent = on ? "Mute" : "Turn sound on";
+    button.classList.toggle("off", !on);
+  };
+  button.addEventListener("click", () => {
+    muted = context.state === "running" && !muted;
+    volume.gain.value = muted ? 0 : 1;
+    context.resume().then(label);
+  });
+
+  function start(rate) {
+    context?.close();
+    // At the file's own rate, blocks join without a click.
+    context = new AudioContext({ sampleRate: rate });
+    volume = new GainNode(context, { gain: muted ? 0 : 1 });
+    volume.connect(context.destination);
+    context.addEventListener("statechange", label);
+    button.hidden = false;
+    anchor = undefined;
+    label();
+  }
+
+  function play({ time, rate, samples }) {
+    const heard = context.getOutputTimestamp();
+    const wanted = heard.contextTime + Math.min(...arrivals) - heard.performanceTime / 1000;
+    if (!(Math.abs(wanted - anchor) < TOLERANCE)) anchor = Math.round(wanted * rate) / rate;
+    if (anchor + time < context.currentTime) return;
+    const buffer = new AudioBuffer({ length: samples.length, sampleRate: rate });
+    buffer.copyToChannel(samples, 0);
+    const source = new AudioBufferSourceNode(context, { buffer });
+    source.connect(volume);
+    source.start(anchor + time);
+  }
+
+  return {
+    reset() {
+      arrivals = [];
+      waiting = [];
+    },
+    frame(time) {
+      arrivals = [...arrivals.slice(-MEMORY), performance.now() / 1000 - time];
+      if (context?.state === "running" && context.getOutputTimestamp().performanceTime) {
+        waiting.splice(0).forEach(play);
+      }
+    },
+    block(data) {
+      const [time, rate] = new Float64Array(data, 0, 2);
+      if (context?.sampleRate !== rate) start(rate);
+      waiting = [...waiting.slice(-20), { time, rate, samples: new Float32Array(data, 16) }];
+    },
+  };
+}

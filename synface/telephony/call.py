@@ -1,0 +1,122 @@
+"""One direction of a telephone call, for a host program to feed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from synface import schema
+from synface.arrays import Floats, Shorts
+from synface.errors import SynfaceError
+from synface.lips.stream import Update
+from synface.recognizer import Recognizer
+from synface.telephony.codecs import Codec, Encoding, PayloadDecoder, make_encoding
+from synface.telephony.concealment import Concealer
+
+_NOTHING = np.zeros(0, np.int16)
+_HEARD_GAP = 1.0  # seconds of a gap that are recognised; by then the mouth has long been at rest
+_Gap = Annotated[float, schema.Between(0, 3600)]
+
+
+@dataclass(slots=True)
+class CallUpdate(Update):
+    """An `Update`, with int16 `audio` delayed to match its frames if the call was asked for it."""
+
+    audio: Shorts = field(default_factory=lambda: _NOTHING, compare=False)
+
+
+class Call:
+    """Payloads in; events and lip frames out.
+
+    `codec` is mulaw, alaw, pcm16le, pcm16be or g722. `sample_rate` is 8000 unless given, and 16000
+    for G.722. With `audio=True`, each update has as much audio as was fed, `latency_ms` late.
+
+    It starts no thread and prints nothing. Feed a call from one thread at a time; different calls
+    run in parallel.
+    """
+
+    def __init__(
+        self,
+        recognizer: Recognizer,
+        codec: Codec = "mulaw",
+        sample_rate: int | None = None,
+        *,
+        rig: str | Path | None = None,
+        fps: float | None = None,
+        audio: bool = False,
+    ) -> None:
+        encoding = make_encoding(codec, sample_rate)
+        if audio and recognizer.latency_ms is None:
+            raise SynfaceError("audio=True needs a recognizer with a fixed latency_ms")
+        self._lips = recognizer.lips(encoding.rate, rig=rig, fps=fps)
+        self._decoder, self._concealer = PayloadDecoder(encoding), Concealer(encoding.rate)
+        delay = round((recognizer.latency_ms or 0) * encoding.rate / 1000)
+        self._delayed = np.zeros(delay, np.float32) if audio else None
+        self._time, self._closed = 0.0, False
+        self._tap: Callable[[Floats, int, float], None] | None = None  # samples, rate, end time
+
+    @property
+    def sample_rate(self) -> int:
+        return self._decoder.encoding.rate
+
+    def feed(self, payload: bytes | bytearray | memoryview) -> CallUpdate:
+        """Take the next payload, of any length, without its packet header."""
+        if not isinstance(payload, bytes | bytearray | memoryview):
+            raise SynfaceError(f"a payload must be bytes, not {type(payload).__name__}")
+        samples = self._decoder.decode(bytes(payload))
+        self._concealer.remember(samples)
+        return self._push(samples)
+
+    def gap(self, seconds: float) -> CallUpdate:
+        """Account for audio that was lost or never sent, up to an hour, so that time stays true."""
+        count = round(schema.convert(_Gap, seconds, "seconds") * self.sample_rate)
+        heard = min(count, round(_HEARD_GAP * self.sample_rate))
+        update = self._push(self._concealer.fill(heard))
+        if count > heard:
+            update._extend(self._skip((count - heard) / self.sample_rate))
+            if self._delayed is not None:
+                update.audio = np.pad(update.audio, (0, count - heard))
+        return update
+
+    def close(self) -> CallUpdate:
+        """End the call, and return what remains. The last event and the last frame are at rest."""
+        update = CallUpdate()
+        if not self._closed:
+            update._extend(self._lips.flush())
+            if self._delayed is not None:
+                update.audio = _to_int16(self._delayed)
+        self._closed = True
+        return update
+
+    def _push(self, samples: Floats) -> CallUpdate:
+        if self._closed:
+            raise SynfaceError("the call is closed")
+        self._time += len(samples) / self.sample_rate
+        if self._tap:
+            self._tap(samples, self.sample_rate, self._time)
+        result = self._lips.push(samples)
+        update = CallUpdate(result.events, result.frames, result.segments)
+        if self._delayed is not None:
+            line = np.concatenate([self._delayed, samples])
+            update.audio, self._delayed = (
+                _to_int16(line[: len(samples)]),
+                line[len(samples) :].copy(),
+            )
+        return update
+
+    def _skip(self, seconds: float) -> Update:
+        """Come to rest, and go on `seconds` later."""
+        self._time += seconds
+        self._concealer = Concealer(self.sample_rate)
+        return self._lips._skip(seconds, self.sample_rate)
+
+    def _recode(self, encoding: Encoding) -> Update:
+        """Take payloads of another kind from now on, as after a renegotiation."""
+        before, self._decoder = self.sample_rate, PayloadDecoder(encoding)
+        return self._skip(0) if encoding.rate != before else Update()
+
+
+def _to_int16(samples: Floats) -> Shorts:
+    return np.clip(samples * 32768, -32768, 32767).astype(np.int16)

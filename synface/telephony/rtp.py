@@ -1,0 +1,140 @@
+"""RTP (RFC 3550): one call for each source address and SSRC."""
+
+import asyncio
+import socket
+import struct
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
+from typing import Any, NamedTuple
+
+from synface.sinks.outputs import clock
+from synface.telephony.codecs import Encoding
+from synface.telephony.jitter import JitterBuffer
+from synface.telephony.limits import Allowance
+from synface.telephony.line import Line
+from synface.telephony.switchboard import Switchboard
+
+MAX_PACKET = 8192
+PAYLOAD_TYPES = {
+    0: Encoding("mulaw", 8_000),
+    8: Encoding("alaw", 8_000),
+    9: Encoding("g722", 16_000),
+    10: Encoding("pcm16be", 44_100, 2),
+    11: Encoding("pcm16be", 44_100),
+    118: Encoding("pcm16be", 16_000),  # Asterisk's slin16
+}
+_COMFORT_NOISE = 13
+_RTCP = range(64, 96)  # when it shares the port
+_EVENT_BYTES = 4  # a telephone-event, whose payload type is negotiated
+_ON_PROBATION = 1024
+_SECONDS_A_TURN = 0.1  # of one call's backlog, before the others have theirs
+_HEADER = struct.Struct(">BBHII")
+
+
+class Packet(NamedTuple):
+    payload_type: int
+    sequence: int
+    timestamp: int
+    ssrc: int
+    payload: bytes
+
+
+def parse_packet(data: bytes) -> Packet | None:
+    """None if this is not a well-formed RTP packet."""
+    if not _HEADER.size <= len(data) <= MAX_PACKET or data[0] >> 6 != 2:
+        return None
+    flags, kind, sequence, timestamp, ssrc = _HEADER.unpack_from(data)
+    start, end = _HEADER.size + 4 * (flags & 0x0F), len(data)
+    if flags & 0x10:  # a header extension
+        start += 4 + 4 * int.from_bytes(data[start + 2 : start + 4], "big")
+    if flags & 0x20:  # padding, whose last byte counts it
+        end = end - data[-1] if data[-1] else -1
+    return Packet(kind & 0x7F, sequence, timestamp, ssrc, data[start:end]) if start <= end else None
+
+
+class _Session:
+    def __init__(self, board: Switchboard, line: Line, delay: float) -> None:
+        self.board, self.line, self.buffer = board, line, JitterBuffer(delay)
+        self.allowance = Allowance(board.limits.speed, clock())
+        line.source = self.play
+
+    def receive(self, packet: Packet, encoding: Encoding, now: float) -> None:
+        if self.allowance.wait(now):
+            self.board.refuse("too_fast", f"call {self.line.name} sends faster than --max-speed")
+            return
+        self.allowance.spend(len(packet.payload) / encoding.bytes_a_second)
+        self.buffer.put(packet.sequence, packet.timestamp, packet.payload, encoding, now)
+        self.line.wake = min(self.line.wake, self.buffer.next_due)
+
+    def play(self, now: float) -> float:
+        line, start = self.line, self.line.time
+        for gap, audio, when in self.buffer.due(now):
+            if gap:
+                line.gap(gap)
+            line.feed(audio.payload, audio.encoding, when)
+            if line.time - start > _SECONDS_A_TURN:
+                break
+        if self.buffer.discarded:
+            self.board.metrics.dropped.labels("late_or_duplicate").inc(self.buffer.discarded)
+            self.buffer.discarded = 0
+        return self.buffer.next_due
+
+
+class _Receiver(asyncio.DatagramProtocol):
+    def __init__(self, board: Switchboard, delay: float, types: Mapping[int, Encoding]) -> None:
+        self._board, self._delay, self._types = board, delay, {**PAYLOAD_TYPES, **types}
+        self._sessions: dict[tuple[Any, int], _Session] = {}
+        self._probation: dict[tuple[Any, int], tuple[Packet, float]] = {}
+
+    def datagram_received(self, data: bytes, sender: Any) -> None:
+        board, packet, now = self._board, parse_packet(data), clock()
+        session = self._sessions.get((sender, packet.ssrc)) if packet else None
+        if session is None and not board.admits(sender[0]):
+            return
+        if packet is None:
+            return board.refuse("malformed", f"{sender[0]} sent something that is not RTP")
+        if session:
+            session.line.last_message = now
+        kind = packet.payload_type
+        if kind in self._types and packet.payload:
+            if session := session or self._start((sender, packet.ssrc), packet, now):
+                session.receive(packet, self._types[kind], now)
+        elif kind != _COMFORT_NOISE and kind not in _RTCP and len(packet.payload) > _EVENT_BYTES:
+            hint = f"if it is audio, name it: --payload {kind}=pcm16be/16000"
+            board.refuse("payload_type", f"ignored RTP payload type {kind}; {hint}")
+
+    def _start(self, key: tuple[Any, int], packet: Packet, now: float) -> _Session | None:
+        """It takes two packets near in sequence to start a call, so that strays start none."""
+        first, arrival = self._probation.pop(key, (None, 0.0))
+        if (
+            first is None
+            or not 0 < abs((packet.sequence - first.sequence + 100) % 2**16 - 100) < 100
+        ):
+            self._probation[key] = (packet, now)
+            if len(self._probation) > _ON_PROBATION:
+                del self._probation[next(iter(self._probation))]
+            return None
+        line = self._board.open(f"{packet.ssrc:08x}")
+        if line is None:
+            return None
+        session = self._sessions[key] = _Session(self._board, line, self._delay)
+        line.on_end = lambda: self._sessions.pop(key)
+        session.receive(first, self._types[first.payload_type], arrival)
+        return session
+
+
+@asynccontextmanager
+async def serve_rtp(
+    board: Switchboard, listener: socket.socket, delay: float, types: Mapping[int, Encoding]
+) -> AsyncIterator[None]:
+    with suppress(OSError):
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
+    loop = asyncio.get_running_loop()
+    transport, _ = await loop.create_datagram_endpoint(
+        lambda: _Receiver(board, delay, types), sock=listener
+    )
+    vars(transport)["max_size"] = 65_536  # asyncio's 256 KB costs a fresh mapping for each packet
+    try:
+        yield
+    finally:
+        transport.close()

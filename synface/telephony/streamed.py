@@ -1,0 +1,60 @@
+"""What the two TCP protocols share: a sender that is too fast is slowed, and never dropped."""
+
+import asyncio
+
+from synface.sinks.outputs import clock
+from synface.telephony.codecs import Encoding
+from synface.telephony.limits import HANDSHAKE_SECONDS, Allowance
+from synface.telephony.line import Line
+from synface.telephony.switchboard import Switchboard
+
+_SECONDS_A_TURN = 0.1
+
+
+async def take_turn(allowance: Allowance, seconds: float = 0.0) -> None:
+    """Let the other calls run, and wait if this one is over its rate."""
+    allowance.spend(seconds)
+    await asyncio.sleep(allowance.wait(clock()))
+
+
+async def feed(line: Line, payload: bytes, encoding: Encoding, allowance: Allowance) -> None:
+    size = round(_SECONDS_A_TURN * encoding.bytes_a_second)
+    for start in range(0, len(payload) or 1, size):
+        piece = payload[start : start + size]
+        line.last_message = clock()
+        if piece:
+            line.feed(piece, encoding, line.last_message)
+        await take_turn(allowance, len(piece) / encoding.bytes_a_second)
+
+
+class Lobby:
+    """Connections that have not yet started a call. When it is full, the oldest has to go."""
+
+    def __init__(self, board: Switchboard) -> None:
+        self._board = board
+        self._waiting: dict[asyncio.BaseTransport, asyncio.TimerHandle] = {}
+
+    def enter(self, transport: asyncio.BaseTransport) -> bool:
+        peer = transport.get_extra_info("peername")
+        if not peer or not self._board.admits(peer[0]):
+            transport.close()
+            return False
+        if len(self._waiting) >= 2 * self._board.limits.calls:
+            self._expel(next(iter(self._waiting)))
+        patience = min(HANDSHAKE_SECONDS, self._board.limits.idle_seconds)
+        self._waiting[transport] = asyncio.get_running_loop().call_later(
+            patience, self._expel, transport
+        )
+        return True
+
+    def leave(self, transport: asyncio.BaseTransport) -> None:
+        if timer := self._waiting.pop(transport, None):
+            timer.cancel()
+
+    def close(self) -> None:
+        for transport in list(self._waiting):
+            self._expel(transport)
+
+    def _expel(self, transport: asyncio.BaseTransport) -> None:
+        self.leave(transport)
+        transport.close()
