@@ -1,0 +1,5 @@
+# What looks alike in Rhubarb's nine shapes. docs/words.md explains the keys.
+version: 1
+rig: rhubarb
+longest: 3
+smoothing: phonetic
