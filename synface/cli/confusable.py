@@ -43,6 +43,7 @@ def run(args: argparse.Namespace) -> None:
         try:
             print(*_report(args), sep="\n")
         finally:
+            gc.freeze()
             gc.enable()
     else:
         raise SynfaceError("give a word, or a list with --words FILE")

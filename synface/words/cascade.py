@@ -9,9 +9,10 @@ from synface.words.alignment import align
 from synface.words.alphabet import GAP, Phones
 from synface.words.confusions import INSERTED, Confusions
 from synface.words.grammar import Grammar
-from synface.words.transducers import Arc, Fst, best_paths, build, compose
+from synface.words.transducers import Arc, Fst, arcs_of, best_paths, build, compose
 
 N_BEST = 9
+MAX_ARCS = 200_000  # of D o M
 MAX_SEARCH = 4_000_000  # arcs of D o M times recognised phones; bounds time and memory
 
 
@@ -70,16 +71,25 @@ def confusion_transducer(model: Confusions, labels: dict[Phones, int]) -> Fst:
 
 
 def spoken(grammar: Grammar, spelling: Callable[[Phones], Iterable[int]] = list) -> Fst:
-    """D o M: from the labels that spell each pronunciation to the entries of a sentence."""
-    arcs, tree = [], dict[tuple[int, int], int]()
-    for word, pronunciations in enumerate(grammar.lexicon.values(), 1):
-        for phones in pronunciations:
+    """D o M: from the labels that spell each pronunciation to the entries of a sentence.
+
+    Each state of M gets a prefix tree of its own words. A general composition would try the tree of
+    all words at every state, since a word is only known at its end.
+    """
+    sentences, variants = grammar.sentences, [[], *grammar.lexicon.values()]
+    arcs, tree = list[Arc](), dict[tuple[int, int], int]()
+    for arc in arcs_of(sentences):
+        arcs += [arc] * (not arc.gives)
+        for phones in variants[arc.gives]:
             *stem, last = spelling(phones)
-            at = 0
+            at = arc.source
             for label in stem:
                 if (at, label) not in tree:
-                    tree[at, label] = len(tree) + 1
-                    arcs.append(Arc(at, len(tree), label, 0))
+                    tree[at, label] = sentences.num_states + len(tree)
+                    arcs.append(Arc(at, tree[at, label], label, 0))
                 at = tree[at, label]
-            arcs.append(Arc(at, 0, last, word))
-    return compose(build(arcs, {0: 0.0}), grammar.sentences)
+            arcs.append(arc._replace(source=at, takes=last))
+        if len(arcs) > MAX_ARCS:
+            raise SynfaceError(f"too many words: spelled out, they exceed {MAX_ARCS:,} phones")
+    finals = {state: sentences.final(state).value for state in range(sentences.num_states)}
+    return build(arcs, {state: cost for state, cost in finals.items() if math.isfinite(cost)})

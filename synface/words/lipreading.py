@@ -29,7 +29,8 @@ def observe(
             raise SynfaceError(f"{path} is audio, but the channel reads a face; export it first")
         samples, listener = _speech(path), _listener(model)
         return channel or _bundled("ear"), phone_strings(listener.loop, listener.evidence(samples))
-    face = shown.read_shown(path)
+    candidates = [channel] if channel else [_bundled("lips"), _bundled("cues")]
+    face = shown.read_shown(path, [name for each in candidates for name in each.controls])
     _check_length(path, face.times[-1] - face.times[0])
     if channel is None:
         channel = _bundled("lips" if face.missing(_bundled("cues").controls) else "cues")

@@ -19,6 +19,7 @@ from synface.words.transducers import Arc, best_paths, build
 MAX_LIST = 2000  # entries that are compared with each other
 _RARITY_WEIGHT = 0.4  # of a word's language-model cost
 _EVERYDAY = 12.0  # nats: about six times in a million words
+_WORD_COST = 1.0  # nats; keeps a phrase from falling into syllables
 _WORDS_PER_SPAN = 30
 _PATHS_PER_ROW = 30  # one phrase has many paths, by where its words begin
 
@@ -55,7 +56,7 @@ class Ranker:
     ) -> list[Rival]:
         """The likeliest other entries, one row for each pronunciation: W o P^-1 o C o P.
 
-        `favour_known` adds an L that is flat over everyday words and rises for obscure ones.
+        `favour_known` adds the L of `_obscurity`.
         """
         costs, rivals, listed = self._costs(variants), list[Rival](), {entry}
         for k in np.argsort(costs, kind="stable"):
@@ -63,15 +64,15 @@ class Ranker:
             if cost >= (rivals[count - 1].cost if len(rivals) >= count else IMPOSSIBLE):
                 break
             if fresh := sorted(set(self._spellings[phones]) - listed, key=lambda w: (rarity(w), w)):
-                cost += favour_known * _RARITY_WEIGHT * max(rarity(fresh[0]) - _EVERYDAY, 0.0)
+                cost += favour_known * _obscurity(fresh[0])
                 bisect.insort(rivals, Rival(cost, phones, fresh))
                 listed.update(fresh)
         return rivals[:count]
 
     def phrases(self, entry: str, said: Phones, count: int) -> list[Rival]:
-        """The likeliest other sequences of words, with a unigram as L: W o P^-1 o C o P o L."""
+        """The likeliest other sequences of words, one row for each: W o P^-1 o C o P o L."""
         usual = [min(self._spellings[phones], key=rarity) for phones in self._targets.phones]
-        prior = _RARITY_WEIGHT * np.array([rarity(word) for word in usual], np.float32)
+        prior = np.array([_WORD_COST + _obscurity(word) for word in usual], np.float32)
         units, arcs = self._matcher.model.units(said), []
         for start in range(len(units)):
             spans = self._matcher.prefix_costs(units[start:], self._targets)
@@ -97,6 +98,11 @@ class Ranker:
         place = {phones: k for k, phones in enumerate(self._targets.phones)}
         columns = [place[phones] for variants in self._lexicon.values() for phones in variants]
         return np.array(columns), np.cumsum([0, *map(len, self._lexicon.values())])[:-1]
+
+
+def _obscurity(word: str) -> float:
+    """L: flat over everyday words, so that only their sound ranks them, and rising beyond."""
+    return _RARITY_WEIGHT * max(rarity(word) - _EVERYDAY, 0.0)
 
 
 def assess(model: Confusions, lexicon: Lexicon, count: int) -> tuple[float, list[Risk]]:

@@ -101,7 +101,7 @@ def decode(
     # Each item is a path known from some frame to the end: (cost, frame, node, the nodes after).
     totals, last = exits[-1] + graph.closing, len(exits) - 1
     heap: list[tuple[float, int, int, tuple[tuple[int, int], ...]]] = [
-        (float(totals[node]), last, node, ()) for node in np.argsort(totals)[:count].tolist()
+        (float(totals[node]), last, node, ()) for node in _least(totals, count)
     ]
     paths: list[Hypothesis] = []
     while heap and heap[0][0] < NEVER / 2 and len(paths) < count:
@@ -113,13 +113,17 @@ def decode(
             links = slice(graph.edges[node], graph.edges[node + 1])
             sources = graph.sources[links]
             costs = exits[frame, sources] + graph.costs[links]
-            best, *others = np.argsort(costs)[: count - len(paths)].tolist()
+            best, *others = _least(costs, count - len(paths))
             for k in others:
                 detour = total + float(costs[k] - costs[best])
                 heapq.heappush(heap, (detour, frame, int(sources[k]), tail))
             node = int(sources[best])
         paths.append(_path(graph, tail, evidence.step))
     return paths
+
+
+def _least(costs: Floats, count: int) -> list[int]:
+    return [int(costs.argmin())] if count == 1 else np.argsort(costs)[:count].tolist()
 
 
 def _path(graph: Graph, visits: Sequence[tuple[int, int]], step: float) -> Hypothesis:

@@ -40,8 +40,9 @@ class Shown:
         return np.array([np.interp(grid, self.times, c) for c in columns], np.float32).T
 
 
-def read_shown(path: str | Path) -> Shown:
-    text = read_text(path).strip()
+def read_shown(path: str | Path, controls: Sequence[str]) -> Shown:
+    """Of a table of weights, only the columns among `controls` are read."""
+    text = read_text(path).strip("\n ")
     try:
         if text.startswith("MohoSwitch"):
             raise SynfaceError(f"a Moho file does not record its frame rate; {_EXPORT}")
@@ -49,7 +50,7 @@ def read_shown(path: str | Path) -> Shown:
             return _cues(_json_cues(text))
         if text.startswith("<"):
             return _cues(_xml_cues(text))
-        return _table(text)
+        return _table(text, {name.lower() for name in controls})
     except SynfaceError as error:
         raise SynfaceError(f"{path}: {error}") from None
 
@@ -88,16 +89,16 @@ def _cues(cues: Sequence[Cue]) -> Shown:
     return Shown(times, {name: (shown == name).astype(float) for name in shapes}, True)
 
 
-def _table(text: str) -> Shown:
+def _table(text: str, wanted: set[str]) -> Shown:
     rows = _rows(text)
     for at, (_, cells) in enumerate(rows):
-        if len(cells) == 2 and re.fullmatch(r"[\d.,]+", cells[0]):
+        if len(cells) == 2 and (len(cells[1]) == 1 or re.fullmatch(r"[\d.,]+", cells[0])):
             if short := [where for where, cells in rows[at:] if len(cells) != 2]:
                 raise SynfaceError(f"{short[0]} must hold a time and a shape")
             return _cues([(where, time, shape) for where, (time, shape) in rows[at:]])
         header = [cell.lower() for cell in cells]
         if "time" in header and len(header) > 2:
-            return _weights(header, [row for row in rows[at + 1 :] if row[1] != cells])
+            return _weights(header, wanted, [row for row in rows[at + 1 :] if row[1] != cells])
     raise SynfaceError(f"it holds neither cues nor a `time` column; {_EXPORT}")
 
 
@@ -112,20 +113,21 @@ def _rows(text: str) -> list[tuple[str, list[str]]]:
     for _, cells in rows:
         while cells and not cells[-1]:
             cells.pop()
-    return [(where, cells) for where, cells in rows if cells and not cells[0].startswith("#")]
+    return [(where, cells) for where, cells in rows if cells and not cells[0].startswith("# ")]
 
 
-def _weights(header: list[str], rows: list[tuple[str, list[str]]]) -> Shown:
+def _weights(header: list[str], wanted: set[str], rows: list[tuple[str, list[str]]]) -> Shown:
     for where, cells in rows:
-        if len(cells) != len(header):
+        if len(cells) > len(header):
             raise SynfaceError(f"{where} has {len(cells)} values for {len(header)} columns")
+        cells += [""] * (len(header) - len(cells))
     if twice := [name for name in header if name and header.count(name) > 1]:
         raise SynfaceError(f"more than one column is called {twice[0]}")
     times = _times([(where, cells[header.index("time")]) for where, cells in rows])
     columns = {
         name: np.array([_number(f"{where}, {name}", cells[k], -1, 1) for where, cells in rows])
         for k, name in enumerate(header)
-        if name not in ("", "time")
+        if name in wanted
     }
     return Shown(times, columns, False)
 

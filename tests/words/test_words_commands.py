@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -60,7 +61,7 @@ def test_lipread_picks_the_spoken_words_of_a_grammar(run, files, name):
 def test_a_bigram_helps_a_bare_word_list(run, files):
     def pairs_right(*options):
         words = run("lipread", DEMO, "--words", files / "words.txt", *options)[0][0].split()
-        return len({*zip(words, words[1:], strict=False)} & {*zip(SAID, SAID[1:], strict=False)})
+        return len(set(pairwise(words)) & set(pairwise(SAID)))
 
     assert len(SAID) / 3 < pairs_right() <= pairs_right("--bigram", files / "examples.txt")
 
@@ -74,8 +75,8 @@ def test_the_cue_formats_read_alike_and_each_line_names_its_file(run, files):
 def test_a_pose_from_a_european_spreadsheet_reads_the_same(files, tmp_path):
     text = (files / "face.csv").read_text().replace(",", ";").replace(".", ",").upper()
     (tmp_path / "pose.csv").write_text(f"My take\n{text};;\n", "utf-16", newline="\r\n")
-    plain, saved = (read_shown(path) for path in (files / "face.csv", tmp_path / "pose.csv"))
-    assert np.array_equal(plain.track(["jaw", "closure"]), saved.track(["jaw", "closure"]))
+    names, paths = ["jaw", "closure"], (files / "face.csv", tmp_path / "pose.csv")
+    assert np.array_equal(*(read_shown(path, names).track(names) for path in paths))
 
 
 @pytest.mark.parametrize("seconds", [0, 2])
@@ -91,8 +92,9 @@ def test_silence_holds_no_words(run, files, tmp_path, seconds):
     [
         ("0.00\tX\n61.00\tX\n", "more than 60 s"),
         ("0.00\tX\n0.50\tQ\n1.00\tX\n", "line 2: 'Q' is not a Rhubarb shape"),
+        ("#N/A\tA\n0.50\tX\n", "line 1, time: '#N/A' is not a number"),
         ("0.50\tX\n0.20\tA\n", "line 2: times must rise"),
-        ("time,jawOpen,mouthClose\n0,0,0\n", "lacks jaw, closure"),
+        ("time,jawOpen,note\n0,0,good\n", "lacks jaw, closure"),
         ("time,jaw,closure\n0,nan,0\n", "line 2, jaw: 'nan' is not a number"),
         ("MohoSwitch1\n1 X\n", "frame rate"),
         ('{"time": 0, "phone": "P"}\n', "not Rhubarb's JSON"),
