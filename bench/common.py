@@ -5,11 +5,13 @@ import os
 import platform
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from synface.arrays import Floats
 from synface.bundled import DEMO
+from synface.manifest import Clip, read_manifest
 from synface.sources.files import read_speech
 from synface.timebase import SAMPLE_RATE
 
@@ -37,6 +39,23 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def speech(seconds: float) -> Floats:
     """The bundled clip, repeated, at 16 kHz."""
     return np.resize(read_speech(DEMO), round(seconds * SAMPLE_RATE))
+
+
+def dev_clips(corpus: Path, name: str, every: int = 1, first: int = 0) -> list[tuple[Clip, Floats]]:
+    clips = read_manifest(corpus / f"{name}.jsonl.gz")[first::every]
+    return [(clip, read_speech(clip.audio)) for clip in clips]
+
+
+def tuning_clips(corpus: Path) -> list[tuple[Clip, Floats]]:
+    """What presets and penalties are fitted on: a quarter of dev-clean and some harder speech."""
+    parts = (("dev-clean", 4), ("dev-other", 8), ("dev-mic", 12))
+    return [pair for name, every in parts for pair in dev_clips(corpus, name, every)]
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=100)
+    print(f"\nwrote {path}")
 
 
 def one_core() -> None:

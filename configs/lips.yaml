@@ -1,4 +1,4 @@
-# How each sound shapes the mouth. `tools/fit_lips.py` fitted the jaw figures to real lips.
+# How each sound shapes the mouth. `lips-fit.yaml` adjusts the jaw and the timing to real lips.
 version: 1
 
 # How much each moment counts: the recent past, now, and 20, 40, 70 and 110 ms ahead.
@@ -17,21 +17,21 @@ visemes:
   PP: {pose: [0.08, 0, 0.05, 0], dominance: [1.2, 0.25, 0.1]}
   FF: {pose: [0.12, 0, 0.2, 0], dominance: [1.5, 0.6, 0.1]}
   TH: {pose: [0.32, 0, 0.2, 1], dominance: [1.0, 0.3, 2.5]}
-  DD: {pose: [0.26, 0, 0.25, 0.45], dominance: [0.7, 0.12, 1.0]}
+  DD: {pose: [0.24, 0, 0.3, 0.45], dominance: [0.7, 0.12, 1.0]}
   kk:
-    pose: [0.4, 0, 0.2, 0]
+    pose: [0.42, 0, 0.1, 0]
     dominance: [0.35, 0.1, 0.6]
     phones:
       HH: {pose: [0.5, 0, 0.15, 0], dominance: [0.15, 0.05, 0.1]}
-  CH: {pose: [0.22, 0.5, 0, 0.05], dominance: [1.5, 1.2, 1.0]}
+  CH: {pose: [0.22, 0.45, 0.25, 0.05], dominance: [1.5, 1.2, 1.0]}
   SS: {pose: [0.18, 0, 0.55, 0.05], dominance: [1.8, 0.4, 1.0]}
   nn:
-    pose: [0.3, 0, 0.2, 0.5]
+    pose: [0.34, 0, 0.12, 0.55]
     dominance: [0.6, 0.12, 1.0]
     phones:
       L: {pose: [0.4, 0, 0.15, 0.65], dominance: [0.5, 0.12, 1.5]}
   RR:
-    pose: [0.25, 0.45, 0, 0.1]
+    pose: [0.3, 0.6, 0, 0.1]
     dominance: [0.8, 0.7, 0.6]
     phones:
       ER: {pose: [0.35, 0.35, 0, 0.1], dominance: [1.0, 0.7, 0.6]}

@@ -67,7 +67,7 @@ def versioned(kind: type[T], data: dict[str, Any], also: tuple[str, ...] = ()) -
 def read_yaml(path: str | Path) -> dict[str, Any]:
     """The mapping in a YAML file, with scalars as text."""
     # Word processors and web pages put in no-break spaces; editors put in tabs.
-    text = read_text(path).replace("\xa0", " ").expandtabs(4)
+    text = read_text(path, comments="#").replace("\xa0", " ").expandtabs(4)
     try:
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

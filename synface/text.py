@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from pathlib import Path
 
@@ -16,16 +17,23 @@ _MARKS = (
 )
 
 
-def read_text(path: str | Path) -> str:
-    """Return the file's text with `\\n` line endings and no byte-order mark."""
+def read_text(path: str | Path, comments: str = "") -> str:
+    """Return the file's text with `\\n` line endings and no byte-order mark.
+
+    A legacy code page is refused, not guessed, unless it shows only after the mark of `comments`.
+    """
     try:
         data = Path(path).read_bytes()
         if data.startswith(b"\x1f\x8b"):
             data = gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         raise SynfaceError(f"cannot read {path}: {reason(error)}") from None
+    encoding = _encoding(data)
+    if comments and encoding == "utf-8":
+        remark = rb"(?m)(?:^|(?<=\s))" + re.escape(comments.encode()) + rb"[^\r\n]*"
+        data = re.sub(remark, lambda found: found[0].decode(errors="replace").encode(), data)
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise SynfaceError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None

@@ -1,7 +1,6 @@
 """Draw the sheet of the 15 shapes and the README's animation, with the preview page's own face."""
 
 import io
-import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from playwright.sync_api import Page
 import synface
 from synface.bundled import DEMO
 from synface.lips.pose import POSE
-from synface.lips.shapes import bundled_table
+from synface.lips.shapes import designed_table
 from synface.sinks.preview import Preview
 from synface.sources.files import read_speech
 from tools.browser import chromium
@@ -37,16 +36,27 @@ def picture(page: Page, pose: dict[str, float]) -> Image.Image:
     return Image.alpha_composite(Image.new("RGBA", shot.size, BACKGROUND), shot).convert("RGB")
 
 
-def sheet(page: Page) -> Image.Image:
-    width, height, caption = 216, 198, 30
-    page.set_viewport_size({"width": width, "height": height})
+def shape_pictures(page: Page, url: str) -> dict[str, Image.Image]:
+    """Each viseme as designed, before any blending with its neighbours."""
+    page.set_viewport_size({"width": 216, "height": 198})
+    page.goto(url + "face")
+    page.wait_for_selector("svg")
+    page.evaluate(_SET_UP)
     page.evaluate("face.view('lips')")
-    image = Image.new("RGB", (5 * (width + 4) + 4, 3 * (height + caption) + 4), BACKGROUND)
-    for number, (viseme, shape) in enumerate(bundled_table().visemes.items()):
+    pictures = {}
+    for viseme, shape in designed_table().visemes.items():
         jaw, rounding, spread, tongue = shape.pose
         values = (jaw, float(viseme == "PP"), rounding, spread, float(viseme == "FF"), tongue)
+        pictures[viseme] = picture(page, dict(zip(POSE, values, strict=True)))
+    return pictures
+
+
+def sheet(pictures: dict[str, Image.Image]) -> Image.Image:
+    (width, height), caption = pictures["sil"].size, 30
+    image = Image.new("RGB", (5 * (width + 4) + 4, 3 * (height + caption) + 4), BACKGROUND)
+    for number, (viseme, shape) in enumerate(pictures.items()):
         x, y = 4 + number % 5 * (width + 4), 4 + number // 5 * (height + caption)
-        image.paste(picture(page, dict(zip(POSE, values, strict=True))), (x, y))
+        image.paste(shape, (x, y))
         middle, font = (x + width / 2, y + height + caption / 2), ImageFont.load_default(16)
         ImageDraw.Draw(image).text(middle, f"{viseme}  ({SOUNDS[viseme]})", "white", font, "mm")
     return image
@@ -63,19 +73,11 @@ def main() -> None:
     IMAGES.mkdir(parents=True, exist_ok=True)
     with closing(Preview(0)) as preview, chromium() as browser:
         page = browser.new_page(reduced_motion="reduce")
-        page.goto(preview.url + "face")
-        page.wait_for_selector("svg")
-        page.evaluate(_SET_UP)
-        sheet(page).save(IMAGES / "shapes.png", optimize=True)
-        if "--sheet-only" not in sys.argv:
-            first, *rest = animation(page)
-            first.save(
-                IMAGES / "face.webp",
-                save_all=True,
-                append_images=rest,
-                duration=1000 // FPS,
-                quality=85,
-            )
+        sheet(shape_pictures(page, preview.url)).save(IMAGES / "shapes.png", optimize=True)
+        first, *rest = animation(page)
+    first.save(
+        IMAGES / "face.webp", save_all=True, append_images=rest, duration=1000 // FPS, quality=85
+    )
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         add("--max-speed", type=number(float, 1.1, 1000), default=Limits.speed, metavar="X",
             help="audio rate of a call, in times real time (default: %(default)s)")  # fmt: skip
         add("--idle-timeout", type=number(float, 0.5, 86_400), default=Limits.idle_seconds,
-            metavar="S", help="end a call that is silent for this long (default: %(default)s)")  # fmt: skip
+            metavar="S", help="end a call silent this long (default: %(default)s)")  # fmt: skip
         add("--metrics", metavar="HOST:PORT", help="serve /health and Prometheus /metrics")
         add("--follow", default="", metavar="TEXT", help="only a call with this in its id may lead")
         add(

@@ -13,19 +13,21 @@ from synface.timebase import FRAME_RATE
 # After the channels, a frame has its number, its two phones and the 10 ms row that it fell in.
 NUMBER, FRAME_PHONE, FRAME_GLIDED, ROW, COLUMNS = range(pose.COUNT, pose.COUNT + 5)
 _BITE_JAW = 0.2  # the lower lip cannot reach the teeth from further down
-_ROWS, NEXT, _LAST_CONTACT, _WAITING = 0, 1, 2, 3
+_ROWS, NEXT, _LAST_CONTACT, _UNSHOWN = 0, 1, 2, 3
 
 
 class Sampler(NamedTuple):
     recent: Floats  # (2, channels): the last two rows
-    counters: Ints  # rows seen; next frame; the last row's contact; two unshown (contact, phone)
+    counters: (
+        Ints  # rows seen; next frame; the last row's contact; the unshown PP and FF phone, or -1
+    )
     fps: float
     origin: float  # the time of row 0
     intensity: float
 
 
 def make_sampler(fps: float, intensity: float, origin: float = 0.0, first: int = 0) -> Sampler:
-    counters = np.array([0, first, 0, 0, 0, 0, 0], np.int64)
+    counters = np.array([0, first, 0, -1, -1], np.int64)
     return Sampler(np.array([pose.REST] * 2), counters, float(fps), float(origin), float(intensity))
 
 
@@ -66,20 +68,19 @@ def _take(sampler: Sampler, row: Floats) -> None:
         shown += recent[1, c] if c > pose.SIL else 0.0
     recent[1, pose.SIL] = max(1 - shown, 0.0)
     contact = int(row[CONTACT])
-    if contact and contact != counters[_LAST_CONTACT] and contact != counters[_WAITING]:
-        slot = _WAITING + 2 if counters[_WAITING] else _WAITING
-        counters[slot], counters[slot + 1] = contact, row[PHONE]
+    if contact and contact != counters[_LAST_CONTACT]:
+        counters[_UNSHOWN + contact - pose.PP] = row[PHONE]
     counters[_LAST_CONTACT] = contact
 
 
 @leaf
 def _touch(counters: Ints, contact: int, frame: Doubles) -> None:
-    """Complete the oldest contact that no frame has shown, or else the present one."""
-    if counters[_WAITING]:
-        contact = counters[_WAITING]
-        frame[FRAME_PHONE] = frame[FRAME_GLIDED] = counters[_WAITING + 1]
-        counters[_WAITING], counters[_WAITING + 1] = counters[_WAITING + 2], counters[_WAITING + 3]
-        counters[_WAITING + 2] = 0
+    """Complete a contact that no frame has shown, a closure first; or else the present one."""
+    for kind in range(2):
+        if counters[_UNSHOWN + kind] >= 0:
+            frame[FRAME_PHONE] = frame[FRAME_GLIDED] = counters[_UNSHOWN + kind]
+            contact, counters[_UNSHOWN + kind] = pose.PP + kind, -1
+            break
     if contact:
         frame[pose.SIL : pose.COUNT] = 0.0
         frame[contact] = 1.0

@@ -1,5 +1,6 @@
 """The target and dominance of each phone state, from `configs/lips.yaml`."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -14,6 +15,7 @@ from synface.lips import pose
 from synface.lips.pose import CHANNELS
 from synface.phones import VISEMES
 
+FIT = CONFIGS / "lips-fit.yaml"
 _GLIDE = (0.0, 0.25, 0.85)  # how far a diphthong has come in each of its states
 _TIMING = ("jaw", "contact", "lips", "lips", "contact", "tongue") + ("visemes",) * len(VISEMES)
 _TONGUE_SOUNDS = {"DD": 0.5, "kk": 0.4, "nn": 0.5}  # their visemes let the neighbours' show
@@ -37,6 +39,21 @@ class LipTable:
     timing: dict[str, list[float]]
     visemes: dict[str, VisemeShape]
 
+    def shapes(self) -> dict[str, Shape]:
+        """Every shape, by viseme or as `viseme/PHONE`."""
+        own = {
+            f"{name}/{p}": s
+            for name, viseme in self.visemes.items()
+            for p, s in viseme.phones.items()
+        }
+        return {**self.visemes, **own}
+
+
+@dataclass
+class Fit:
+    timing: dict[str, list[float]]
+    jaw: dict[str, list[float]]  # shape -> target, dominance
+
 
 class Shapes(NamedTuple):
     targets: Floats  # (states, channels)
@@ -46,9 +63,22 @@ class Shapes(NamedTuple):
     glide: Ints  # (phones,): the phone whose shape each one ends in
 
 
+def designed_table() -> LipTable:
+    return schema.load(LipTable, CONFIGS / "lips.yaml")
+
+
+def fitted(table: LipTable, fit: Fit) -> LipTable:
+    table = copy.deepcopy(table)
+    table.timing |= fit.timing
+    shapes = table.shapes()
+    for name, (target, dominance) in fit.jaw.items():
+        shapes[name].pose[0], shapes[name].dominance[0] = target, dominance
+    return table
+
+
 @cache
 def bundled_table() -> LipTable:
-    return schema.load(LipTable, CONFIGS / "lips.yaml")
+    return fitted(designed_table(), schema.load(Fit, FIT))
 
 
 def make_shapes(table: LipTable, phones: Sequence[str], visemes: dict[str, str]) -> Shapes:

@@ -11,12 +11,12 @@ import numpy as np
 
 from synface.arrays import Doubles, Floats, Ints
 from synface.jit import leaf
-from synface.recognition.model import Header, Model
+from synface.recognition.model import CALIBRATION_TERMS, Header, Model
 from synface.recognition.softmax import softmax
 
 MEASURES = ("posterior", "peak", "latest", "articulatory", "likelihood_ratio")
 COUNT = len(MEASURES)
-TERMS = 2 * COUNT + 2  # each measure as it is and as a logarithm, 1 / frames, and a constant
+TERMS = CALIBRATION_TERMS  # each measure as it is and as a logarithm, 1 / frames, and a constant
 ONSET_FRAMES = 4
 _FRAMES, _SUM, _PEAK, _LATEST, _PATH, _LOGITS = 0, 1, 2, 3, 4, 7
 _FLOOR = 1e-4

@@ -3,7 +3,7 @@
 A dynamic penalty adds `dynamic_weight` times one of these:
 
 similarity   how alike the two phones are, from their confusions in training, less the mean
-learned      a table fitted to the onset score by `bench/penalty.py`
+learned      a table fitted to the onset score by `bench/penalty.py`; zeros until a model has one
 divergence   the Bhattacharyya overlap of the current segment's mean posteriors and the new frame's
 entropy      the entropy of the new frame's phone posteriors, in nats
 """
@@ -11,7 +11,6 @@ entropy      the entropy of the new frame's phone posteriors, in nats
 import numpy as np
 
 from synface.arrays import Floats
-from synface.errors import SynfaceError
 from synface.jit import leaf
 from synface.recognition.model import Model
 from synface.recognition.settings import DecoderSettings
@@ -28,11 +27,7 @@ def entry_costs(model: Model, settings: DecoderSettings) -> Floats:
     if settings.dynamic == "similarity":
         similarity = model.arrays["similarity"]
         costs += settings.dynamic_weight * (similarity - similarity.mean())
-    elif settings.dynamic == "learned":
-        if "penalties" not in model.arrays:
-            raise SynfaceError(
-                "this model has no learned penalties; choose another decoder.dynamic"
-            )
+    elif settings.dynamic == "learned" and "penalties" in model.arrays:
         costs += settings.dynamic_weight * model.arrays["penalties"]
     return costs.astype(np.float32)
 

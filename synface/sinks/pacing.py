@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from synface.lips.stream import Frame
 
-_RISE = 0.002  # seconds that a late frame may add to the delay, so one stall leaves no lasting lag
-_FALL = 0.002  # of an early frame's wait that is given back
+_RISE = 0.1  # seconds a second at which the delay may grow, so that one stall leaves no lasting lag
+_FALL = 0.004  # of an early frame's wait that is given back
 _LONGEST_WAIT = 0.3
 _STALE = 0.1  # a frame this overdue is skipped if another is due too
 
@@ -18,7 +18,7 @@ class Pacer:
     def __init__(self, cushion: float = 0.0) -> None:
         self.offset = math.nan
         self.pinned = False  # the owner sets `offset`
-        self._cushion = cushion
+        self._cushion, self._last_added = cushion, -math.inf
         self._frames: deque[Frame] = deque()
 
     @property
@@ -32,10 +32,13 @@ class Pacer:
         arrival = now + self._cushion
         if not arrival - frames[-1].time - self.offset < _LONGEST_WAIT:  # a start, or a new clock
             self.offset = arrival - frames[0].time
-        for frame in frames:
-            late = arrival - frame.time - self.offset
-            self.offset += min(late, _RISE) if late > 0 else late * _FALL
+        late = arrival - frames[0].time - self.offset
+        if late > 0:
+            self.offset += min(late, _RISE * min(now - self._last_added, 0.1))
+        else:
+            self.offset += late * min(_FALL * len(frames), 1)
         self.offset = min(self.offset, arrival - frames[-1].time + _LONGEST_WAIT)
+        self._last_added = now
 
     def due(self, now: float) -> Iterator[Frame]:
         while (due := self.next_due) <= now:

@@ -5,7 +5,6 @@ import stat
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 import soundfile
@@ -56,7 +55,7 @@ class AudioFile:
         self.frames: int | None = None
         try:
             piped = str(path) == "-"
-            self._file: BinaryIO = open(0 if piped else path, "rb", closefd=not piped)  # noqa: SIM115
+            self._file = open(0 if piped else path, "rb", closefd=not piped)  # noqa: SIM115
         except OSError as error:
             raise SynfaceError(f"cannot read {self.name}: {reason(error)}") from None
         try:
@@ -85,11 +84,7 @@ class AudioFile:
         return np.concatenate([np.zeros(0, np.float32), *self])
 
     def _head(self) -> bytes:
-        self._file.seek(0)
-        head = self._file.read(512)
-        self._file.seek(0)
-        os.lseek(self._file.fileno(), 0, os.SEEK_SET)
-        return head
+        return self._file.peek(512)[:512]
 
     def _unfinished(self) -> bool:
         """Whether this is a WAV whose writer left its length at zero."""
@@ -103,6 +98,7 @@ class AudioFile:
 
     def _open(self) -> soundfile.SoundFile:
         head = self._head()
+        os.lseek(self._file.fileno(), 0, os.SEEK_SET)
         try:
             return _Sequential(os.dup(self._file.fileno()))
         except soundfile.LibsndfileError:

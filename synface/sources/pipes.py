@@ -3,7 +3,7 @@
 import io
 import struct
 from collections.abc import Generator
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -22,7 +22,7 @@ _LARGEST_CHUNK = 1 << 24
 Blocks = Generator[NDArray[Any], None, None]
 
 
-def read_stream(file: BinaryIO, raw: tuple[int, int] | None) -> tuple[int, Blocks]:
+def read_stream(file: io.BufferedReader, raw: tuple[int, int] | None) -> tuple[int, Blocks]:
     """Return the sample rate and the blocks, each as soon as it arrives."""
     if raw:
         rate, channels, subtype, width, length = raw[0], raw[1], "PCM_16", 2, 0
@@ -33,7 +33,7 @@ def read_stream(file: BinaryIO, raw: tuple[int, int] | None) -> tuple[int, Block
     return rate, _blocks(file, channels, subtype, width * channels, length or float("inf"))
 
 
-def _wav_header(file: BinaryIO) -> tuple[int, int, str, int, int]:
+def _wav_header(file: io.BufferedReader) -> tuple[int, int, str, int, int]:
     head = file.read(12)
     if head[:4] not in (b"RIFF", b"RF64") or head[8:] != b"WAVE":
         what = "a pipe must carry WAV, or 16-bit PCM with --raw-rate" if head else "it is empty"
@@ -54,9 +54,11 @@ def _wav_header(file: BinaryIO) -> tuple[int, int, str, int, int]:
     raise SynfaceError("its WAV header is damaged")
 
 
-def _blocks(file: BinaryIO, channels: int, subtype: str, frame: int, left: float) -> Blocks:
+def _blocks(
+    file: io.BufferedReader, channels: int, subtype: str, frame: int, left: float
+) -> Blocks:
     held = b""
-    while left and (data := cast(io.BufferedReader, file).read1(int(min(left, 1 << 16)))):
+    while left and (data := file.read1(int(min(left, 1 << 16)))):
         left -= len(data)
         held += data
         whole, held = held[: len(held) // frame * frame], held[len(held) // frame * frame :]

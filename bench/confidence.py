@@ -1,0 +1,233 @@
+"""How well each confidence measure tells right phones from wrong ones, after Leung and Siu.
+
+An event is right when its phone is the reference phone in any of its first four frames; a finished
+segment, when it is in at least half of its frames. Silence is left out. Calibration is fitted on
+every other clip of each dev set, and everything is scored on the rest. --save fits each latency and
+stores the weights in the model file.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.stats import norm
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import det_curve
+
+import synface
+from bench.common import IMAGES, arguments, dev_clips, print_table, save_figure
+from bench.mixtures import Mixtures
+from synface.arrays import Doubles, Floats
+from synface.evaluation.scoring import Scorer
+from synface.manifest import Clip, read_manifest
+from synface.recognition import confidence, engine
+from synface.recognition.model import Model, load_model, save_model
+from synface.recognition.stream import Stream
+from synface.recognizer import BUNDLED_MODEL
+from synface.timebase import SAMPLE_RATE
+
+_SETS = ("dev-clean", "dev-other", "dev-mic")
+_LATENCIES = (10, 20, 30, 50, 100, None)
+_OPERATORS = {"min": np.minimum, "max": np.maximum, "sum": np.add, "product": np.multiply}
+
+
+class Judged(NamedTuple):
+    measures: Doubles  # (phones, COUNT + 1)
+    calibrated: Doubles
+    right: Doubles
+    mixture: Doubles
+
+
+def judge(
+    recognizer: synface.Recognizer,
+    clips: Sequence[tuple[Clip, Floats]],
+    mixtures: Mixtures | None = None,
+) -> tuple[Judged, Judged]:
+    """Every decoded phone, as an event and as a finished segment."""
+    scorer, events, segments = Scorer(recognizer._setup.visemes), [], []
+    for clip, speech in clips:
+        stream, truth = Stream(recognizer._setup, SAMPLE_RATE, detailed=True), scorer.truth(clip)
+        rows = np.vstack([stream._run(speech)[1], stream._finish()[1]])
+        onsets, ratios = (
+            rows[rows[:, engine.ONSET] > 0],
+            mixtures.ratios(speech) if mixtures else None,
+        )
+        for row, after in zip(onsets[:-1], onsets[1:], strict=True):  # noqa: RUF007
+            start, end, phone = (
+                int(row[engine.FRAME]),
+                int(after[engine.FRAME]),
+                int(row[engine.STATE]) // 3,
+            )
+            if phone != scorer.silence and end <= len(truth):
+                early, whole = (
+                    Mixtures.confidence(ratios[start:stop], phone) if ratios is not None else 0
+                    for stop in (start + 4, end)
+                )
+                measures = (
+                    row[engine.MEASURES : engine.ENDED_MEASURES],
+                    after[engine.ENDED_MEASURES : engine.ARTICULATION],
+                )
+                events.append(
+                    (measures[0], row[engine.CONFIDENCE], phone in truth[start : start + 4], early)
+                )
+                segments.append(
+                    (
+                        measures[1],
+                        after[engine.ENDED],
+                        (truth[start:end] == phone).mean() >= 0.5,
+                        whole,
+                    )
+                )
+    first, second = (
+        Judged(*map(np.array, zip(*found, strict=True))) for found in (events, segments)
+    )
+    return first, second
+
+
+def fit_weights(judged: Judged) -> list[float]:
+    terms = confidence.regression_terms(judged.measures)
+    fitted = LogisticRegression(C=3, max_iter=2000).fit(terms[:, :-1], judged.right)
+    return [round(float(weight), 5) for weight in (*fitted.coef_[0], fitted.intercept_[0])]
+
+
+def equal_error_rate(right: Doubles, scores: Doubles) -> float:
+    accepted, rejected, _ = det_curve(right, scores)
+    at = np.argmin(np.abs(accepted - rejected))
+    return float(50 * (accepted[at] + rejected[at]))
+
+
+def calibration_error(judged: Judged) -> float:
+    """The mean gap between confidence and the share that is right, over ten equal bins."""
+    bins = np.minimum(judged.calibrated * 10, 9).astype(int)
+    return float(np.abs(np.bincount(bins, judged.calibrated - judged.right)).sum() / len(bins))
+
+
+def scores_of(judged: Judged) -> dict[str, Doubles]:
+    measure = dict(zip(confidence.MEASURES, judged.measures.T, strict=False))
+    features, ratio = measure["articulatory"], measure["likelihood_ratio"]
+    return {
+        "Gaussian mixtures": judged.mixture,
+        "phone posterior": measure["posterior"],
+        "articulatory features": features,
+        "likelihood ratio": ratio,
+        **{
+            f"{name} of those two": combine(features, ratio) for name, combine in _OPERATORS.items()
+        },
+        "sum of features and mixtures": features + judged.mixture,
+        "calibrated (shipped)": judged.calibrated,
+    }
+
+
+def multiplications(model: Model, mixtures: Mixtures) -> dict[str, int]:
+    """For each frame scored, beyond the network's shared layers, counted as the paper does."""
+    header = model.header
+    states = header.width * header.states
+    features = header.width * (header.outputs - header.states) + 4 * len(header.phones)
+    return {
+        "Gaussian mixtures": mixtures.multiplications,
+        "phone posterior": states,
+        "articulatory features": features,
+        "likelihood ratio": states,
+        "sum of features and mixtures": features + mixtures.multiplications,
+        "": states + features,
+    }
+
+
+def plot(judged: Judged) -> None:
+    figure, ticks = (
+        Figure(figsize=(6.4, 5.6), layout="constrained"),
+        np.array([2, 5, 10, 20, 40, 60, 80]),
+    )
+    axes = figure.subplots()
+    for name, scores in scores_of(judged).items():
+        if not name.startswith(("min", "max", "product", "sum of f")):
+            accepted, rejected, _ = det_curve(judged.right, scores)
+            axes.plot(norm.ppf(accepted), norm.ppf(rejected), label=name)
+    places = norm.ppf(ticks / 100)
+    axes.set(
+        xticks=places,
+        xticklabels=ticks,
+        yticks=places,
+        yticklabels=ticks,
+        xlim=places[[0, -1]],
+        ylim=places[[0, -1]],
+    )
+    axes.set(
+        xlabel="wrong phones accepted, %",
+        ylabel="right phones rejected, %",
+        title="Events at 50 ms",
+    )
+    axes.grid(alpha=0.3)
+    axes.legend()
+    save_figure(figure, IMAGES / "confidence.png")
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("--save", action="store_true")
+    args = parser.parse_args()
+    path = args.model or BUNDLED_MODEL
+    model = load_model(path)
+    if args.save:
+        clips = [pair for name in _SETS for pair in dev_clips(args.corpus, name, 2)]
+        calibration = {
+            ms or 0: [
+                w
+                for kind in judge(synface.Recognizer(ms, model=path), clips)
+                for w in fit_weights(kind)
+            ]
+            for ms in _LATENCIES
+        }
+        save_model(Model(replace(model.header, calibration=calibration), model.arrays), path)
+    mixtures = Mixtures(read_manifest(args.corpus / "train.jsonl.gz")[::20], model.header.phones)
+    recognizer = synface.Recognizer(50, model=path)
+    sets = {name: judge(recognizer, dev_clips(args.corpus, name, 2, 1), mixtures) for name in _SETS}
+    (events, segments), costs = sets["dev-clean"], multiplications(model, mixtures)
+    rows = (
+        [
+            name,
+            equal_error_rate(events.right, early),
+            equal_error_rate(segments.right, whole),
+            f"{costs.get(name, costs['']):,}",
+        ]
+        for (name, early), whole in zip(
+            scores_of(events).items(), scores_of(segments).values(), strict=True
+        )
+    )
+    print_table(
+        [
+            "Measure, on dev-clean",
+            "Equal error rate: events, %",
+            "Segments, %",
+            "Multiplications a frame",
+        ],
+        rows,
+    )
+    header = [
+        "Speech",
+        "Events",
+        "Right, %",
+        "Equal error rate, %",
+        "Calibration error: events",
+        "Segments",
+    ]
+    print_table(
+        header,
+        (
+            [
+                name,
+                len(e.right),
+                100 * e.right.mean(),
+                equal_error_rate(e.right, e.calibrated),
+                *(f"{calibration_error(j):.3f}" for j in (e, s)),
+            ]
+            for name, (e, s) in sets.items()
+        ),
+    )
+    plot(events)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,116 @@
+"""The two figures of Salvi's "Segment Boundaries in Low Latency Phonetic Recognition"."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from bench.common import save_figure
+from synface.evaluation.posteriors import Posteriors
+from synface.manifest import Clip
+from synface.recognition.model import Model
+from synface.recognition.settings import DecoderSettings
+from synface.sources.files import read_speech
+from synface.timebase import FRAME_RATE, SAMPLE_RATE
+
+_PANELS = {
+    "percent_correct": "Correct phones, %",
+    "accuracy": "Phone accuracy (less insertions), %",
+    "phone_accuracy": "Frames correct, %",
+    "onset_lag_ms": "Mean onset lag, ms",
+    "deleted_segments": "Deleted segments, %",
+    "onset_f1": "Onset F1",
+}
+_SECONDS = 1.6
+
+
+def plot_grid(rows: list[dict[str, Any]], folder: Path) -> None:
+    """One figure over look-ahead and penalty for each combination of the other swept settings."""
+    keys = [f.name for f in fields(DecoderSettings) if f.name not in ("look_ahead", "penalty")]
+    swept = [key for key in keys if len({row[key] for row in rows}) > 1]
+    groups: dict[str, dict[Any, list[dict[str, Any]]]] = {}
+    for row in sorted(rows, key=lambda row: row["penalty"]):
+        name = ", ".join(f"{key} {row[key]}" for key in swept)
+        groups.setdefault(name, {}).setdefault(row["look_ahead"], []).append(row)
+    for name, curves in groups.items():
+        figure = Figure(figsize=(11, 6.2), layout="constrained")
+        colours = colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
+        for axes, (key, title) in zip(figure.subplots(2, 3).flat, _PANELS.items(), strict=True):
+            for (look_ahead, curve), colour in zip(curves.items(), colours, strict=True):
+                axes.plot(
+                    [r["penalty"] for r in curve],
+                    [r[key] for r in curve],
+                    ".-",
+                    color=colour,
+                    label=look_ahead,
+                )
+            axes.set(title=title, xlabel="insertion penalty, nats")
+            axes.grid(alpha=0.3)
+        figure.legend(
+            *axes.get_legend_handles_labels(),
+            title="look-ahead,\nframes",
+            loc="outside right center",
+        )
+        figure.suptitle(name)
+        save_figure(figure, folder / f"{'-'.join(['sweep', *name.replace(',', '').split()])}.png")
+
+
+def plot_utterance(model: Model, clip: Clip, points: list[DecoderSettings], path: Path) -> None:
+    """The start of one clip, at the grid's first settings and its second highest penalty."""
+    speech = read_speech(clip.audio)
+    posteriors = Posteriors.compute(model, [(clip, speech)])
+    base = replace(points[0], penalty=sorted({point.penalty for point in points})[-2:][0])
+    tiers = {
+        "reference": posteriors.truths[0],
+        "best phone": next(posteriors.frame_wise(base.delay)),
+    }
+    for frames in range(1, 7):
+        tiers[f"look-ahead {frames}"] = next(posteriors.decode(replace(base, look_ahead=frames)))
+    tiers["full Viterbi"] = next(posteriors.decode(replace(base, look_ahead="unlimited")))
+    start = max(clip.phones[0].end / FRAME_RATE - 0.1, 0)
+    figure = Figure(figsize=(11, 6.4), layout="constrained")
+    above, below = figure.subplots(2, 1, sharex=True, height_ratios=[2, 3])
+    *_, image = above.specgram(
+        np.diff(speech) + 1e-7 * np.sin(np.arange(len(speech) - 1)),
+        128,
+        SAMPLE_RATE,
+        noverlap=112,
+        cmap="Greys",
+    )
+    image.set_clim(image.get_clim()[1] - 55, None)
+    above.set(ylabel="Hz", title=f"{clip.id}: delay {base.delay}, penalty {base.penalty:g}")
+    for row, labels in enumerate(tiers.values()):
+        edges = np.flatnonzero(np.diff(labels, prepend=-1, append=-1)) / FRAME_RATE
+        for left, right in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007
+            phone = labels[round(left * FRAME_RATE)]
+            below.barh(
+                row,
+                right - left,
+                0.9,
+                left,
+                color=colormaps["tab20"](phone % 20),
+                alpha=0.55,
+                edgecolor="black",
+                linewidth=0.5,
+            )
+            shown = max(left, start), min(right, start + _SECONDS)
+            if shown[1] - shown[0] > 0.025:
+                below.text(
+                    np.mean(shown),
+                    row,
+                    model.header.phones[phone],
+                    ha="center",
+                    va="center",
+                    size=8,
+                )
+    below.set(
+        yticks=range(len(tiers)),
+        yticklabels=list(tiers),
+        xlim=(start, start + _SECONDS),
+        xlabel="seconds",
+        ylim=(len(tiers) - 0.5, -0.5),
+    )
+    save_figure(figure, path)

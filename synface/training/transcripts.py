@@ -1,0 +1,47 @@
+"""Finds recordings with their transcripts: LibriSpeech's layout, or a text file beside each."""
+
+import re
+import unicodedata
+from pathlib import Path
+from typing import NamedTuple
+
+from synface.sources.files import find_audio
+from synface.text import read_text
+
+_BESIDE = (".txt", ".lab", ".TXT", ".normalized.txt")
+_WORD = re.compile(r"[^\W_]+(?:'[^\W_]+)*")
+
+
+class Utterance(NamedTuple):
+    id: str
+    audio: Path
+    speaker: str
+    transcript: str | Path | None  # the text itself, or the file that holds it
+
+    def text(self) -> str:
+        text = read_text(self.transcript) if isinstance(self.transcript, Path) else self.transcript
+        return " ".join((text or "").split())
+
+
+def find_utterances(folder: Path) -> list[Utterance]:
+    """A LibriSpeech speaker is the start of the id; any other is the recording's folder."""
+    recordings, listed = find_audio(folder), {}
+    for path in folder.rglob("[!.]*.trans.txt"):
+        for line in filter(str.strip, read_text(path).splitlines()):
+            name, *text = line.split(maxsplit=1)
+            listed[path.parent / name] = "".join(text)
+    utterances = []
+    for audio in recordings:
+        stem = audio.with_suffix("")
+        if stem in listed:
+            utterances.append(Utterance(stem.name, audio, stem.name.split("-")[0], listed[stem]))
+        else:
+            beside = next(filter(Path.is_file, map(audio.with_suffix, _BESIDE)), None)
+            name = stem.relative_to(folder).as_posix()
+            utterances.append(Utterance(name, audio, audio.resolve().parent.name, beside))
+    return utterances
+
+
+def split_words(text: str) -> list[str]:
+    """Lower-case words without punctuation, as pronouncing dictionaries list them."""
+    return _WORD.findall(unicodedata.normalize("NFKC", text).replace("\u2019", "'").lower())

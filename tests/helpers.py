@@ -1,0 +1,76 @@
+import socket
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+from tools.harness import SYNFACE, Process, free_port, wait_for
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def hear(recognizer, samples, rate=16_000):
+    stream = recognizer.stream(rate)
+    return stream.push(samples) + stream.flush()
+
+
+def changes(events):
+    return [(round(event.time, 3), event.viseme) for event in events]
+
+
+def track(timed, frames):
+    """The viseme of each 10 ms frame, from (seconds, viseme) changes."""
+    labels = np.full(frames, "sil", "U3")
+    for seconds, viseme in timed:
+        labels[max(round(seconds * 100), 0) :] = viseme
+    return labels
+
+
+def agreement(reference, other, shift=0.0):
+    """The share of the reference's speech on which two lists of changes show the same viseme."""
+    frames = round(reference[-1][0] * 100)
+    first, second = track(reference, frames), track([(t - shift, v) for t, v in other], frames)
+    return (first == second)[first != "sil"].mean()
+
+
+def run(*arguments, **options):
+    command = [*SYNFACE, *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, timeout=600, **options)
+    result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def ffmpeg(*arguments):
+    command = ["ffmpeg", "-v", "error", "-nostdin", "-y", *map(str, arguments)]
+    return subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=120).stdout
+
+
+class OscDump(Process):
+    """liblo's receiver, which shares no code with the sender."""
+
+    def __init__(self):
+        self.port = free_port(socket.SOCK_DGRAM)
+        self.target = f"127.0.0.1:{self.port}"
+        super().__init__("oscdump", "-L", self.port)
+        self.sync()
+
+    def sync(self):
+        """Wait until all that has been sent is printed."""
+        seen = self.text.count("/sync")
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+
+            def echoed():
+                probe.sendto(b"/sync\0\0\0,\0\0\0", ("127.0.0.1", self.port))
+                return self.text.count("/sync") > seen
+
+            wait_for(echoed, "oscdump")
+
+    def rows(self, address=""):
+        """[address, types, values...] of the messages whose address starts so."""
+        self.sync()
+        rows = [line.replace('"', "").split()[1:] for line in self.text.splitlines()]
+        return [row for row in rows if row[0] != "/sync" and row[0].startswith(address)]
+
+    def changes(self):
+        return [(float(row[3]), row[2]) for row in self.rows("/synface/viseme")]

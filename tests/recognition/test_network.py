@@ -1,0 +1,75 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+
+from synface.evaluation.posteriors import head_logits
+from synface.recognition.features import make_front_end, push_audio
+from synface.recognition.model import load_model
+from synface.recognition.network import quantise_network
+from synface.recognizer import BUNDLED_MODEL
+from synface.training.export import import_weights
+from synface.training.network import Network
+from synface.training.recipe import Shape
+from tests.helpers import FIXTURES
+
+EXACT_PRODUCT = """
+import numba, numpy as np
+from synface.recognition.simd import multiply, multiply_batch, pack
+rng = np.random.default_rng(0)
+matrix = rng.integers(-127, 128, (128, 162)).astype(np.int8)
+x = rng.integers(-8191, 8192, (6, 170)).astype(np.int16)
+@numba.njit
+def both(weights, x, one, four):
+    multiply(weights, 64 * 162, x, 1, 162, one)
+    multiply_batch(weights, 0, x, 2, 162, four)
+one, four = np.zeros((1, 64), np.int32), np.zeros((4, 64), np.int32)
+both(pack(matrix), x, one, four)
+exact = x[:, :162].astype(int) @ matrix.T
+assert (one == exact[1:2, 64:]).all() and (four == exact[2:, :64]).all()
+"""
+
+
+@pytest.mark.parametrize("path", [BUNDLED_MODEL, FIXTURES / "v1/model.synface"])
+def test_numba_matches_torch(path, speech):
+    model, audio = load_model(path), speech[:80_000].copy()
+    header = model.header
+    network = Network(Shape(header.width, header.blocks, header.delays), header.outputs)
+    import_weights(network, model)
+    features = torch.from_numpy(push_audio(make_front_end(), audio)[0])
+    with torch.no_grad():
+        wanted = torch.cat(network(features[:, None], network.rest(1))[0], 1)[..., : header.states]
+    got = torch.from_numpy(head_logits(model, quantise_network(model), audio, 500)[:500])
+    assert (got - wanted).std() < 0.02 * wanted.std()  # what rounding to 8 bits leaves
+    assert (got.softmax(-1) - wanted.softmax(-1)).abs().sum(-1).mean() < 0.04
+
+
+def cpus():
+    """This CPU; one with no vector extensions; and one with AVX2 alone, if this one has it."""
+    from llvmlite.binding import get_host_cpu_features
+
+    yield {}
+    yield {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    if get_host_cpu_features().get("avx2"):
+        yield {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2"}
+
+
+@pytest.mark.parametrize("cpu", list(cpus()), ids=str)
+def test_the_integer_product_is_exact_on_every_path(cpu):
+    subprocess.run([sys.executable, "-c", EXACT_PRODUCT], env=os.environ | cpu, check=True)
+
+
+def test_batching_frames_changes_nothing(speech):
+    from synface.recognition.network import encode, rest_state
+
+    network = quantise_network(load_model(BUNDLED_MODEL))
+    features = push_audio(make_front_end(), speech[8000:14000].copy())[0]
+    codes, scales = encode(network, rest_state(network), features)
+    state = rest_state(network)
+    single = [encode(network, state, features[t : t + 1]) for t in range(len(features))]
+    width = state.shape[2]
+    np.testing.assert_array_equal(codes[:, :width], np.vstack([c[:, :width] for c, _ in single]))
+    np.testing.assert_array_equal(scales, np.hstack([s for _, s in single]))

@@ -1,0 +1,169 @@
+import json
+import socket
+import time
+import urllib.request
+
+import pytest
+
+from synface.bundled import DEMO
+from tests.helpers import agreement, changes, hear, run
+from tools.harness import Process, Server, wait_for
+from tools.senders import cut, rtp_packet
+
+
+@pytest.fixture
+def sender():
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        yield udp
+
+
+def serve(receiver, *options):
+    return Server("rtp", "--osc", receiver.target, *options)
+
+
+def send(sender, server, packets):
+    for packet in packets:
+        sender.sendto(packet, server.address)
+        time.sleep(0.001)
+
+
+def packets(mulaw, ssrc=1):
+    return [
+        rtp_packet(65_500 + n, 2**32 - 999 + 160 * n, p, ssrc) for n, p in enumerate(cut(mulaw))
+    ]
+
+
+def until_rest(receiver, address="/synface/viseme", at=2.99):
+    wait_for(lambda: any(t > at and v == "sil" for t, v in receiver.changes(address)), "rest")
+    return receiver.changes(address)
+
+
+def test_ffmpeg_in_each_codec_at_once(receiver, recognizer, speech):
+    codecs = {
+        1: "pcm_mulaw -ar 8000",
+        2: "pcm_alaw -ar 8000",
+        3: "g722 -ar 16000",
+        4: "pcm_s16be -ar 44100",
+        5: "pcm_s16be -ar 44100 -ac 2",
+        6: "pcm_s16be -ar 16000 -payload_type 97",
+    }
+    with serve(
+        receiver, "--tag-calls", "--payload", "97=L16/16000", "--fps", 5, "--jitter", 300
+    ) as server:
+        url = f"rtp://127.0.0.1:{server.port}?rtcpport={server.port}"
+        source = "ffmpeg", "-v", "error", "-nostdin", "-re", "-i", DEMO, "-t", 5
+        senders = [
+            Process(*source, "-c", *c.split(), "-ssrc", n, "-f", "rtp", url)
+            for n, c in codecs.items()
+        ]
+        assert [process.wait() for process in senders] == [0] * 6
+        for ssrc in codecs:
+            got = until_rest(receiver, f"/call/{ssrc:08x}/synface/viseme", 4.7)
+            assert agreement(changes(hear(recognizer, speech[:80_000])), got) > 0.75, codecs[ssrc]
+        assert server.stop() == 0
+    assert not receiver.changes()
+
+
+def test_a_rough_network_changes_nothing_and_rest_follows(receiver, sender, mulaw, wanted):
+    rough = []
+    for n, packet in enumerate(packets(mulaw)):
+        if n % 3 == 0:  # with a header extension and padding
+            packet = b"\xb0" + packet[1:12] + b"\xbe\xde\0\1more" + packet[12:] + b"\0\0\3"
+        rough.insert(len(rough) - (n % 7 == 0), packet)
+        rough += [packet] * (n % 11 == 0) + [rtp_packet(n, 0, b"\5\x0a\0\xa0", kind=101), b"junk"][
+            n % 13 :
+        ]
+    with serve(receiver, "--jitter", 400) as server:
+        send(sender, server, [*rough, rtp_packet(200, 0, b"\x40", kind=13)])
+        assert until_rest(receiver) == wanted
+        assert server.metrics()['dropped_total{reason="late_or_duplicate"}'] >= 13
+    assert not [m for m in receiver.messages() if m.address.startswith("/call/")]
+
+
+def test_time_stays_true_through_suppressed_silence_and_a_new_codec(
+    receiver, sender, mulaw, wanted, speech
+):
+    wide = cut((speech[4_000:52_000] * 32767).astype(">i2").tobytes(), 640)
+    with serve(receiver, "--jitter", 300, "--max-speed", 100) as server:
+        send(sender, server, [rtp_packet(n, 160 * n, p) for n, p in enumerate(cut(mulaw))])
+        until_rest(receiver)
+        send(
+            sender,
+            server,
+            [rtp_packet(150 + n, 40_000 + 160 * n, p) for n, p in enumerate(cut(mulaw))],
+        )
+        assert until_rest(receiver, at=7.99)[len(wanted) :] == [
+            (round(t + 5, 3), v) for t, v in wanted
+        ]
+        send(
+            sender, server, [rtp_packet(300 + n, 320 * n, p, kind=118) for n, p in enumerate(wide)]
+        )
+        third = until_rest(receiver, at=10.99)[2 * len(wanted) :]
+        assert agreement(wanted, third, third[0][0]) > 0.7
+
+
+def test_calls_are_told_apart_and_a_flood_disturbs_none(receiver, sender, mulaw, wanted):
+    flood = [rtp_packet(n, 8000 * n, bytes(8000), 3) for n in range(150)]
+    strays = [rtp_packet(0, 0, bytes(160), 100 + n) for n in range(150)]
+    with serve(
+        receiver, "--jitter", 400, "--max-calls", 3, "--follow", "0002", "--fps", 5
+    ) as server:
+        together = zip(
+            packets(mulaw, 1), packets(mulaw, 2), flood, packets(mulaw, 4), strays, strict=True
+        )
+        send(sender, server, [packet for group in together for packet in group])
+        for address in ("/call/00000001", "/call/00000002", ""):
+            assert until_rest(receiver, f"{address}/synface/viseme") == wanted
+        metrics = server.metrics()
+        assert metrics["calls_total"] == 3
+        assert (
+            metrics['dropped_total{reason="too_fast"}']
+            > 100
+            > metrics['dropped_total{reason="full"}']
+            > 0
+        )
+        assert server.text.count("faster than") == 1
+    assert ["00000002", "lead"] in [m.values for m in receiver.messages("/synface/call")]
+
+
+def test_the_lead_passes_on_when_a_call_idles_out(receiver, sender, mulaw):
+    with serve(receiver, "--idle-timeout", 1) as server:
+        send(sender, server, packets(mulaw, 1)[:20])
+        for packet in packets(mulaw, 2):
+            sender.sendto(packet, server.address)
+            time.sleep(0.02)
+        with urllib.request.urlopen(server.metrics_url.replace("metrics", "health")) as reply:
+            assert json.load(reply) == {"status": "ok", "calls": 1}
+        assert server.stop() == 0
+    told = [" ".join(m.values)[7:] for m in receiver.messages("/synface/call")]
+    assert told == ["1 start", "1 lead", "2 start", "1 end", "2 lead", "2 end"]
+    assert receiver.changes()[-8:] == receiver.changes("/call/00000002/synface/viseme")[-8:]
+    assert [m.values[0] for m in receiver.messages()[-15:]] == [1] + [0] * 14
+
+
+def test_the_allow_list(receiver, sender, mulaw):
+    with (
+        serve(receiver, "--allow", "127.0.0.2/32") as server,
+        socket.socket(type=socket.SOCK_DGRAM) as friend,
+    ):
+        friend.bind(("127.0.0.2", 0))
+        send(sender, server, packets(mulaw, 1)[:5])
+        send(friend, server, [*packets(mulaw, 2)[:5], rtp_packet(6, 0, bytes(99), 2, kind=96)])
+        server.expect("--payload 96=")
+        assert server.metrics()['dropped_total{reason="not_allowed"}'] == 5
+        assert "00000002 started" in server.text and "00000001" not in server.text
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("--listen 127.0.0.1:{port}", "cannot listen"),
+        ("--latency none", "for files"),
+        ("--payload 96=opus", "unknown codec"),
+        ("--allow pbx", "192.0.2.0/24"),
+    ],
+)
+def test_mistakes_are_named(sender, options, said):
+    sender.bind(("127.0.0.1", 0))
+    result = run("serve", "rtp", *options.format(port=sender.getsockname()[1]).split())
+    assert result.returncode != 0 and said in result.stderr

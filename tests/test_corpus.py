@@ -1,0 +1,50 @@
+"""Accuracy floors. They need the labelled corpus: pytest --corpus FOLDER."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from bench import accuracy, lips
+from tests.helpers import run
+
+pytestmark = pytest.mark.corpus
+
+
+@pytest.fixture
+def corpus(request):
+    return request.config.getoption("--corpus")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "floor"),
+    [
+        ("dev-clean", "", 80),
+        ("dev-other", "", 72),
+        ("dev-mic", "", 66),
+        ("dev-clean", "--telephone", 73),
+    ],
+)
+def test_viseme_accuracy(corpus, name, options, floor):
+    scores = json.loads(run("eval", corpus / f"{name}.jsonl.gz", *options.split()).stdout)
+    assert scores["viseme_accuracy"] >= floor
+    assert abs(scores["onset_lag_ms"]) < 6
+
+
+def test_eval_agrees_with_the_reference_scorer(corpus, tmp_path):
+    manifest, written = corpus / "dev-mic.jsonl.gz", tmp_path / "heard.jsonl"
+    scores = json.loads(run("eval", manifest, "--latency", 20, "--hypotheses", written).stdout)
+    command = [sys.executable, corpus.parent / "score.py", manifest, written]
+    assert scores == json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
+def test_noise_leaves_the_mouth_at_rest(corpus, recognizer):
+    assert max(accuracy.moving_in_noise(corpus, recognizer)) <= 3
+
+
+def test_the_mouth_follows_real_lips(corpus, recognizer):
+    assert (
+        lips.correlate(list(lips.sentences(corpus, "dev")), lips.synface_mouth(recognizer))[0]
+        > 0.55
+    )

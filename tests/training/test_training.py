@@ -1,0 +1,209 @@
+"""From recordings to a model: `align`, `train` and `eval`."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+import torch
+import yaml
+
+import synface
+from synface import schema
+from synface.bundled import CONFIGS, DEMO
+from synface.manifest import read_manifest
+from synface.recognition.model import load_model
+from synface.training import channel, vowels
+from synface.training.learner import make_objective
+from synface.training.recipe import Recipe
+from tests.helpers import FIXTURES, hear, run
+
+TEXT = DEMO.with_suffix(".txt").read_text()
+RECIPE = yaml.safe_load((FIXTURES / "v1/recipe.yaml").read_text())
+RECIPE["schedule"] |= {"rounds": 2, "groups": 12, "rows": 4, "rate": 0.02}
+RECIPE["data"]["dev"] = ["train.jsonl.gz"]
+
+
+@pytest.fixture(scope="module")
+def corpus(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("corpus ü")
+    for name in (
+        "19/198/19-198-0001",
+        "own/my take",
+        "own/unknown",
+        "own/untranscribed",
+        "own/wrong",
+    ):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(DEMO, folder / f"{name}.flac")
+    (folder / "19/198/19-198.trans.txt").write_text(f"19-198-0001 {TEXT.upper()}")
+    (folder / "own/my take.txt").write_bytes(f"“{TEXT}”\r\n".encode("utf-16"))
+    (folder / "own/unknown.txt").write_text("hello zxqv")
+    (folder / "own/wrong.txt").write_text("caterpillar " * 90)
+    (folder / "recipe.yaml").write_text(yaml.safe_dump(RECIPE))
+    result = run("align", folder, "-o", folder / "train.jsonl.gz")
+    assert result.returncode == 0
+    for cause in ("dictionary: zxqv", "no transcript", "does not fit", "2 of 5"):
+        assert cause in result.stderr
+    return folder
+
+
+def train(corpus, name, *options, recipe="recipe.yaml"):
+    return run("train", corpus, "--recipe", corpus / recipe, "-o", corpus / name, *options)
+
+
+def test_align_labels_both_layouts_as_the_model_hears_them(corpus):
+    libri, own = read_manifest(corpus / "train.jsonl.gz")
+    assert (libri.id, libri.speaker, own.id, own.speaker) == (
+        "19-198-0001",
+        "19",
+        "own/my take",
+        "own",
+    )
+    assert [word for word, *_ in own.words] == re.findall(r"\w+", TEXT.lower())
+    assert [s.phone for s in own.phones[:3]] == ["SIL", "B", "IH"]
+    assert abs(own.frames - 100 * soundfile.info(DEMO).duration) < 3
+    scores = json.loads(run("eval", corpus / "train.jsonl.gz").stdout)
+    assert scores["viseme_accuracy"] > 75 and abs(scores["onset_lag_ms"]) < 7
+
+
+def test_training_learns_and_resumes_exactly(corpus, speech):
+    whole = train(corpus, "whole")
+    assert float(re.search(r"viseme_accuracy ([\d.]+)", whole.stdout)[1]) > 50
+    assert train(corpus, "parts", "--stop-after", 1).returncode == 0
+    assert "round 1 " not in train(corpus, "parts", "--workers", 1).stdout
+    model = corpus / "whole/model.synface"
+    assert model.read_bytes() == (corpus / "parts/model.synface").read_bytes()
+    assert "ZH" not in load_model(model).header.phones  # the phones are the data's
+    assert (
+        len(
+            {
+                frame.weights["A"]
+                for frame in synface.animate(speech, 16_000, "rhubarb", model=model)
+            }
+        )
+        == 2
+    )
+    (corpus / "other.yaml").write_text(yaml.safe_dump(RECIPE | {"seed": 4}))
+    assert "differs in its recipe" in train(corpus, "whole", recipe="other.yaml").stderr
+    further = train(
+        corpus, "further", "--start-from", model, "--stop-after", 1, recipe="other.yaml"
+    )
+    first_losses = [
+        float(re.search(r"loss ([\d.]+)", result.stdout)[1]) for result in (whole, further)
+    ]
+    assert first_losses[1] < 0.7 * first_losses[0]
+
+
+def test_two_processes_train_another_language(corpus, speech):
+    """Every phone is renamed, so nothing can lean on the English ones."""
+    clip = read_manifest(corpus / "train.jsonl.gz")[0]
+    visemes, renamed = (
+        synface.Recognizer()._setup.visemes,
+        lambda p: p if p == "SIL" else f"ʃ{p.lower()}",
+    )
+    entry = {
+        "id": "x",
+        "audio": str(clip.audio),
+        "phones": [[renamed(p), *rest] for p, *rest in clip.phones],
+    }
+    (corpus / "other.jsonl").write_text(json.dumps(entry))
+    table = {v: [renamed(p) for p in visemes if visemes[p] == v] for v in visemes.values()}
+    (corpus / "map.yaml").write_text(yaml.safe_dump({"visemes": table}))
+    data = {"train": "other.jsonl", "visemes": "map.yaml", "articulation": None}
+    (corpus / "two.yaml").write_text(yaml.safe_dump(RECIPE | {"data": data, "augment": {}}))
+    torchrun = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--standalone",
+        "--local-addr=127.0.0.1",
+        "--nproc-per-node=2",
+    ]
+    command = [
+        "-m",
+        "synface",
+        "train",
+        corpus,
+        "--recipe",
+        corpus / "two.yaml",
+        "-o",
+        corpus / "two",
+    ]
+    subprocess.run([*torchrun, *command], check=True, timeout=600)
+    carried = torch.load(corpus / "two/checkpoint.pt")["carried"]
+    assert len(carried) == 2 and not torch.equal(*carried)
+    events = hear(synface.Recognizer(model=corpus / "two/model.synface"), speech)
+    assert {"ʃm", "ʃiy"} <= {event.phone for event in events} and events[0].articulation == {}
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("{", "line 2: not JSON"),
+        ('{"id": 1, "audio": "a"}', "line 2: the field 'phones' is missing"),
+        ('{"id": 1, "audio": "a", "phones": [["AA", 3, 9]]}', "no gaps"),
+        ('{"id": 1, "audio": "a", "phones": [["AA", 0, 9, [1, 1, 1]]]}', "three state lengths"),
+        ("[]", "not a manifest entry"),
+        ("", "lists no clips"),
+    ],
+)
+def test_a_bad_manifest_is_explained(tmp_path, line, said):
+    (tmp_path / "m.jsonl").write_text(f"\n{line}\n")
+    with pytest.raises(synface.SynfaceError, match=said):
+        read_manifest(tmp_path / "m.jsonl")
+
+
+def test_the_loss_and_its_gradient_match_autograd(recognizer):
+    header = recognizer._setup.model.header
+    objective = make_objective(schema.load(Recipe, CONFIGS / "recipes/english.yaml"), header)
+    generator = torch.Generator().manual_seed(0)
+    logits = (3 * torch.randn(50, header.outputs, generator=generator)).requires_grad_()
+    states, entropy = (
+        torch.randint(header.states, (50,), generator=generator),
+        torch.nn.functional.cross_entropy,
+    )
+    own = logits[:, : header.states]
+    viseme = (own.softmax(1) * torch.from_numpy(objective.same_viseme)[states]).sum(1)
+    wanted = entropy(own, states) - objective.viseme_weight * viseme.log().mean()
+    at = header.states
+    for classes in header.articulation.values():
+        truth = [
+            next(k for k, m in enumerate(classes.values()) if header.phones[s // 3] in m)
+            for s in states
+        ]
+        wanted = wanted + objective.feature_weight * entropy(
+            logits[:, at : at + len(classes)], torch.tensor(truth)
+        )
+        at += len(classes)
+    got = objective(logits, states)
+    assert got.item() == pytest.approx(wanted.item(), rel=1e-4)
+    torch.testing.assert_close(*(torch.autograd.grad(loss, logits)[0] for loss in (got, wanted)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_augmentation_keeps_the_labels_in_place(speech, seed):
+    rng, audio = np.random.default_rng(seed), speech[8_000:40_000].copy()
+    late_room = np.append(
+        np.zeros(500), np.exp(-np.arange(999) / 50) * rng.uniform(-1, 1, 999)
+    ).astype(np.float32)
+    for changed in (
+        channel.reverberate(audio, [late_room], rng),
+        channel.telephone(audio, 0.05, rng),
+        channel.equalise(audio, rng),
+    ):
+        loudness = [np.sqrt(x.reshape(-1, 80).std(axis=1)) for x in (audio, changed)]
+        match = [np.corrcoef(loudness[0], np.roll(loudness[1], -lag))[0, 1] for lag in range(-6, 7)]
+        assert abs(np.argmax(match) - 6) <= 1
+
+
+def test_stretching_holds_a_vowel_with_its_label(speech):
+    states = np.zeros(400, np.int16)
+    states[116:124] = 4
+    audio, labels = vowels.stretch(speech[:64_000].copy(), states, [1], np.random.default_rng(0))
+    assert len(audio) == 160 * len(labels) and (labels == 4).sum() == len(labels) - 392 > 30
+    assert audio.reshape(-1, 160)[labels == 4].std(axis=1).min() > 0.005

@@ -1,0 +1,112 @@
+"""Fit the jaw's targets, dominances and timing to real lips, into `configs/lips-fit.yaml`.
+
+The tracks are of one speaker and 51 words. Each figure is pulled towards its designed value in
+`configs/lips.yaml`, so that sounds which are rare there keep a shape that suits any face.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import yaml
+from scipy.optimize import least_squares
+
+import synface
+from bench.lips import TRACK_FPS, sentences
+from synface.arrays import Doubles
+from synface.config import LipSettings
+from synface.lips import pose
+from synface.lips.coarticulation import blend, make_blender
+from synface.lips.sampler import make_sampler, sample
+from synface.lips.shapes import FIT, Fit, designed_table, fitted, make_shapes
+from synface.recognition.stream import Stream
+from synface.timebase import SAMPLE_RATE
+
+_TIMED = ("jaw", "contact", "lips")
+# For targets, log dominances and log timing weights: the pull, and the furthest that each may move.
+_RESTRAINT = ((0.2, 0.16), (0.04, 1.1), (0.03, 1.8))
+_WIDTH_WEIGHT = 0.3
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--sentences", type=int, default=120)
+    args = parser.parse_args()
+    data = list(sentences(args.corpus, "train"))
+    data = data[:: max(len(data) // args.sentences, 1)]
+    truth = np.concatenate([s.truth for s in data])
+    heard = []
+    for latency in (50, None):
+        setup = synface.Recognizer(latency)._setup
+        rows, views, scored = [], [], []
+        for sentence in data:
+            stream = Stream(setup, SAMPLE_RATE, detailed=True)
+            parts = stream._run(sentence.audio), stream._finish()
+            # Only the spoken part and the run-up to it, cut on the track's own frames.
+            first, end = max(sentence.frames[0] - 3, 0), sentence.frames[-1] + 1
+            scored.append(sum(map(len, rows)) // 4 + sentence.frames - first)
+            for kept, column in ((rows, 1), (views, 2)):
+                whole = np.concatenate([part[column] for part in parts])
+                kept.append(whole.take(np.arange(4 * first, 4 * end), 0, mode="clip"))
+        heard.append((setup, np.concatenate(rows), np.concatenate(views), np.concatenate(scored)))
+    table = designed_table()
+    shapes = {name: shape for name, shape in table.shapes().items() if name != "sil"}
+    targets = np.array([shape.pose[0] for shape in shapes.values()])
+    dominances = np.array([shape.dominance[0] for shape in shapes.values()])
+    timing = np.array([table.timing[name] for name in _TIMED]) + 0.03
+    pulls, bounds = np.repeat(_RESTRAINT, [len(shapes), len(shapes), timing.size], axis=0).T
+
+    def fit_of(change: Doubles) -> Fit:
+        moved, scaled, timed = np.split(
+            bounds * np.tanh(change / bounds), [len(shapes), 2 * len(shapes)]
+        )
+        jaws = np.column_stack([np.clip(targets + moved, 0.05, 1), dominances * np.exp(scaled)])
+        weights = timing * np.exp(timed).reshape(timing.shape)
+        return Fit(
+            dict(zip(_TIMED, weights.tolist(), strict=True)),
+            dict(zip(shapes, jaws.tolist(), strict=True)),
+        )
+
+    def errors(change: Doubles) -> Doubles:
+        parts = [pulls * change]
+        for setup, rows, views, scored in heard:
+            made = make_shapes(
+                fitted(table, fit_of(change)), setup.model.header.phones, setup.visemes
+            )
+            mouth = blend(make_blender(made, LipSettings(), setup), rows, views)
+            frames = sample(make_sampler(TRACK_FPS, 1.0), mouth)[scored]
+            opening = frames[:, pose.JAW] * (1 - frames[:, pose.CLOSURE])
+            width = 0.4 * frames[:, pose.SPREAD] - frames[:, pose.ROUNDING]
+            parts += [
+                _unit(opening) - _unit(truth[:, 0]),
+                _WIDTH_WEIGHT * (_unit(width) - _unit(truth[:, 1])),
+            ]
+        return np.concatenate(parts)
+
+    def slopes(change: Doubles) -> Doubles:
+        here = errors(change)
+        return (
+            np.array([errors(change + step) - here for step in 0.01 * np.eye(len(change))]).T / 0.01
+        )
+
+    fit = fit_of(least_squares(errors, np.zeros(len(pulls)), slopes, ftol=3e-3, max_nfev=5).x)
+    rounded = {
+        key: {name: np.round(row, 3).tolist() for name, row in rows.items()}
+        for key, rows in vars(fit).items()
+    }
+    heading = "# Made by tools/fit_lips.py. It overrides lips.yaml; jaw is [target, dominance].\n"
+    FIT.write_text(
+        heading
+        + yaml.safe_dump({"version": 1, **rounded}, default_flow_style=None, sort_keys=False)
+    )
+
+
+def _unit(values: Doubles) -> Doubles:
+    """Centred and of length 1, so that the squared distance of two is 2 - 2 r."""
+    centred = values - values.mean()
+    return centred / np.linalg.norm(centred)
+
+
+if __name__ == "__main__":
+    main()
