@@ -23,10 +23,10 @@ from synface.recognizer import BUNDLED_MODEL
 
 _WEIGHTS: dict[Dynamic, tuple[float, ...]] = {
     "static": (1,),
-    "similarity": (-6, -3, 3, 6),
-    "divergence": (-4, -2, 2, 4),
-    "entropy": (-2, -1, 1, 2),
-    "learned": (0.5, 1),
+    "similarity": (-6, -3, 3, 6, 12),
+    "divergence": (-4, 2, 4, 8),
+    "entropy": (-1, 1, 2, 4, 7),
+    "learned": (0.5, 1, 2),
 }
 # The paper's decoder at look-aheads 0 and 1, then the way that synface decides at 50 ms.
 DECODERS = {
@@ -65,18 +65,18 @@ def with_table(posteriors: Posteriors, table: Floats) -> Posteriors:
     return replace(posteriors, model=Model(model.header, model.arrays | {"penalties": table}))
 
 
-def _worth(
+def _onsets(
     posteriors: Posteriors, settings: DecoderSettings, visemes: Ints
 ) -> tuple[Doubles, Doubles]:
-    """For each change of viseme, what its shown onsets add to onset F1, and how many there are."""
-    worth, shown_count = np.zeros((2, len(VISEMES), len(VISEMES)))
+    """For each change of viseme, how many shown onsets are on time, and how many there are."""
+    hits, shown_count = np.zeros((2, len(VISEMES), len(VISEMES)))
     for truth, heard in zip(posteriors.truths, posteriors.decode(settings), strict=True):
         shown = visemes[heard]
         at = np.flatnonzero(np.diff(shown)) + 1
         on_time = np.abs(metrics.onset_lags(visemes[truth], shown)[at]) <= metrics.ONSET_SLACK
-        np.add.at(worth, (shown[at - 1], shown[at]), on_time - 0.38)  # F1 gains above F1 / 2
+        np.add.at(hits, (shown[at - 1], shown[at]), on_time)
         np.add.at(shown_count, (shown[at - 1], shown[at]), 1)
-    return worth, shown_count
+    return hits, shown_count
 
 
 def learn_table(posteriors: Posteriors, settings: DecoderSettings) -> Floats:
@@ -89,8 +89,10 @@ def learn_table(posteriors: Posteriors, settings: DecoderSettings) -> Floats:
     for _ in range(_ROUNDS):
         trial = with_table(posteriors, table[np.ix_(visemes, visemes)].astype(np.float32))
         probes = (replace(settings, penalty=settings.penalty + step) for step in (_PROBE, -_PROBE))
-        (raised, count), (lowered, _) = (_worth(trial, probe, visemes) for probe in probes)
-        gain = raised - lowered
+        (raised, count), (lowered, more) = (_onsets(trial, probe, visemes) for probe in probes)
+        # The change ratio is fixed, so each onset has a price: the mean yield of the extra ones.
+        price = (lowered - raised).sum() / max((more - count).sum(), 1)
+        gain = raised - lowered + price * (more - count)
         for axis in ((), 0, 1):
             table += (
                 _STEP

@@ -29,7 +29,7 @@ _STEPS = {
     "acoustic_scale": 0.35,
     "prior_weight": 0.2,
     "grammar_factor": 0.4,
-    "dynamic_weight": 0.5,
+    "dynamic_weight": 1.0,
 }
 _LEAST = {
     "margin": 0,
@@ -58,7 +58,7 @@ def merit(scores: dict[str, float]) -> float:
 def neighbours(best: DecoderSettings, delays: list[int], scale: float) -> Iterator[dict[str, Any]]:
     """Changes to try, relative to whatever is best when each is tried."""
     budget = None if best.look_ahead == "unlimited" else best.delay + best.look_ahead
-    for delay in [d for d in delays if budget is None or d <= budget][-4:]:
+    for delay in [d for d in delays if budget is None or d <= budget][-5:]:
         for peek in range(_MOST_PEEK + 1 if budget is not None else 1):
             if set(range(delay - peek, delay)) <= set(delays):
                 yield {
@@ -67,9 +67,7 @@ def neighbours(best: DecoderSettings, delays: list[int], scale: float) -> Iterat
                     "peek": peek,
                 }
     for key, step in _STEPS.items():
-        unused = (key == "margin" and budget is None) or (
-            key == "dynamic_weight" and best.dynamic == "static"
-        )
+        unused = key == "margin" and budget is None
         yield from () if unused else ({key: scale * step}, {key: -scale * step})
 
 
@@ -80,10 +78,9 @@ def tune(posteriors: Posteriors, latency: int | None) -> tuple[DecoderSettings, 
 
     delays = posteriors.model.header.delays
     best = DecoderSettings(
-        penalty=-2.5, grammar="bigram", grammar_factor=0.4, prior_weight=0.2, look_ahead="unlimited"
+        penalty=-4, grammar="bigram", grammar_factor=0.4, prior_weight=0.2, look_ahead="unlimited"
     )
-    if "penalties" in posteriors.model.arrays:
-        best = replace(best, dynamic="learned", dynamic_weight=0.5)
+    best = replace(best, dynamic="entropy", dynamic_weight=1.5)  # the winner of bench/penalty.py
     if latency:
         best = replace(best, look_ahead=latency // 10 - 1, decide="viseme", margin=1.0)
     for scale in (1, 1, 1, 0.5, 0.5):

@@ -15,6 +15,7 @@ from bench.common import arguments, machine, one_core, print_table, speech
 from bench.rivals import run_headaudio, run_pocketsphinx, run_synface
 from synface.arrays import Floats
 from synface.jit import kernel
+from synface.recognition import engine
 from synface.recognition.network import encode, rest_state
 from synface.recognition.resampler import resample
 from synface.recognition.simd import BATCH, TILE, multiply_batch
@@ -113,6 +114,26 @@ def limits(recognizer: synface.Recognizer) -> Iterator[list[object]]:
     ]
 
 
+@kernel
+def _judge_again(state: engine.Engine, row: np.ndarray, repeats: int) -> None:
+    for _ in range(repeats):
+        engine._judge_onset(state, state.memory.counters[0] - 5, 0, row)
+
+
+def confidence_share(recognizer: synface.Recognizer, audio: Floats) -> float:
+    """The percentage of a live stream's time that goes on confidence and articulation."""
+    stream, heard = (
+        recognizer.stream(),
+        min((run_synface(recognizer, audio) for _ in range(3)), key=lambda h: h.seconds),
+    )
+    stream.push(audio)
+    return (
+        100
+        * median_time(lambda: _judge_again(stream._engine, np.zeros(99), len(heard.changes)))
+        / heard.seconds
+    )
+
+
 def start_up() -> float:
     with Receiver() as receiver:
         start = time.perf_counter()
@@ -161,6 +182,7 @@ def main() -> None:
         ["`synface demo`: start to first event, s"],
         [[f"{np.median([start_up() for _ in range(3)]):.2f}"]],
     )
+    print_table(["Confidence, % of a live stream's time"], [[confidence_share(recognizer, audio)]])
     runs = (
         ("--format", "jsonl", "--latency", "50"),
         ("--format", "csv", "--rig", "arkit"),

@@ -37,7 +37,7 @@ def leaf(function: F) -> F:
 
     It counts no references and has no Python entry, which makes it quicker to run and to compile.
     """
-    options = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
     return cast(F, numba.njit(**options)(function))
 
 
@@ -53,8 +53,5 @@ def entry_point(function: F, *example: object) -> F:
 
 @cache
 def _stamp(folder: Path) -> bytes:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    kernels = (
-        text for text in sources if b"import kernel" in text or b"leaf" in text or b"numba" in text
-    )
-    return hashlib.sha256(b"".join(kernels)).digest()
+    paths = {*folder.glob("*.py"), *(Path(__file__).parent / "recognition").glob("*.py")}
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).digest()

@@ -6,6 +6,7 @@ The tracks are of one speaker and 51 words. Each figure is pulled towards its de
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
@@ -39,13 +40,13 @@ def main() -> None:
     heard = []
     for latency in (50, None):
         setup = synface.Recognizer(latency)._setup
-        rows, views, scored = [], [], []
+        rows, views, scored = list[Any](), list[Any](), list[Any]()
         for sentence in data:
             stream = Stream(setup, SAMPLE_RATE, detailed=True)
             parts = stream._run(sentence.audio), stream._finish()
             # Only the spoken part and the run-up to it, cut on the track's own frames.
             first, end = max(sentence.frames[0] - 3, 0), sentence.frames[-1] + 1
-            scored.append(sum(map(len, rows)) // 4 + sentence.frames - first)
+            scored.append(sum(len(part) for part in rows) // 4 + sentence.frames - first)
             for kept, column in ((rows, 1), (views, 2)):
                 whole = np.concatenate([part[column] for part in parts])
                 kept.append(whole.take(np.arange(4 * first, 4 * end), 0, mode="clip"))

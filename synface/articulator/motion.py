@@ -24,7 +24,7 @@ _WIDTH_SHARE = 0.5  # the phones keep the rest: width alone does not show how fa
 class ArticulatorMotion:
     """One stream's belief about its articulator value. `path` is None for the bundled model."""
 
-    def __init__(self, path: str | Path | None, sample_rate: int, phones: Sequence[str]) -> None:
+    def __init__(self, path: str | Path | None, phones: Sequence[str]) -> None:
         file = Path(path or BUNDLED_ARTICULATOR).absolute()
         self._model = _prepared(file, file.stat().st_mtime_ns if file.exists() else 0)
         if list(phones) != self._model.header.phones:
@@ -41,8 +41,8 @@ class ArticulatorMotion:
         weights[weights < _UNLIKELY * weights.max(axis=1, keepdims=True)] = 0.0
         return filter_articulator(self._model.tables, weights, codes, self._belief)
 
-    def refine(self, mono: Floats, rows: Doubles, views: Floats, poses: Floats) -> Floats:
-        """`poses` with the expected jaw and width. Rows and views say all it needs of `mono`."""
+    def refine(self, rows: Doubles, views: Floats, poses: Floats) -> Floats:
+        """`poses` with the expected jaw and width."""
         mouths = (self.posteriors(rows, views)[:, :, None] * self._model.mouths).sum(axis=1)
         refined = poses.copy()
         refined[:, JAW] = mouths[:, 0]

@@ -92,10 +92,13 @@ def make_recognizer(args: argparse.Namespace, whole_files: bool = False) -> Reco
     config = replace(config, rig=rig or config.rig, fps=fps or config.fps)
     if whole_files and config.latency_ms == "default" and "look_ahead" not in config.decoder:
         config = replace(config, latency_ms=None)
-    notice = threading.Timer(3, log.info, ["compiling for this CPU; the next start will be quick"])
+    notice = threading.Timer(3, log.info, ["compiling for this CPU; it takes half a minute, once"])
     notice.daemon = True
     notice.start()
     try:
-        return Recognizer(args.latency, model=args.model, config=config)
+        recognizer = Recognizer(args.latency, model=args.model, config=config)
+        if hasattr(args, "rig"):
+            recognizer._animator()
+        return recognizer
     finally:
         notice.cancel()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synface.arrays import Doubles, Floats
+from synface.arrays import Doubles
 from synface.config import LipSettings
 from synface.lips import pose, sampler
 from synface.lips.coarticulation import blend, make_blender
@@ -19,6 +19,7 @@ from synface.recognition import engine
 from synface.recognition.engine import Setup
 from synface.recognition.samples import to_mono
 from synface.recognition.stream import Decided, Event, Stream
+from synface.timebase import SAMPLE_RATE
 
 QUIET_DB = -100.0
 
@@ -75,7 +76,9 @@ class Animator:
         still[0, : pose.COUNT] = pose.REST
         still[0, [sampler.FRAME_PHONE, sampler.FRAME_GLIDED]] = phones.index(SILENCE)
         self._rest = apply(self.controls, still)[0].tolist()
-        LipStream(self, 16_000).flush()  # compile now, and not while someone speaks
+        trial = LipStream(self, SAMPLE_RATE)  # compile now, and not while someone speaks
+        trial.push(np.zeros(SAMPLE_RATE // 50))
+        trial.flush()
 
     def rest(self, time: float) -> Frame:
         weights = dict(zip(self.names, self._rest, strict=True))
@@ -97,14 +100,14 @@ class LipStream:
         mono, update = to_mono(samples), Update()
         with self._lock:
             for piece in self._stream._pieces(mono):
-                self._digest(piece, self._stream._run(piece), update)
+                self._digest(self._stream._run(piece), update)
         return update
 
     def flush(self) -> Update:
         """Return what remains. The last frame is at rest."""
         update, animator = Update(), self._animator
         with self._lock:
-            self._digest(np.zeros(0, np.float32), self._stream._finish(), update)
+            self._digest(self._stream._finish(), update)
             end, number = self._stream._origin, int(self._sampler.counters[sampler.NEXT])
             if self._open and self._open.time < end:
                 update.segments.append(_segment(self._open, end, self._ended))
@@ -125,14 +128,14 @@ class LipStream:
             self._restart(max(number, math.ceil(origin * self._animator.fps - 1e-6)))
         return update
 
-    def _digest(self, mono: Floats, decided: Decided, update: Update) -> None:
+    def _digest(self, decided: Decided, update: Update) -> None:
         events, rows, views = decided
-        if not len(rows) and not self._motion:
+        if not len(rows):
             return
         mouth = blend(self._blender, rows, views)
         if self._motion:
             poses = mouth[:, : len(pose.POSE)]
-            poses[:] = self._motion.refine(mono, rows[: len(views)], views, poses.copy())
+            poses[:] = self._motion.refine(rows[: len(views)], views, poses.copy())
         update.frames += self._frames(sampler.sample(self._sampler, mouth), rows)
         self._last = update.frames[-1] if update.frames else self._last
         if len(rows) > len(views):
@@ -171,7 +174,7 @@ class LipStream:
             from synface.articulator.motion import ArticulatorMotion
 
             phones = animator.setup.model.header.phones
-            self._motion = ArticulatorMotion(settings.articulator_model, self._stream._rate, phones)
+            self._motion = ArticulatorMotion(settings.articulator_model, phones)
 
 
 def _segment(start: Event, end: float, confidence: float) -> Segment:

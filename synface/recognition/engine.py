@@ -120,7 +120,7 @@ def _run(engine: Engine, samples: Floats, last: bool) -> tuple[Doubles, Floats]:
     most = len(features) + search.counters[decoder.SEEN] - search.counters[DECIDED]
     rows = np.zeros((most + last, ARTICULATION + engine.judge.edges[-1]))
     views = np.empty((most if engine.detailed else 0, len(VIEWS), search.back.shape[1]), np.float32)
-    count = 0
+    count = len(rows[:0])  # a literal 0 would have numba compile everything below twice
     for start in range(0, len(features), _FRAMES_AT_ONCE):
         codes, scales = encode(
             engine.network, engine.state, features[start : start + _FRAMES_AT_ONCE]

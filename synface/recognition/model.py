@@ -1,6 +1,6 @@
 """The model file: a zip of numpy arrays and a JSON header. Loading one runs no code.
 
-docs/model-format.md describes it.
+docs/training.md describes it.
 """
 
 import io

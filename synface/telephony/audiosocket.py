@@ -8,7 +8,6 @@ from contextlib import asynccontextmanager
 
 from synface.sinks.outputs import clock
 from synface.telephony.codecs import Encoding
-from synface.telephony.limits import Allowance
 from synface.telephony.line import Line
 from synface.telephony.streamed import Lobby, feed, take_turn
 from synface.telephony.switchboard import Switchboard
@@ -63,20 +62,20 @@ async def serve_audiosocket(board: Switchboard, listener: socket.socket) -> Asyn
 async def _converse(
     board: Switchboard, line: Line, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
 ) -> None:
-    allowance, why = Allowance(board.limits.speed, clock()), "hung up"
+    why = "hung up"
     line.on_end = lambda: _hang_up(writer)
     nudger = asyncio.create_task(_keep_open(line, writer))
     try:
         while not line.ended:
             kind, payload = await read_message(reader)
             if kind in _AUDIO:
-                await feed(line, payload, _AUDIO[kind], allowance)
+                await feed(line, payload, _AUDIO[kind])
             elif kind in (HANG_UP, ERROR):
                 why = "Asterisk reported an error" if kind == ERROR else why
                 break
             else:  # DTMF, or a type that a later Asterisk adds
                 line.last_message = clock()
-                await take_turn(allowance, len(payload) / _BYTES_A_SECOND)
+                await take_turn(line.allowance, len(payload) / _BYTES_A_SECOND)
     finally:
         nudger.cancel()
         board.end(line, why)

@@ -7,13 +7,17 @@ from synface.lips.stream import Update
 from synface.sinks.outputs import Channel, clock
 from synface.telephony.call import Call
 from synface.telephony.codecs import Encoding
+from synface.telephony.limits import Allowance
 from synface.telephony.metrics import Metrics
 
 REST_AFTER = 0.3  # seconds by which audio is overdue before the mouth rests
 
 
 class Line:
-    def __init__(self, name: str, call: Call, channel: Channel, metrics: Metrics) -> None:
+    def __init__(
+        self, name: str, call: Call, channel: Channel, metrics: Metrics, speed: float
+    ) -> None:
+        self.allowance = Allowance(speed, clock())  # gaps and changes of codec are work too
         self.name, self.channel, self._call, self._metrics = name, channel, call, metrics
         self.last_message = clock()
         self.wake = math.inf  # `tick` has nothing to do before this
@@ -32,6 +36,7 @@ class Line:
             return
         call, seconds = self._call, len(payload) / encoding.bytes_a_second
         if encoding != call._decoder.encoding:
+            self.allowance.spend(REST_AFTER)
             self._show(call._recode(encoding))
         self._rest_at = clock() + seconds + REST_AFTER
         self._show(call.feed(payload))
@@ -40,6 +45,7 @@ class Line:
 
     def gap(self, seconds: float) -> None:
         if not self.ended:
+            self.allowance.spend(min(seconds, REST_AFTER))
             short = seconds <= REST_AFTER and self._rest_at < math.inf
             self._show(self._call.gap(seconds) if short else self._call._skip(seconds))
             self._metrics.gaps.inc(seconds)

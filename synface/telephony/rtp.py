@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from synface.sinks.outputs import clock
 from synface.telephony.codecs import Encoding
 from synface.telephony.jitter import JitterBuffer
-from synface.telephony.limits import Allowance
 from synface.telephony.line import Line
 from synface.telephony.switchboard import Switchboard
 
@@ -27,7 +26,7 @@ _COMFORT_NOISE = 13
 _RTCP = range(64, 96)  # when it shares the port
 _EVENT_BYTES = 4  # a telephone-event, whose payload type is negotiated
 _ON_PROBATION = 1024
-_SECONDS_A_TURN = 0.1  # of one call's backlog, before the others have theirs
+_TURN = 0.001  # seconds of work on one call's backlog, before the others have theirs
 _HEADER = struct.Struct(">BBHII")
 
 
@@ -55,24 +54,23 @@ def parse_packet(data: bytes) -> Packet | None:
 class _Session:
     def __init__(self, board: Switchboard, line: Line, delay: float) -> None:
         self.board, self.line, self.buffer = board, line, JitterBuffer(delay)
-        self.allowance = Allowance(board.limits.speed, clock())
         line.source = self.play
 
     def receive(self, packet: Packet, encoding: Encoding, now: float) -> None:
-        if self.allowance.wait(now):
+        if self.line.allowance.wait(now):
             self.board.refuse("too_fast", f"call {self.line.name} sends faster than --max-speed")
             return
-        self.allowance.spend(len(packet.payload) / encoding.bytes_a_second)
+        self.line.allowance.spend(len(packet.payload) / encoding.bytes_a_second)
         self.buffer.put(packet.sequence, packet.timestamp, packet.payload, encoding, now)
         self.line.wake = min(self.line.wake, self.buffer.next_due)
 
     def play(self, now: float) -> float:
-        line, start = self.line, self.line.time
+        line, start = self.line, clock()
         for gap, audio, when in self.buffer.due(now):
             if gap:
                 line.gap(gap)
             line.feed(audio.payload, audio.encoding, when)
-            if line.time - start > _SECONDS_A_TURN:
+            if clock() - start > _TURN:
                 break
         if self.buffer.discarded:
             self.board.metrics.dropped.labels("late_or_duplicate").inc(self.buffer.discarded)

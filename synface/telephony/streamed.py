@@ -11,20 +11,20 @@ from synface.telephony.switchboard import Switchboard
 _SECONDS_A_TURN = 0.1
 
 
-async def take_turn(allowance: Allowance, seconds: float = 0.0) -> None:
+async def take_turn(allowance: Allowance, seconds: float) -> None:
     """Let the other calls run, and wait if this one is over its rate."""
     allowance.spend(seconds)
     await asyncio.sleep(allowance.wait(clock()))
 
 
-async def feed(line: Line, payload: bytes, encoding: Encoding, allowance: Allowance) -> None:
+async def feed(line: Line, payload: bytes, encoding: Encoding) -> None:
     size = round(_SECONDS_A_TURN * encoding.bytes_a_second)
     for start in range(0, len(payload) or 1, size):
         piece = payload[start : start + size]
         line.last_message = clock()
         if piece:
             line.feed(piece, encoding, line.last_message)
-        await take_turn(allowance, len(piece) / encoding.bytes_a_second)
+        await take_turn(line.allowance, len(piece) / encoding.bytes_a_second)
 
 
 class Lobby:

@@ -56,7 +56,7 @@ class Switchboard:
             name = f"{base}-{number}" if name in self.lines else name
         call = Call(self._recognizer)
         channel = Channel(self._outputs, [], lead=False)
-        line = self.lines[name] = Line(name, call, channel, self.metrics)
+        line = self.lines[name] = Line(name, call, channel, self.metrics, self.limits.speed)
         channel.name = name
         self._tell(line, "start")
         self._route(line)

@@ -145,7 +145,7 @@ class _Conversation:
     ) -> None:
         self._board, self._lobby, self._stream, self._transport = board, lobby, stream, transport
         self._lines: dict[str, Line] = {}
-        self._allowance = Allowance(board.limits.speed, clock())
+        self._allowance = Allowance(board.limits.speed, clock())  # for what is not audio
         self._heard: dict[str, float] = {}  # when each track last had audio
         self._closer: asyncio.Task[bool] | None = None
 
@@ -177,16 +177,14 @@ class _Conversation:
             gap = 0.0 if message.time is None else message.time - track.time
             if _SHORTEST_GAP < gap < clock() - self._heard[message.track] + _LONGEST_SILENCE:
                 track.gap(gap)
-                self._allowance.spend(min(gap, 0.3))
             self._heard[message.track] = clock()
-            await feed(track, message.payload, _MULAW, self._allowance)
+            await feed(track, message.payload, _MULAW)
             return True
         await take_turn(self._allowance, size / _BYTES_A_SECOND)
         return message != "stop"
 
     def _open(self, start: Start) -> bool:
         self._lobby.leave(self._transport)
-        self._allowance = Allowance(self._board.limits.speed * len(start.tracks), clock())
         for track in start.tracks:
             line = self._board.open(f"{start.call[:48]}-{track}")
             if line is None:

@@ -44,9 +44,9 @@ def take(seed=0):
 
 def poses(path, phones, cuts=()):
     rows, views, _ = heard(phones)
-    motion, given = ArticulatorMotion(path, 16_000, PHONES), np.full((len(rows), 6), 0.2, "f4")
+    motion, given = ArticulatorMotion(path, PHONES), np.full((len(rows), 6), 0.2, "f4")
     pieces = zip(*(np.split(array, list(cuts)) for array in (rows, views, given)), strict=True)
-    return np.concatenate([motion.refine(np.zeros(0, "f4"), *piece) for piece in pieces])
+    return np.concatenate([motion.refine(*piece) for piece in pieces])
 
 
 def trained(tmp_path, example):
@@ -81,7 +81,7 @@ def test_poses_are_causal_and_independent_of_chunks():
 
 
 def test_a_stream_does_not_grow():
-    motion, (rows, views, _) = ArticulatorMotion(VERSION_1, 16_000, PHONES), heard([AA, M] * 20)
+    motion, (rows, views, _) = ArticulatorMotion(VERSION_1, PHONES), heard([AA, M] * 20)
     before = len(pickle.dumps(motion))
     assert motion.posteriors(rows, views).sum(axis=1) == pytest.approx(1)
     assert len(pickle.dumps(motion)) == before
@@ -111,7 +111,7 @@ def test_a_still_mouth_is_refused():
 
 def test_a_model_for_other_phones_is_refused():
     with pytest.raises(SynfaceError, match="other phones"):
-        ArticulatorMotion(VERSION_1, 16_000, PHONES[::-1])
+        ArticulatorMotion(VERSION_1, PHONES[::-1])
 
 
 def test_saving_keeps_every_number(tmp_path):
@@ -161,7 +161,7 @@ def test_a_damaged_model_is_refused(tmp_path, damage, cause):
 
 def test_a_cut_or_missing_file_is_refused(tmp_path):
     with pytest.raises(SynfaceError, match="cannot read the articulator model"):
-        ArticulatorMotion(tmp_path / "cut", 16_000, PHONES)
+        ArticulatorMotion(tmp_path / "cut", PHONES)
     (tmp_path / "cut").write_bytes(VERSION_1.read_bytes()[:-100])
     with pytest.raises(SynfaceError, match="damaged or not an articulator model"):
-        ArticulatorMotion(tmp_path / "cut", 16_000, PHONES)
+        ArticulatorMotion(tmp_path / "cut", PHONES)

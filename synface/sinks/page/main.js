@@ -73,6 +73,7 @@ function paint(now) {
 $("zoom").addEventListener("click", ({ target }) => {
   const close = target.getAttribute("aria-pressed") !== "true";
   target.setAttribute("aria-pressed", close);
+  $("stage").classList.toggle("close", close);
   face.view(close ? "lips" : "face");
 });
 connect();
