@@ -8,6 +8,7 @@ stores the weights in the model file.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from sklearn.metrics import det_curve
 import synface
 from bench.common import IMAGES, arguments, dev_clips, print_table, save_figure
 from bench.mixtures import Mixtures
-from synface.arrays import Doubles, Floats
+from synface.arrays import Doubles, Floats, Ints
 from synface.evaluation.scoring import Scorer
 from synface.manifest import Clip, read_manifest
 from synface.recognition import confidence, engine
@@ -34,6 +35,7 @@ _OPERATORS = {"min": np.minimum, "max": np.maximum, "sum": np.add, "product": np
 
 
 class Judged(NamedTuple):
+    phones: Ints
     measures: Doubles  # (phones, COUNT + 1)
     calibrated: Doubles
     right: Doubles
@@ -44,52 +46,37 @@ def judge(
     recognizer: synface.Recognizer,
     clips: Sequence[tuple[Clip, Floats]],
     mixtures: Mixtures | None = None,
-) -> tuple[Judged, Judged]:
+) -> list[Judged]:
     """Every decoded phone, as an event and as a finished segment."""
     scorer, events, segments = Scorer(recognizer._setup.visemes), [], []
     for clip, speech in clips:
         stream, truth = Stream(recognizer._setup, SAMPLE_RATE, detailed=True), scorer.truth(clip)
         rows = np.vstack([stream._run(speech)[1], stream._finish()[1]])
-        onsets, ratios = (
-            rows[rows[:, engine.ONSET] > 0],
-            mixtures.ratios(speech) if mixtures else None,
-        )
-        for row, after in zip(onsets[:-1], onsets[1:], strict=True):  # noqa: RUF007
-            start, end, phone = (
-                int(row[engine.FRAME]),
-                int(after[engine.FRAME]),
-                int(row[engine.STATE]) // 3,
-            )
-            if phone != scorer.silence and end <= len(truth):
-                early, whole = (
-                    Mixtures.confidence(ratios[start:stop], phone) if ratios is not None else 0
-                    for stop in (start + 4, end)
-                )
-                measures = (
-                    row[engine.MEASURES : engine.ENDED_MEASURES],
-                    after[engine.ENDED_MEASURES : engine.ARTICULATION],
-                )
-                events.append(
-                    (measures[0], row[engine.CONFIDENCE], phone in truth[start : start + 4], early)
-                )
-                segments.append(
-                    (
-                        measures[1],
-                        after[engine.ENDED],
-                        (truth[start:end] == phone).mean() >= 0.5,
-                        whole,
-                    )
-                )
-    first, second = (
-        Judged(*map(np.array, zip(*found, strict=True))) for found in (events, segments)
+        ratios = mixtures.ratios(speech) if mixtures else np.zeros((0, 0))
+        for row, after in pairwise(rows[rows[:, engine.ONSET] > 0]):
+            phone = int(row[engine.STATE]) // 3
+            start, end = int(row[engine.FRAME]), int(after[engine.FRAME])
+            if phone == scorer.silence or end > len(truth):
+                continue
+            measures = row[engine.MEASURES : engine.ENDED_MEASURES]
+            right = phone in truth[start : start + 4]
+            baseline = Mixtures.confidence(ratios[start : start + 4], phone)
+            events.append((phone, measures, row[engine.CONFIDENCE], right, baseline))
+            measures = after[engine.ENDED_MEASURES : engine.ARTICULATION]
+            right = (truth[start:end] == phone).mean() >= 0.5
+            baseline = Mixtures.confidence(ratios[start:end], phone)
+            segments.append((phone, measures, after[engine.ENDED], right, baseline))
+    return [Judged(*map(np.array, zip(*found, strict=True))) for found in (events, segments)]
+
+
+def fit_weights(judged: Judged, phones: int) -> list[float]:
+    """The phones' offsets are scaled down, which holds those of rare phones near the mean."""
+    terms = np.hstack(
+        [confidence.regression_terms(judged.measures), 0.3 * np.eye(phones)[judged.phones]]
     )
-    return first, second
-
-
-def fit_weights(judged: Judged) -> list[float]:
-    terms = confidence.regression_terms(judged.measures)
-    fitted = LogisticRegression(C=3, max_iter=2000).fit(terms[:, :-1], judged.right)
-    return [round(float(weight), 5) for weight in (*fitted.coef_[0], fitted.intercept_[0])]
+    fitted = LogisticRegression(C=3, max_iter=2000).fit(terms, judged.right)
+    shared, own = np.split(fitted.coef_[0], [confidence.TERMS])
+    return [round(float(weight), 4) for weight in (*shared, *(0.3 * own + fitted.intercept_[0]))]
 
 
 def equal_error_rate(right: Doubles, scores: Doubles) -> float:
@@ -176,7 +163,7 @@ def main() -> None:
             ms or 0: [
                 w
                 for kind in judge(synface.Recognizer(ms, model=path), clips)
-                for w in fit_weights(kind)
+                for w in fit_weights(kind, len(model.header.phones))
             ]
             for ms in _LATENCIES
         }

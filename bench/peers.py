@@ -76,9 +76,9 @@ def plot(results: list[tuple[str, int | None, dict[str, float], float]]) -> None
             axes.annotate(
                 name,
                 (ms or _FILES_AT, scores[key]),
-                (7 if ms else -7, 2),
+                (0, 7) if ms else (-7, -3),
                 textcoords="offset points",
-                ha="left" if ms else "right",
+                ha="center" if ms else "right",
                 color="#456",
             )
         axes.set(xscale="log", ylim=(-3, 103), title=title, xlabel="latency, ms")

@@ -1,4 +1,4 @@
-# The recipe of the bundled model. Paths are relative to the corpus folder.
+# A whole run, and the first stage of the bundled model. Paths are relative to the corpus folder.
 version: 1
 seed: 0
 
@@ -23,6 +23,7 @@ augment:                  # the share of rows that get each; every row gets a ra
   warp: 0.5               # the frequency axis, by up to 8%
   equaliser: 0.6
   noise: 0.4              # at 3 to 30 dB SNR
+  babble: 0               # of those, a crowd of 3 to 8 other speakers
   room: 0.15
   telephone: 0.22         # 8 kHz, band-pass, G.711
   packet_loss: 0.25       # of the telephone rows

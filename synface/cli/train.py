@@ -3,11 +3,8 @@
 import argparse
 import ctypes
 import sys
-from dataclasses import replace
 from pathlib import Path
 
-from synface import schema
-from synface.bundled import find_config
 from synface.cli.options import number, require
 
 
@@ -31,26 +28,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require("train", "torch", "scipy")
-    from synface.training.recipe import Recipe
+    from synface.training.recipe import load_recipe
     from synface.training.run import train
 
-    path = find_config("recipes", "recipe", args.recipe)
-    recipe = schema.load(Recipe, path)
-    table = recipe.data.articulation
-    recipe.data = replace(
-        recipe.data,
-        visemes=_beside(path, recipe.data.visemes),
-        articulation=table and _beside(path, table),
-    )
+    recipe = load_recipe(args.recipe)
     _keep_freed_memory()
     train(
         recipe, args.corpus, args.output, cache=args.cache or args.output,
         start_from=args.start_from, workers=args.workers, stop_after=args.stop_after,
     )  # fmt: skip
-
-
-def _beside(recipe: Path, name: str) -> str:
-    return str((recipe.parent / name).resolve()) if Path(name).suffix else name
 
 
 def _keep_freed_memory() -> None:

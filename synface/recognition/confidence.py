@@ -2,7 +2,7 @@
 
 A tally gathers the frames of one hypothesised phone: its first few for an event, or all of them
 for a finished segment. Five measures, each from 0 to 1, come out of it, and a logistic regression
-on them gives the probability that the phone is right.
+on them, with an offset for each phone, gives the probability that the phone is right.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from synface.recognition.softmax import softmax
 
 MEASURES = ("posterior", "peak", "latest", "articulatory", "likelihood_ratio")
 COUNT = len(MEASURES)
-TERMS = CALIBRATION_TERMS  # each measure as it is and as a logarithm, 1 / frames, and a constant
+TERMS = CALIBRATION_TERMS  # each measure as it is and as a logarithm, and 1 / frames
 ONSET_FRAMES = 4
 _FRAMES, _SUM, _PEAK, _LATEST, _PATH, _LOGITS = 0, 1, 2, 3, 4, 7
 _FLOOR = 1e-4
@@ -26,7 +26,7 @@ class Judge(NamedTuple):
     values: Ints  # (phones, groups): each phone's articulatory outputs, counted from the first
     edges: Ints  # (groups + 1,): where each group starts
     log_priors: Floats  # (states,)
-    weights: Doubles  # (2, TERMS), for onsets and for segments; zeros when uncalibrated
+    weights: Doubles  # (2, TERMS + phones), for onsets and segments; empty when uncalibrated
 
 
 def make_judge(model: Model, latency_ms: int | None) -> Judge:
@@ -38,9 +38,9 @@ def make_judge(model: Model, latency_ms: int | None) -> Judge:
 def _calibration(header: Header, latency_ms: int | None) -> Doubles:
     """The weights fitted at the nearest latency; 0 ms stands for files."""
     if not header.calibration:
-        return np.zeros((2, TERMS))
+        return np.zeros((2, 0))
     nearest = min(header.calibration, key=lambda ms: abs(np.log((ms or 400) / (latency_ms or 400))))
-    return np.reshape(header.calibration[nearest], (2, TERMS))
+    return np.reshape(header.calibration[nearest], (2, -1))
 
 
 def make_tallies(judge: Judge, count: int) -> Doubles:
@@ -87,9 +87,9 @@ def conclude(
     measures[3] = spare[phone] ** (1 / frames)  # for each frame, to compare long with short
     measures[4], measures[5] = np.exp(path / frames), frames
     weights = judge.weights[kind]
-    if weights[-1] == 0:
+    if not len(weights):
         return min(measures[0], 1.0)
-    odds = weights[-1] + weights[-2] / frames
+    odds = weights[TERMS + phone] + weights[TERMS - 1] / frames
     for k in range(COUNT):
         odds += weights[k] * measures[k] + weights[COUNT + k] * np.log(measures[k] + _FLOOR)
     return 1 / (1 + np.exp(-odds))
@@ -98,7 +98,7 @@ def conclude(
 def regression_terms(measures: Doubles) -> Doubles:
     """What `conclude` weighs, for rows of measures: (rows, TERMS)."""
     plain, frames = measures[:, :COUNT], measures[:, COUNT:]
-    return np.hstack([plain, np.log(plain + _FLOOR), 1 / frames, np.ones_like(frames)])
+    return np.hstack([plain, np.log(plain + _FLOOR), 1 / frames])
 
 
 @leaf

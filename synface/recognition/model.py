@@ -22,7 +22,7 @@ from synface.recognition.features import FEATURES
 from synface.text import reason
 
 FORMAT, VERSION = "synface-model", 1
-CALIBRATION_TERMS = 12  # see confidence.py
+CALIBRATION_TERMS = 11  # and one for each phone; see confidence.py
 MAX_BYTES = 200_000_000  # unpacked
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -138,13 +138,9 @@ def _check(model: Model) -> None:
     for group, classes in header.articulation.items():
         if sorted(p for members in classes.values() for p in members) != sorted(header.phones):
             raise SynfaceError(f"its {group} feature must give each phone one value")
-    if any(
-        ms < 0 or len(weights) != 2 * CALIBRATION_TERMS
-        for ms, weights in header.calibration.items()
-    ):
-        raise SynfaceError(
-            f"its calibration needs {2 * CALIBRATION_TERMS} weights for each latency"
-        )
+    size = 2 * (CALIBRATION_TERMS + count)
+    if any(ms < 0 or len(weights) != size for ms, weights in header.calibration.items()):
+        raise SynfaceError(f"its calibration needs {size} weights for each latency")
     shapes: dict[str, tuple[int, ...]] = {"priors": (header.states,), "stay": (header.states,)}
     tables = ["bigram", "similarity", *{"penalties"} & set(model.arrays)]
     shapes |= dict.fromkeys(tables, (count, count))

@@ -1,8 +1,11 @@
 """A training recipe. `configs/recipes/english.yaml` explains each key."""
 
-from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
+from synface import schema
+from synface.bundled import config_names, find_config
 from synface.errors import SynfaceError
 from synface.schema import Between
 
@@ -43,6 +46,7 @@ class Augment:
     warp: Share = 0.5
     equaliser: Share = 0.6
     noise: Share = 0.4
+    babble: Share = 0.0
     room: Share = 0.15
     telephone: Share = 0.22
     packet_loss: Share = 0.25
@@ -77,3 +81,24 @@ class Recipe:
     network: Shape = field(default_factory=Shape)
     augment: Augment = field(default_factory=Augment)
     schedule: Schedule = field(default_factory=Schedule)
+
+
+def load_recipe(name: str) -> Recipe:
+    """A bundled recipe or a file. With `extends`, its keys replace those of a bundled one."""
+    path = find_config("recipes", "recipe", name)
+    own = schema.read_yaml(path)
+    try:
+        parent = schema.convert(str | None, own.pop("extends", None), "extends")
+        if parent and parent not in config_names("recipes"):
+            raise schema.unknown("bundled recipe", parent, config_names("recipes"))
+        data: dict[str, Any] = asdict(load_recipe(parent)) if parent else {}
+        for key, value in own.items():
+            sections = isinstance(value, dict) and isinstance(data.get(key), dict)
+            data[key] = data[key] | value if sections else value
+        recipe = schema.versioned(Recipe, data, also=("extends",))
+    except SynfaceError as error:
+        raise SynfaceError(f"{path}: {error}") from None
+    for key in ("visemes", "articulation"):  # a file is beside the recipe
+        if (table := getattr(recipe.data, key)) and Path(table).suffix:
+            setattr(recipe.data, key, str((path.parent / table).resolve()))
+    return recipe

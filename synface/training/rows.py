@@ -99,13 +99,24 @@ class Rows:
             audio = audio * np.repeat(states // 3 != self.phones.index(SILENCE), HOP)
         return audio, states
 
+    def _background(self, length: int, rng: Generator) -> Floats:
+        """Noise at unit power, which may be a crowd of the corpus's own speakers."""
+        noise, share = channel.background(length, self.noises, rng), self.recipe.augment.babble
+        if share and rng.random() < share:
+            speech, noise = np.asarray(self.corpus.audio), noise * np.float32(rng.uniform(0, 2))
+            for start in rng.integers(len(speech), size=rng.integers(3, 9)):
+                voice = to_mono(np.resize(speech[start : start + length], length))
+                noise += voice / (voice.std() + np.float32(1e-4))
+            noise /= noise.std() + np.float32(1e-5)
+        return noise
+
     def _distort(self, audio: Floats, rng: Generator) -> Floats:
         augment = self.recipe.augment
         if rng.random() < augment.room:
             audio = channel.reverberate(audio, self.rooms, rng)
         if rng.random() < augment.noise:
             level = audio.std() * np.float32(10 ** (-rng.uniform(3, 30) / 20))
-            audio = audio + level * channel.background(len(audio), self.noises, rng)
+            audio = audio + level * self._background(len(audio), rng)
         if rng.random() < augment.equaliser:
             audio = channel.equalise(audio, rng)
         by_phone = rng.random() < augment.telephone

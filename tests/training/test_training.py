@@ -13,18 +13,18 @@ import torch
 import yaml
 
 import synface
-from synface import schema
-from synface.bundled import CONFIGS, DEMO
+from synface.bundled import DEMO
 from synface.manifest import read_manifest
 from synface.recognition.model import load_model
 from synface.training import channel, vowels
 from synface.training.learner import make_objective
-from synface.training.recipe import Recipe
+from synface.training.recipe import load_recipe
 from tests.helpers import FIXTURES, hear, run
 
 TEXT = DEMO.with_suffix(".txt").read_text()
 RECIPE = yaml.safe_load((FIXTURES / "v1/recipe.yaml").read_text())
 RECIPE["schedule"] |= {"rounds": 2, "groups": 12, "rows": 4, "rate": 0.02}
+RECIPE["augment"]["babble"] = 0.3
 RECIPE["data"]["dev"] = ["train.jsonl.gz"]
 
 
@@ -160,7 +160,7 @@ def test_a_bad_manifest_is_explained(tmp_path, line, said):
 
 def test_the_loss_and_its_gradient_match_autograd(recognizer):
     header = recognizer._setup.model.header
-    objective = make_objective(schema.load(Recipe, CONFIGS / "recipes/english.yaml"), header)
+    objective = make_objective(load_recipe("english-finish"), header)
     generator = torch.Generator().manual_seed(0)
     logits = (3 * torch.randn(50, header.outputs, generator=generator)).requires_grad_()
     states, entropy = (
