@@ -12,43 +12,54 @@ import tempfile
 import threading
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import correlate
 
 from bench.common import arguments, machine, print_table
+from synface.arrays import Doubles
 from synface.bundled import DEMO
 from tools.harness import Process, Receiver, VirtualSound
 
-_RATE, _REPEATS = 44_100, 4
+_RATE = 44_100
 _NEEDED = 0.0515  # after an onset: the latency and the resampler's reach
 
 
-def instrumented(log: str, target: str) -> None:
+class Run(NamedTuple):
+    receiver: Receiver
+    called: Doubles  # for each sample that `live` heard, when its callback ran
+    origin: float  # when time 0 of that audio passed the recorder
+
+
+def instrumented(log: str, *options: str) -> None:
     """Run `synface live`, keeping each callback's time and samples."""
     from synface.cli.main import main
     from synface.sources.microphone import Microphone
 
-    receive, blocks, rates = Microphone._receive, [], set()
+    receive, times, blocks = Microphone._receive, [], []
 
     def noting(self: Microphone, samples: Any, *rest: Any) -> None:
-        blocks.append((time.perf_counter(), samples[:, 0].copy()))
-        rates.add(self.rate)
+        times.append(time.perf_counter())
+        blocks.append(samples[:, 0].copy())
         receive(self, samples, *rest)
 
     setattr(Microphone, "_receive", noting)  # noqa: B010
-    main(["live", "--device", "pulse", "--osc", target])
-    np.savez(
-        log,
-        times=[t for t, _ in blocks],
-        sizes=[len(b) for _, b in blocks],
-        audio=np.concatenate([b for _, b in blocks]),
+    main(["live", "--device", "pulse", *options])
+    np.savez(log, called=np.repeat(times, [len(b) for b in blocks]), audio=np.concatenate(blocks))
+
+
+def record(
+    sound: VirtualSound, source: str, blocks: list[tuple[float, bytes]]
+) -> subprocess.Popen[bytes]:
+    options = (
+        "-d",
+        source,
+        f"--rate={_RATE}",
+        "--channels=1",
+        "--format=float32le",
+        "--latency-msec=2",
     )
-
-
-def record(sound: VirtualSound, blocks: list[tuple[float, bytes]]) -> subprocess.Popen[bytes]:
-    options = f"--rate={_RATE}", "--channels=1", "--format=float32le", "--latency-msec=2"
     recorder = subprocess.Popen(
         ["parec", *options], stdout=subprocess.PIPE, env=os.environ | sound.env
     )
@@ -61,47 +72,49 @@ def record(sound: VirtualSound, blocks: list[tuple[float, bytes]]) -> subprocess
     return recorder
 
 
-def main() -> None:
-    arguments(__doc__, corpus=False).parse_args()
+def measure(source: str, repeats: int, *options: str) -> Run:
     blocks: list[tuple[float, bytes]] = []
     with VirtualSound() as sound, Receiver() as receiver, tempfile.TemporaryDirectory() as folder:
-        log = Path(folder, "callbacks.npz")
-        code = f"from bench.delay import *; instrumented({str(log)!r}, {receiver.target!r})"
+        given = str(Path(folder, "callbacks.npz")), "--osc", receiver.target, *options
+        code = f"from bench.delay import instrumented; instrumented{given!r}"
         with (
-            record(sound, blocks) as recorder,
+            record(sound, source, blocks) as recorder,
             Process(sys.executable, "-c", code, env=sound.env) as live,
         ):
             live.expect("only zeros")
-            for _ in range(_REPEATS):
+            for _ in range(repeats):
                 sound.speak(DEMO).wait()
             live.stop()
             recorder.terminate()
-        heard = dict(np.load(log))
+        heard = dict(np.load(given[0]))
     if "fell behind" in live.text or f"{_RATE} Hz" not in live.text:
         sys.exit(f"the run is void:\n{live.text}")
-    entered = np.frombuffer(b"".join(data for _, data in blocks), "<f4")
-    shift = int(np.argmax(correlate(entered, heard["audio"]))) - len(heard["audio"]) + 1
-    events = receiver.messages("/synface/viseme")[1:]
-    arrivals, needed = np.array(
-        [(m.arrival, round((m.values[1] + _NEEDED) * _RATE) - 1) for m in events]
-    ).T
-    called = heard["times"][np.searchsorted(np.cumsum(heard["sizes"]), needed)]
+    recorded = np.frombuffer(b"".join(data for _, data in blocks), "<f4")
+    shift = int(np.argmax(correlate(recorded, heard["audio"]))) - len(heard["audio"]) + 1
     # The least late of the recorder's blocks shows when the sound server had each sample.
     ends = np.cumsum([len(data) // 4 for _, data in blocks])
-    origin = np.percentile(np.array([t for t, _ in blocks]) - ends / _RATE, 1)
-    frames = np.array([m.arrival for m in receiver.messages("/synface/frame")[120:-1]])
+    start = np.percentile(np.array([t for t, _ in blocks]) - ends / _RATE, 1)
+    return Run(receiver, heard["called"], start + shift / _RATE)
+
+
+def main() -> None:
+    arguments(__doc__, corpus=False).parse_args()
+    run, monitored = measure("mic.monitor", 4), measure("ear.monitor", 1, "--speaker", "pulse")
+    events = run.receiver.messages("/synface/viseme")[1:]
+    arrivals, needed = np.array([(m.arrival, m.values[1] + _NEEDED) for m in events]).T
+    frames, shown = (r.receiver.messages("/synface/frame")[120:-1] for r in (run, monitored))
     spans = {
-        "Microphone to packet, beyond the algorithmic latency": arrivals
-        - origin
-        - (needed + shift) / _RATE,
-        "The program's own share: audio callback to packet": arrivals - called,
-        "Unevenness of frames at 60 fps": np.abs(np.diff(frames) - 1 / 60),
+        "Microphone to packet, beyond the algorithmic latency": arrivals - run.origin - needed,
+        "The program's own share: audio callback to packet": arrivals
+        - run.called[np.round(needed * _RATE).astype(int) - 1],
+        "Unevenness of frames at 60 fps": np.diff([m.arrival for m in frames]) - 1 / 60,
+        "`--monitor`: a sound's distance from its frame": np.array(
+            [monitored.origin + m.values[0] - m.arrival for m in shown]
+        ),
     }
     print(f"{len(events)} events; {machine()}")
-    print_table(
-        ["Span", "Median, ms", "99th percentile, ms"],
-        ([name, *np.percentile(1000 * s, [50, 99])] for name, s in spans.items()),
-    )
+    rows = ([name, *np.percentile(1000 * np.abs(s), [50, 99])] for name, s in spans.items())
+    print_table(["Span", "Median, ms", "99th percentile, ms"], rows)
 
 
 if __name__ == "__main__":

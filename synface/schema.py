@@ -7,6 +7,7 @@ those with None. `Annotated[float, Between(0, 1)]` adds limits.
 import dataclasses
 import difflib
 import math
+import re
 import types
 from collections.abc import Iterable
 from pathlib import Path
@@ -19,6 +20,7 @@ from synface.text import read_text
 
 T = TypeVar("T")
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_LARGEST_FILE = 200_000
 _NOTHING = ("", "~", "null", "none")
 
 
@@ -67,7 +69,10 @@ def versioned(kind: type[T], data: dict[str, Any], also: tuple[str, ...] = ()) -
 def read_yaml(path: str | Path) -> dict[str, Any]:
     """The mapping in a YAML file, with scalars as text."""
     # Word processors and web pages put in no-break spaces; editors put in tabs.
-    text = read_text(path, comments="#").replace("\xa0", " ").expandtabs(4)
+    text = read_text(path, comments="#").replace("\xa0", " ")
+    if len(text) > _LARGEST_FILE:
+        raise SynfaceError(f"{path} is too large for settings: over {_LARGEST_FILE:,} characters")
+    text = text.expandtabs(min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2))
     try:
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
@@ -100,9 +105,9 @@ def convert(kind: Any, value: Any, key: str = "") -> Any:
         return _either(arguments, value, key)
     if origin is Literal:
         for choice in arguments:
-            if str(value).strip().lower() == str(choice).lower():
+            if _word(value) == str(choice).lower():
                 return choice
-        raise unknown(key, value, map(str, arguments))
+        raise unknown(key, _word(value), map(str, arguments))
     if origin is list:
         items = value if isinstance(value, list | tuple) else [] if value == "" else [value]
         return [convert(arguments[0], item, key) for item in items]
@@ -135,7 +140,7 @@ def _either(kinds: tuple[Any, ...], value: Any, key: str) -> Any:
                 return convert(kind, value, key)
             except SynfaceError as error:
                 errors.append(error)
-    if types.NoneType in kinds and (value is None or str(value).lower() in _NOTHING):
+    if types.NoneType in kinds and (value is None or _word(value) in _NOTHING):
         return None
     for kind in kinds:
         if kind is not types.NoneType and get_origin(kind) is not Literal:
@@ -149,8 +154,8 @@ def _either(kinds: tuple[Any, ...], value: Any, key: str) -> Any:
 def _scalar(kind: type, value: Any, key: str) -> Any:
     if kind is str and isinstance(value, str | Path):
         return str(value)
-    if kind is bool and str(value).lower() in _WORDS:
-        return _WORDS[str(value).lower()]
+    if kind is bool and _word(value) in _WORDS:
+        return _WORDS[_word(value)]
     if kind in (int, float) and not isinstance(value, bool):
         try:
             number = float(value.replace("\u2212", "-") if isinstance(value, str) else value)
@@ -179,6 +184,11 @@ def _mapping(value: Any, key: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise SynfaceError(f"{key} must hold indented `key: value` lines")
     return value
+
+
+def _word(value: Any) -> str:
+    """Lists and mappings are not spelt out: YAML's aliases can make them enormous."""
+    return "(several values)" if isinstance(value, list | dict) else str(value).strip().lower()
 
 
 def _join(key: str, name: str) -> str:

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import signal
@@ -38,6 +39,8 @@ class Terminated(KeyboardInterrupt):
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a device's name may not fit the terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="synface: %(message)s")
     logging.getLogger("synface").setLevel(logging.INFO)
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):

@@ -1,38 +1,20 @@
-"""The model file: a zip of numpy arrays and a JSON header. Loading one runs no code.
+"""The model file. docs/training.md describes it."""
 
-docs/training.md describes it.
-"""
-
-import io
-import json
-import zipfile
-import zlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
 from synface import schema
+from synface.archive import Archive
 from synface.arrays import Floats, Ints
-from synface.atomic import replacing
 from synface.errors import SynfaceError
 from synface.phones import SILENCE, VISEMES, Classes
 from synface.recognition.features import FEATURES
-from synface.text import reason
 
-FORMAT, VERSION = "synface-model", 1
+_FILE = Archive("synface-model", 1, "a synface model")
 CALIBRATION_TERMS = 11  # and one for each phone; see confidence.py
-MAX_BYTES = 200_000_000  # unpacked
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    KeyError,
-    ValueError,
-    RuntimeError,
-    MemoryError,
-)
 
 
 @dataclass
@@ -82,49 +64,19 @@ class Model:
 
 
 def load_model(path: str | Path) -> Model:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise SynfaceError(f"it unpacks to more than {MAX_BYTES // 10**6} MB")
-            header = _header(json.loads(archive.read("header.json")))
-            arrays = {
-                name.removesuffix(".npy"): _array(archive.read(name))
-                for name in archive.namelist()
-                if name.endswith(".npy")
-            }
-        model = Model(header, arrays)
-        _check(model)
-    except OSError as error:
-        raise SynfaceError(f"cannot read the model {path}: {reason(error)}") from None
-    except SynfaceError as error:
-        raise SynfaceError(f"cannot use the model {path}: {error}") from None
-    except _DAMAGE as error:
-        raise SynfaceError(f"{path} is damaged or not a synface model ({reason(error)})") from None
+    with _FILE.read(path) as (header, arrays):
+        floats = {name: np.ascontiguousarray(array, np.float32) for name, array in arrays.items()}
+        _check(model := Model(schema.convert(Header, header), floats))
     return model
 
 
 def save_model(model: Model, path: str | Path) -> None:
-    """Weights are stored as float16. The same model always gives the same bytes."""
+    """Weights are stored as float16."""
     _check(model)
-    header = {"format": FORMAT, "version": VERSION, **asdict(model.header)}
-    with replacing(path) as partial, zipfile.ZipFile(partial, "w") as archive:
-        archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header))
-        for name, array in model.arrays.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
-                np.save(member, array.astype("<f2" if name.endswith(".weight") else "<f4"))
-
-
-def _header(fields: Any) -> Header:
-    if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
-        raise SynfaceError("it is not a synface model")
-    if (version := fields.pop("version", None)) != VERSION:
-        raise SynfaceError(f"format version {version} needs a newer synface (this reads {VERSION})")
-    header: Header = schema.convert(Header, fields)
-    return header
-
-
-def _array(data: bytes) -> Floats:
-    return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False).astype(np.float32)
+    arrays = {
+        n: a.astype("<f2" if n.endswith(".weight") else "<f4") for n, a in model.arrays.items()
+    }
+    _FILE.write(path, model.header, arrays)
 
 
 def _check(model: Model) -> None:

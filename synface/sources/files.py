@@ -100,7 +100,8 @@ class AudioFile:
         head = self._head()
         os.lseek(self._file.fileno(), 0, os.SEEK_SET)
         try:
-            return _Sequential(os.dup(self._file.fileno()))
+            # By descriptor, the name's suffix cannot mislead. Windows cannot share descriptors.
+            return _Sequential(self.name if os.name == "nt" else os.dup(self._file.fileno()))
         except soundfile.LibsndfileError:
             if not head:
                 raise SynfaceError("it is empty") from None

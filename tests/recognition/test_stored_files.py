@@ -144,13 +144,14 @@ def test_a_version_1_configuration_opens_whole():
         ("latency_ms: fast", "latency_ms must be a number"),
         ("latency_ms: 20\ndecoder: {look_ahead: 5}", "do not fit in a latency of 20"),
         ("lips: {intensity: .nan}", "lips.intensity must be a number"),
+        ("decoder: {decide: [&a [x, x], &b [*a, *a]]}", "several values"),
         ("lips: 3", "lips must hold"),
         ("fps: 30\nfps: 60", "line 2.*appears twice"),
         ("rig: [a", "line 1: not valid YAML"),
         ("latency_ms:50", "space after the colon"),
         ("version: 2", "newer synface"),
         ("visemes: englsh", "did you mean 'english'"),
-        ("model: gone.synface", "cannot read the model"),
+        ("model: gone.synface", "cannot read the synface model"),
     ],
 )
 def test_mistakes_in_a_configuration_are_named(tmp_path, text, said):
