@@ -11,6 +11,7 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -65,8 +66,9 @@ def record(
     )
 
     def read() -> None:
-        while recorder.stdout and (data := os.read(recorder.stdout.fileno(), 65536)):
-            blocks.append((time.perf_counter(), data))
+        with suppress(ValueError, OSError):  # the pipe is closed under it at the end
+            while recorder.stdout and (data := os.read(recorder.stdout.fileno(), 65536)):
+                blocks.append((time.perf_counter(), data))
 
     threading.Thread(target=read, daemon=True).start()
     return recorder
