@@ -44,15 +44,15 @@ visemes:
       AY: {pose: [0.85, 0, 0.25, 0], dominance: [1.0, 1.0, 0.6], glide: IH}
       AW: {pose: [0.85, 0, 0.2, 0], dominance: [1.0, 1.0, 0.6], glide: UH}
   E:
-    pose: [0.62, 0, 0.5, 0]
+    pose: [0.68, 0, 0.45, 0]
     dominance: [1.0, 1.0, 0.6]
     phones:
       EY: {pose: [0.62, 0, 0.55, 0], dominance: [1.0, 1.0, 0.6], glide: IY}
   ih:
-    pose: [0.45, 0, 0.55, 0]
+    pose: [0.36, 0, 0.62, 0]
     dominance: [0.9, 0.8, 0.6]
     phones:
-      IY: {pose: [0.38, 0, 0.85, 0], dominance: [1.0, 1.2, 0.6]}
+      IY: {pose: [0.36, 0, 0.9, 0], dominance: [1.0, 1.2, 0.6]}
       Y: {pose: [0.3, 0, 0.5, 0], dominance: [0.7, 0.3, 0.6]}
   oh:
     pose: [0.52, 0.7, 0, 0]

@@ -10,7 +10,7 @@ from playwright.sync_api import Page
 import synface
 from synface.bundled import DEMO
 from synface.lips.pose import POSE
-from synface.lips.shapes import designed_table
+from synface.lips.shapes import bundled_table
 from synface.sinks.preview import Preview
 from synface.sources.files import read_speech
 from tools.browser import chromium
@@ -37,14 +37,14 @@ def picture(page: Page, pose: dict[str, float]) -> Image.Image:
 
 
 def shape_pictures(page: Page, url: str) -> dict[str, Image.Image]:
-    """Each viseme as designed, before any blending with its neighbours."""
+    """Each viseme's target, before any blending with its neighbours."""
     page.set_viewport_size({"width": 216, "height": 198})
     page.goto(url + "face")
     page.wait_for_selector("svg")
     page.evaluate(_SET_UP)
     page.evaluate("face.view('lips')")
     pictures = {}
-    for viseme, shape in designed_table().visemes.items():
+    for viseme, shape in bundled_table().visemes.items():
         jaw, rounding, spread, tongue = shape.pose
         values = (jaw, float(viseme == "PP"), rounding, spread, float(viseme == "FF"), tongue)
         pictures[viseme] = picture(page, dict(zip(POSE, values, strict=True)))

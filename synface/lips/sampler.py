@@ -19,7 +19,7 @@ _ROWS, NEXT, _LAST_CONTACT, _UNSHOWN = 0, 1, 2, 3
 class Sampler(NamedTuple):
     recent: Floats  # (2, channels): the last two rows
     counters: (
-        Ints  # rows seen; next frame; the last row's contact; the unshown PP and FF phone, or -1
+        Ints  # rows seen; next frame; the phone in contact, the unshown PP and FF phone (or -1)
     )
     fps: float
     origin: float  # the time of row 0
@@ -27,7 +27,7 @@ class Sampler(NamedTuple):
 
 
 def make_sampler(fps: float, intensity: float, origin: float = 0.0, first: int = 0) -> Sampler:
-    counters = np.array([0, first, 0, -1, -1], np.int64)
+    counters = np.array([0, first, -1, -1, -1], np.int64)
     return Sampler(np.array([pose.REST] * 2), counters, float(fps), float(origin), float(intensity))
 
 
@@ -68,9 +68,9 @@ def _take(sampler: Sampler, row: Floats) -> None:
         shown += recent[1, c] if c > pose.SIL else 0.0
     recent[1, pose.SIL] = max(1 - shown, 0.0)
     contact = int(row[CONTACT])
-    if contact and contact != counters[_LAST_CONTACT]:
+    if contact and row[PHONE] != counters[_LAST_CONTACT]:
         counters[_UNSHOWN + contact - pose.PP] = row[PHONE]
-    counters[_LAST_CONTACT] = contact
+    counters[_LAST_CONTACT] = row[PHONE] if contact else -1
 
 
 @leaf

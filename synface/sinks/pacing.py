@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from synface.lips.stream import Frame
 
 _RISE = 0.1  # seconds a second at which the delay may grow, so that one stall leaves no lasting lag
-_FALL = 0.004  # of an early frame's wait that is given back
+_REVIEW = 0.5  # seconds after which a wait that no frame needed is given back
+_LARGE_SLACK = 0.03  # all at once above this, and otherwise too slowly to be seen
 _LONGEST_WAIT = 0.3
 _STALE = 0.1  # a frame this overdue is skipped if another is due too
 
@@ -19,6 +20,7 @@ class Pacer:
         self.offset = math.nan
         self.pinned = False  # the owner sets `offset`
         self._cushion, self._last_added = cushion, -math.inf
+        self._reviewed, self._slack = -math.inf, math.inf
         self._frames: deque[Frame] = deque()
 
     @property
@@ -33,12 +35,14 @@ class Pacer:
         if not arrival - frames[-1].time - self.offset < _LONGEST_WAIT:  # a start, or a new clock
             self.offset = arrival - frames[0].time
         late = arrival - frames[0].time - self.offset
-        if late > 0:
-            self.offset += min(late, _RISE * min(now - self._last_added, 0.1))
-        else:
-            self.offset += late * min(_FALL * len(frames), 1)
+        self.offset += min(max(late, 0), _RISE * min(now - self._last_added, 0.1))
         self.offset = min(self.offset, arrival - frames[-1].time + _LONGEST_WAIT)
-        self._last_added = now
+        self._last_added, self._slack = now, min(self._slack, max(-late, 0))
+        if now > self._reviewed + _REVIEW:
+            self.offset -= (
+                self._slack if self._slack > _LARGE_SLACK else min(self._slack / 2, 0.002)
+            )
+            self._reviewed, self._slack = now, math.inf
 
     def due(self, now: float) -> Iterator[Frame]:
         while (due := self.next_due) <= now:

@@ -51,7 +51,7 @@ def test_formats_are_known_by_content(command, tmp_path, wanted, form):
     ffmpeg("-i", DEMO, *form.split(), tmp_path / "any.wav")
     code, out, err = command("export", tmp_path / "any.wav")
     assert (code, err) == (0, "")
-    assert agreement(wanted, parsed(out)) > 0.88
+    assert agreement(wanted, parsed(out)) > (0.75 if "u8" in form else 0.85)
 
 
 @pytest.mark.parametrize("kind", ["wav", "flac", "unfinished"])

@@ -18,7 +18,7 @@ from tools.harness import SYNFACE, Process, free_port, wait_for
 from tools.make_pictures import shape_pictures
 
 expect.set_options(timeout=60_000)
-# Notes when each block of sound is to be heard, and when each frame arrives, both by audio time.
+# Notes how long after the frames of its time each block of sound is to be heard.
 SPY = """
 window.heard = []; window.seen = []; const blocks = [];
 const Socket = WebSocket;
@@ -32,7 +32,8 @@ const start = AudioBufferSourceNode.prototype.start;
 AudioBufferSourceNode.prototype.start = function (when) {
   const sample = this.buffer.getChannelData(0)[99], stamp = this.context.getOutputTimestamp();
   const block = blocks.findLast((b) => b[1] === sample);
-  if (sample) heard.push(when - stamp.contextTime + stamp.performanceTime / 1000 - block[0]);
+  const due = when - stamp.contextTime + stamp.performanceTime / 1000 - block[0];
+  if (sample) heard.push(due - Math.min(...seen.slice(-40)));
   start.call(this, when);
 };
 """
@@ -72,8 +73,7 @@ def test_the_face_speaks_with_its_sound_and_comes_back(page, receiver):
         expect(page.locator("#delay")).to_contain_text("ms")
         expect(page.locator("#level")).to_contain_text("dB")
         wait_for(lambda: page.evaluate("heard.length") > 30, "sound")
-        heard, seen = page.evaluate("[heard, seen]")
-        assert abs(np.median(heard) - min(seen)) < 0.06
+        assert abs(np.median(page.evaluate("heard"))) < 0.06
         strip = np.array(Image.open(io.BytesIO(page.locator("#strip").screenshot())).convert("L"))
         assert (strip > 120).mean() > 0.03
     expect(page.locator("#state")).to_contain_text("waiting")

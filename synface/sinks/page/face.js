@@ -27,13 +27,14 @@ export async function createFace(parent) {
   return face;
 }
 
-function measure({ jaw, closure, rounding, spread, lip_to_teeth: bite }) {
+function measure({ jaw, closure, rounding, spread, lip_to_teeth: bite, tongue }) {
   const apart = 1 - closure;
-  const parted = ramp(jaw, 0, 0.16);
+  const parted = ramp(jaw, 0, 0.1);
   const pucker = rounding ** 2;
   // Spread or flared lips bare the teeth even when the jaw is nearly shut; a tight pucker hides them.
   const bared = parted * (5 * spread + 20 * rounding * (1 - rounding) * (1 - ramp(jaw, 0.25, 0.5)));
-  const drop = 46 * Math.max(jaw - 0.17, 0);
+  // Of the gap between spread lips, more comes from the lips and less from the teeth.
+  const drop = 52 * Math.max(jaw - 0.12 - 0.37 * spread, 0) + 7 * ramp(tongue, 0.45, 0.9) * parted;
   const top = mix(-parted * 4 - 7 * jaw - bared + 3 * pucker * parted, -10, bite) * apart;
   const bottom = mix(parted * 7 + drop * (1 + 0.12 * spread) + bared, UPPER_EDGE - 1, bite) * apart;
   const half = 58 + 15 * spread - 25 * rounding - 5 * jaw + 2 * closure;
@@ -82,11 +83,11 @@ function draw(set, pose) {
   const fold = (s) => `M${s * (half + 2)} ${corner - 9}q${s * 7} 8 ${s * 2} 18`;
   set("folds", { d: fold(1) + fold(-1), opacity: Math.min(0.12 + 0.7 * pose.spread + 0.6 * pose.closure, 1) * (1 - pose.rounding) });
   drawInside(set, pose, m);
-  const chin = 556 + 0.8 * drop + 10 * ramp(pose.jaw, 0, 0.2) * 0.4, cheek = 4 * pose.spread - 7 * pose.rounding;
+  const chin = 556 + 0.8 * drop + 4 * ramp(pose.jaw, 0, 0.2), cheek = 4 * pose.spread - 7 * pose.rounding;
   set("head", {
-    d: `M138 270C138 60 462 60 462 270C466 370 ${450 + cheek} ${440 + 0.2 * drop} ${408 + cheek} ${chin - 62}` +
+    d: `M138 270C138 60 462 60 462 270C466 370 ${444 + cheek} ${chin - 112} ${408 + cheek} ${chin - 62}` +
       `C378 ${chin - 24} 340 ${chin} 300 ${chin}C260 ${chin} 222 ${chin - 24} ${192 - cheek} ${chin - 62}` +
-      `C${150 - cheek} ${440 + 0.2 * drop} 134 370 138 270Z`,
+      `C${156 - cheek} ${chin - 112} 134 370 138 270Z`,
   });
 }
 
