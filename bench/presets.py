@@ -40,6 +40,7 @@ _LEAST = {
     "dynamic_weight": 0,
 }
 _LEAST_GAIN = 0.02
+_REST_BONUS = 1.8  # not swept: it costs these clips next to nothing, and keeps noise at rest
 _MOST_PEEK = 2  # each costs a decoder step
 
 
@@ -81,6 +82,7 @@ def tune(posteriors: Posteriors, latency: int | None) -> tuple[DecoderSettings, 
         penalty=-4, grammar="bigram", grammar_factor=0.4, prior_weight=0.2, look_ahead="unlimited"
     )
     best = replace(best, dynamic="entropy", dynamic_weight=1.5)  # the winner of bench/penalty.py
+    best = replace(best, rest_bonus=_REST_BONUS)
     if latency:
         best = replace(best, look_ahead=latency // 10 - 1, decide="viseme", margin=1.0)
     for scale in (1, 1, 1, 0.5, 0.5):

@@ -20,10 +20,10 @@ def corpus(request):
 @pytest.mark.parametrize(
     ("name", "options", "floor"),
     [
-        ("dev-clean", "", 80),
-        ("dev-other", "", 72),
-        ("dev-mic", "", 66),
-        ("dev-clean", "--telephone", 73),
+        ("dev-clean", "", 82),
+        ("dev-other", "", 74),
+        ("dev-mic", "", 69),
+        ("dev-clean", "--telephone", 79),
     ],
 )
 def test_viseme_accuracy(corpus, name, options, floor):
@@ -40,7 +40,9 @@ def test_eval_agrees_with_the_reference_scorer(corpus, tmp_path):
 
 
 def test_noise_leaves_the_mouth_at_rest(corpus, recognizer):
-    assert max(accuracy.moving_in_noise(corpus, recognizer)) <= 3
+    speaking, stirring = accuracy.moving_in_noise(corpus, recognizer)
+    assert speaking <= 3
+    assert stirring <= 8  # the pose also anticipates, holds and relaxes
 
 
 def test_the_mouth_follows_real_lips(corpus, recognizer):

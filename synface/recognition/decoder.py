@@ -12,7 +12,7 @@ import numpy as np
 
 from synface.arrays import Floats, Ints, Shorts
 from synface.jit import kernel, leaf
-from synface.phones import VISEMES
+from synface.phones import SILENCE, VISEMES
 from synface.recognition.model import Model
 from synface.recognition.penalty import FIXED, MEASURES, entry_costs, measure_frame
 from synface.recognition.settings import DecoderSettings
@@ -49,6 +49,9 @@ class Decoder(NamedTuple):
 def make_decoder(model: Model, settings: DecoderSettings, visemes: dict[str, str]) -> Decoder:
     stay, states = model.arrays["stay"], model.header.states
     offset = -settings.acoustic_scale * settings.prior_weight * np.log(model.arrays["priors"])
+    offset[3 * model.header.phones.index(SILENCE) + 1] += (
+        settings.acoustic_scale * settings.rest_bonus
+    )
     look_ahead = UNLIMITED if settings.look_ahead == "unlimited" else settings.look_ahead
     ring = 1 + (_LONGEST_WAIT if look_ahead == UNLIMITED else look_ahead + settings.peek)
     return Decoder(

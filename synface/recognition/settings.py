@@ -27,6 +27,7 @@ class DecoderSettings:
     grammar_factor: Annotated[float, Between(0, 20)] = 0.0
     acoustic_scale: Annotated[float, Between(0.01, 100)] = 1.0
     prior_weight: Annotated[float, Between(0, 2)] = 0.0
+    rest_bonus: Annotated[float, Between(-10, 10)] = 0.0
     decide: Literal["path", "viseme"] = "path"
     margin: Annotated[float, Between(0, 20)] = 0.0
 

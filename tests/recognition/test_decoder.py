@@ -47,6 +47,7 @@ def transitions(model, settings):
 
 
 def emissions(model, settings, logits):
+    logits = logits + settings.rest_bonus * (np.arange(STATES) == 1)
     return settings.acoustic_scale * (
         logits - settings.prior_weight * np.log(model.arrays["priors"])
     )
@@ -91,6 +92,7 @@ tunings = st.builds(
     dynamic=st.sampled_from(["static", "similarity", "learned"]),
     dynamic_weight=st.floats(-2, 2),
     acoustic_scale=st.floats(0.5, 2),
+    rest_bonus=st.floats(-1, 2),
     prior_weight=st.floats(0, 1),
 )
 seeds = st.integers(0, 10_000)

@@ -50,7 +50,7 @@ def test_a_version_1_model_still_hears_the_same(speech):
         "dynamic": "static",
         "decide": "path",
     }
-    decoder |= {"grammar_factor": 0, "acoustic_scale": 1, "prior_weight": 0}
+    decoder |= {"grammar_factor": 0, "acoustic_scale": 1, "prior_weight": 0, "rest_bonus": 0}
     recognizer = synface.Recognizer(model=V1 / "model.synface", config={"decoder": decoder})
     kept = json.loads((V1 / "model-changes.json").read_text())
     assert agreement(kept, changes(hear(recognizer, speech))) > 0.98
@@ -119,7 +119,7 @@ def test_a_version_1_configuration_opens_whole():
     assert vars(decoder) == {
         "delay": 2, "look_ahead": 4, "peek": 1, "penalty": 1.5, "dynamic": "similarity",
         "dynamic_weight": -2, "grammar": "bigram", "grammar_factor": 0.5, "acoustic_scale": 1.25,
-        "prior_weight": 0.25, "decide": "viseme", "margin": 0.75,
+        "prior_weight": 0.25, "decide": "viseme", "margin": 0.75, "rest_bonus": 0.5,
     }  # fmt: skip
     assert (recognizer.latency_ms, recognizer._setup.model.header.width) == (70, 32)
     assert (config.osc, config.device, config.fps) == (["127.0.0.1:9000", "9001"], "USB", 30)
