@@ -12,6 +12,7 @@ VISEMES = (
     "sil", "PP", "FF", "TH", "DD", "kk", "CH", "SS", "nn", "RR", "aa", "E", "ih", "oh", "ou",
 )  # fmt: skip
 SILENCE = "SIL"
+STATES_PER_PHONE = 3  # each phone is a left-to-right HMM; its states are numbered in a row
 
 Classes = dict[str, list[str]]  # class -> its phones
 
@@ -24,6 +25,11 @@ class _VisemeFile:
 @dataclass
 class _FeatureFile:
     features: dict[str, Classes]
+
+
+def middle_state(phone: int) -> int:
+    """The number of the HMM state that a held phone stays in."""
+    return STATES_PER_PHONE * phone + 1
 
 
 def load_visemes(name: str | Path, phones: Sequence[str]) -> dict[str, str]:

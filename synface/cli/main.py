@@ -26,6 +26,7 @@ COMMANDS = {
     "devices": "list microphones and speakers",
     "align": "make a manifest from audio and transcripts",
     "train": "train a model from a recipe",
+    "teach": "train the teacher that labels speech and exports at the best quality",
     "eval": "score a model on a manifest",
     "articulator": "train the hidden-articulator model on lip tracks",
     "lipread": "read words from audio, or from what the face showed",

@@ -1,11 +1,13 @@
 """`synface train`."""
 
 import argparse
-import ctypes
-import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from synface.cli.options import number, require
+
+if TYPE_CHECKING:
+    from synface.training.material import Places
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,33 +17,39 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="for the model and the checkpoint; run again to resume")  # fmt: skip
     add("--recipe", default="english", metavar="NAME|FILE", help="default: english")
     add("--start-from", type=Path, metavar="MODEL", help="begin with this model's weights")
-    add(
-        "--cache",
-        type=Path,
-        metavar="FOLDER",
-        help="for decoded audio (default: the output folder)",
-    )
     add("--workers", type=number(int, 0, 64), default=0, metavar="N",
         help="processes that augment audio meanwhile (default: 0)")  # fmt: skip
     add("--stop-after", type=number(int, 1), metavar="N", help="pause after N rounds")
+    add("--teacher", type=Path, metavar="FILE", help="from `synface teach` (default: bundled)")
+    add_places(parser, "the output folder")
+
+
+def add_places(parser: argparse.ArgumentParser, usual_cache: str) -> None:
+    add = parser.add_argument
+    add("--cache", type=Path, metavar="FOLDER", help=f"for decoded audio (default: {usual_cache})")
+    add("--soundfont", type=Path, metavar="FILE",
+        help="General MIDI instruments to learn to ignore, played by FluidSynth")  # fmt: skip
+    add("--whisper", type=Path, metavar="FOLDER", help="with whisper-base (default: download it)")
+
+
+def places(args: argparse.Namespace, usual_cache: Path) -> "Places":
+    from synface.training.material import Places
+
+    teacher = getattr(args, "teacher", None)
+    return Places(args.corpus, args.cache or usual_cache, args.soundfont, teacher, args.whisper)
 
 
 def run(args: argparse.Namespace) -> None:
     require("train", "torch", "scipy")
+    from synface.training.memory import keep_freed_memory
     from synface.training.recipe import load_recipe
     from synface.training.run import train
 
     recipe = load_recipe(args.recipe)
-    _keep_freed_memory()
+    if recipe.schedule.teacher_weight or recipe.data.realign:
+        require("studio", "safetensors", "huggingface_hub")
+    keep_freed_memory()
     train(
-        recipe, args.corpus, args.output, cache=args.cache or args.output,
+        recipe, places(args, args.output), args.output,
         start_from=args.start_from, workers=args.workers, stop_after=args.stop_after,
     )  # fmt: skip
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands each step's large tensors back to the kernel, which nearly doubles its time."""
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        trim_threshold, mmap_max = -1, -4
-        libc.mallopt(trim_threshold, 2**31 - 1)
-        libc.mallopt(mmap_max, 0)

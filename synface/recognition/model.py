@@ -80,6 +80,14 @@ def save_model(model: Model, path: str | Path) -> None:
 
 
 def _check(model: Model) -> None:
+    shapes: dict[str, tuple[int, ...]] = {}
+    for name, (outputs, inputs) in model.header.layers().items():
+        shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
+    check_tables(model, shapes)
+
+
+def check_tables(model: Model, weights: dict[str, tuple[int, ...]]) -> None:
+    """Check the header, the HMM's tables, and that `weights` are there in these shapes."""
     header, count = model.header, len(model.header.phones)
     if SILENCE not in header.phones or len(set(header.phones)) != count or count < 2:
         raise SynfaceError(f"its phones must be distinct and include {SILENCE}")
@@ -96,9 +104,7 @@ def _check(model: Model) -> None:
     shapes: dict[str, tuple[int, ...]] = {"priors": (header.states,), "stay": (header.states,)}
     tables = ["bigram", "similarity", *{"penalties"} & set(model.arrays)]
     shapes |= dict.fromkeys(tables, (count, count))
-    for name, (outputs, inputs) in header.layers().items():
-        shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
-    for name, shape in shapes.items():
+    for name, shape in (shapes | weights).items():
         array = model.arrays.get(name)
         if array is None or array.shape != shape or not np.isfinite(array).all():
             raise SynfaceError(f"it is damaged: {name} must be finite and of shape {shape}")

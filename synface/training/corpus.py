@@ -2,15 +2,17 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from synface.arrays import Ints, Shorts
+from synface.atomic import replacing
 from synface.manifest import Clip
 from synface.sources.files import read_speech
 from synface.timebase import HOP
@@ -24,6 +26,7 @@ class Corpus:
     states: Shorts  # (frames,): 3 * phone + state
     starts: Ints  # first frame of each clip
     sources: list[str]  # of each clip
+    path: Path  # of the audio; what is derived from it is cached under the same name
 
 
 def state_labels(clip: Clip, phones: Sequence[str]) -> Shorts:
@@ -41,7 +44,8 @@ def load_corpus(clips: list[Clip], phones: Sequence[str], silence: str, cache: P
     if not path.exists():
         _decode(clips, spans, path)
     audio = np.memmap(path, np.int16, "r")
-    return Corpus(audio, np.concatenate(labels), starts[:-1], [clip.source for clip in clips])
+    sources = [clip.source for clip in clips]
+    return Corpus(audio, np.concatenate(labels), starts[:-1], sources, path)
 
 
 def _span(clip: Clip, silence: str) -> tuple[int, int]:
@@ -55,7 +59,12 @@ def _span(clip: Clip, silence: str) -> tuple[int, int]:
 
 def _fingerprint(clips: list[Clip], spans: list[tuple[int, int]]) -> str:
     files = [(c.id, c.audio.stat().st_size if c.audio.exists() else None) for c in clips]
-    return hashlib.sha256(repr((files, spans)).encode()).hexdigest()[:16]
+    return fingerprint(repr((files, spans)).encode())
+
+
+def fingerprint(data: bytes | memoryview) -> str:
+    """A name for a cached file that changes with what the file was made from."""
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
 def _decode(clips: list[Clip], spans: list[tuple[int, int]], path: Path) -> None:
@@ -64,13 +73,18 @@ def _decode(clips: list[Clip], spans: list[tuple[int, int]], path: Path) -> None
         samples = np.pad(samples, (0, (span[1] - span[0]) * HOP - len(samples)))
         return np.clip(np.round(samples * 32768), -32768, 32767).astype(np.int16).tobytes()
 
+    cache_results(path, decode, list(zip(clips, spans, strict=True)), "decoding")
+
+
+def cache_results(
+    path: Path, work: Callable[..., bytes], jobs: Sequence[tuple[Any, ...]], doing: str
+) -> None:
+    """Write the bytes of `work(*job)` for each job in turn, working on all cores."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(f".{os.getpid()}.part")
+    pool = ThreadPoolExecutor(os.cpu_count())
     try:
-        with partial.open("wb") as out, ThreadPoolExecutor(os.cpu_count()) as pool:
-            decoded = pool.map(decode, clips, spans)
-            for data in tqdm(decoded, "decoding", len(clips), unit="clip", disable=None):
-                out.write(data)
-        partial.replace(path)
+        with replacing(path) as partial, partial.open("wb") as out:
+            results = pool.map(lambda job: work(*job), jobs)
+            out.writelines(tqdm(results, doing, len(jobs), unit="clip", disable=None))
     finally:
-        partial.unlink(missing_ok=True)
+        pool.shutdown(cancel_futures=True)

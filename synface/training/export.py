@@ -2,8 +2,10 @@
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from synface.arrays import Floats, Shorts
+from synface.phones import STATES_PER_PHONE
 from synface.recognition.model import Header, Model
 from synface.training.network import Network
 
@@ -12,8 +14,11 @@ def export_model(
     network: Network, header: Header, states: Shorts, sample: tuple[Floats, Shorts]
 ) -> Model:
     """`states` labels the whole corpus; `sample` is rows of features with their states."""
-    arrays = _weights(network, header) | _statistics(states, header.states)
-    return Model(header, arrays | {"similarity": _similarity(network, header, *sample)})
+    arrays = _weights(network, header) | hmm_tables(states, header.states)
+    features, labels = sample
+    with torch.no_grad():
+        heads, _ = network(torch.from_numpy(features).transpose(0, 1), network.rest(len(features)))
+    return Model(header, arrays | {"similarity": similarity_table(heads[0], labels.T, header)})
 
 
 def import_weights(network: Network, model: Model) -> None:
@@ -41,7 +46,7 @@ def _weights(network: Network, header: Header) -> dict[str, Floats]:
     return {name: tensors[path].numpy().copy() for name, path in _names(header).items()}
 
 
-def _statistics(states: Shorts, count: int) -> dict[str, Floats]:
+def hmm_tables(states: Shorts, count: int) -> dict[str, Floats]:
     """State priors, self-loop probabilities and a phone bigram, each with one count added."""
     frames = np.bincount(states, minlength=count) + 2.0
     visits = states[np.diff(states, prepend=-1) != 0]
@@ -56,13 +61,11 @@ def _statistics(states: Shorts, count: int) -> dict[str, Floats]:
     return {name: table.astype(np.float32) for name, table in tables.items()}
 
 
-def _similarity(network: Network, header: Header, features: Floats, states: Shorts) -> Floats:
-    """The Bhattacharyya overlap of each two phones' mean posteriors, from the first head."""
-    with torch.no_grad():
-        batch = torch.from_numpy(features).transpose(0, 1)
-        logits = network(batch, network.rest(len(features)))[0][0][..., : header.states]
-    posteriors = logits.softmax(-1).reshape(-1, len(header.phones), 3).sum(-1).numpy()
+def similarity_table(logits: Tensor, states: Shorts, header: Header) -> Floats:
+    """The Bhattacharyya overlap of each two phones' mean posteriors. `states` labels `logits`."""
+    posteriors = logits[..., : header.states].softmax(-1)
+    by_phone = posteriors.reshape(-1, len(header.phones), STATES_PER_PHONE).sum(-1).numpy()
     confusions = np.eye(len(header.phones))
-    np.add.at(confusions, states.T.ravel() // 3, posteriors)
+    np.add.at(confusions, states.ravel() // STATES_PER_PHONE, by_phone)
     roots = np.sqrt(confusions / confusions.sum(axis=1, keepdims=True))
     return (roots @ roots.T).astype(np.float32)

@@ -6,13 +6,28 @@ from pathlib import Path
 from synface.arrays import Floats
 from synface.errors import SynfaceError
 from synface.manifest import Clip, read_manifest
-from synface.phones import SILENCE, load_features, load_visemes
+from synface.phones import SILENCE, load_features, load_visemes, middle_state
 from synface.recognition.model import Header
 from synface.schema import unknown
 from synface.sources.files import find_audio, read_speech
-from synface.training.corpus import load_corpus
+from synface.training.augment.soundfont import cached_tunes
+from synface.training.augment.speaker import HUMMED_PHONE, Speaker
+from synface.training.augment.surroundings import Surroundings
+from synface.training.corpus import Corpus, load_corpus
 from synface.training.recipe import Recipe
 from synface.training.rows import Rows
+from synface.training.targets import Targets
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where things are on this machine. Unlike the recipe, they may change when a run resumes."""
+
+    corpus: Path
+    cache: Path
+    soundfont: Path | None = None
+    teacher: Path | None = None  # None is the bundled one
+    whisper: Path | None = None  # None is the hub's
 
 
 @dataclass
@@ -22,24 +37,54 @@ class Material:
     dev: dict[str, list[Clip]]
 
 
-def gather(recipe: Recipe, corpus: Path, cache: Path, rank: int, processes: int) -> Material:
-    data, shape = recipe.data, recipe.network
-    clips = read_manifest(corpus / data.train)
-    dev = {name: read_manifest(corpus / name) for name in data.dev}
-    every = [*clips, *(clip for held_out in dev.values() for clip in held_out)]
-    phones = sorted({SILENCE} | {segment.phone for clip in every for segment in clip.phones})
-    for phone in (*recipe.augment.held_vowels, *recipe.augment.formants):
-        if phone not in phones:
-            raise unknown("phone in augment:", phone, phones)
+def gather(recipe: Recipe, places: Places, rank: int = 0, processes: int = 1) -> Material:
+    data, augment = recipe.data, recipe.augment
+    clips = [c for name in (data.train, *data.more) for c in read_manifest(places.corpus / name)]
+    dev = {name: read_manifest(places.corpus / name) for name in data.dev}
+    header = _header(recipe, [*clips, *(clip for held_out in dev.values() for clip in held_out)])
     for source in data.repeats:
         if source not in (sources := {clip.source for clip in clips}):
             raise unknown("source in data.repeats:", source, sorted(sources))
+    noises, rooms = _sounds(places.corpus, data.noise), _sounds(places.corpus, data.rooms)
+    places.cache.mkdir(parents=True, exist_ok=True)
+    tunes = cached_tunes(places.soundfont, places.cache) if places.soundfont else []
+    corpus, taught = load_corpus(clips, header.phones, SILENCE, places.cache), None
+    if recipe.schedule.teacher_weight or data.realign:
+        corpus, taught = _consult_teacher(recipe, places, header, corpus)
+    rest = middle_state(header.phones.index(SILENCE))
+    speaker = Speaker(augment, corpus, header.phones)
+    surroundings = Surroundings(augment, rest, corpus.audio, noises, rooms, tunes)
+    rows = Rows(recipe, corpus, speaker, surroundings, taught, rank, processes)
+    return Material(header, rows, dev)
+
+
+def _header(recipe: Recipe, clips: list[Clip]) -> Header:
+    data, augment, shape = recipe.data, recipe.augment, recipe.network
+    phones = sorted({SILENCE} | {segment.phone for clip in clips for segment in clip.phones})
+    for phone in (*augment.held_vowels, *augment.formants, *[HUMMED_PHONE] * (augment.hummed > 0)):
+        if phone not in phones:
+            raise unknown("phone in augment:", phone, phones)
     features = load_features(data.articulation, phones) if data.articulation else {}
     visemes = load_visemes(data.visemes, phones)
-    header = Header(phones, visemes, features, shape.width, shape.blocks, shape.delays)
-    noises, rooms = _sounds(corpus, data.noise), _sounds(corpus, data.rooms)
-    speech = load_corpus(clips, phones, SILENCE, cache)
-    return Material(header, Rows(recipe, speech, phones, noises, rooms, rank, processes), dev)
+    return Header(phones, visemes, features, shape.width, shape.blocks, shape.delays)
+
+
+def _consult_teacher(
+    recipe: Recipe, places: Places, header: Header, corpus: Corpus
+) -> tuple[Corpus, Targets | None]:
+    from synface.studio.teacher import load_teacher  # these need the `studio` extra
+    from synface.training.distillation import realign, teacher_targets
+
+    teacher = load_teacher(places.teacher, places.whisper)
+    if teacher.model.header.phones != header.phones:
+        raise SynfaceError(
+            "the teacher has other phones than this corpus; set schedule.teacher_weight to 0 and "
+            "data.realign to false, or train one with `synface teach` and name it with --teacher"
+        )
+    taught = teacher_targets(corpus, teacher)
+    if recipe.data.realign:
+        corpus = realign(corpus, taught, header.states)
+    return corpus, taught if recipe.schedule.teacher_weight else None
 
 
 def _sounds(corpus: Path, folder: str | None) -> list[Floats]:

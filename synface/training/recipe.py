@@ -16,10 +16,12 @@ Count = Annotated[int, Between(1)]
 @dataclass
 class Data:
     train: str = "train.jsonl.gz"
+    more: list[str] = field(default_factory=list)
     dev: list[str] = field(default_factory=list)
     noise: str | None = None
     rooms: str | None = None
     repeats: dict[str, Annotated[float, Between(0, 100)]] = field(default_factory=dict)
+    realign: bool = False
     visemes: str = "english"
     articulation: str | None = "english"
 
@@ -54,6 +56,20 @@ class Augment:
     noise_only: Share = 0.05
     stretched: Share = 0.04
     synthetic: Share = 0.015
+    highest_pitch: Annotated[float, Between(100, 1000)] = 330.0
+    revoiced: Share = 0.0
+    shifted: Share = 0.0
+    sung: Share = 0.0
+    whispered: Share = 0.0
+    hurried: Share = 0.0
+    hummed: Share = 0.0
+    instruments: Share = 0.0
+    echo: Share = 0.0
+    gate: Share = 0.0
+    level_steps: Share = 0.0
+    gain_control: Share = 0.0
+    suppression: Share = 0.0
+    codec: Share = 0.0
     held_vowels: list[str] = field(default_factory=list)
     formants: dict[str, list[Annotated[float, Between(100, 5000)]]] = field(default_factory=dict)
 
@@ -70,6 +86,7 @@ class Schedule:
     decay_share: Annotated[float, Between(0.01, 1)] = 0.7
     viseme_weight: Annotated[float, Between(0)] = 1.0
     feature_weight: Annotated[float, Between(0)] = 0.1
+    teacher_weight: Share = 0.0
     optimiser: Literal["muon", "adamw"] = "muon"
     score_every: Count = 10
 

@@ -13,6 +13,7 @@ from torch import distributed
 from torch.utils.data import DataLoader, Dataset
 from tqdm import tqdm
 
+from synface import schema
 from synface.atomic import replacing
 from synface.config import Config
 from synface.errors import SynfaceError
@@ -26,8 +27,9 @@ from synface.sources.files import read_speech
 from synface.text import reason
 from synface.timebase import SAMPLE_RATE
 from synface.training.export import export_model, import_weights
-from synface.training.learner import Learner, make_objective
-from synface.training.material import Material, gather
+from synface.training.learner import Learner
+from synface.training.loss import make_objective
+from synface.training.material import Material, Places, gather
 from synface.training.network import Network
 from synface.training.recipe import Recipe
 
@@ -36,10 +38,9 @@ _SAMPLE_ROWS = 128  # that the similarity table is measured on
 
 def train(
     recipe: Recipe,
-    corpus: Path,
+    places: Places,
     folder: Path,
     *,
-    cache: Path,
     start_from: Path | None = None,
     workers: int = 0,
     stop_after: int | None = None,
@@ -48,7 +49,7 @@ def train(
     with _processes() as (rank, processes):
         if rank:
             distributed.barrier()  # the first process fills the cache
-        material = gather(recipe, corpus, cache, rank, processes)
+        material = gather(recipe, places, rank, processes)
         if processes > 1 and not rank:
             distributed.barrier()
         learner = _learner(recipe, material, rank, start_from)
@@ -69,9 +70,9 @@ def train(
             total=plan.rounds * steps, initial=done * steps, unit="step", disable=rank > 0 or None
         )
         with bar:
-            for number, (features, states) in enumerate(rounds, done + 1):
+            for number, (features, targets) in enumerate(rounds, done + 1):
                 losses = []
-                for loss in learner.learn(number - 1, features, states):
+                for loss in learner.learn(number - 1, features, targets):
                     losses.append(loss)
                     bar.set_postfix(loss=f"{np.mean(losses[-50:]):.3f}", refresh=False)
                     bar.update()
@@ -110,7 +111,7 @@ def _learner(recipe: Recipe, material: Material, rank: int, start_from: Path | N
         if (model.header.layers(), model.header.phones) != (header.layers(), header.phones):
             raise SynfaceError(f"{start_from} has other phones or another network than this recipe")
         import_weights(network, model)
-    objective = make_objective(recipe, header)
+    objective = make_objective(header, recipe.schedule)
     return Learner(recipe, network, objective, rank)
 
 
@@ -134,6 +135,7 @@ def _resume(path: Path, identity: dict[str, Any], learner: Learner, rank: int) -
         return 0
     try:
         saved = torch.load(path, weights_only=True)
+        saved["recipe"] = asdict(schema.convert(Recipe, saved["recipe"]))  # with today's new keys
         changed = [key for key, value in identity.items() if saved[key] != value]
     except Exception as error:  # torch raises many kinds
         cause = reason(error).splitlines()[0]
@@ -149,7 +151,8 @@ def _resume(path: Path, identity: dict[str, Any], learner: Learner, rank: int) -
 
 
 def _publish(learner: Learner, material: Material, folder: Path) -> None:
-    sample = material.rows.make(0, _SAMPLE_ROWS)
+    features, targets = material.rows.make(0, _SAMPLE_ROWS)
+    sample = features, targets.states[..., 0]
     model = export_model(learner.network, material.header, material.rows.corpus.states, sample)
     save_model(model, folder / "model.synface")
     for name, clips in material.dev.items():

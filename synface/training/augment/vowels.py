@@ -6,20 +6,22 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from synface.arrays import Doubles, Floats, Shorts
+from synface.arrays import Doubles, Floats
+from synface.phones import middle_state
 from synface.timebase import HOP, SAMPLE_RATE
+from synface.training.augment.take import Take
 
 _SHORTEST_MIDDLE = 3  # frames of a vowel's middle state that make it steady enough to stretch
 _FADE = 80
 
 
-def stretch(
-    audio: Floats, states: Shorts, vowels: Sequence[int], rng: Generator
-) -> tuple[Floats, Shorts]:
+def stretch(take: Take, vowels: Sequence[int], rng: Generator) -> Take:
     """Hold up to two vowels for 0.3 to 3.5 s by repeating their pitch periods."""
+    audio, states, sources = take.audio, take.states, np.arange(len(take.states))
     edges = np.flatnonzero(np.diff(states, prepend=-1, append=-1))
     starts, lengths = edges[:-1], np.diff(edges)
-    steady = np.isin(states[starts], 3 * np.array(vowels, int) + 1) & (lengths >= _SHORTEST_MIDDLE)
+    steady = np.isin(states[starts], [middle_state(phone) for phone in vowels])
+    steady &= lengths >= _SHORTEST_MIDDLE
     middles = (starts + lengths // 2)[steady]
     middles = middles[(middles > 5) & (middles < len(states) * 0.6)]
     for frame in sorted(rng.permutation(middles)[:2], reverse=True):
@@ -31,8 +33,8 @@ def stretch(
             held[:_FADE] = held[:_FADE] * fade + after * (1 - fade)
             held[-_FADE:] = held[-_FADE:] * (1 - fade) + after * fade
             audio = np.concatenate([audio[:at], held, audio[at + _FADE :]])
-            states = np.insert(states, frame, np.full(frames, states[frame]))
-    return audio, states
+            sources = np.insert(sources, frame, np.full(frames, frame))
+    return take.retimed(audio, sources)
 
 
 def sustain(audio: Floats, at: int, length: int, rng: Generator) -> Floats | None:
@@ -53,23 +55,23 @@ def sustain(audio: Floats, at: int, length: int, rng: Generator) -> Floats | Non
 
 
 def synthesise(
-    frames: int, formants: dict[int, list[float]], silence: int, rng: Generator
-) -> tuple[Floats, Shorts]:
+    frames: int, formants: dict[int, list[float]], highest: float, silence: int, rng: Generator
+) -> Take:
     """Formant-synthesised vowels with pauses between. `formants` are a man's, by phone."""
     audio = np.zeros(frames * HOP, np.float32)
-    states = np.full(frames, 3 * silence + 1, np.int16)
+    states = np.full(frames, middle_state(silence), np.int16)
     start = int(rng.choice([0, int(rng.integers(60))]))
     while start < frames - 20:
         phone = int(rng.choice(list(formants)))
         count = min(int(rng.uniform(40, 400)), frames - start)
-        audio[start * HOP : (start + count) * HOP] = _vowel(count * HOP, formants[phone], rng)
-        states[start : start + count] = 3 * phone + np.repeat([0, 1, 2], [3, count - 5, 2])
+        pitch = np.exp(rng.uniform(np.log(80), np.log(highest)))
+        audio[start * HOP : (start + count) * HOP] = _vowel(count * HOP, formants[phone], pitch, rng)
+        states[start : start + count] = middle_state(phone) + np.repeat([-1, 0, 1], [3, count - 5, 2])
         start += count + int(rng.integers(10, 60))
-    return audio, states
+    return Take.made_up(audio, states)
 
 
-def _vowel(length: int, formants: list[float], rng: Generator) -> Doubles:
-    pitch = np.exp(rng.uniform(np.log(80), np.log(330)))
+def _vowel(length: int, formants: list[float], pitch: float, rng: Generator) -> Doubles:
     tract = rng.uniform(0.96, 1.06 if pitch < 150 else 1.2)
     sound = _pulses(length, pitch, rng)
     for _ in range(rng.integers(3)):  # the glottal source falls by 0 to 12 dB an octave

@@ -35,6 +35,25 @@ def reverberate(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Float
     return signal.fftconvolve(audio, tail.astype(np.float32))[: len(audio)]
 
 
+def echo(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Floats:
+    """A far microphone: a measured room at full strength, or one that rings for up to 1.5 s."""
+    if rooms and rng.random() < 0.25:
+        response = change_speed(rooms[int(rng.integers(len(rooms)))], int(rng.integers(15, 27)))
+        start = np.argmax(np.abs(response) > 0.3 * np.abs(response).max())
+        tail = response[start:][:SAMPLE_RATE].astype(float)
+    else:
+        seconds, ring = np.arange(SAMPLE_RATE) / SAMPLE_RATE, rng.uniform(0.25, 1.5)
+        low = signal.lfilter([0.3], [1, -0.7], rng.standard_normal(SAMPLE_RATE))
+        tail = low * 10 ** (-3 * seconds / ring)  # walls swallow the highs sooner
+        tail += 0.4 * rng.standard_normal(SAMPLE_RATE) * 10 ** (-5 * seconds / ring)
+        tail[rng.integers(30, 700, 8)] += rng.normal(0, 4, 8)  # early reflections
+        tail[: rng.integers(16, 160)] = 0
+        tail *= 10 ** (rng.uniform(-5, 7) / 20) / np.linalg.norm(tail)
+        tail[0] = 1
+    tail /= np.linalg.norm(tail) + 1e-9
+    return signal.fftconvolve(audio, tail.astype(np.float32))[: len(audio)]
+
+
 def background(length: int, noises: Sequence[Floats], rng: Generator) -> Floats:
     """Recorded or synthetic noise at unit power."""
     if noises and rng.random() < 0.8:

@@ -1,0 +1,26 @@
+"""`synface teach`."""
+
+import argparse
+from pathlib import Path
+
+from synface.cli.options import require
+from synface.cli.train import add_places, places
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("corpus", type=Path, help="the folder with the recipe's manifests")
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="the teacher to write")
+    add("--recipe", default="teacher", metavar="NAME|FILE", help="default: teacher")
+    add_places(parser, "the output's folder")
+
+
+def run(args: argparse.Namespace) -> None:
+    require("studio", "torch", "scipy", "safetensors", "huggingface_hub")
+    from synface.training.memory import keep_freed_memory
+    from synface.training.recipe import load_recipe
+    from synface.training.teach import teach
+
+    keep_freed_memory()
+    teach(load_recipe(args.recipe), places(args, args.output.parent), args.output)
+    print(f"wrote {args.output}")

@@ -1,0 +1,1 @@
+"""The teacher: a head on Whisper's encoder that hears recordings better than the live network."""

@@ -1,0 +1,1 @@
+"""Other voices, rooms, lines and sounds, made from the corpus while training runs."""

@@ -1,0 +1,99 @@
+"""Who speaks in a row, and how: the first half of augmentation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+
+from synface.arrays import Ints
+from synface.phones import SILENCE, STATES_PER_PHONE, middle_state
+from synface.recognition.samples import to_mono
+from synface.timebase import HOP
+from synface.training.augment import channel, humming, voices, vowels
+from synface.training.augment.take import Take
+from synface.training.corpus import Corpus
+from synface.training.recipe import Augment
+
+HUMMED_PHONE = "M"
+_GATED = 0.05  # of rows have dead pauses, as from silence suppression
+_STEADY_FRAMES = 4  # of an m's middle state, to hum with
+
+
+def chance(share: float, rng: Generator) -> bool:
+    """A share of 0 draws no number, so that a recipe's rows stay the same as keys are added."""
+    return share > 0 and rng.random() < share
+
+
+@dataclass
+class Speaker:
+    augment: Augment
+    corpus: Corpus
+    phones: Sequence[str]
+
+    def speak(self, start: int, frames: int, rng: Generator) -> Take:
+        """`frames` of the corpus from frame `start`, in its own voice or another."""
+        if chance(self.augment.hummed, rng) and len(self._long_hums):
+            return self._hum(frames, rng)
+        take = self._changed(start, frames, rng) or self._plain(start, frames, rng)
+        if rng.random() < _GATED:
+            spoken = take.states // STATES_PER_PHONE != self.phones.index(SILENCE)
+            take = take._replace(audio=take.audio * np.repeat(spoken, HOP))
+        return take
+
+    def vowels(self, frames: int, rng: Generator) -> Take:
+        """Vowels from the recipe's formants."""
+        formants = {self.phones.index(p): hertz for p, hertz in self.augment.formants.items()}
+        silence = self.phones.index(SILENCE)
+        return vowels.synthesise(frames, formants, self.augment.highest_pitch, silence, rng)
+
+    def _cut(self, start: int, frames: int) -> Take:
+        origins = np.arange(start, start + frames) % len(self.corpus.states)
+        audio = to_mono(np.asarray(self.corpus.audio).reshape(-1, HOP)[origins].ravel())
+        return Take(audio, self.corpus.states[origins], origins)
+
+    def _plain(self, start: int, frames: int, rng: Generator) -> Take:
+        speed = int(rng.choice([18, 19, 21, 22, 23])) if rng.random() < self.augment.speed else 20
+        take = self._cut(start, frames * speed // 20 + 2)
+        audio = take.audio if speed == 20 else channel.change_speed(take.audio, speed)
+        take = take.retimed(audio, ((np.arange(frames) + 0.5) * speed / 20).astype(int))
+        if rng.random() < self.augment.stretched:
+            take = vowels.stretch(take, self._held, rng)
+        return take.retimed(take.audio, np.arange(frames))
+
+    def _changed(self, start: int, frames: int, rng: Generator) -> Take | None:
+        augment, spare = self.augment, 20
+        if chance(augment.sung, rng):
+            held = [middle_state(phone) for phone in self._held]
+            return voices.sing(self._cut(start, frames + spare), frames, held, rng)
+        for share, change, tempo in (
+            (augment.revoiced, voices.revoice, 1),
+            (augment.shifted, voices.shift, 1),
+            (augment.whispered, voices.whisper, 1),
+            (augment.hurried, voices.hurry, voices.FASTEST),
+        ):
+            if chance(share, rng):
+                return change(self._cut(start, int(frames * tempo) + spare), frames, rng)
+        return None
+
+    def _hum(self, frames: int, rng: Generator) -> Take:
+        """A tune, or an m that is held in the middle of speech."""
+        middle, phone = int(rng.choice(self._long_hums)), self.phones.index(HUMMED_PHONE)
+        if rng.random() < 0.6:
+            around = self._cut(middle - humming.AROUND, 2 * humming.AROUND).audio
+            return humming.hum(around, frames, phone, self.phones.index(SILENCE), rng)
+        take = self._cut(middle - int(rng.integers(6, 8 + frames // 3)), frames)
+        take = vowels.stretch(take, [phone], rng)
+        return take.retimed(take.audio, np.arange(frames))
+
+    @cached_property
+    def _held(self) -> list[int]:
+        return [self.phones.index(phone) for phone in self.augment.held_vowels]
+
+    @cached_property
+    def _long_hums(self) -> Ints:
+        """The frames in the middle of the corpus's steadiest m's."""
+        steady = self.corpus.states == middle_state(self.phones.index(HUMMED_PHONE))
+        starts, ends = np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2).T
+        return ((starts + ends) // 2)[ends - starts >= _STEADY_FRAMES]

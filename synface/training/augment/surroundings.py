@@ -1,0 +1,113 @@
+"""All that lies between a row's speaker and the program: the second half of augmentation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from synface.arrays import Floats, Shorts
+from synface.recognition.samples import to_mono
+from synface.timebase import HOP
+from synface.training.augment import channel, instruments, processing
+from synface.training.augment.speaker import chance
+from synface.training.augment.take import Take
+from synface.training.recipe import Augment
+
+_MUTED = 0.04  # of rows have a stretch muted, even in mid-word
+
+
+@dataclass
+class Surroundings:
+    augment: Augment
+    rest: int  # the HMM state of a long silence
+    crowd: Shorts  # speech to make babble from
+    noises: Sequence[Floats]
+    rooms: Sequence[Floats]
+    tunes: Sequence[Floats]  # on sampled instruments
+
+    def alone(self, frames: int, rng: Generator) -> Take:
+        """Noise or music, and no speech."""
+        audio = self._sound(frames * HOP, 1.5 * self.augment.instruments, rng) * np.float32(0.05)
+        if rng.random() < 0.2:  # a muted start, or a muted row
+            audio[: rng.integers(len(audio) * 3 // 2)] = 0
+        return Take.made_up(audio, np.full(frames, self.rest, np.int16))
+
+    def deliver(self, take: Take, rng: Generator) -> Take:
+        """Through a room, a microphone, a program and a line."""
+        augment = self.augment
+        audio = self._room(take.audio, rng)
+        if rng.random() < augment.equaliser:
+            audio = channel.equalise(audio, rng)
+        by_phone = rng.random() < augment.telephone
+        quiet = rng.random() < (0.05 if by_phone else 0.2)
+        decibels = rng.uniform(-62, -35) if quiet else rng.uniform(-35, -16)
+        audio = audio * np.float32(10 ** (decibels / 20) / (audio.std() + 1e-6))
+        take = self._process(take._replace(audio=audio), quiet, rng)
+        audio = take.audio
+        if rng.random() < augment.clipping:
+            audio = audio * np.float32(rng.uniform(1, 8) / (np.abs(audio).max() + 1e-6))
+        audio = np.clip(audio, -1, 1)
+        if not quiet and chance(augment.codec, rng):
+            audio = processing.encode_and_decode(audio, rng)
+        if by_phone:
+            lossy = rng.random() < augment.packet_loss
+            audio = channel.telephone(audio, rng.uniform(0.02, 0.1) * lossy, rng)
+        elif rng.random() < 0.5:
+            audio = (np.round(audio * 32768) / 32768).astype(np.float32)
+        if rng.random() < _MUTED:
+            start = int(rng.integers(len(take.states)))
+            end = start + int(rng.integers(15, 100))
+            audio[start * HOP : end * HOP] = 0
+            take.relabel(slice(start, end), self.rest)
+        return take._replace(audio=audio)
+
+    def _room(self, audio: Floats, rng: Generator) -> Floats:
+        if chance(self.augment.echo, rng):
+            audio = channel.echo(audio, self.rooms, rng)
+        elif rng.random() < self.augment.room:
+            audio = channel.reverberate(audio, self.rooms, rng)
+        if rng.random() < self.augment.noise:
+            level = audio.std() * np.float32(10 ** (-rng.uniform(3, 30) / 20))
+            audio = audio + level * self._background(len(audio), rng)
+        return audio
+
+    def _process(self, take: Take, quiet: bool, rng: Generator) -> Take:
+        augment = self.augment
+        for share, process in (
+            (augment.suppression, processing.suppress_noise),
+            (augment.gain_control, processing.control_gain),
+        ):
+            if chance(share, rng):
+                take = take._replace(audio=process(take.audio, rng))
+        if chance(augment.gate, rng):
+            return processing.gate(take, self.rest, rng)
+        if quiet or not chance(augment.level_steps, rng):
+            return take
+        if rng.random() < 0.5:
+            return take._replace(audio=processing.step_level(take.audio, rng))
+        noise = self._sound(len(take.audio), augment.instruments, rng)
+        return processing.interrupt(take, noise, self.rest, rng)
+
+    def _sound(self, length: int, musical: float, rng: Generator) -> Floats:
+        """Anything but speech, at unit power."""
+        if not chance(musical, rng):
+            return channel.background(length, self.noises, rng)
+        if self.tunes and rng.random() < 0.6:
+            tune = self.tunes[int(rng.integers(len(self.tunes)))]
+            sound = np.resize(np.roll(tune, rng.integers(len(tune))), length * 3 // 2)
+            sound = channel.change_speed(sound, int(rng.integers(15, 27)))[:length]
+        else:
+            sound = instruments.play(length, rng)
+        return sound / (sound.std() + np.float32(1e-7))
+
+    def _background(self, length: int, rng: Generator) -> Floats:
+        """Noise at unit power, which may be a crowd of the corpus's own speakers."""
+        noise = self._sound(length, self.augment.instruments, rng)
+        if chance(self.augment.babble, rng):
+            speech, noise = np.asarray(self.crowd), noise * np.float32(rng.uniform(0, 2))
+            for start in rng.integers(len(speech), size=rng.integers(3, 9)):
+                voice = to_mono(np.resize(speech[start : start + length], length))
+                noise += voice / (voice.std() + np.float32(1e-4))
+            noise /= noise.std() + np.float32(1e-5)
+        return noise

@@ -1,0 +1,28 @@
+"""Audio with its labels, which every change of timing must keep together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from synface.arrays import Floats, Ints, Shorts
+from synface.timebase import HOP
+
+MADE_UP = -1  # the origin of a frame that is not the corpus's
+
+
+class Take(NamedTuple):
+    audio: Floats  # (frames * HOP,)
+    states: Shorts  # (frames,): HMM states
+    origins: Ints  # (frames,): the corpus frame behind each, where the teacher's targets are
+
+    @classmethod
+    def made_up(cls, audio: Floats, states: Shorts) -> "Take":
+        return cls(audio, states, np.full(len(states), MADE_UP))
+
+    def retimed(self, audio: Floats, sources: Ints) -> "Take":
+        """New audio, whose frame t was made from this take's frame `sources[t]`."""
+        sources = np.clip(sources, 0, len(self.states) - 1)
+        return Take(audio[: len(sources) * HOP], self.states[sources], self.origins[sources])
+
+    def relabel(self, frames: slice | np.ndarray, state: int) -> None:
+        self.states[frames], self.origins[frames] = state, MADE_UP
