@@ -7,15 +7,16 @@ import numpy as np
 
 import synface
 from bench.common import arguments, dev_clips, print_table
-from synface.arrays import Floats
+from synface._support.arrays import Floats
+from synface.api.recognizer import pipeline_of
+from synface.audio.files import find_audio, read_speech
 from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise
+from synface.evaluation.manifest import Clip
 from synface.evaluation.metrics import summarise
 from synface.evaluation.posteriors import Posteriors
 from synface.evaluation.scoring import Scorer, recognise
 from synface.evaluation.vowels import CASES, held_share, stretched_vowel, synthetic_vowel
-from synface.manifest import Clip
 from synface.recognition.features import make_front_end, push_audio
-from synface.sources.files import find_audio, read_speech
 from synface.timebase import HOP, SAMPLE_RATE
 
 Clips = Sequence[tuple[Clip, Floats]]
@@ -31,8 +32,10 @@ _VOWELS = {"aa": ("AA", "aa"), "ee": ("IY", "ih"), "oo": ("UW", "ou")}
 
 
 def score(recognizer: synface.Recognizer, clips: Clips, rate: int = SAMPLE_RATE) -> list[object]:
-    scorer = Scorer(recognizer._setup.visemes)
-    counts = [scorer.count_events(clip, recognise(recognizer._setup, x, rate)) for clip, x in clips]
+    scorer = Scorer(pipeline_of(recognizer).setup.visemes)
+    counts = [
+        scorer.count_events(clip, recognise(pipeline_of(recognizer), x, rate)) for clip, x in clips
+    ]
     s = summarise(np.sum(counts, axis=0))
     first = [s[key] for key in ("viseme_accuracy", "closure_f1", "onset_f1", "onset_lag_ms")]
     return [*first, f"{s['change_ratio']:.2f}", s["phone_error_rate"]]
@@ -55,7 +58,7 @@ def moving_in_noise(corpus: Path, recognizer: synface.Recognizer) -> tuple[float
 
 def held_vowels(recognizer: synface.Recognizer, clips: Clips) -> Iterator[list[object]]:
     for vowel, pitch in CASES:
-        events = recognise(recognizer._setup, synthetic_vowel(vowel, pitch), SAMPLE_RATE)
+        events = recognise(pipeline_of(recognizer), synthetic_vowel(vowel, pitch), SAMPLE_RATE)
         shape, share = held_share(events, 0.3, 3)
         yield [
             f"{vowel}, formants, {pitch} Hz",
@@ -71,7 +74,7 @@ def held_vowels(recognizer: synface.Recognizer, clips: Clips) -> Iterator[list[o
             if longest.phone == phone and longest.end - longest.start >= 12:
                 at = (longest.start + longest.end) * HOP // 2
                 if held := stretched_vowel(speech, at):
-                    events = recognise(recognizer._setup, held[0], SAMPLE_RATE)
+                    events = recognise(pipeline_of(recognizer), held[0], SAMPLE_RATE)
                     results["low" if held[1] < 160 else "high"].append(
                         held_share(events, at / SAMPLE_RATE, 3)
                     )
@@ -94,12 +97,12 @@ def in_float32(recognizer: synface.Recognizer, clips: Clips) -> float:
     import torch
 
     from synface.training.export import import_weights
-    from synface.training.network import Network
-    from synface.training.recipe import Shape
+    from synface.training.network import TorchNetwork
+    from synface.training.recipe import NetworkShape
 
-    model = recognizer._setup.model
+    model = pipeline_of(recognizer).setup.model
     header, scorer = model.header, Scorer(model.header.visemes)
-    network = Network(Shape(header.width, header.blocks, header.delays), header.outputs)
+    network = TorchNetwork(NetworkShape(header.width, header.blocks, header.delays), header.outputs)
     import_weights(network, model)
     counts = []
     for clip, speech in clips:
@@ -109,7 +112,9 @@ def in_float32(recognizer: synface.Recognizer, clips: Clips) -> float:
         posteriors = Posteriors(
             model, [scorer.truth(clip)], [torch.cat(heads, 1)[..., : header.states].numpy()]
         )
-        counts.append(posteriors.count(posteriors.decode(recognizer._setup.settings))[0])
+        counts.append(
+            posteriors.count(posteriors.decode(pipeline_of(recognizer).setup.settings))[0]
+        )
     return summarise(np.sum(counts, axis=0))["viseme_accuracy"]
 
 

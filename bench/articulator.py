@@ -13,14 +13,16 @@ import numpy as np
 from joblib import Memory
 from scipy.stats import bootstrap
 
-from bench.articulator_words import Sentence, cepstra, read_sentences, with_noise
+from bench.articulator_words import SpokenSentence, cepstra, read_sentences, with_noise
 from bench.common import arguments, print_table
-from synface.arrays import Doubles, Ints
+from synface._support.arrays import Doubles, Ints
 from synface.articulator import em
-from synface.articulator.codebook import fit_codebook, quantise
+from synface.articulator.codebook import quantise
 from synface.articulator.dbn import MISSING, Example, free_chain, uniform_tables
 from synface.articulator.inference import log_likelihood
+from synface.articulator.kmeans import fit_codebook
 from synface.errors import SynfaceError
+from synface.recognition.hmm import STATES_PER_PHONE, states_of
 
 VALUES = (2, 4, 8)
 SNRS_DB = (20, 10)
@@ -30,14 +32,14 @@ _CODEBOOKS = (256, 256, 16, 16)  # the last two make one stream
 class Acoustics:
     """The paper's codebooks, fitted to the words of some sentences."""
 
-    def __init__(self, sentences: list[Sentence]) -> None:
+    def __init__(self, sentences: list[SpokenSentence]) -> None:
         parts = zip(*(cepstra(sentence.audio) for sentence in sentences), strict=True)
         self._books = [
             fit_codebook(np.concatenate(_cut(list(part), sentences)), size)
             for part, size in zip(parts, _CODEBOOKS, strict=True)
         ]
 
-    def codes(self, sentences: list[Sentence]) -> list[Ints]:
+    def codes(self, sentences: list[SpokenSentence]) -> list[Ints]:
         """(frames, 3) for each word."""
         whole = []
         for sentence in sentences:
@@ -50,11 +52,15 @@ class WordRecogniser:
     """Three states a phone, trained from a flat start. One articulator value is the plain HMM."""
 
     def __init__(
-        self, lexicon: dict[str, list[str]], sentences: list[Sentence], codes: list[Ints], size: int
+        self,
+        lexicon: dict[str, list[str]],
+        sentences: list[SpokenSentence],
+        codes: list[Ints],
+        size: int,
     ) -> None:
         phones = sorted({phone for spelling in lexicon.values() for phone in spelling})
         self._states = {
-            word: [3 * phones.index(phone) + state for phone in spelling for state in range(3)]
+            word: states_of([phones.index(phone) for phone in spelling]).ravel().tolist()
             for word, spelling in lexicon.items()
         }
         lips = np.concatenate(_cut([sentence.lips for sentence in sentences], sentences))
@@ -64,10 +70,15 @@ class WordRecogniser:
             Example(free_chain(self._states[word], len(x)), x, a)
             for word, x, a in zip(_said(sentences), codes, self._values(sentences), strict=True)
         ]
-        self._tables = em.fit(uniform_tables(3, 3 * len(phones), size, _CODEBOOKS[0]), examples)
+        flat = uniform_tables(
+            codes[0].shape[1], STATES_PER_PHONE * len(phones), size, _CODEBOOKS[0]
+        )
+        self._tables = em.fit(flat, examples)
         self.parameters = sum(table.size - table[..., 0].size for table in self._tables)
 
-    def errors(self, sentences: list[Sentence], codes: list[Ints], seen: bool = False) -> Doubles:
+    def errors(
+        self, sentences: list[SpokenSentence], codes: list[Ints], seen: bool = False
+    ) -> Doubles:
         """Each sentence's share of wrong words, in percent. `seen` shows the network the lips."""
         values = self._values(sentences) if seen else [np.full(len(x), MISSING) for x in codes]
         wrong = np.array(list(map(self._recognise, codes, values))) != _said(sentences)
@@ -81,7 +92,7 @@ class WordRecogniser:
 
         return max(self._states, key=score)
 
-    def _values(self, sentences: list[Sentence]) -> list[Ints]:
+    def _values(self, sentences: list[SpokenSentence]) -> list[Ints]:
         return _cut([quantise(s.lips / self._scale, self._book) for s in sentences], sentences)
 
 
@@ -89,9 +100,13 @@ class Experiment:
     """Recognisers trained on clean sentences, and the clean and noisy sentences that test them."""
 
     def __init__(
-        self, lexicon: dict[str, list[str]], train: list[Sentence], test: list[Sentence],
-        noise: Path, sizes: tuple[int, ...],
-    ) -> None:  # fmt: skip
+        self,
+        lexicon: dict[str, list[str]],
+        train: list[SpokenSentence],
+        test: list[SpokenSentence],
+        noise: Path,
+        sizes: tuple[int, ...],
+    ) -> None:
         acoustics = Acoustics(train)
         codes = acoustics.codes(train)
         self.systems = {size: WordRecogniser(lexicon, train, codes, size) for size in (1, *sizes)}
@@ -117,12 +132,12 @@ class Experiment:
         return np.array([self.systems[size].errors(self._test, x, seen) for x in self._codes])
 
 
-def _cut(arrays: list[np.ndarray], sentences: list[Sentence]) -> list[np.ndarray]:
+def _cut(arrays: list[np.ndarray], sentences: list[SpokenSentence]) -> list[np.ndarray]:
     pairs = zip(arrays, sentences, strict=True)
     return [array[start:end] for array, sentence in pairs for _, start, end in sentence.words]
 
 
-def _said(sentences: list[Sentence]) -> list[str]:
+def _said(sentences: list[SpokenSentence]) -> list[str]:
     return [word for sentence in sentences for word, _, _ in sentence.words]
 
 

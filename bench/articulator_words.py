@@ -8,24 +8,24 @@ from pocketsphinx import Decoder
 from scipy.fft import dct
 from scipy.ndimage import correlate1d
 
-from synface.arrays import Doubles, Floats
-from synface.articulator.recordings import Recording, read_corpus
+from synface._support.arrays import Doubles, Floats
+from synface.articulator.recordings import TrackedRecording, read_corpus
+from synface.audio.files import find_audio, read_speech
 from synface.errors import SynfaceError
 from synface.recognition.features import BANDS, make_front_end, push_audio
-from synface.sources.files import find_audio, read_speech
 from synface.timebase import HOP
 
 _AS_LETTERS = {"a": "EY", "z": "Z EH D"}  # as GRID's British speaker names them
 Span = tuple[str, int, int]
 
 
-class Sentence(NamedTuple):
+class SpokenSentence(NamedTuple):
     audio: Floats
     lips: Doubles  # (frames, 2)
     words: list[Span]
 
 
-def read_sentences(manifest: Path) -> tuple[list[Sentence], dict[str, list[str]]]:
+def read_sentences(manifest: Path) -> tuple[list[SpokenSentence], dict[str, list[str]]]:
     """The sentences that could be aligned, and the phones of each of their words.
 
     GRID's own word times run up to 100 ms early, which is more than its shortest words last.
@@ -43,7 +43,7 @@ def read_sentences(manifest: Path) -> tuple[list[Sentence], dict[str, list[str]]
     return [sentence for sentence in sentences if sentence], lexicon
 
 
-def _align(aligner: Decoder, recording: Recording) -> Sentence | None:
+def _align(aligner: Decoder, recording: TrackedRecording) -> SpokenSentence | None:
     audio, text = read_speech(recording.audio), [word for word, _, _ in recording.words]
     aligner.set_align_text(" ".join(text))
     aligner.start_utt()
@@ -53,7 +53,7 @@ def _align(aligner: Decoder, recording: Recording) -> Sentence | None:
     words = [(s.word, s.start_frame + 1, s.end_frame + 2) for s in aligner.seg() or ()]
     words = [span for span in words if span[0] in text]
     lips = recording.track.at_frames(len(audio) // HOP)
-    return Sentence(audio, lips, words) if len(words) == len(text) else None
+    return SpokenSentence(audio, lips, words) if len(words) == len(text) else None
 
 
 def cepstra(audio: Floats) -> list[Doubles]:
@@ -65,7 +65,9 @@ def cepstra(audio: Floats) -> list[Doubles]:
     return [static[:, 1:], slopes[:, 1:], static[:, :1], slopes[:, :1]]
 
 
-def with_noise(sentences: list[Sentence], folder: Path, snr_db: float) -> list[Sentence]:
+def with_noise(
+    sentences: list[SpokenSentence], folder: Path, snr_db: float
+) -> list[SpokenSentence]:
     """Add a stretch of each of the folder's recordings in turn, against the power of the words."""
     noises, rng, noisy = [read_speech(p) for p in find_audio(folder)], np.random.default_rng(0), []
     if not noises:

@@ -12,10 +12,11 @@ import psutil
 
 import synface
 from bench.common import arguments, dev_clips, machine, print_table, speech
+from synface.api.recognizer import pipeline_of
 from synface.evaluation.conditions import telephone_payload
+from synface.evaluation.manifest import Clip
 from synface.evaluation.metrics import summarise
 from synface.evaluation.scoring import Scorer
-from synface.manifest import Clip
 from tools.harness import Receiver, Server, wait_for
 from tools.senders import cut, rtp_packet
 
@@ -84,7 +85,7 @@ def accuracy(
     ):
         send(server, packets)
         settle(server)
-    scorer = Scorer(synface.Recognizer()._setup.visemes)
+    scorer = Scorer(pipeline_of(synface.Recognizer()).setup.visemes)
     counts = [
         scorer.count(clip, receiver.changes(f"/call/{ssrc:08x}/synface/phone"))
         for ssrc, (clip, _) in enumerate(clips)

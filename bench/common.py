@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from synface.arrays import Floats
-from synface.bundled import DEMO
-from synface.manifest import Clip, read_manifest
-from synface.sources.files import read_speech
+from synface._support.arrays import Floats
+from synface._support.bundled import DEMO
+from synface.audio.files import read_speech
+from synface.evaluation.manifest import Clip, read_manifest
 from synface.timebase import SAMPLE_RATE
 
 IMAGES = Path(__file__).parent.parent / "docs" / "img"

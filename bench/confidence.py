@@ -6,10 +6,10 @@ every other clip of each dev set, and everything is scored on the rest. --save f
 stores the weights in the model file.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,13 +20,12 @@ from sklearn.metrics import det_curve
 import synface
 from bench.common import IMAGES, arguments, dev_clips, print_table, save_figure
 from bench.mixtures import Mixtures
-from synface.arrays import Doubles, Floats, Ints
+from synface._support.arrays import Doubles, Floats, Ints
+from synface.api.recognizer import pipeline_of
+from synface.evaluation.manifest import Clip, read_manifest
 from synface.evaluation.scoring import Scorer
-from synface.manifest import Clip, read_manifest
-from synface.recognition import confidence, engine
-from synface.recognition.model import Model, load_model, save_model
-from synface.recognition.stream import Stream
-from synface.recognizer import BUNDLED_MODEL
+from synface.recognition import confidence
+from synface.recognition.model import BUNDLED_MODEL, Model, load_model, save_model
 from synface.timebase import SAMPLE_RATE
 
 _SETS = ("dev-clean", "dev-other", "dev-mic")
@@ -42,30 +41,34 @@ class Judged(NamedTuple):
     mixture: Doubles
 
 
+def _onsets(recognizer: synface.Recognizer, speech: Floats) -> Iterator[tuple[int, int, Any, Any]]:
+    """Frame, phone, and the measures and confidence of it and of the segment that it ends."""
+    engine = pipeline_of(recognizer).engine(SAMPLE_RATE, is_detailed=True)
+    for _, _, decided in engine.run(speech):
+        o = decided.onsets
+        for n in range(o.count):
+            own, ended = o.measures[n].copy(), o.ended_measures[n].copy()
+            yield o.frames[n], o.phones[n], (own, o.confidences[n]), (ended, o.ended_confidences[n])
+
+
 def judge(
     recognizer: synface.Recognizer,
     clips: Sequence[tuple[Clip, Floats]],
     mixtures: Mixtures | None = None,
 ) -> list[Judged]:
     """Every decoded phone, as an event and as a finished segment."""
-    scorer, events, segments = Scorer(recognizer._setup.visemes), [], []
+    scorer, events, segments = Scorer(pipeline_of(recognizer).setup.visemes), [], []
     for clip, speech in clips:
-        stream, truth = Stream(recognizer._setup, SAMPLE_RATE, detailed=True), scorer.truth(clip)
-        rows = np.vstack([stream._run(speech)[1], stream._finish()[1]])
+        truth, onsets = scorer.truth(clip), list(_onsets(recognizer, speech))
         ratios = mixtures.ratios(speech) if mixtures else np.zeros((0, 0))
-        for row, after in pairwise(rows[rows[:, engine.ONSET] > 0]):
-            phone = int(row[engine.STATE]) // 3
-            start, end = int(row[engine.FRAME]), int(after[engine.FRAME])
+        for (start, phone, early, _), (end, *_, whole) in pairwise(onsets):
             if phone == scorer.silence or end > len(truth):
                 continue
-            measures = row[engine.MEASURES : engine.ENDED_MEASURES]
             right = phone in truth[start : start + 4]
             baseline = Mixtures.confidence(ratios[start : start + 4], phone)
-            events.append((phone, measures, row[engine.CONFIDENCE], right, baseline))
-            measures = after[engine.ENDED_MEASURES : engine.ARTICULATION]
+            events.append((phone, *early, right, baseline))
             right = (truth[start:end] == phone).mean() >= 0.5
-            baseline = Mixtures.confidence(ratios[start:end], phone)
-            segments.append((phone, measures, after[engine.ENDED], right, baseline))
+            segments.append((phone, *whole, right, Mixtures.confidence(ratios[start:end], phone)))
     return [Judged(*map(np.array, zip(*found, strict=True))) for found in (events, segments)]
 
 

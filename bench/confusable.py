@@ -17,27 +17,27 @@ import numpy as np
 import psutil
 
 from bench.common import IMAGES, arguments, machine, print_table
-from synface import schema
-from synface.arrays import Doubles
-from synface.bundled import find_config
-from synface.manifest import Clip, read_manifest
-from synface.sources.files import read_speech
+from synface._support import schema
+from synface._support.arrays import Doubles
+from synface._support.bundled import find_config
+from synface.audio.files import read_speech
+from synface.evaluation.manifest import Clip, read_manifest
+from synface.words.acoustics import AcousticModel
 from synface.words.alignment import Token, align_words, sides
 from synface.words.cascade import spoken
 from synface.words.confusions import Confusions, edit_distance
-from synface.words.discriminative import sharpen
+from synface.words.discriminative import minimise_errors
 from synface.words.estimation import estimate
 from synface.words.grammar import one_of
-from synface.words.learning import Recipe, phone_tokens, read_alone, reference, vocabulary
+from synface.words.learning import ChannelRecipe, phone_tokens, read_alone, reference, vocabulary
 from synface.words.lexicon import Lexicon
-from synface.words.listener import Listener
-from synface.words.matching import IMPOSSIBLE, Targets
+from synface.words.matching import IMPOSSIBLE, Pronunciations
 from synface.words.rivals import Ranker
 from synface.words.search import word_graph
 
 RANKS = (10, 100, 1000)
 LONG = 6  # phones
-PAPER = Recipe(recognised="words", longest=4, smoothing="none")
+PAPER = ChannelRecipe(recognised="words", longest=4, smoothing="none")
 SMOOTHED = replace(PAPER, smoothing="phonetic")
 BUNDLED = "The `ear` recipe"
 RECIPES = {
@@ -50,7 +50,7 @@ RECIPES = {
     "From the phone loop": replace(PAPER, recognised="phones"),
     "Phonetic smoothing": SMOOTHED,
     "Phonetic smoothing, discriminative": replace(SMOOTHED, discriminative_rounds=2),
-    BUNDLED: schema.load(Recipe, find_config("confusions", "recipe", "ear")),
+    BUNDLED: schema.load(ChannelRecipe, find_config("confusions", "recipe", "ear")),
 }
 PLOTTED = ("Plain edit distance", "The paper's: all utterances", "Errors only", BUNDLED)
 
@@ -62,7 +62,7 @@ class Half:
 
 
 def recognise(clips: Sequence[Clip], lexicon: Lexicon, model: Path | None) -> list[Half]:
-    listener, graph = Listener(model), word_graph(spoken(one_of(lexicon)))
+    listener, graph = AcousticModel(model), word_graph(spoken(one_of(lexicon)))
     names, speakers, halves = list(lexicon), sorted({c.speaker for c in clips}), [Half(), Half()]
     for clip in clips:
         half = halves[speakers.index(clip.speaker) % 2]
@@ -81,13 +81,13 @@ def unseen_errors(learnt: Half, scored: Half) -> list[tuple[str, str]]:
     return [(said, got) for said, got in scored.results if said != got and said not in seen]
 
 
-def fit(half: Half, recipe: Recipe | None, lexicon: Lexicon) -> Confusions:
+def fit(half: Half, recipe: ChannelRecipe | None, lexicon: Lexicon) -> Confusions:
     if recipe is None:
         return edit_distance()
     tokens = half.tokens[recipe.recognised]
-    targets = Targets(phones for variants in lexicon.values() for phones in variants)
+    targets = Pronunciations(phones for variants in lexicon.values() for phones in variants)
     model = estimate(tokens, recipe)
-    return sharpen(model, map(sides, tokens), targets, recipe.discriminative_rounds)
+    return minimise_errors(model, map(sides, tokens), targets, recipe.discriminative_rounds)
 
 
 def ranks(model: Confusions, lexicon: Lexicon, errors: list[tuple[str, str]]) -> Iterator[float]:

@@ -19,8 +19,8 @@ import numpy as np
 from scipy.signal import correlate
 
 from bench.common import arguments, machine, print_table
-from synface.arrays import Doubles
-from synface.bundled import DEMO
+from synface._support.arrays import Doubles
+from synface._support.bundled import DEMO
 from tools.harness import Process, Receiver, VirtualSound
 
 _RATE = 44_100
@@ -35,17 +35,17 @@ class Run(NamedTuple):
 
 def instrumented(log: str, *options: str) -> None:
     """Run `synface live`, keeping each callback's time and samples."""
+    from synface.audio.microphone import Microphone
     from synface.cli.main import main
-    from synface.sources.microphone import Microphone
 
-    receive, times, blocks = Microphone._receive, [], []
+    receive, times, blocks = Microphone.receive, [], []
 
     def noting(self: Microphone, samples: Any, *rest: Any) -> None:
         times.append(time.perf_counter())
         blocks.append(samples[:, 0].copy())
         receive(self, samples, *rest)
 
-    setattr(Microphone, "_receive", noting)  # noqa: B010
+    setattr(Microphone, "receive", noting)  # noqa: B010
     main(["live", "--device", "pulse", *options])
     np.savez(log, called=np.repeat(times, [len(b) for b in blocks]), audio=np.concatenate(blocks))
 

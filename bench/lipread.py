@@ -20,13 +20,14 @@ from bench.lipread_grid import (
     GRAMMAR,
     LEXICON,
     TRACK_FPS,
-    Sentence,
+    GridSentence,
     flat,
     read_sentences,
     teach,
 )
 from bench.lips import loudness
-from synface.arrays import Doubles, Floats
+from synface._support.arrays import Doubles, Floats
+from synface.words.acoustics import AcousticModel
 from synface.words.alignment import Token
 from synface.words.alphabet import Phones
 from synface.words.cascade import Cascade, spoken
@@ -35,10 +36,9 @@ from synface.words.confusions import Confusions, edit_distance
 from synface.words.estimation import Estimation, estimate
 from synface.words.grammar import Grammar, one_of
 from synface.words.learning import face_track, phone_tokens
+from synface.words.lip_reader import COMPONENTS, RATE, STEP, force_align, phone_bigram
 from synface.words.lipreading import phone_strings
-from synface.words.listener import Listener
-from synface.words.reader import COMPONENTS, RATE, STEP, force_align, phone_bigram
-from synface.words.search import Evidence, Graph, decode, phone_loop, word_graph
+from synface.words.search import Evidence, HmmGraph, decode, phone_loop, word_graph
 
 TAUGHT, HELD_OUT = 500, 200
 NOISE = 0.05  # standard deviation, of a weight that runs from 0 to 1
@@ -52,7 +52,7 @@ Item = tuple[Evidence, list[str]]  # an utterance and its words
 
 class Task(NamedTuple):
     grammar: Grammar
-    loop: Graph
+    loop: HmmGraph
     held_out: list[Item]
     scored: list[Item]
 
@@ -67,7 +67,7 @@ class Exam:
     def strings(self) -> list[list[Phones]]:
         return [phone_strings(self.task.loop, evidence) for evidence, _ in self.task.scored]
 
-    def tokens(self, graph: Graph) -> list[Token]:
+    def tokens(self, graph: HmmGraph) -> list[Token]:
         return [
             token
             for seen, words in self.task.held_out
@@ -90,10 +90,10 @@ class Exam:
         return np.array([np.mean(np.array(a) == said) if a else 0.0 for a, (_, said) in pairs])
 
 
-def word_task(task: Task, taught: list[Sentence], rest: list[Sentence]) -> Task:
+def word_task(task: Task, taught: list[GridSentence], rest: list[GridSentence]) -> Task:
     """The same utterances, cut into single words at GRID's word times."""
 
-    def cut(items: list[Item], sentences: list[Sentence]) -> list[Item]:
+    def cut(items: list[Item], sentences: list[GridSentence]) -> list[Item]:
         return [
             (evidence.between(start - _SLACK, end + _SLACK), [word])
             for (evidence, _), sentence in zip(items, sentences, strict=True)
@@ -130,7 +130,7 @@ PAPER = {
 }
 
 
-def meter(sentence: Sentence) -> Floats:
+def meter(sentence: GridSentence) -> Floats:
     return loudness(sentence.audio)[:: int(STEP), :1].astype(np.float32)
 
 
@@ -173,25 +173,27 @@ def plot(scores: dict[str, tuple[Doubles, Doubles]], real: Doubles) -> None:
     figure.savefig(IMAGES / "lipread.png", dpi=100)
 
 
-def drawn(data: list[Sentence], rig: str, latency: int | None, model: Path | None) -> list[Floats]:
+def drawn(
+    data: list[GridSentence], rig: str, latency: int | None, model: Path | None
+) -> list[Floats]:
     recognizer = synface.Recognizer(latency, model=model)
     return [face_track(recognizer, rig, sentence.audio) for sentence in data]
 
 
-def examine(data: list[Sentence], tracks: list[Floats], components: int = COMPONENTS) -> Exam:
+def examine(data: list[GridSentence], tracks: list[Floats], components: int = COMPONENTS) -> Exam:
     reader = teach(data[:TAUGHT], tracks[:TAUGHT], components)
     items = [(reader.evidence(tracks[n]), data[n].text) for n in range(TAUGHT, len(data))]
     return Exam(Task(GRAMMAR, reader.loop, items[:HELD_OUT], items[HELD_OUT:]))
 
 
-def paper_table(data: list[Sentence], real: Exam) -> None:
+def paper_table(data: list[GridSentence], real: Exam) -> None:
     words = Exam(word_task(real.task, data[:TAUGHT], data[TAUGHT:]))
     rows = zip(PAPER.items(), paper_column(words), paper_column(real), strict=True)
     header = ["Method", "The paper, 211 words", "51 words, cut out", "Sentences"]
     print_table(header, ([*paper, *map(cell, marks)] for paper, *marks in rows))
 
 
-def product_table(data: list[Sentence], real: Exam, model: Path | None) -> None:
+def product_table(data: list[GridSentence], real: Exam, model: Path | None) -> None:
     def mouths() -> Iterator[tuple[str, list[Floats]]]:
         yield "Loudness alone", [meter(sentence) for sentence in data]
         for ms, rig in [*((ms, "pose") for ms in LATENCIES), *((50, rig) for rig in RIGS)]:
@@ -212,12 +214,14 @@ def product_table(data: list[Sentence], real: Exam, model: Path | None) -> None:
     plot(scores, real.standard())
 
 
-def bundled_row(name: str, rig: str | None, dev: list[Sentence], model: Path | None) -> list[str]:
+def bundled_row(
+    name: str, rig: str | None, dev: list[GridSentence], model: Path | None
+) -> list[str]:
     channel = load_channel(name)
     if channel.reader and rig:
         loop, seen = channel.reader.loop, map(channel.reader.evidence, drawn(dev, rig, None, model))
     else:
-        listener = Listener(model)
+        listener = AcousticModel(model)
         loop, seen = listener.loop, map(listener.evidence, (sentence.audio for sentence in dev))
     exam = Exam(Task(GRAMMAR, loop, [], [(e, s.text) for e, s in zip(seen, dev, strict=True)]))
     marks = exam.cascade(edit_distance(), 1), exam.cascade(channel.confusions)

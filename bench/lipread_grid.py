@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synface.arrays import Floats
-from synface.sources.files import read_speech
-from synface.text import read_text
+from synface._support.arrays import Floats
+from synface._support.text import read_text
+from synface.audio.files import read_speech
 from synface.timebase import FRAME_RATE, HOP
 from synface.words.alphabet import Timed, parse_phones
 from synface.words.dictionary import cmudict
 from synface.words.grammar import from_patterns
-from synface.words.reader import STEP, Reader, train_reader
+from synface.words.lip_reader import STEP, LipReader, train_reader
 
 TRACK_FPS = 25
 CONTOUR_MODES = 6
@@ -33,7 +33,7 @@ LEXICON = {
 GRAMMAR = from_patterns([("", _PATTERN)], LEXICON)
 
 
-class Sentence(NamedTuple):
+class GridSentence(NamedTuple):
     audio: Floats
     contour: Floats  # (frames at the reader's rate, 40)
     words: list[tuple[str, int, int]]
@@ -43,7 +43,7 @@ class Sentence(NamedTuple):
         return [word for word, _, _ in self.words]
 
 
-def read_sentences(corpus: Path, split: str) -> list[Sentence]:
+def read_sentences(corpus: Path, split: str) -> list[GridSentence]:
     """Each is cut to its words and a margin, in sound and picture alike."""
     sentences = []
     for line in read_text(corpus / f"lips/{split}.jsonl.gz").splitlines():
@@ -55,16 +55,18 @@ def read_sentences(corpus: Path, split: str) -> list[Sentence]:
         contour = np.array([np.interp(grid, times, column) for column in points.T], np.float32).T
         contour -= contour.mean(axis=0)  # how the head was held
         words = [(word, start - first, end - first) for word, start, end in entry["words"]]
-        sentences.append(Sentence(audio[first * HOP : last * HOP], contour, words))
+        sentences.append(GridSentence(audio[first * HOP : last * HOP], contour, words))
     return sentences
 
 
-def teach(sentences: Sequence[Sentence], tracks: Sequence[Floats], components: int) -> Reader:
+def teach(
+    sentences: Sequence[GridSentence], tracks: Sequence[Floats], components: int
+) -> LipReader:
     """A flat start: each word's phones share its time evenly."""
     return train_reader(tracks, [flat(sentence) for sentence in sentences], True, components)
 
 
-def flat(sentence: Sentence) -> list[list[Timed]]:
+def flat(sentence: GridSentence) -> list[list[Timed]]:
     words = []
     for word, start, end in sentence.words:
         phones = LEXICON[word][0]

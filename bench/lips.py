@@ -14,10 +14,10 @@ import numpy as np
 
 import synface
 from bench.common import arguments, print_table
-from synface.arrays import Doubles, Floats
-from synface.manifest import read_manifest
-from synface.sources.files import read_speech
-from synface.text import read_text
+from synface._support.arrays import Doubles, Floats
+from synface._support.text import read_text
+from synface.audio.files import read_speech
+from synface.evaluation.manifest import read_manifest
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
 TRACK_FPS = 25

@@ -8,10 +8,11 @@ from scipy.fft import dct
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
-from synface.arrays import Doubles, Floats
-from synface.manifest import Clip
+from synface._support.arrays import Doubles, Floats
+from synface.audio.files import read_speech
+from synface.evaluation.manifest import Clip
 from synface.recognition.features import BANDS, make_front_end, push_audio
-from synface.sources.files import read_speech
+from synface.recognition.hmm import STATES_PER_PHONE, states_of
 from synface.training.corpus import state_labels
 
 _COMPONENTS, _MOST_FRAMES = 16, 4000
@@ -32,7 +33,7 @@ class Mixtures:
         features = np.vstack([x[: len(y)] for x, y in pairs])
         states = np.hstack([y[: len(x)] for x, y in pairs])
         self._models = []
-        for state in range(3 * len(phones)):
+        for state in range(STATES_PER_PHONE * len(phones)):
             own = features[states == state]
             own = own[:: len(own) // _MOST_FRAMES + 1]
             count = int(np.clip(len(own) // 20, 1, _COMPONENTS))
@@ -52,7 +53,7 @@ class Mixtures:
     @staticmethod
     def confidence(ratios: Doubles, phone: int) -> float:
         """The likelihood ratio for each frame, along the best path through a phone's states."""
-        path = np.zeros(3)
-        for frame in ratios[:, 3 * phone : 3 * phone + 3]:
+        path = np.zeros(STATES_PER_PHONE)
+        for frame in ratios[:, states_of(phone)]:
             path = np.maximum.accumulate(path) + frame
         return float(np.exp(path.max() / max(len(ratios), 1)))

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 import synface
 from bench.common import IMAGES, arguments, dev_clips, machine, one_core, print_table, save_figure
 from bench.rivals import Heard, run_headaudio, run_pocketsphinx, run_synface
-from synface.arrays import Floats, Ints
+from synface._support.arrays import Floats, Ints
+from synface.api.recognizer import pipeline_of
 from synface.evaluation import metrics
 from synface.evaluation.scoring import Scorer
 from synface.phones import VISEMES
@@ -95,7 +96,7 @@ def main() -> None:
     args = arguments(__doc__).parse_args()
     one_core()
     clips, audio = zip(*dev_clips(args.corpus, "dev-clean", 2, 1), strict=True)
-    visemes = synface.Recognizer(model=args.model)._setup.visemes
+    visemes = pipeline_of(synface.Recognizer(model=args.model)).setup.visemes
     scorer, seconds = Scorer(visemes), sum(map(len, audio)) / SAMPLE_RATE
     truths, shifts, results = (
         [scorer.visemes[scorer.truth(clip)] for clip in clips],

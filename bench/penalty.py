@@ -12,14 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from bench.common import arguments, dev_clips, print_table, tuning_clips
-from synface.arrays import Doubles, Floats, Ints
+from synface._support.arrays import Doubles, Floats, Ints
 from synface.evaluation import metrics
 from synface.evaluation.posteriors import Posteriors
 from synface.evaluation.scoring import Scorer
 from synface.phones import VISEMES
-from synface.recognition.model import Model, load_model, save_model
+from synface.recognition.model import BUNDLED_MODEL, Model, load_model, save_model
 from synface.recognition.settings import DecoderSettings, Dynamic
-from synface.recognizer import BUNDLED_MODEL
 
 _WEIGHTS: dict[Dynamic, tuple[float, ...]] = {
     "static": (1,),

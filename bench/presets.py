@@ -15,12 +15,11 @@ import numpy as np
 import yaml
 
 from bench.common import arguments, print_table, tuning_clips
-from synface.bundled import CONFIGS
+from synface._support.bundled import CONFIGS
 from synface.evaluation.metrics import summarise
 from synface.evaluation.posteriors import Posteriors
-from synface.recognition.model import load_model
+from synface.recognition.model import BUNDLED_MODEL, load_model
 from synface.recognition.settings import DecoderSettings
-from synface.recognizer import BUNDLED_MODEL
 
 LATENCIES = (10, 20, 30, 40, 50, 70, 100, 150, None)
 _STEPS = {

@@ -13,7 +13,7 @@ import numpy as np
 import pocketsphinx
 
 import synface
-from synface.arrays import Floats
+from synface._support.arrays import Floats
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
 _NODE_FOLDER = Path(__file__).parent.parent / "runs" / "peers"

@@ -1,6 +1,9 @@
 """Speed, start-up and memory on one core. It needs no corpus; run it on an idle machine."""
 
+import os
+import platform
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -12,17 +15,25 @@ import soundfile
 
 import synface
 from bench.common import arguments, machine, one_core, print_table, speech
-from bench.rivals import run_headaudio, run_pocketsphinx, run_synface
-from synface.arrays import Floats
-from synface.jit import kernel
-from synface.recognition import engine
-from synface.recognition.network import encode, rest_state
-from synface.recognition.resampler import resample
+from bench.rivals import run_headaudio, run_pocketsphinx
+from synface._support.arrays import Floats
+from synface._support.bundled import DEMO
+from synface._support.jit import kernel
+from synface.api.recognizer import pipeline_of
+from synface.audio.resampler import resample
+from synface.recognition.network import (
+    MOST_FRAMES,
+    join,
+    make_batch,
+    make_state,
+    run_network,
+)
 from synface.recognition.simd import BATCH, TILE, multiply_batch
-from synface.timebase import FRAME_RATE, SAMPLE_RATE
+from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 from tools.harness import SYNFACE, Process, Receiver, wait_for
 
 _SECONDS, _HOUR = 60, 3600
+_BASELINE = "PocketSphinx phone loop"
 
 
 def median_time(work: Callable[[], object], repeats: int = 5) -> float:
@@ -35,29 +46,24 @@ def median_time(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def throughput(recognizer: synface.Recognizer, audio: Floats) -> Iterator[list[object]]:
-    def pushes(stream: synface.Stream | synface.LipStream, samples: Floats) -> float:
+    def pushes(stream: synface.Stream, samples: Floats) -> float:
         blocks = np.split(samples, _SECONDS * FRAME_RATE)
         return median_time(lambda: sum(stream.push(block) is None for block in blocks))
 
+    visemes = pipeline_of(recognizer).setup.visemes
     times = {
-        "events, 10 ms pushes at 16 kHz": np.median(
-            [run_synface(recognizer, audio).seconds for _ in range(7)]
-        ),
-        "HeadAudio, the same pushes": np.median(
-            [h.seconds for h in run_headaudio([audio] * 8)[1:]]
-        ),
-        "PocketSphinx phone loop": run_pocketsphinx([audio], recognizer._setup.visemes)[0].seconds,
-        "events, 10 ms pushes at 48 kHz": pushes(
+        "ARKit weights at 60 fps, all read, 10 ms pushes": lips_time(recognizer, audio),
+        "the same on the portable path": portable_lips_time(),
+        "events alone, 10 ms pushes": pushes(recognizer.stream(), audio),
+        "the same at 48 kHz": pushes(
             recognizer.stream(48_000), resample(audio, SAMPLE_RATE, 48_000)
         ),
-        "events and ARKit frames at 60 fps, 10 ms pushes": pushes(
-            recognizer.lips(rig="arkit"), audio
-        ),
         "events, a whole file": median_time(lambda: recognizer.stream().push(audio)),
+        "HeadAudio, 10 ms pushes": np.median([h.seconds for h in run_headaudio([audio] * 8)[1:]]),
+        _BASELINE: np.median([h.seconds for h in run_pocketsphinx([audio] * 3, visemes)]),
     }
-    return (
-        [name, round(_SECONDS / t), 1e6 * t / _SECONDS / FRAME_RATE] for name, t in times.items()
-    )
+    for name, t in times.items():
+        yield [name, round(_SECONDS / t), times[_BASELINE] / t, 1e6 * t / _SECONDS / FRAME_RATE]
 
 
 @kernel
@@ -81,57 +87,55 @@ def _multiply_in_cache(weights: np.ndarray, codes: np.ndarray, repeats: int) -> 
 
 def limits(recognizer: synface.Recognizer) -> Iterator[list[object]]:
     """The network's shared layers beside what the cache and the multipliers can do."""
-    network, frames = recognizer._setup.network, 2000
-    size = int(network.layers[1 + 2 * len(network.recurrent), 0])
-    state, features = rest_state(network), np.ones((64, network.layers[0, 3]), np.float32)
-    words, codes = network.weights[:size].view(np.int64), np.ones((BATCH, 192), np.int16)
-    live = (
-        median_time(lambda: [encode(network, state, features[:1]) for _ in range(frames)]) / frames
-    )
-    live -= (
-        median_time(lambda: [encode(network, state, features[:0]) for _ in range(frames)]) / frames
-    )
-    batched = median_time(lambda: [encode(network, state, features) for _ in range(30)]) / (30 * 64)
-    reading = median_time(lambda: _read_through(words, frames)) / frames
-    multiplying = (
-        median_time(lambda: _multiply_in_cache(network.weights, codes, 20_000))
-        / (20_000 * TILE * codes.size)
-        * size
-    )
-    yield [
-        "live",
-        1e6 * live,
-        f"reading its {size / 1e6:.2f} MB of weights once",
-        1e6 * reading,
-        f"{reading / live:.0%}",
-    ]
-    yield [
-        "files",
-        1e6 * batched,
-        "as many multiply-adds, from L1",
-        1e6 * multiplying,
-        f"{multiplying / batched:.0%}",
-    ]
+    packed, repeats = pipeline_of(recognizer).setup.packed, 500
+    weights, batch = packed.network.layers.weights, make_batch(packed.model)
+    words, codes = weights.view(np.int64), np.ones((BATCH, 192), np.int16)
+
+    def frame_time(streams: int, frames: int) -> float:
+        batch.members = 0
+        for member in range(streams):
+            join(batch, make_state(packed.model), (member + 1) * frames)
+        seconds = median_time(lambda: [run_network(packed.network, batch) for _ in range(repeats)])
+        return seconds / (repeats * streams * frames)
+
+    reading = median_time(lambda: _read_through(words, repeats)) / repeats
+    multiplying = median_time(lambda: _multiply_in_cache(weights, codes, 20_000))
+    multiplying *= len(weights) / (20_000 * TILE * codes.size)
+    for name, seconds, limit, least in (
+        ("live", frame_time(1, 1), f"reading {len(weights) / 1e6:.2f} MB of weights", reading),
+        ("files", frame_time(1, MOST_FRAMES), "its multiply-adds, from L1", multiplying),
+        ("calls, 12 at a tick", frame_time(12, 2), "the same", multiplying),
+    ):
+        yield [name, 1e6 * seconds, limit, 1e6 * least, f"{least / seconds:.0%}"]
 
 
-@kernel
-def _judge_again(state: engine.Engine, row: np.ndarray, repeats: int) -> None:
-    for _ in range(repeats):
-        engine._judge_onset(state, state.memory.counters[0] - 5, 0, row)
+def first_export() -> list[str]:
+    """Seconds for the bundled clip with an empty compile cache, and then with a warm one."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*SYNFACE, "export", str(DEMO), "-o", f"{folder}/out.jsonl"]
+        env, start = os.environ | {"NUMBA_CACHE_DIR": folder}, time.perf_counter()
+        subprocess.run(command, env=env, check=True)
+        cold = time.perf_counter() - start
+        warm = median_time(lambda: subprocess.run(command, env=env, check=True), 3)
+    return [f"{cold:.1f}", f"{warm:.2f}"]
 
 
-def confidence_share(recognizer: synface.Recognizer, audio: Floats) -> float:
-    """The percentage of a live stream's time that goes on confidence and articulation."""
-    stream, heard = (
-        recognizer.stream(),
-        min((run_synface(recognizer, audio) for _ in range(3)), key=lambda h: h.seconds),
+def lips_time(recognizer: synface.Recognizer, audio: Floats) -> float:
+    """Seconds for 10 ms pushes, with every weight of every ARKit frame read."""
+    stream, blocks = recognizer.lips(rig="arkit", fps=60), np.split(audio, len(audio) // HOP)
+    return median_time(
+        lambda: sum(sum(f.weights.values()) for x in blocks for f in stream.push(x).frames)
     )
-    stream.push(audio)
-    return (
-        100
-        * median_time(lambda: _judge_again(stream._engine, np.zeros(99), len(heard.changes)))
-        / heard.seconds
-    )
+
+
+def portable_lips_time() -> float:
+    """The same without the x86 intrinsics, in vectors of 128 bits, as ARM machines run it."""
+    code = f"from bench.speed import *; print(lips_time(synface.Recognizer(), speech({_SECONDS})))"
+    with tempfile.TemporaryDirectory() as folder:
+        cpu = {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2"}
+        env = os.environ | (cpu if platform.machine() in ("x86_64", "AMD64") else {})
+        env["NUMBA_CACHE_DIR"] = folder
+        return float(subprocess.check_output([sys.executable, "-c", code], env=env))
 
 
 def start_up() -> float:
@@ -175,14 +179,15 @@ def main() -> None:
     recognizer, audio = synface.Recognizer(), speech(_SECONDS)
     print(machine())
     print_table(
-        ["One stream", "Times real time", "µs for each 10 ms"], throughput(recognizer, audio)
+        ["One stream", "Times real time", "Times PocketSphinx", "µs for each 10 ms"],
+        throughput(recognizer, audio),
     )
     print_table(["Network", "µs a frame", "Its limit", "µs", "Reached"], limits(recognizer))
     print_table(
         ["`synface demo`: start to first event, s"],
         [[f"{np.median([start_up() for _ in range(3)]):.2f}"]],
     )
-    print_table(["Confidence, % of a live stream's time"], [[confidence_share(recognizer, audio)]])
+    print_table(["First `export`, s", "With a warm cache, s"], [first_export()])
     runs = (
         ("--format", "jsonl", "--latency", "50"),
         ("--format", "csv", "--rig", "arkit"),

@@ -17,16 +17,15 @@ from tqdm import tqdm
 
 from bench import sweep_plots
 from bench.common import arguments
-from synface import schema
-from synface.atomic import replacing
+from synface._support import schema
+from synface._support.atomic import replacing
+from synface.audio.files import read_speech
 from synface.errors import SynfaceError
 from synface.evaluation import metrics
+from synface.evaluation.manifest import read_manifest
 from synface.evaluation.posteriors import Posteriors
-from synface.manifest import read_manifest
-from synface.recognition.model import load_model
+from synface.recognition.model import BUNDLED_MODEL, load_model
 from synface.recognition.settings import DecoderSettings
-from synface.recognizer import BUNDLED_MODEL
-from synface.sources.files import read_speech
 
 
 @dataclass

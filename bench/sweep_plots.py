@@ -9,11 +9,11 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from bench.common import save_figure
+from synface.audio.files import read_speech
+from synface.evaluation.manifest import Clip
 from synface.evaluation.posteriors import Posteriors
-from synface.manifest import Clip
 from synface.recognition.model import Model
 from synface.recognition.settings import DecoderSettings
-from synface.sources.files import read_speech
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
 _PANELS = {

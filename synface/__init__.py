@@ -4,10 +4,12 @@ The names here, `synface.telephony.Call` and the command line are the public int
 module may change.
 """
 
+from synface.api.recognizer import Recognizer, animate
 from synface.errors import SynfaceError
-from synface.lips.stream import Frame, LipStream, Segment, Update
-from synface.recognition.stream import Event, Stream
-from synface.recognizer import Recognizer, animate
+from synface.lips.frames import Frame, Segment, Update
+from synface.lips.stream import LipStream
+from synface.recognition.engine import Event
+from synface.recognition.stream import Stream
 
 __version__ = "0.1.0"
 __all__ = [

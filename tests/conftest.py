@@ -2,11 +2,13 @@ import os
 from pathlib import Path
 
 import pytest
+import soundfile
 from hypothesis import settings
 
 import synface
-from synface.bundled import DEMO
-from synface.sources.files import read_speech
+from synface._support.bundled import DEMO
+from synface.audio.files import read_speech
+from synface.cli.main import main
 from tools.harness import Receiver
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -49,3 +51,25 @@ def speech():
 def receiver():
     with Receiver() as listening:
         yield listening
+
+
+@pytest.fixture
+def clip(tmp_path, speech):
+    """A short file that stops in mid-word."""
+    path = tmp_path / "mi voz ñ 声.wav"
+    soundfile.write(path, speech[4_000:33_600], 16_000, "FLOAT")
+    return path
+
+
+@pytest.fixture
+def command(capfd):
+    """Run the command line in this process: (exit code, stdout, stderr)."""
+
+    def call(*arguments):
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capfd.readouterr()
+
+    return call

@@ -7,8 +7,6 @@ import sys
 import zipfile
 from pathlib import Path
 
-import pytest
-
 from tools.harness import Process
 
 ROOT = Path(__file__).parent.parent
@@ -72,14 +70,3 @@ def test_a_wheel_from_a_git_url_runs_the_demo_with_nowhere_to_cache(tmp_path, re
         env / "bin/synface", "train", tmp_path, "-o", tmp_path, env=homeless, cwd=tmp_path
     ) as train:
         assert train.wait() == 1 and 'pip install ".[train]"' in train.text
-
-
-@pytest.mark.parametrize(
-    "name", ["", "demo", "live", "play", "export", "serve rtp", "devices", "align", "train", "eval"]
-)
-def test_every_command_has_help(name, capsys):
-    from synface.cli.main import main
-
-    with pytest.raises(SystemExit, match="0"):
-        main([*name.split(), "--help"])
-    assert f"usage: synface {name}" in capsys.readouterr().out

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import synface
-from synface.bundled import DEMO
+from synface._support.bundled import DEMO
 from synface.training.recipe import load_recipe
 
 ROOT = Path(__file__).parent.parent

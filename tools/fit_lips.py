@@ -13,20 +13,44 @@ import yaml
 from scipy.optimize import least_squares
 
 import synface
-from bench.lips import TRACK_FPS, sentences
-from synface.arrays import Doubles
-from synface.config import LipSettings
+from bench.lips import TRACK_FPS, Sentence, sentences
+from synface._support.arrays import Doubles, Ints
+from synface.api.recognizer import pipeline_of
 from synface.lips import pose
-from synface.lips.coarticulation import blend, make_blender
-from synface.lips.sampler import make_sampler, sample
+from synface.lips.passes import make_passes, move_mouth
+from synface.lips.sampler import make_mouths, make_sampler, sample
+from synface.lips.settings import LipSettings
 from synface.lips.shapes import FIT, Fit, designed_table, fitted, make_shapes
-from synface.recognition.stream import Stream
-from synface.timebase import SAMPLE_RATE
+from synface.lips.track import make_track
+from synface.recognition.decided import DecidedFrames
+from synface.recognition.setup import Setup
+from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
 _TIMED = ("jaw", "contact", "lips")
 # For targets, log dominances and log timing weights: the pull, and the furthest that each may move.
 _RESTRAINT = ((0.2, 0.16), (0.04, 1.1), (0.03, 1.8))
 _WIDTH_WEIGHT = 0.3
+_COLUMNS = ("states", "is_onset", "confidences", "rounded", "levels", "outlook")
+
+
+def _hear(latency: int | None, data: list[Sentence]) -> tuple[Setup, DecidedFrames, Ints]:
+    """The sentences' decided frames in one row, and the numbers of the track's scored frames."""
+    pipeline, step = pipeline_of(synface.Recognizer(latency)), FRAME_RATE // TRACK_FPS
+    columns: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
+    scored, total = [], 0
+    for sentence in data:
+        steps = [
+            [getattr(d.frames, name)[: d.frames.count].copy() for name in _COLUMNS]
+            for _, _, d in pipeline.engine(SAMPLE_RATE, is_detailed=True).run(sentence.audio)
+        ]
+        # Only the spoken part and the run-up to it, cut on the track's own frames.
+        first, end = max(sentence.frames[0] - 3, 0), sentence.frames[-1] + 1
+        scored.append(total + sentence.frames - first)
+        total += end - first
+        for kept, parts in zip(columns.values(), zip(*steps, strict=True), strict=True):
+            kept.append(np.concatenate(parts).take(range(step * first, step * end), 0, mode="clip"))
+    whole: dict[str, Any] = {name: np.concatenate(parts) for name, parts in columns.items()}
+    return pipeline.setup, DecidedFrames(**whole, count=step * total), np.concatenate(scored)
 
 
 def main() -> None:
@@ -37,20 +61,7 @@ def main() -> None:
     data = list(sentences(args.corpus, "train"))
     data = data[:: max(len(data) // args.sentences, 1)]
     truth = np.concatenate([s.truth for s in data])
-    heard = []
-    for latency in (50, None):
-        setup = synface.Recognizer(latency)._setup
-        rows, views, scored = list[Any](), list[Any](), list[Any]()
-        for sentence in data:
-            stream = Stream(setup, SAMPLE_RATE, detailed=True)
-            parts = stream._run(sentence.audio), stream._finish()
-            # Only the spoken part and the run-up to it, cut on the track's own frames.
-            first, end = max(sentence.frames[0] - 3, 0), sentence.frames[-1] + 1
-            scored.append(sum(len(part) for part in rows) // 4 + sentence.frames - first)
-            for kept, column in ((rows, 1), (views, 2)):
-                whole = np.concatenate([part[column] for part in parts])
-                kept.append(whole.take(np.arange(4 * first, 4 * end), 0, mode="clip"))
-        heard.append((setup, np.concatenate(rows), np.concatenate(views), np.concatenate(scored)))
+    heard = [_hear(latency, data) for latency in (50, None)]
     table = designed_table()
     shapes = {name: shape for name, shape in table.shapes().items() if name != "sil"}
     targets = np.array([shape.pose[0] for shape in shapes.values()])
@@ -71,12 +82,15 @@ def main() -> None:
 
     def errors(change: Doubles) -> Doubles:
         parts = [pulls * change]
-        for setup, rows, views, scored in heard:
+        for setup, decided, scored in heard:
             made = make_shapes(
                 fitted(table, fit_of(change)), setup.model.header.phones, setup.visemes
             )
-            mouth = blend(make_blender(made, LipSettings(), setup), rows, views)
-            frames = sample(make_sampler(TRACK_FPS, 1.0), mouth)[scored]
+            passes = make_passes(made, LipSettings(), setup.settings.latency_ms)
+            track, mouths = make_track(decided.count), make_mouths(decided.count, TRACK_FPS)
+            move_mouth(passes, decided, track)
+            sample(make_sampler(passes.contacts, TRACK_FPS, 1.0), decided, track, mouths)
+            frames = mouths.channels[scored]
             opening = frames[:, pose.JAW] * (1 - frames[:, pose.CLOSURE])
             width = 0.4 * frames[:, pose.SPREAD] - frames[:, pose.ROUNDING]
             parts += [

@@ -8,11 +8,11 @@ from PIL import Image, ImageDraw, ImageFont
 from playwright.sync_api import Page
 
 import synface
-from synface.bundled import DEMO
+from synface._support.bundled import DEMO
+from synface.audio.files import read_speech
 from synface.lips.pose import POSE
 from synface.lips.shapes import bundled_table
 from synface.sinks.preview import Preview
-from synface.sources.files import read_speech
 from tools.browser import chromium
 
 IMAGES = Path(__file__).parent.parent / "docs" / "img"

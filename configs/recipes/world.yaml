@@ -38,9 +38,9 @@ augment:
   codec: 0.05             # GSM, ADPCM or Opus at low rates
 
 schedule:
-  rounds: 160
+  rounds: 112
   rate: 0.001
   weight_decay: 0.05
   decay_share: 0.85
   teacher_weight: 0.6     # the share of each target that is the teacher's, and not the label
-  score_every: 20
+  score_every: 28

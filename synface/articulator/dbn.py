@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synface.arrays import Doubles, Ints
+from synface._support.arrays import Doubles, Ints
 
 MISSING = -1  # an articulator value that was not observed
 STAY, LEAVE = range(2)

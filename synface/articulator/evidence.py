@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synface.arrays import Doubles, Floats, Ints
+from synface._support.arrays import Doubles, Ints
 from synface.articulator.codebook import quantise
-from synface.recognition.engine import LEVEL, VIEWS
+from synface.recognition.decided import OUTLOOK, DecidedFrames
+from synface.recognition.hmm import sum_by_phone
 
-_AHEAD = VIEWS.index(4)  # lips lead the sound by about 40 ms
+_AHEAD = OUTLOOK.index(4)  # lips lead the sound by about 40 ms
 _SILENT_DB, _RANGE_DB = -100.0, 40.0
 _PEAK_FALL_DB = 0.03  # a frame
 _LEVEL_UNIT_DB, _RISE_UNIT_DB = 10.0, 6.0  # so that both weigh about the same in a codebook
@@ -27,18 +28,18 @@ class Streams(NamedTuple):
         return np.stack(list(map(quantise, self, codebooks)), axis=1)
 
 
-class Listener:
+class StreamDescriber:
     """Describes one stream's decided frames, in order."""
 
     def __init__(self) -> None:
         self._peak = self._last = self._before_last = _SILENT_DB
 
-    def describe(self, rows: Doubles, views: Floats) -> Streams:
-        loudness = np.empty((len(views), 2))
-        for frame, level in enumerate(rows[: len(views), LEVEL].tolist()):
+    def describe(self, frames: DecidedFrames) -> Streams:
+        loudness = np.empty((frames.count, 2))
+        for frame, level in enumerate(frames.levels[: frames.count].tolist()):
             self._peak = max(level, self._peak - _PEAK_FALL_DB)
             loudness[frame, 0] = max(level - self._peak, -_RANGE_DB) / _LEVEL_UNIT_DB
             loudness[frame, 1] = (level - self._before_last) / _RISE_UNIT_DB
             self._before_last, self._last = self._last, level
-        ahead = views[:, _AHEAD].astype(float)
-        return Streams(np.sqrt(ahead[:, 0::3] + ahead[:, 1::3] + ahead[:, 2::3]), loudness)
+        ahead = frames.outlook[: frames.count, _AHEAD].astype(float)
+        return Streams(np.sqrt(sum_by_phone(ahead)), loudness)

@@ -6,9 +6,9 @@ pass forwards and one back. Tables must hold no zeros.
 
 import numpy as np
 
-from synface.arrays import Doubles, Ints
+from synface._support.arrays import Doubles, Ints
+from synface._support.jit import kernel, leaf
 from synface.articulator.dbn import LEAVE, MISSING, STAY, Example, Tables
-from synface.jit import kernel, leaf
 
 # A path this far behind the best is about to underflow, and dividing by it could overflow.
 _NEGLIGIBLE = 1e-280

@@ -7,12 +7,13 @@ from typing import Annotated
 
 import numpy as np
 
-from synface import schema
-from synface.archive import Archive
-from synface.arrays import Doubles
+from synface._support import schema
+from synface._support.archive import Archive
+from synface._support.arrays import Doubles
 from synface.articulator.dbn import Tables
 from synface.articulator.evidence import Streams
 from synface.errors import SynfaceError
+from synface.recognition.hmm import STATES_PER_PHONE
 
 _FILE = Archive("synface-articulator", 1, "an articulator model", zipfile.ZIP_DEFLATED)
 MAX_VALUES = 32
@@ -21,7 +22,7 @@ _ARRAYS = (*Tables._fields, *Streams._fields, "mouths")
 
 
 @dataclass(frozen=True)
-class Header:
+class ArticulatorHeader:
     phones: list[str]  # the recogniser's; each has three states
     values: Annotated[int, schema.Between(1, MAX_VALUES)]
     codes: Annotated[int, schema.Between(1, 256)]
@@ -31,7 +32,7 @@ class Header:
 
 @dataclass(frozen=True)
 class ArticulatorModel:
-    header: Header
+    header: ArticulatorHeader
     tables: Tables
     codebooks: Streams
     mouths: Doubles  # (values, 1 or 2): jaw, and width from -1 (rounded) to 1 (spread)
@@ -43,7 +44,7 @@ class ArticulatorModel:
 def load_articulator(path: str | Path) -> ArticulatorModel:
     with _FILE.read(path) as (fields, stored):
         header, arrays = (
-            schema.convert(Header, fields),
+            schema.convert(ArticulatorHeader, fields),
             [np.ascontiguousarray(stored[name], float) for name in _ARRAYS],
         )
         model = ArticulatorModel(header, Tables(*arrays[:3]), Streams(*arrays[3:5]), arrays[5])
@@ -58,7 +59,7 @@ def save_articulator(model: ArticulatorModel, path: str | Path) -> None:
 
 def _check(model: ArticulatorModel) -> None:
     header = model.header
-    states, values, codes = 3 * len(header.phones), header.values, header.codes
+    states, values, codes = STATES_PER_PHONE * len(header.phones), header.values, header.codes
     shapes = {
         "emission": (len(Streams._fields), states, values, codes),
         "movement": (states, values + 1, values),

@@ -1,4 +1,4 @@
-"""The motion source: a mouth pose from the filtered articulator posterior."""
+"""A `MotionSource`: a mouth pose from the filtered articulator posterior."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from synface.arrays import Doubles, Floats
+from synface._support.arrays import Doubles, Floats
+from synface._support.bundled import MODELS
 from synface.articulator.dbn import first_belief
-from synface.articulator.evidence import Listener
+from synface.articulator.evidence import StreamDescriber
 from synface.articulator.inference import filter_articulator
 from synface.articulator.model import ArticulatorModel, load_articulator
-from synface.bundled import MODELS
 from synface.errors import SynfaceError
 from synface.lips.pose import JAW, ROUNDING, SPREAD
+from synface.recognition.decided import NOW, DecidedFrames
 
 BUNDLED_ARTICULATOR = MODELS / "grid.articulator"
 _UNLIKELY = 0.002  # states below this share of the best are not worth their time
@@ -32,24 +33,23 @@ class ArticulatorMotion:
                 f"the articulator model {file} was trained for a recogniser with other phones; "
                 "train one with: synface articulator TRACKS --model MODEL -o FILE"
             )
-        self._listener, self._belief = Listener(), first_belief(self._model.header.values)
+        self._describer = StreamDescriber()
+        self._belief = first_belief(self._model.header.values)
 
-    def posteriors(self, rows: Doubles, views: Floats) -> Doubles:
-        """P(a | the frames so far) for the engine's next decided frames, as (frames, values)."""
-        codes = self._listener.describe(rows, views).codes(self._model.codebooks)
-        weights = views[:, 0].astype(float)
+    def posteriors(self, frames: DecidedFrames) -> Doubles:
+        """P(a | the frames so far) for the next decided frames, as (frames, values)."""
+        codes = self._describer.describe(frames).codes(self._model.codebooks)
+        weights = frames.outlook[: frames.count, NOW].astype(float)
         weights[weights < _UNLIKELY * weights.max(axis=1, keepdims=True)] = 0.0
         return filter_articulator(self._model.tables, weights, codes, self._belief)
 
-    def refine(self, rows: Doubles, views: Floats, poses: Floats) -> Floats:
-        """`poses` with the expected jaw and width."""
-        mouths = (self.posteriors(rows, views)[:, :, None] * self._model.mouths).sum(axis=1)
-        refined = poses.copy()
-        refined[:, JAW] = mouths[:, 0]
+    def refine(self, frames: DecidedFrames, poses: Floats) -> None:
+        """Give `poses` the expected jaw and width."""
+        mouths = (self.posteriors(frames)[:, :, None] * self._model.mouths).sum(axis=1)
+        poses[:, JAW] = mouths[:, 0]
         if self._model.header.has_width:
             for channel, amount in (ROUNDING, -mouths[:, 1]), (SPREAD, mouths[:, 1]):
-                refined[:, channel] += _WIDTH_SHARE * (np.maximum(amount, 0) - poses[:, channel])
-        return refined
+                poses[:, channel] += _WIDTH_SHARE * (np.maximum(amount, 0) - poses[:, channel])
 
 
 @lru_cache(maxsize=4)

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from synface._support.text import read_text
 from synface.articulator.tracks import MEASURES, Track, read_track
+from synface.audio.files import SUFFIXES, find_audio
 from synface.errors import SynfaceError
-from synface.sources.files import SUFFIXES, find_audio
-from synface.text import read_text
 
 _MANIFEST_FPS = 25
 
 
 @dataclass(frozen=True)
-class Recording:
+class TrackedRecording:
     audio: Path
     track: Track
     words: tuple[tuple[str, int, int], ...] = ()  # in 10 ms frames
 
 
-def find_recordings(source: Path) -> list[Recording]:
+def find_recordings(source: Path) -> list[TrackedRecording]:
     """Read a manifest, a folder's `train` manifest, a folder of pairs, or one pair's CSV."""
     if not source.is_dir():
         if source.suffix.lower() in SUFFIXES:
@@ -39,7 +39,7 @@ def find_recordings(source: Path) -> list[Recording]:
     return _pair(tracks)
 
 
-def read_corpus(path: Path) -> list[Recording]:
+def read_corpus(path: Path) -> list[TrackedRecording]:
     """One JSON object a line, with `audio`, and `opening` and `width` at 25 frames a second."""
     recordings = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
@@ -55,21 +55,21 @@ def read_corpus(path: Path) -> list[Recording]:
     return recordings
 
 
-def _recording(entry: dict[str, Any], folder: Path) -> Recording:
+def _recording(entry: dict[str, Any], folder: Path) -> TrackedRecording:
     columns = [entry[name] for name in MEASURES if name == "opening" or name in entry]
     values = np.array(columns, float).T
     if values.ndim != 2:
         raise ValueError("opening and width must be lists of numbers")
     words = tuple((str(word), int(a), int(b)) for word, a, b in entry.get("words") or ())
     track = Track(np.arange(len(values)) / _MANIFEST_FPS, values)
-    return Recording(folder / entry["audio"], track, words)
+    return TrackedRecording(folder / entry["audio"], track, words)
 
 
 def _is_track(path: Path) -> bool:
     return path.suffix.lower() in (".csv", ".tsv")
 
 
-def _pair(paths: list[Path]) -> list[Recording]:
+def _pair(paths: list[Path]) -> list[TrackedRecording]:
     tracks = {path: read_track(path) for path in paths}
     folders = {path.parent for path in paths}
     audio = {(a.parent, a.stem.lower()): a for folder in folders for a in find_audio(folder)}
@@ -77,5 +77,5 @@ def _pair(paths: list[Path]) -> list[Recording]:
     for path, track in tracks.items():
         if not (found := audio.get((path.parent, path.stem.lower()))):
             raise SynfaceError(f"{path} has no audio beside it, such as {path.stem}.wav")
-        recordings.append(Recording(found, track))
+        recordings.append(TrackedRecording(found, track))
     return recordings

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from synface.arrays import Doubles
+from synface._support.arrays import Doubles
+from synface._support.text import read_text
 from synface.errors import SynfaceError
-from synface.text import read_text
 from synface.timebase import FRAME_RATE
 
 MEASURES = ("opening", "width")

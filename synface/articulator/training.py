@@ -1,27 +1,30 @@
 """Trains the motion model. The recogniser supplies the phone states, so no transcript is needed."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
-from synface.arrays import Doubles, Floats, Ints
+from synface._support.arrays import Doubles, Floats, Ints
 from synface.articulator import em
-from synface.articulator.codebook import fit_codebook, quantise
+from synface.articulator.codebook import quantise
 from synface.articulator.dbn import Example, Tables, timed_chain, uniform_tables
-from synface.articulator.evidence import Listener, Streams
-from synface.articulator.model import ArticulatorModel, Header
-from synface.articulator.recordings import Recording
+from synface.articulator.evidence import StreamDescriber, Streams
+from synface.articulator.kmeans import fit_codebook
+from synface.articulator.model import ArticulatorHeader, ArticulatorModel
+from synface.articulator.recordings import TrackedRecording
+from synface.audio.files import read_speech
 from synface.errors import SynfaceError
 from synface.phones import SILENCE, VISEMES
-from synface.recognition.engine import Setup
-from synface.recognition.settings import DEFAULT_LATENCY_MS
-from synface.recognition.stream import Stream
-from synface.recognizer import Recognizer
-from synface.sources.files import read_speech
+from synface.recognition.decided import NOW
+from synface.recognition.engine import Engine
+from synface.recognition.hmm import STATES_PER_PHONE, phone_of
+from synface.recognition.settings import DEFAULT_LATENCY_MS, choose_settings
+from synface.recognition.setup import Setup, load_packed
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
 _LATENCIES_MS = (
@@ -36,7 +39,7 @@ _LEAST_SECONDS, _ENOUGH_SECONDS = 1, 60  # of speech with tracked lips
 log = logging.getLogger(__name__)
 
 
-class Take(NamedTuple):
+class HeardRecording(NamedTuple):
     """A recording as the recogniser heard it."""
 
     states: Ints  # (frames,)
@@ -44,25 +47,32 @@ class Take(NamedTuple):
     lips: Doubles  # (frames, measures), NaN where missing
 
 
-def train(recordings: Sequence[Recording], values: int, model: Path | None) -> ArticulatorModel:
+def train(
+    recordings: Sequence[TrackedRecording], values: int, model: Path | None
+) -> ArticulatorModel:
     """`model` is the recogniser to train for, or None for the bundled one."""
-    setups = [Recognizer(latency, model=model)._setup for latency in _LATENCIES_MS]
+    packed = load_packed(model)
+    header = packed.model.header
+    setups = [
+        Setup(packed, choose_settings(latency, header.delays, {}), header.visemes)
+        for latency in _LATENCIES_MS
+    ]
     takes = []
     for recording in tqdm(recordings, "listening", unit="file", disable=None, leave=False):
         audio = read_speech(recording.audio)
         _check_times(recording, len(audio) / SAMPLE_RATE)
         takes += [_listen(setup, audio, recording) for setup in setups]
-    phones = setups[0].model.header.phones
+    phones = header.phones
     spoken = sum(_spoken(take, phones).sum() for take in takes) / len(setups) / FRAME_RATE
     if spoken < _LEAST_SECONDS:
         raise SynfaceError(f"only {spoken:.1f} s of speech has tracked lips; record a few minutes")
     advice = "; a few minutes give a better model" if spoken < _ENOUGH_SECONDS else ""
     log.info("%.0f s of speech has tracked lips%s", spoken, advice)
-    return fit_model(takes, phones, setups[0].visemes, values)
+    return fit_model(takes, phones, header.visemes, values)
 
 
 def fit_model(
-    takes: Sequence[Take], phones: list[str], visemes: dict[str, str], values: int
+    takes: Sequence[HeardRecording], phones: list[str], visemes: dict[str, str], values: int
 ) -> ArticulatorModel:
     measures = min(take.lips.shape[1] for take in takes)
     spoken = np.concatenate([take.lips[_spoken(take, phones), :measures] for take in takes])
@@ -85,13 +95,13 @@ def fit_model(
         )
         for take in takes
     ]
-    classes = np.repeat([VISEMES.index(visemes[phone]) for phone in phones], 3)
+    classes = np.repeat([VISEMES.index(visemes[phone]) for phone in phones], STATES_PER_PHONE)
     mouths = centres * scale
     mouths[:, 0] = np.interp(mouths[:, 0], [low[0], high[0]], [0, _WIDEST_JAW])
     if measures == 2:
         reach = max(middle[1] - low[1], high[1] - middle[1])
         mouths[:, 1] = ((mouths[:, 1] - middle[1]) / reach).clip(-1, 1)
-    header = Header(phones, values, _CODES, _ACOUSTIC_WEIGHT, has_width=measures == 2)
+    header = ArticulatorHeader(phones, values, _CODES, _ACOUSTIC_WEIGHT, has_width=measures == 2)
     return ArticulatorModel(header, _fit_tables(examples, classes, values), codebooks, mouths)
 
 
@@ -105,11 +115,11 @@ def _fit_tables(examples: list[Example], classes: Ints, values: int) -> Tables:
     return em.fit(start, examples, Tables(*(_BORROWED * table + em.PRIOR for table in start)))
 
 
-def _spoken(take: Take, phones: list[str]) -> np.ndarray:
-    return (take.states // 3 != phones.index(SILENCE)) & ~np.isnan(take.lips[:, 0])
+def _spoken(take: HeardRecording, phones: list[str]) -> np.ndarray:
+    return (phone_of(take.states) != phones.index(SILENCE)) & ~np.isnan(take.lips[:, 0])
 
 
-def _check_times(recording: Recording, seconds: float) -> None:
+def _check_times(recording: TrackedRecording, seconds: float) -> None:
     times = recording.track.times
     if len(times) and np.median(times) > seconds:
         raise SynfaceError(
@@ -118,16 +128,12 @@ def _check_times(recording: Recording, seconds: float) -> None:
         )
 
 
-def _listen(setup: Setup, audio: Floats, recording: Recording) -> Take:
-    listener, states, streams = Listener(), [], []
-    for rows, views in _decided(Stream(setup, SAMPLE_RATE, detailed=True), audio):
-        states.append(views[:, 0].argmax(axis=1))
-        streams.append(listener.describe(rows, views))
+def _listen(setup: Setup, audio: Floats, recording: TrackedRecording) -> HeardRecording:
+    describer, states, streams = StreamDescriber(), [], []
+    engine = Engine(setup, SAMPLE_RATE, is_detailed=True)
+    for _, _, decided in chain(engine.push(audio), engine.finish()):
+        states.append(decided.frames.outlook[: decided.frames.count, NOW].argmax(axis=1))
+        streams.append(describer.describe(decided.frames))
     whole = Streams(*(np.concatenate(part) for part in zip(*streams, strict=True)))
-    return Take(np.concatenate(states), whole, recording.track.at_frames(len(whole.phones)))
-
-
-def _decided(stream: Stream, audio: Floats) -> Iterator[tuple[Doubles, Floats]]:
-    for piece in stream._pieces(audio):
-        yield stream._run(piece)[1:]
-    yield stream._finish()[1:]
+    lips = recording.track.at_frames(len(whole.phones))
+    return HeardRecording(np.concatenate(states), whole, lips)

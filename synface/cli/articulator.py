@@ -5,7 +5,6 @@ from pathlib import Path
 
 from synface.articulator.model import MAX_VALUES, save_articulator
 from synface.articulator.recordings import find_recordings
-from synface.articulator.training import train
 from synface.cli.options import number, require
 from synface.errors import SynfaceError
 
@@ -24,6 +23,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require("train", "scipy")
+    from synface.articulator.training import train
+
     recordings = find_recordings(args.tracks)
     if args.output.is_dir() or not args.output.absolute().parent.is_dir():
         raise SynfaceError(f"cannot write {args.output}: name a file in a folder that exists")

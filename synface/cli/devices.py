@@ -2,8 +2,7 @@
 
 import argparse
 
-from synface import devices
-from synface.errors import SynfaceError
+from synface.audio.devices import describe_devices
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,20 +10,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    sd = devices.portaudio()
-    for direction, title in (
-        ("input", "Microphones (--device)"),
-        ("output", "Speakers (--speaker)"),
-    ):
-        print(title)
-        for device in sd.query_devices():
-            if channels := device[f"max_{direction}_channels"]:
-                mark = "*" if device["index"] == sd.default.device[direction] else " "
-                system = sd.query_hostapis(device["hostapi"])["name"]
-                details = f"{system}, {device['default_samplerate']:.0f} Hz, {channels} channels"
-                print(f" {mark} {device['index']:2}  {device['name']}  ({details})")
-    try:
-        devices.find_device(None, "input")
-        print("* default")
-    except SynfaceError as error:
-        print(error)
+    print(*describe_devices(), sep="\n")

@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from synface.cli.options import require
-from synface.errors import SynfaceError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,31 +20,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require("words", "kaldifst", "pocketsphinx")
-    from synface.words.cascade import Cascade
-    from synface.words.channel import load_channel
-    from synface.words.grammar import any_sequence, read_bigram, read_patterns
-    from synface.words.lexicon import read_lexicon
-    from synface.words.lipreading import observe
+    from synface.words.lipreading import choose_grammar, read_files
 
-    lexicon = read_lexicon(args.words) if args.words else {}
-    if args.grammar:
-        grammar = read_patterns(args.grammar, lexicon)
-    elif args.bigram:
-        grammar = read_bigram(args.bigram, lexicon)
-    elif lexicon:
-        grammar = any_sequence(lexicon)
-    else:
-        raise SynfaceError("say what may be read, with --words, --grammar or --bigram")
-    chosen = load_channel(args.channel) if args.channel else None
-    cascades: dict[int, Cascade] = {}
-    for path in args.files:
-        channel, strings = observe(path, chosen, args.model)
-        if id(channel) not in cascades:
-            cascades[id(channel)] = Cascade(channel.confusions, grammar)
-        try:
-            words = cascades[id(channel)].read(strings) if strings[0] else []
-        except SynfaceError as error:
-            raise SynfaceError(f"{path}: {error}") from None
-        if words is None:
-            raise SynfaceError(f"{path}: the channel's confusions lead to none of the sentences")
+    grammar = choose_grammar(args.words, args.grammar, args.bigram)
+    for path, words in read_files(args.files, grammar, args.channel, args.model):
         print(f"{path}\t" * (len(args.files) > 1) + " ".join(words))

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import synface
+from synface._support.schema import unknown
+from synface._support.text import reason
 from synface.errors import SynfaceError
-from synface.schema import unknown
-from synface.text import reason
 
 # Each is a module of this package with `configure(parser)` and `run(args)`. Only the one that is
 # asked for gets imported.
@@ -24,6 +24,7 @@ COMMANDS = {
     "export": "turn files into cues or rig weights, at full speed",
     "serve": "take telephone calls over RTP, AudioSocket or Twilio",
     "devices": "list microphones and speakers",
+    "warm-up": "compile now, so that the first real start is quick",
     "align": "make a manifest from audio and transcripts",
     "train": "train a model from a recipe",
     "teach": "train the teacher that labels speech and exports at the best quality",
@@ -84,7 +85,7 @@ def _parser(arguments: list[str]) -> argparse.ArgumentParser:
             name, help=summary, description=description, allow_abbrev=False
         )
         if name == chosen:
-            module = importlib.import_module(f"synface.cli.{name}")
+            module = importlib.import_module(f"synface.cli.{name.replace('-', '_')}")
             module.configure(command)
             command.set_defaults(run=module.run)
     return parser

@@ -4,20 +4,21 @@ import argparse
 import importlib.util
 import logging
 import math
-import threading
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
-from synface import schema
-from synface.bundled import config_names
-from synface.config import Fps, LipSettings, load_config
+from synface._support import schema
+from synface._support.bundled import config_names
+from synface.api.configuration import Config, Fps, load_config
+from synface.api.pipeline import Pipeline
+from synface.audio.resampler import MAX_RATE, MIN_RATE
+from synface.audio.samples import MAX_CHANNELS
 from synface.errors import SynfaceError
-from synface.recognition.resampler import MAX_RATE, MIN_RATE
-from synface.recognition.samples import MAX_CHANNELS
+from synface.lips.settings import LipSettings
 from synface.recognition.settings import LatencyMs
-from synface.recognizer import Recognizer
+from synface.runtime.compiling import showing_compilation
 
 log = logging.getLogger("synface")
 _LIP_OPTIONS = (
@@ -52,12 +53,27 @@ def require(extra: str, *modules: str) -> None:
             )
 
 
+def require_studio() -> None:
+    require("studio", "torch", "scipy", "safetensors", "huggingface_hub")
+
+
+def add_whisper(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--whisper", type=Path, metavar="FOLDER",
+        help="holds whisper-base's model.safetensors (default: download it once)")  # fmt: skip
+
+
+def add_teacher(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--teacher", type=Path, metavar="FILE",
+        help="from `synface teach` (default: the bundled one)")  # fmt: skip
+    add_whisper(parser)
+
+
 def add_recognizer(parser: argparse.ArgumentParser, latency: str = "50") -> None:
     add = parser.add_argument_group("recognition").add_argument
     add("--latency", type=checked(LatencyMs), default=..., metavar="MS",
         help=f"10 to 300, or none to wait for the best path (default: {latency})")  # fmt: skip
     add("--config", type=Path, metavar="FILE", help="a YAML configuration; options win over it")
-    add("--model", type=Path, metavar="FILE", help="default: the bundled English model")
+    add("--model", type=Path, metavar="FILE", help="default: the bundled model")
 
 
 def add_lips(parser: argparse.ArgumentParser, rig: str = "oculus", fps: str = "60") -> None:
@@ -82,7 +98,8 @@ def raw_form(args: argparse.Namespace) -> tuple[int, int] | None:
     return (args.raw_rate, args.raw_channels or 1) if args.raw_rate else None
 
 
-def make_recognizer(args: argparse.Namespace, whole_files: bool = False) -> Recognizer:
+def make_config(args: argparse.Namespace, whole_files: bool = False) -> Config:
+    """The configuration file, with the options on top."""
     config = load_config(args.config)
     given = {
         key: value for _, key, *_ in _LIP_OPTIONS if (value := getattr(args, key, None)) is not None
@@ -92,13 +109,17 @@ def make_recognizer(args: argparse.Namespace, whole_files: bool = False) -> Reco
     config = replace(config, rig=rig or config.rig, fps=fps or config.fps)
     if whole_files and config.latency_ms == "default" and "look_ahead" not in config.decoder:
         config = replace(config, latency_ms=None)
-    notice = threading.Timer(3, log.info, ["compiling for this CPU; it takes half a minute, once"])
-    notice.daemon = True
-    notice.start()
-    try:
-        recognizer = Recognizer(args.latency, model=args.model, config=config)
+    latency = config.latency_ms if args.latency is ... else args.latency
+    return replace(
+        config, latency_ms=latency, model=str(args.model) if args.model else config.model
+    )
+
+
+def make_pipeline(args: argparse.Namespace) -> Pipeline:
+    """With all that the command needs compiled."""
+    config = make_config(args)
+    with showing_compilation():
+        pipeline = Pipeline(config)
         if hasattr(args, "rig"):
-            recognizer._animator()
-        return recognizer
-    finally:
-        notice.cancel()
+            pipeline.animator()
+    return pipeline

@@ -1,37 +1,27 @@
 """`synface serve`."""
 
 import argparse
-import asyncio
 import ipaddress
-import logging
 import os
 import re
-import signal
-import socket
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
-from typing import Any
+from functools import partial
 
-from aiohttp import web
-
-from synface.addresses import LOOPBACK, parse_address, resolve, show_address
-from synface.cli.console import Console
-from synface.cli.options import log, make_recognizer, number
-from synface.cli.running import add_outputs, open_outputs, require_live
+from synface._support.addresses import LOOPBACK
+from synface.audio.codecs import Encoding, make_encoding
+from synface.cli.options import make_pipeline, number
+from synface.cli.outputs import add_outputs, output_options
 from synface.errors import SynfaceError
 from synface.telephony.audiosocket import serve_audiosocket
-from synface.telephony.codecs import Encoding, make_encoding
-from synface.telephony.limits import Limits, Network
+from synface.telephony.limits import Limits, Subnet
 from synface.telephony.rtp import serve_rtp
-from synface.telephony.switchboard import Switchboard
+from synface.telephony.server import ServerOptions, Service, run_server
 from synface.telephony.twilio import serve_twilio
-from synface.text import reason
 
 _PROTOCOLS = {
     "rtp": (5004, "RTP over UDP"),
     "audiosocket": (9092, "Asterisk's AudioSocket"),
     "twilio": (8080, "Twilio Media Streams; signatures are checked with TWILIO_AUTH_TOKEN"),
 }
-_METRICS_PORT = 9464
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -76,76 +66,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    family, address = resolve(*parse_address(args.listen, _PROTOCOLS[args.protocol][0], 0))
-    token = os.environ.get("TWILIO_AUTH_TOKEN", "").strip()
-    exposed = not ipaddress.ip_address(address[0].partition("%")[0]).is_loopback
-    if args.protocol == "twilio" and exposed and not token and not args.allow_unsigned:
-        raise SynfaceError(
-            f"anyone who can reach {show_address(address)} could start calls; "
-            "set TWILIO_AUTH_TOKEN, or pass --allow-unsigned"
-        )
-    recognizer = make_recognizer(args)
-    require_live(recognizer)
-    logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # it would quote strangers' requests
     limits = Limits(args.max_calls, args.idle_timeout, args.max_speed, tuple(args.allow))
-    with (
-        _bind(family, address, args.protocol == "rtp") as listener,
-        Console(),
-        open_outputs(args, recognizer) as outputs,
-        suppress(KeyboardInterrupt),
-    ):
-        board = Switchboard(recognizer, outputs, limits, args.follow, args.tag_calls)
-        if args.protocol == "rtp":
-            server = serve_rtp(board, listener, args.jitter / 1000, dict(args.payload))
-            note = f", with a jitter buffer of {args.jitter:g} ms"
-        elif args.protocol == "twilio":
-            server = serve_twilio(board, listener, token, args.public_url)
-            note = ", checking signatures" if token else ", without checking signatures"
-        else:
-            server, note = serve_audiosocket(board, listener), ""
-        ready = f"listening for {args.protocol} on {show_address(listener.getsockname())}{note}"
-        asyncio.run(_serve(board, server, args.metrics, ready))
+    server = ServerOptions(args.listen, limits, args.metrics, args.follow, args.tag_calls)
+    run_server(_service(args), server, output_options(args), partial(make_pipeline, args))
 
 
-async def _serve(
-    board: Switchboard, server: AbstractAsyncContextManager[None], metrics: str | None, ready: str
-) -> None:
-    async with AsyncExitStack() as stack:
-        if metrics:
-            listener = _bind(*resolve(*parse_address(metrics, _METRICS_PORT, 0)), False)
-            runner = web.AppRunner(
-                board.metrics.application(), access_log=None, shutdown_timeout=0.2
-            )
-            await runner.setup()
-            stack.push_async_callback(runner.cleanup)
-            await web.SockSite(runner, listener).start()
-            log.info("metrics at http://%s/metrics", show_address(listener.getsockname()))
-        await stack.enter_async_context(server)
-        calls = asyncio.create_task(board.run())
-        with suppress(NotImplementedError):  # Windows, where Ctrl-C cancels this task instead
-            for stop in (signal.SIGINT, signal.SIGTERM):
-                asyncio.get_running_loop().add_signal_handler(stop, calls.cancel)
-        log.info("%s", ready)
-        with suppress(asyncio.CancelledError):
-            await calls
-    log.info("stopped")
+def _service(args: argparse.Namespace) -> Service:
+    name, port = args.protocol, _PROTOCOLS[args.protocol][0]
+    if name == "rtp":
+        rtp = partial(serve_rtp, delay=args.jitter / 1000, types=dict(args.payload))
+        return Service(name, port, rtp, True, f", with a jitter buffer of {args.jitter:g} ms")
+    if name == "twilio":
+        token = os.environ.get("TWILIO_AUTH_TOKEN", "").strip()
+        twilio = partial(serve_twilio, token=token, public_url=args.public_url)
+        note = ", checking signatures" if token else ", without checking signatures"
+        need = (
+            ""
+            if token or args.allow_unsigned
+            else "set TWILIO_AUTH_TOKEN, or pass --allow-unsigned"
+        )
+        return Service(name, port, twilio, False, note, need)
+    return Service(name, port, serve_audiosocket)
 
 
-def _bind(family: socket.AddressFamily, address: Any, udp: bool) -> socket.socket:
-    listener = socket.socket(family, socket.SOCK_DGRAM if udp else socket.SOCK_STREAM)
-    try:
-        if not udp and os.name == "posix":
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind(address)
-        if not udp:
-            listener.listen()
-    except OSError as error:
-        listener.close()
-        raise SynfaceError(f"cannot listen on {show_address(address)}: {reason(error)}") from None
-    return listener
-
-
-def _network(text: str) -> Network:
+def _network(text: str) -> Subnet:
     try:
         return ipaddress.ip_network(text.strip(), strict=False)
     except ValueError:

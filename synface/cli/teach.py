@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from synface.cli.options import require
+from synface.cli.options import add_whisper, require_studio
 from synface.cli.train import add_places, places
 
 
@@ -13,10 +13,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="the teacher to write")
     add("--recipe", default="teacher", metavar="NAME|FILE", help="default: teacher")
     add_places(parser, "the output's folder")
+    add_whisper(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    require("studio", "torch", "scipy", "safetensors", "huggingface_hub")
+    require_studio()
     from synface.training.memory import keep_freed_memory
     from synface.training.recipe import load_recipe
     from synface.training.teach import teach

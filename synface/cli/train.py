@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from synface.cli.options import number, require
+from synface.cli.options import add_teacher, number, require, require_studio
 
 if TYPE_CHECKING:
     from synface.training.material import Places
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=number(int, 0, 64), default=0, metavar="N",
         help="processes that augment audio meanwhile (default: 0)")  # fmt: skip
     add("--stop-after", type=number(int, 1), metavar="N", help="pause after N rounds")
-    add("--teacher", type=Path, metavar="FILE", help="from `synface teach` (default: bundled)")
+    add_teacher(parser)
     add_places(parser, "the output folder")
 
 
@@ -29,7 +29,6 @@ def add_places(parser: argparse.ArgumentParser, usual_cache: str) -> None:
     add("--cache", type=Path, metavar="FOLDER", help=f"for decoded audio (default: {usual_cache})")
     add("--soundfont", type=Path, metavar="FILE",
         help="General MIDI instruments to learn to ignore, played by FluidSynth")  # fmt: skip
-    add("--whisper", type=Path, metavar="FOLDER", help="with whisper-base (default: download it)")
 
 
 def places(args: argparse.Namespace, usual_cache: Path) -> "Places":
@@ -47,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
 
     recipe = load_recipe(args.recipe)
     if recipe.schedule.teacher_weight or recipe.data.realign:
-        require("studio", "safetensors", "huggingface_hub")
+        require_studio()
     keep_freed_memory()
     train(
         recipe, places(args, args.output), args.output,

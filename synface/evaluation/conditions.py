@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from synface.arrays import Floats
-from synface.recognition.resampler import resample
-from synface.telephony.codecs import MULAW
+from synface._support.arrays import Floats
+from synface.audio.codecs import MULAW
+from synface.audio.resampler import resample
 from synface.timebase import SAMPLE_RATE
 
 LINE_RATE = 8_000

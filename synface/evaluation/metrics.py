@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from synface.arrays import Ints
-from synface.jit import kernel
+from synface._support.arrays import Ints
+from synface._support.jit import kernel
 from synface.phones import VISEMES
 from synface.timebase import FRAME_MS, to_frame
 

@@ -4,13 +4,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from synface.arrays import Floats, Ints
+from synface._support.arrays import Floats, Ints
+from synface.api.pipeline import Pipeline
 from synface.errors import SynfaceError
-from synface.evaluation.metrics import count_clip, label_frames
-from synface.manifest import Clip
+from synface.evaluation.manifest import Clip
+from synface.evaluation.metrics import count_clip, label_frames, summarise
 from synface.phones import SILENCE, VISEMES
-from synface.recognition.engine import Setup
-from synface.recognition.stream import Event, Stream
+from synface.recognition.engine import Event
+from synface.recognition.stream import Stream
+from synface.timebase import SAMPLE_RATE
 
 
 class Scorer:
@@ -36,6 +38,15 @@ class Scorer:
         return self.count(clip, ((event.time, event.phone) for event in events))
 
 
-def recognise(setup: Setup, samples: Floats, sample_rate: int) -> list[Event]:
-    stream = Stream(setup, sample_rate)
+def recognise(pipeline: Pipeline, samples: Floats, sample_rate: int) -> list[Event]:
+    stream = Stream(pipeline.engine(sample_rate))
     return stream.push(samples) + stream.flush()
+
+
+def score_clips(
+    pipeline: Pipeline, clips: Iterable[tuple[Clip, Floats]], sample_rate: int = SAMPLE_RATE
+) -> dict[str, float]:
+    """The scores of `metrics.summarise`, through the real engine."""
+    scorer = Scorer(pipeline.setup.visemes)
+    counts = [scorer.count_events(clip, recognise(pipeline, x, sample_rate)) for clip, x in clips]
+    return summarise(np.sum(counts, axis=0))

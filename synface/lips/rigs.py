@@ -5,23 +5,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
-from synface import schema
-from synface.arrays import Doubles, Ints
-from synface.bundled import CONFIGS, find_config
+from synface._support import schema
+from synface._support.arrays import Doubles
+from synface._support.bundled import CONFIGS, find_config
+from synface._support.jit import leaf, stage
+from synface._support.schema import Between
+from synface._support.structs import Struct, Vector
 from synface.errors import SynfaceError
-from synface.jit import kernel
 from synface.lips import pose
-from synface.lips.sampler import FRAME_GLIDED, FRAME_PHONE
+from synface.lips.sampler import Mouths
 from synface.phones import VISEMES
-from synface.schema import Between
 
 MAX_CONTROLS = 200  # so that a frame fits in one datagram
 _DERIVED = ("opening", "one")  # jaw * (1 - closure), and the constant
 _INPUTS = pose.CHANNELS + _DERIVED
+_OPENING, _ONE = map(_INPUTS.index, _DERIVED)
 _ADDRESS = re.compile(r"(/[^\s#*,/?\[\]{}\x00-\x1f]+)+")
 
 
@@ -56,14 +58,16 @@ class Rig:
         return [self.rename.get(name, name) for name in self.weights or self.shapes]
 
 
-class Controls(NamedTuple):
-    """A rig for one set of phones, as arrays."""
+class Controls(Struct):
+    """A rig for one set of phones. Read-only, and shared by all streams."""
 
-    terms: Ints  # (terms, 3): a control, and the two inputs whose product adds to it
-    gains: Doubles  # (terms,)
-    floors: Doubles  # (controls,)
-    shape_of: Ints  # (phones,), for a rig of fixed shapes; otherwise empty
-    phone_column: int
+    controls: Vector[np.int64]  # (terms,): what each term adds to,
+    first_inputs: Vector[np.int64]  # the two inputs that it multiplies,
+    second_inputs: Vector[np.int64]
+    gains: Vector[np.float64]  # and its factor
+    floors: Vector[np.float64]  # (controls,)
+    shape_of: Vector[np.int64]  # (phones,), for a rig of fixed shapes; otherwise empty
+    glides: bool
 
 
 def load_rig(name: str | Path) -> Rig:
@@ -80,35 +84,40 @@ def make_controls(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> C
         for control, sums in enumerate(rig.weights.values())
         for term, gain in sums.items()
     ]
+    controls, firsts, seconds = (np.array([t[n] for t in terms], np.int64) for n in range(3))
     return Controls(
-        np.array([term[:3] for term in terms], np.int64).reshape(-1, 3),
-        np.array([term[3] for term in terms], float),
-        np.array([-float(name in rig.signed) for name in rig.weights or rig.shapes]) + 0.0,
-        np.array(_shape_numbers(rig, phones, visemes) if rig.shapes else [], np.int64),
-        FRAME_GLIDED if rig.glides else FRAME_PHONE,
+        controls=controls,
+        first_inputs=firsts,
+        second_inputs=seconds,
+        gains=np.array([gain for *_, gain in terms], float),
+        floors=np.array([-float(name in rig.signed) for name in rig.weights or rig.shapes]) + 0.0,
+        shape_of=np.array(_shape_numbers(rig, phones, visemes) if rig.shapes else [], np.int64),
+        glides=rig.glides,
     )
 
 
-@kernel
-def apply(controls: Controls, frames: Doubles) -> Doubles:
-    """Weights (frames, controls)."""
-    weights, inputs = np.zeros((len(frames), len(controls.floors))), np.ones(pose.COUNT + 2)
-    for t in range(len(frames)):
-        if len(controls.shape_of):
-            weights[t, controls.shape_of[int(frames[t, controls.phone_column])]] = 1.0
-        for c in range(pose.COUNT):
-            inputs[c] = frames[t, c]
-        inputs[pose.COUNT] = frames[t, pose.JAW] * (1 - frames[t, pose.CLOSURE])
-        for term in range(len(controls.gains)):
-            control, a, b = (
-                controls.terms[term, 0],
-                controls.terms[term, 1],
-                controls.terms[term, 2],
-            )
-            weights[t, control] += controls.gains[term] * inputs[a] * inputs[b]
-        for c in range(len(controls.floors)):
-            weights[t, c] = min(max(weights[t, c], controls.floors[c]), 1.0)
-    return weights
+@stage
+def apply_rig(rig: Controls, mouths: Mouths, count: int, weights: Doubles) -> None:
+    """Set the first `count` rows of `weights` (frames, controls)."""
+    for t in range(count):
+        channels, out = mouths.channels[t], weights[t]
+        for c in range(len(out)):
+            out[c] = 0.0
+        if len(rig.shape_of):
+            out[rig.shape_of[mouths.glided[t] if rig.glides else mouths.phones[t]]] = 1.0
+        for term in range(len(rig.gains)):
+            first = _input(channels, rig.first_inputs[term])
+            second = _input(channels, rig.second_inputs[term])
+            out[rig.controls[term]] += rig.gains[term] * first * second
+        for c in range(len(out)):
+            out[c] = min(max(out[c], rig.floors[c]), 1.0)
+
+
+@leaf
+def _input(channels: Doubles, number: int) -> float:
+    if number == _OPENING:
+        return channels[pose.JAW] * (1 - channels[pose.CLOSURE])
+    return 1.0 if number == _ONE else channels[number]
 
 
 @cache

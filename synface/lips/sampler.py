@@ -1,90 +1,88 @@
-"""From the mouth every 10 ms to frames at any rate, with no contact lost between two frames."""
+"""From the mouth every 10 ms to frames at any rate."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from synface.arrays import Doubles, Floats, Ints
-from synface.jit import kernel, leaf
+from synface._support.jit import leaf, stage
+from synface._support.structs import Matrix, Struct, Vector
 from synface.lips import pose
-from synface.lips.coarticulation import CONTACT, GLIDED, PHONE, PRESENCE
+from synface.lips.contacts import NO_PHONE, Contacts, await_frame, complete_contact
+from synface.lips.track import MouthTrack
+from synface.recognition.decided import DecidedFrames
 from synface.timebase import FRAME_RATE
 
-# After the channels, a frame has its number, its two phones and the 10 ms row that it fell in.
-NUMBER, FRAME_PHONE, FRAME_GLIDED, ROW, COLUMNS = range(pose.COUNT, pose.COUNT + 5)
-_BITE_JAW = 0.2  # the lower lip cannot reach the teeth from further down
-_ROWS, NEXT, _LAST_CONTACT, _UNSHOWN = 0, 1, 2, 3
+_CARRIED_ON = 0.5  # of the last step; waiting for the next row, to interpolate, would add delay
 
 
-class Sampler(NamedTuple):
-    recent: Floats  # (2, channels): the last two rows
-    counters: (
-        Ints  # rows seen; next frame; the phone in contact, the unshown PP and FF phone (or -1)
-    )
+class Sampler(Struct):
+    contacts: Contacts
     fps: float
-    origin: float  # the time of row 0
     intensity: float
+    origin: float  # the time of row 0, in seconds
+    next_frame: int  # its number; its time is that over fps
+    last: Vector[np.float32]  # (pose.COUNT,): the last two rows, as they are shown
+    before_last: Vector[np.float32]
+    rows: int = 0  # so far
 
 
-def make_sampler(fps: float, intensity: float, origin: float = 0.0, first: int = 0) -> Sampler:
-    counters = np.array([0, first, -1, -1, -1], np.int64)
-    return Sampler(np.array([pose.REST] * 2), counters, float(fps), float(origin), float(intensity))
+class Mouths(Struct):
+    """Frames at the rig's rate, before the rig."""
+
+    channels: Matrix[np.float64]  # (frames, pose.COUNT)
+    phones: Vector[np.int64]  # for a rig of fixed shapes,
+    glided: Vector[np.int64]  # and the same with diphthongs followed
+    levels: Vector[np.float32]  # of the sound, in dBFS
 
 
-@kernel
-def sample(sampler: Sampler, rows: Floats) -> Doubles:
-    """The frames (count, COLUMNS) whose times fall within these rows."""
-    counters, recent = sampler.counters, sampler.recent
-    end = sampler.origin + (counters[_ROWS] + len(rows)) / FRAME_RATE
-    frames = np.zeros((max(int(end * sampler.fps) + 2 - counters[NEXT], 0), COLUMNS))
-    count = 0
-    for t in range(len(rows)):
-        _take(sampler, rows[t])
-        while True:
-            place = (counters[NEXT] / sampler.fps - sampler.origin) * FRAME_RATE - counters[_ROWS]
+def make_sampler(
+    contacts: Contacts, fps: float, intensity: float, origin: float = 0.0, first: int = 0
+) -> Sampler:
+    return Sampler(
+        contacts=contacts, fps=fps, intensity=intensity, origin=origin, next_frame=first,
+        last=pose.REST.copy(), before_last=pose.REST.copy(),
+    )  # fmt: skip
+
+
+def make_mouths(rows: int, fps: float) -> Mouths:
+    """Room for the frames of `rows` of a track."""
+    most = math.ceil((rows + 1) * fps / FRAME_RATE) + 2
+    phones, glided = np.zeros((2, most), np.int64)
+    channels, levels = np.zeros((most, pose.COUNT)), np.zeros(most, np.float32)
+    return Mouths(channels=channels, phones=phones, glided=glided, levels=levels)
+
+
+@stage
+def sample(sampler: Sampler, frames: DecidedFrames, track: MouthTrack, out: Mouths) -> int:
+    """Write the frames whose times fall within the track's rows, and count them."""
+    last, before_last, count = sampler.last, sampler.before_last, 0
+    for t in range(frames.count):
+        _show(sampler, track, t)
+        await_frame(sampler.contacts, track.contacts[t], track.phones[t])
+        while count < len(out.phones):
+            place = (sampler.next_frame / sampler.fps - sampler.origin) * FRAME_RATE - sampler.rows
             if place > 1 - 1e-6:
                 break
-            frame = frames[count]
-            for c in range(pose.COUNT):  # waiting for the next row to interpolate would add delay
-                ahead = recent[1, c] + 0.5 * max(place, 0.0) * (recent[1, c] - recent[0, c])
-                frame[c] = min(max(ahead, 0.0), 1.0)
-            frame[NUMBER], frame[ROW] = counters[NEXT], t
-            frame[FRAME_PHONE], frame[FRAME_GLIDED] = rows[t, PHONE], rows[t, GLIDED]
-            _touch(counters, int(rows[t, CONTACT]), frame)
-            counters[NEXT] += 1
+            channels, onward = out.channels[count], _CARRIED_ON * max(place, 0.0)
+            for c in range(pose.COUNT):
+                channels[c] = min(max(last[c] + onward * (last[c] - before_last[c]), 0.0), 1.0)
+            late = complete_contact(sampler.contacts, track.contacts[t], channels)
+            out.phones[count] = track.phones[t] if late == NO_PHONE else late
+            out.glided[count] = track.glided[t] if late == NO_PHONE else late
+            out.levels[count] = frames.levels[t]
+            sampler.next_frame += 1
             count += 1
-        counters[_ROWS] += 1
-    return frames[:count]
+        sampler.rows += 1
+    return count
 
 
 @leaf
-def _take(sampler: Sampler, row: Floats) -> None:
-    recent, counters = sampler.recent, sampler.counters
-    shown = 0.0
+def _show(sampler: Sampler, track: MouthTrack, t: int) -> None:
+    """Scale a row by its presence and the intensity. Contacts are whole at any intensity."""
+    last, before_last, shown = sampler.last, sampler.before_last, 0.0
     for c in range(pose.COUNT):
-        touch = c == pose.CLOSURE or c == pose.LIP_TO_TEETH or c == pose.PP or c == pose.FF
-        gain = 0.0 if c == pose.SIL else 1.0 if touch else sampler.intensity
-        recent[0, c], recent[1, c] = recent[1, c], min(row[c] * row[PRESENCE] * gain, 1.0)
-        shown += recent[1, c] if c > pose.SIL else 0.0
-    recent[1, pose.SIL] = max(1 - shown, 0.0)
-    contact = int(row[CONTACT])
-    if contact and row[PHONE] != counters[_LAST_CONTACT]:
-        counters[_UNSHOWN + contact - pose.PP] = row[PHONE]
-    counters[_LAST_CONTACT] = row[PHONE] if contact else -1
-
-
-@leaf
-def _touch(counters: Ints, contact: int, frame: Doubles) -> None:
-    """Complete a contact that no frame has shown, a closure first; or else the present one."""
-    for kind in range(2):
-        if counters[_UNSHOWN + kind] >= 0:
-            frame[FRAME_PHONE] = frame[FRAME_GLIDED] = counters[_UNSHOWN + kind]
-            contact, counters[_UNSHOWN + kind] = pose.PP + kind, -1
-            break
-    if contact:
-        frame[pose.SIL : pose.COUNT] = 0.0
-        frame[contact] = 1.0
-        frame[pose.CLOSURE], frame[pose.LIP_TO_TEETH] = contact == pose.PP, contact == pose.FF
-        frame[pose.TONGUE] = 0.0
-        if contact == pose.FF:
-            frame[pose.JAW] = min(frame[pose.JAW], _BITE_JAW)
+        is_contact = c == pose.CLOSURE or c == pose.LIP_TO_TEETH or c == pose.PP or c == pose.FF
+        gain = 0.0 if c == pose.SIL else 1.0 if is_contact else sampler.intensity
+        before_last[c], last[c] = last[c], min(track.channels[t, c] * track.presence[t] * gain, 1.0)
+        shown += last[c] if c > pose.SIL else 0.0
+    last[pose.SIL] = max(1 - shown, 0.0)

@@ -4,16 +4,18 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from synface import schema
-from synface.arrays import Floats, Ints
-from synface.bundled import CONFIGS
+from synface._support import schema
+from synface._support.arrays import Floats
+from synface._support.bundled import CONFIGS
+from synface._support.jit import leaf
+from synface._support.structs import Matrix, Struct, Vector
 from synface.lips import pose
 from synface.lips.pose import CHANNELS
 from synface.phones import VISEMES
+from synface.recognition.hmm import phone_mass
 
 FIT = CONFIGS / "lips-fit.yaml"
 _GLIDE = (0.0, 0.25, 0.85)  # how far a diphthong has come in each of its states
@@ -55,12 +57,15 @@ class Fit:
     jaw: dict[str, list[float]]  # shape -> target, dominance
 
 
-class Shapes(NamedTuple):
-    targets: Floats  # (states, channels)
-    dominance: Floats  # (states, channels)
-    timing: Floats  # (1 + views, channels): the weight of the past, then of each view
-    channel: Ints  # (phones,): the channel of each phone's viseme
-    glide: Ints  # (phones,): the phone whose shape each one ends in
+class Shapes(Struct):
+    """The table for one model's phones. Read-only, and shared by all streams."""
+
+    targets: Matrix[np.float32]  # (states, channels)
+    dominance: Matrix[np.float32]  # (states, channels)
+    past_timing: Vector[np.float32]  # (channels,): how much the recent past counts,
+    timing: Matrix[np.float32]  # (len(OUTLOOK), channels): and each moment of the outlook
+    channel: Vector[np.int64]  # (phones,): the channel of each phone's viseme
+    glide: Vector[np.int64]  # (phones,): the phone whose shape each one ends in
 
 
 def designed_table() -> LipTable:
@@ -88,13 +93,25 @@ def make_shapes(table: LipTable, phones: Sequence[str], visemes: dict[str, str])
     states = np.stack([rows + part * (rows[glide] - rows) for part in _GLIDE], axis=1)
     targets, dominance = states.reshape(-1, 2, pose.COUNT).transpose(1, 0, 2).astype(np.float32)
     timing = np.array([np.divide(table.timing[n], sum(table.timing[n])) for n in _TIMING]).T
+    timing = np.ascontiguousarray(timing, np.float32)
     return Shapes(
-        np.ascontiguousarray(targets),
-        np.ascontiguousarray(dominance),
-        np.ascontiguousarray(timing, np.float32),
-        np.array([CHANNELS.index(visemes[phone]) for phone in phones], np.int64),
-        np.array(glide, np.int64),
+        targets=np.ascontiguousarray(targets),
+        dominance=np.ascontiguousarray(dominance),
+        past_timing=timing[0],
+        timing=timing[1:],
+        channel=np.array([CHANNELS.index(visemes[phone]) for phone in phones], np.int64),
+        glide=np.array(glide, np.int64),
     )
+
+
+@leaf
+def viseme_chance(shapes: Shapes, posteriors: Floats, channel: int) -> float:
+    """The share of a frame's state posteriors that shows the viseme with this channel."""
+    total = 0.0
+    for phone in range(len(shapes.channel)):
+        if shapes.channel[phone] == channel:
+            total += phone_mass(posteriors, phone)
+    return total
 
 
 def _row(shape: Shape, viseme: str) -> list[list[float]]:

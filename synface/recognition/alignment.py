@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from synface.arrays import Floats, Ints, Shorts
-from synface.jit import kernel
-from synface.phones import STATES_PER_PHONE
+from synface._support.arrays import Floats, Ints, Shorts
+from synface._support.jit import kernel
+from synface.recognition.hmm import STATES_PER_PHONE, states_of
 
 _IMPOSSIBLE = -1e30
 
@@ -17,7 +17,7 @@ def force_align(scores: Floats, phones: Sequence[int], optional: Sequence[bool])
     `scores` is (frames, states), in nats. A phone that is `optional` may get none; two such must
     not be neighbours. Returns None if there are too few frames for the phones.
     """
-    states = STATES_PER_PHONE * np.array(phones)[:, None] + np.arange(STATES_PER_PHONE)
+    states = states_of(phones)
     lengths = _viterbi(scores, states.ravel().astype(np.int16), np.array(optional, bool))
     return lengths.reshape(states.shape) if lengths.any() else None
 

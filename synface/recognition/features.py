@@ -5,13 +5,14 @@ sound weighs more than in a symmetric window. Nothing is normalised by the utter
 stream could not reproduce; a running mean stands in for that.
 """
 
+import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from synface.arrays import Floats, Ints
-from synface.jit import kernel, leaf
+from synface._support.arrays import Floats
+from synface._support.jit import leaf, stage
+from synface._support.structs import Matrix, Struct, Vector
 from synface.timebase import HOP, SAMPLE_RATE
 
 BANDS = 40
@@ -22,49 +23,70 @@ _FLOOR = 2e-8  # about the rounding noise of 16-bit audio
 _MEAN_FRAMES = 150
 
 
-class Tables(NamedTuple):
-    window: Floats  # (400,)
-    circle: Floats  # (2, 256): cos and -sin of 2 pi k / 512
-    twiddles: Floats  # (2, 256): the stage with butterflies of span s uses [s, 2 s)
-    reversal: Ints  # (256,)
-    filters: Floats  # (BANDS, 256)
-    spans: Ints  # (BANDS, 2): where each filter is not zero
+class FilterBank(Struct):
+    """Read-only, and shared by all streams."""
+
+    window: Vector[np.float32]  # (400,)
+    circle: Matrix[np.float32]  # (2, 256): cos and -sin of 2 pi k / 512
+    twiddles: Matrix[np.float32]  # (2, 256): the stage with butterflies of span s uses [s, 2 s)
+    reversal: Vector[np.uint64]  # (256,)
+    filters: Matrix[np.float32]  # (BANDS, 256)
+    spans: Matrix[np.uint64]  # (BANDS, 2): where each filter is not zero
 
 
-class FrontEnd(NamedTuple):
-    tables: Tables
-    samples: Floats  # (400,): the window being filled
-    memory: Floats  # (3, BANDS): the last two frames and the running mean
-    counters: Ints  # samples in the unfinished hop; frames so far
+class FrontEnd(Struct):
+    bank: FilterBank
+    samples: Vector[np.float32]  # (400,): the window being filled
+    real: Vector[np.float32]  # (256,): the transform
+    imag: Vector[np.float32]
+    power: Vector[np.float32]  # (256,)
+    mel: Vector[np.float32]  # (BANDS,): the log energies of this frame,
+    last: Vector[np.float32]  # of the two before it,
+    before_last: Vector[np.float32]
+    mean: Vector[np.float32]  # and their running mean
+    filled: int = 0  # samples in the unfinished hop
+    frames: int = 0  # so far
 
 
 def make_front_end(warp: float = 1.0) -> FrontEnd:
     """`warp` scales the frequency axis, as a longer or shorter vocal tract would."""
-    memory = np.zeros((3, BANDS), np.float32)
-    return FrontEnd(_tables(warp), np.zeros(_WINDOW, np.float32), memory, np.zeros(2, np.int64))
+    real, imag, power = np.zeros((3, _HALF), np.float32)
+    mel, last, before_last, mean = np.zeros((4, BANDS), np.float32)
+    return FrontEnd(
+        bank=_filter_bank(warp), samples=np.zeros(_WINDOW, np.float32), real=real, imag=imag,
+        power=power, mel=mel, last=last, before_last=before_last, mean=mean,
+    )  # fmt: skip
 
 
-@kernel
 def push_audio(front: FrontEnd, audio: Floats) -> tuple[Floats, Floats]:
-    """Return features (frames, FEATURES) and dBFS levels (frames,) of the frames completed."""
-    samples, counters = front.samples, front.counters
-    frames = (counters[0] + len(audio)) // HOP
-    features = np.empty((frames, FEATURES), np.float32)
-    levels = np.empty(frames, np.float32)
-    scratch = np.empty((4, _HALF), np.float32)
-    taken = 0
-    for frame in range(frames + 1):
-        count = min(HOP - counters[0], len(audio) - taken)
-        _copy(samples[_WINDOW - HOP + counters[0] :], audio[taken : taken + count])
-        counters[0] += count
-        taken += count
-        if frame < frames:
-            levels[frame] = _log_mel(front.tables, samples, scratch)
-            _describe(scratch[3], front.memory, counters[1], features[frame])
-            _copy(samples, samples[HOP:])
-            counters[0] = 0
-            counters[1] += 1
+    """16 kHz mono -> the features (frames, FEATURES) and dBFS levels (frames,) it completes."""
+    frames = (front.filled + len(audio)) // HOP
+    features, levels = np.empty((frames, FEATURES), np.float32), np.empty(frames, np.float32)
+    describe_into(front, audio, len(audio), features, levels, 0)
     return features, levels
+
+
+@stage
+def describe_into(
+    front: FrontEnd, audio: Floats, length: int, features: Floats, levels: Floats, row: int
+) -> int:
+    """Write the frames that audio[:length] completes from `row` on, and return the row after."""
+    samples, taken = front.samples, 0
+    while taken < length:
+        count = min(HOP - front.filled, length - taken)
+        _copy(samples[_WINDOW - HOP + front.filled :], audio[taken : taken + count])
+        front.filled += count
+        taken += count
+        if front.filled == HOP:
+            levels[row] = _take_window(front)
+            _transform(front.real, front.imag, front.bank.twiddles)
+            _log_mel(front)
+            _describe(front, features[row])
+            _copy(samples, samples[HOP:])
+            front.filled = 0
+            front.frames += 1
+            row += 1
+    return row
 
 
 @leaf
@@ -74,23 +96,28 @@ def _copy(target: Floats, source: Floats) -> None:
 
 
 @leaf
-def _log_mel(tables: Tables, samples: Floats, scratch: Floats) -> float:
-    """Leave the log band energies in `scratch[3]` and return the level."""
-    window, circle = tables.window, tables.circle
-    real, imag, power = scratch[0], scratch[1], scratch[2]
+def _take_window(front: FrontEnd) -> float:
+    """Lay the even and the odd samples out for the transform, and return their level."""
+    window, reversal, samples = front.bank.window, front.bank.reversal, front.samples
+    real, imag = front.real, front.imag
     offset = np.float32(0.0)  # DC; the window sums to 1
     for i in range(_WINDOW):
         offset += window[i] * samples[i]
     energy = np.float32(1e-10)
     for i in range(_WINDOW):
-        energy += window[i] * (samples[i] - offset) ** 2
-    real[:] = 0.0
-    imag[:] = 0.0
+        energy += window[i] * (samples[i] - offset) * (samples[i] - offset)
+    for i in range(_HALF):
+        real[i] = imag[i] = 0.0
     for i in range(_WINDOW // 2):
-        slot = np.uint64(tables.reversal[i])
-        real[slot] = window[2 * i] * (samples[2 * i] - offset)
-        imag[slot] = window[2 * i + 1] * (samples[2 * i + 1] - offset)
-    _transform(real, imag, tables.twiddles)
+        real[reversal[i]] = window[2 * i] * (samples[2 * i] - offset)
+        imag[reversal[i]] = window[2 * i + 1] * (samples[2 * i + 1] - offset)
+    return 10 * math.log10(energy)
+
+
+@leaf
+def _log_mel(front: FrontEnd) -> None:
+    circle, filters, spans = front.bank.circle, front.bank.filters, front.bank.spans
+    real, imag, power = front.real, front.imag, front.power
     for k in range(1, _HALF):  # untangle the spectra of the even and the odd samples
         mirror = np.uint64(_HALF - k)
         odd_real, odd_imag = imag[k] + imag[mirror], real[mirror] - real[k]
@@ -99,10 +126,9 @@ def _log_mel(tables: Tables, samples: Floats, scratch: Floats) -> float:
         power[k] = a * a + b * b
     for band in range(BANDS):
         total = np.float32(_FLOOR)
-        for k in range(np.uint64(tables.spans[band, 0]), np.uint64(tables.spans[band, 1])):
-            total += tables.filters[band, k] * power[k]
-        scratch[3, band] = np.log(total)
-    return 10 * np.log10(energy)
+        for k in range(spans[band, 0], spans[band, 1]):
+            total += filters[band, k] * power[k]
+        front.mel[band] = math.log(total)
 
 
 @leaf
@@ -126,39 +152,43 @@ def _transform(real: Floats, imag: Floats, twiddles: Floats) -> None:
 
 
 @leaf
-def _describe(mel: Floats, memory: Floats, frame: int, out: Floats) -> None:
-    """Scale the four views of a frame to about unit variance."""
+def _describe(front: FrontEnd, out: Floats) -> None:
+    """Scale the four parts of a frame's features to about unit variance."""
+    mel, last, before_last, mean = front.mel, front.last, front.before_last, front.mean
     level = np.float32(0.0)
     for band in range(BANDS):
         level += mel[band] / np.float32(BANDS)
-    if frame == 0:
-        _copy(memory[0], mel[:BANDS])
-        _copy(memory[1], mel[:BANDS])
-    rate = np.float32(1.0 / min(frame + 1, _MEAN_FRAMES))
+    if front.frames == 0:
+        _copy(last, mel)
+        _copy(before_last, mel)
+    rate = np.float32(1.0 / min(front.frames + 1, _MEAN_FRAMES))
+    shape, step, stride, distance = out, out[BANDS:], out[2 * BANDS :], out[FEATURES - BANDS :]
     for band in range(BANDS):
         now = mel[band]
-        memory[2, band] += rate * (now - memory[2, band])
-        out[band] = (now - 0.75 * level + 1.5) / 2.5
-        out[BANDS + band] = now - memory[0, band]
-        out[2 * BANDS + band] = (now - memory[1, band]) / 1.5
-        out[3 * BANDS + band] = (now - memory[2, band]) / 2.5
-        memory[1, band] = memory[0, band]
-        memory[0, band] = now
+        mean[band] += rate * (now - mean[band])
+        shape[band] = (now - 0.75 * level + 1.5) / 2.5
+        step[band] = now - last[band]
+        stride[band] = (now - before_last[band]) / 1.5
+        distance[band] = (now - mean[band]) / 2.5
+        before_last[band], last[band] = last[band], now
 
 
 @lru_cache(maxsize=64)
-def _tables(warp: float) -> Tables:
+def _filter_bank(warp: float) -> FilterBank:
     rise = np.sin(np.pi / 2 * (np.arange(_WINDOW - _FALL) + 0.5) / (_WINDOW - _FALL)) ** 2
     window = np.concatenate([rise, np.cos(np.pi / 2 * (np.arange(_FALL) + 0.5) / _FALL)])
     index = np.arange(_HALF)
     span = 2 ** np.floor(np.log2(np.maximum(index, 1)))
     turns = [np.pi * index / _HALF, np.pi * (index - span) / span]
     circle, twiddles = (np.stack([np.cos(t), -np.sin(t)]).astype(np.float32) for t in turns)
-    reversal = np.array([int(f"{i:08b}"[::-1], 2) for i in index], np.int64)
+    reversal = np.array([int(f"{i:08b}"[::-1], 2) for i in index], np.uint64)
     filters = _mel_filters(warp) * window.sum() ** 2 / 4  # undo the scaling inside the transform
-    spans = np.array([np.flatnonzero(row)[[0, -1]] + [0, 1] for row in filters], np.int64)
+    spans = np.array([np.flatnonzero(row)[[0, -1]] + [0, 1] for row in filters], np.uint64)
     window = (window / window.sum()).astype(np.float32)
-    return Tables(window, circle, twiddles, reversal, filters.astype(np.float32), spans)
+    return FilterBank(
+        window=window, circle=circle, twiddles=twiddles, reversal=reversal,
+        filters=filters.astype(np.float32), spans=spans,
+    )  # fmt: skip
 
 
 def _mel_filters(warp: float) -> Floats:

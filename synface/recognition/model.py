@@ -6,19 +6,23 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from synface import schema
-from synface.archive import Archive
-from synface.arrays import Floats, Ints
+from synface._support import schema
+from synface._support.archive import Archive
+from synface._support.arrays import Floats, Ints
+from synface._support.bundled import MODELS
 from synface.errors import SynfaceError
-from synface.phones import SILENCE, VISEMES, Classes
+from synface.phones import SILENCE, VISEMES
 from synface.recognition.features import FEATURES
+from synface.recognition.hmm import STATES_PER_PHONE
+from synface.recognition.phone_classes import Classes
 
+BUNDLED_MODEL = MODELS / "english.synface"
 _FILE = Archive("synface-model", 1, "a synface model")
 CALIBRATION_TERMS = 11  # and one for each phone; see confidence.py
 
 
 @dataclass
-class Header:
+class ModelHeader:
     phones: list[str]
     visemes: dict[str, str]  # phone -> viseme
     articulation: dict[str, Classes]  # group -> value -> phones, in the order of the outputs
@@ -29,7 +33,7 @@ class Header:
 
     @property
     def states(self) -> int:
-        return 3 * len(self.phones)
+        return STATES_PER_PHONE * len(self.phones)
 
     @property
     def outputs(self) -> int:
@@ -59,14 +63,14 @@ class Header:
 
 @dataclass(frozen=True)
 class Model:
-    header: Header
+    header: ModelHeader
     arrays: dict[str, Floats]
 
 
 def load_model(path: str | Path) -> Model:
     with _FILE.read(path) as (header, arrays):
         floats = {name: np.ascontiguousarray(array, np.float32) for name, array in arrays.items()}
-        _check(model := Model(schema.convert(Header, header), floats))
+        _check(model := Model(schema.convert(ModelHeader, header), floats))
     return model
 
 

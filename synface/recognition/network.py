@@ -1,183 +1,185 @@
-"""The network at run time: int8 weights, 14-bit activations, float32 between layers.
+"""The recurrent network at run time, on a batch of frames from one stream or from many.
 
-A push goes through one layer at a time, so a file's frames share each pass over the weights. The
-result does not depend on how frames are grouped.
+A batch goes through one layer at a time, so that each read of the weights serves all its frames.
+The result does not depend on how frames are batched. `synface.training.network` is its twin.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
-from synface.arrays import Floats, Ints, Shorts
-from synface.jit import kernel, leaf
+from synface._support.arrays import Floats
+from synface._support.jit import leaf, stage
+from synface._support.structs import Cube, Matrix, Struct, Vector
+from synface.recognition.features import FEATURES
+from synface.recognition.layers import (
+    PackedLayers,
+    QuantisedRows,
+    linear,
+    make_rows,
+    normalise,
+    pack_layers,
+    quantise,
+    whole_tiles,
+)
 from synface.recognition.model import Model
-from synface.recognition.simd import BATCH, TILE, multiply, multiply_batch, pack
 
-_PEAK = 8191  # 127 * 8191 * 2048 inputs still fits in 32 bits
+MOST_FRAMES = 48  # of a batch, so that a layer's activations stay in the cache beside its weights
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
-_WEIGHTS, _ROWS, _OUTPUTS, _INPUTS = range(4)
+_INPUT_LAYER, _LAYERS_PER_BLOCK = 0, 2
 
 
-class Network(NamedTuple):
-    """Read-only, and shared by all streams of a recogniser."""
+class Network(Struct):
+    """The layers under the heads. Read-only, and shared by all streams of a recogniser."""
 
-    weights: NDArray[np.int8]  # every layer, packed
-    rows: Floats  # (2, rows of all layers): the scale and the bias of each output
-    layers: Ints  # (layers, 4): first weight, first row, outputs (whole tiles), inputs
-    recurrent: Ints  # (blocks,): 1 for an LSTM, 0 for a feed-forward block
+    layers: PackedLayers  # the input layer, then two for each block
+    is_lstm: Vector[np.bool_]  # (blocks,); the others are feed-forward
+    width: int
+
+
+class LstmState(Struct):
+    """What a stream remembers. Both are (LSTM blocks, width), and zero at its start."""
+
+    hidden: Matrix[np.float32]
+    cell: Matrix[np.float32]
+
+
+class Batch(Struct):
+    """Frames on their way through the network. Each member is a run of one stream's frames."""
+
+    features: Matrix[np.float32]  # (MOST_FRAMES, FEATURES)
+    levels: Vector[np.float32]  # (MOST_FRAMES,), in dBFS
+    starts: Vector[np.int64]  # (members + 1,): the first frame of each, and the end of the last
+    hidden: Cube[np.float32]  # (members, LSTM blocks, width): the members' states, on loan
+    cell: Cube[np.float32]
+    residual: Matrix[np.float32]  # (MOST_FRAMES, width): what each block adds to
+    wide: Matrix[np.float32]  # (MOST_FRAMES, 4 * width): gates, or a feed-forward block's middle
+    recurrent: Matrix[np.float32]  # (members, 4 * width): the gates' share from the frame before
+    rows: QuantisedRows  # a layer's input; after `run_network`, the heads'
+    members: int = 0
 
 
 def quantise_network(model: Model) -> Network:
-    packed, rows, layers, weight_at, row_at = [], [], [], 0, 0
-    for name, (outputs, inputs) in model.header.layers().items():
-        spare = -outputs % TILE
-        matrix = np.pad(model.arrays[f"{name}.weight"], ((0, spare), (0, 0)))
-        scale = np.abs(matrix).max(axis=1) / 127 + np.float32(1e-20)
-        packed.append(pack(np.round(matrix / scale[:, None]).astype(np.int8)))
-        rows.append([scale, np.pad(model.arrays[f"{name}.bias"], (0, spare))])
-        layers.append([weight_at, row_at, len(matrix), inputs])
-        weight_at, row_at = weight_at + matrix.size, row_at + len(matrix)
-    memory = np.empty(weight_at + 64, np.int8)
-    weights = memory[-memory.ctypes.data % 64 :][:weight_at]  # starts on a cache line
-    np.concatenate(packed, out=weights)
-    recurrent = np.array([kind == "lstm" for kind in model.header.blocks], np.int64)
-    return Network(weights, np.hstack(rows), np.array(layers, np.int64), recurrent)
+    names = [name for name in model.header.layers() if not name.startswith("head")]
+    is_lstm = np.array([kind == "lstm" for kind in model.header.blocks], bool)
+    return Network(layers=pack_layers(model, names), is_lstm=is_lstm, width=model.header.width)
 
 
-def rest_state(network: Network) -> Floats:
-    """(blocks, 2, width): each block's hidden and cell values at the start of a stream."""
-    return np.zeros((len(network.recurrent), 2, network.layers[-1, _INPUTS]), np.float32)
+def make_state(model: Model) -> LstmState:
+    hidden, cell = np.zeros((2, model.header.blocks.count("lstm"), model.header.width), np.float32)
+    return LstmState(hidden=hidden, cell=cell)
 
 
-@kernel
-def encode(network: Network, state: Floats, features: Floats) -> tuple[Shorts, Floats]:
-    """Advance over features (frames, FEATURES). Return what the heads read: values and scales."""
-    frames, width = len(features), state.shape[2]
-    x = np.empty((frames, width + TILE), np.float32)
-    wide = np.empty((frames + 1, 4 * width + TILE), np.float32)
-    codes = np.empty((frames, max(2 * width, features.shape[1])), np.int16)
-    scales = np.empty(frames, np.float32)
-    _encode(network, state, features, x, wide, codes, scales, np.empty((BATCH, TILE), np.int32))
-    return codes, scales
+def make_batch(model: Model) -> Batch:
+    width, lstms = model.header.width, model.header.blocks.count("lstm")
+    hidden, cell = np.zeros((2, MOST_FRAMES, lstms, width), np.float32)
+    wide, recurrent = np.zeros((2, MOST_FRAMES, whole_tiles(4 * width)), np.float32)
+    return Batch(
+        features=np.zeros((MOST_FRAMES, FEATURES), np.float32),
+        levels=np.zeros(MOST_FRAMES, np.float32),
+        starts=np.zeros(MOST_FRAMES + 1, np.int64),
+        hidden=hidden,
+        cell=cell,
+        residual=np.zeros((MOST_FRAMES, whole_tiles(width)), np.float32),
+        wide=wide,
+        recurrent=recurrent,
+        rows=make_rows(MOST_FRAMES, max(2 * width, FEATURES)),
+    )
 
 
-@leaf
-def _encode(
-    network: Network,
-    state: Floats,
-    features: Floats,
-    x: Floats,
-    wide: Floats,
-    codes: Shorts,
-    scales: Floats,
-    sums: NDArray[np.int32],
-) -> None:
-    frames, width = len(features), state.shape[2]
-    for t in range(frames):
-        scales[t] = _quantise(features[t], codes[t], _ZERO)
-    _linear(network, 0, codes, scales, x, sums)
-    for block in range(len(state)):
-        layer = 1 + 2 * block
-        for t in range(frames):
-            scales[t] = _normalise(x[t, :width], codes[t])
-        _linear(network, layer, codes, scales, wide, sums)
-        if network.recurrent[block]:
-            hidden, cell, spare = state[block, 0], state[block, 1], wide[frames:]
-            for t in range(frames):
-                scales[0] = _quantise(hidden, codes[0], _ZERO)
-                _linear(network, layer + 1, codes[:1], scales, spare, sums)
-                _lstm(wide[t], spare[0], hidden, cell, x[t])
+@stage
+def join(batch: Batch, state: LstmState, end: int) -> None:
+    """Make the frames from the last member's end up to `end` a member that goes on from `state`."""
+    _copy(state.hidden, batch.hidden[batch.members])
+    _copy(state.cell, batch.cell[batch.members])
+    batch.members += 1
+    batch.starts[batch.members] = end
+
+
+@stage
+def leave(batch: Batch, member: int, state: LstmState) -> None:
+    """Give a member's state back, after the network has run."""
+    _copy(batch.hidden[member], state.hidden)
+    _copy(batch.cell[member], state.cell)
+
+
+@stage
+def run_network(network: Network, batch: Batch) -> None:
+    """Advance every member over its features, and leave what the heads read in `batch.rows`."""
+    layers, width, rows, x, wide = (
+        network.layers,
+        network.width,
+        batch.rows,
+        batch.residual,
+        batch.wide,
+    )
+    end, lstms = batch.starts[batch.members], 0
+    for t in range(end):
+        quantise(batch.features[t], _ZERO, rows, t)
+    linear(layers, _INPUT_LAYER, rows, 0, end, x)
+    for block in range(len(network.is_lstm) + 1):
+        for t in range(end):
+            normalise(x[t, :width], rows, t)
+        if block == len(network.is_lstm):
+            break
+        layer = 1 + _LAYERS_PER_BLOCK * block
+        linear(layers, layer, rows, 0, end, wide)
+        if network.is_lstm[block]:
+            for step in range(end):
+                count = _gather_hidden(batch, lstms, step)
+                if not count:
+                    break
+                linear(layers, layer + 1, rows, 0, count, batch.recurrent)
+                _step_members(batch, lstms, step)
+            lstms += 1
         else:
-            for t in range(frames):
-                for k in range(2 * width):
-                    wide[t, k] = max(wide[t, k], _ZERO)
-                scales[t] = _quantise(wide[t, : 2 * width], codes[t], _ZERO)
-            _linear(network, layer + 1, codes, scales, wide, sums)
-            for t in range(frames):
+            for t in range(end):
+                middle = wide[t, : 2 * width]
+                for k in range(len(middle)):
+                    middle[k] = max(middle[k], _ZERO)
+                quantise(middle, _ZERO, rows, t)
+            linear(layers, layer + 1, rows, 0, end, wide)
+            for t in range(end):
                 for k in range(width):
                     x[t, k] += wide[t, k]
-    for t in range(frames):
-        scales[t] = _normalise(x[t, :width], codes[t])
 
 
 @leaf
-def read_head(
-    network: Network, head: int, codes: Shorts, scales: Floats, out: Floats, sums: NDArray[np.int32]
-) -> None:
-    """Set each row of `out` to the logits of head number `head`, as many tiles as fit in it."""
-    _linear(network, 1 + 2 * len(network.recurrent) + head, codes, scales, out, sums)
+def _gather_hidden(batch: Batch, lstm: int, step: int) -> int:
+    """Put in rows the hidden state of each member that has a frame number `step`; count them."""
+    count = 0
+    for member in range(batch.members):
+        if batch.starts[member] + step < batch.starts[member + 1]:
+            quantise(batch.hidden[member, lstm], _ZERO, batch.rows, count)
+            count += 1
+    return count
 
 
 @leaf
-def _linear(
-    network: Network,
-    layer: int,
-    codes: Shorts,
-    scales: Floats,
-    out: Floats,
-    sums: NDArray[np.int32],
-) -> None:
-    weights, rows, layers, _ = network
-    inputs, frames = layers[layer, _INPUTS], len(codes)
-    for first in range(0, min(layers[layer, _OUTPUTS], out.shape[1] - TILE + 1), TILE):
-        offset, row = layers[layer, _WEIGHTS] + first * inputs, layers[layer, _ROWS] + first
-        gains, biases = rows[0, row : row + TILE], rows[1, row : row + TILE]
-        t = 0
-        while t < frames:
-            count = BATCH if frames - t >= BATCH else 1
-            if count == 1:
-                multiply(weights, offset, codes, t, inputs, sums)
-            else:
-                multiply_batch(weights, offset, codes, t, inputs, sums)
-            for frame in range(count):
-                target, scale = out[t + frame, first : first + TILE], scales[t + frame]
-                for k in range(len(target)):
-                    target[k] = np.float32(sums[frame, k]) * scale * gains[k] + biases[k]
-            t += count
-
-
-@leaf
-def _quantise(values: Floats, codes: Shorts, centre: np.float32) -> np.float32:
-    """Fill `codes` so that values - centre = codes * the scale returned."""
-    bits = values.view(np.int32)
-    largest = np.int32(0)
-    for k in range(len(bits)):  # floats order as their bits do, and an integer maximum vectorises
-        largest = max(largest, np.int32(bits[k] & 0x7FFFFFFF))
-    peak = np.int32(largest).view(np.float32) + abs(centre) + np.float32(1e-6)
-    gain = np.float32(_PEAK) / peak
-    for k in range(len(values)):
-        codes[k] = np.int32(np.rint((values[k] - centre) * gain))
-    return peak / np.float32(_PEAK)
-
-
-@leaf
-def _normalise(values: Floats, codes: Shorts) -> float:
-    """Layer normalisation and quantisation in one."""
-    total = squares = np.float32(0)
-    for k in range(len(values)):
-        total += values[k]
-        squares += values[k] * values[k]
-    mean = total / len(values)
-    variance = abs(squares / len(values) - mean * mean)
-    return _quantise(values, codes, np.float32(mean)) / np.sqrt(variance + 1e-5)
-
-
-@leaf
-def _lstm(gates: Floats, recurrent: Floats, hidden: Floats, cell: Floats, x: Floats) -> None:
-    width = len(cell)
-    for gate in range(4):  # sigmoid(v) = (1 + tanh(v / 2)) / 2; gate 2 is a plain tanh
-        a, b = gates[gate * width : (gate + 1) * width], recurrent[gate * width :]
-        slope, shift = (_ONE, _ZERO) if gate == 2 else (_HALF, _HALF)
-        for k in range(width):
-            a[k] = shift + slope * _tanh(slope * (a[k] + b[k]))
-    keep, new, show = gates[width:], gates[2 * width :], gates[3 * width :]
-    for k in range(width):
-        cell[k] = keep[k] * cell[k] + gates[k] * new[k]
-    for k in range(width):
-        hidden[k] = show[k] * _tanh(cell[k])
-    for k in range(width):
-        x[k] += hidden[k] + hidden[k]
+def _step_members(batch: Batch, lstm: int, step: int) -> None:
+    row = 0
+    for member in range(batch.members):
+        t = batch.starts[member] + step
+        if t < batch.starts[member + 1]:
+            hidden, cell = batch.hidden[member, lstm], batch.cell[member, lstm]
+            gates, recurrent, x, width = (
+                batch.wide[t],
+                batch.recurrent[row],
+                batch.residual[t],
+                len(cell),
+            )
+            for gate in range(4):  # sigmoid(v) = (1 + tanh(v / 2)) / 2; gate 2 is a plain tanh
+                a, b = gates[gate * width : (gate + 1) * width], recurrent[gate * width :]
+                slope, shift = (_ONE, _ZERO) if gate == 2 else (_HALF, _HALF)
+                for k in range(width):
+                    a[k] = shift + slope * _tanh(slope * (a[k] + b[k]))
+            admit, keep = gates, gates[width:]
+            new, show = keep[width:], keep[2 * width :]
+            for k in range(width):
+                cell[k] = keep[k] * cell[k] + admit[k] * new[k]
+            for k in range(width):
+                hidden[k] = show[k] * _tanh(cell[k])
+            for k in range(width):
+                x[k] += hidden[k] + hidden[k]
+            row += 1
 
 
 @leaf
@@ -190,3 +192,10 @@ def _tanh(v: np.float32) -> np.float32:
         np.float32(62370) + s * (np.float32(3150) + np.float32(28) * s)
     )
     return v * above / below
+
+
+@leaf
+def _copy(source: Floats, target: Floats) -> None:
+    for row in range(source.shape[0]):
+        for k in range(source.shape[1]):
+            target[row, k] = source[row, k]

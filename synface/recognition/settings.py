@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from synface import schema
-from synface.bundled import CONFIGS
+from synface._support import schema
+from synface._support.bundled import CONFIGS
+from synface._support.schema import Between
 from synface.errors import SynfaceError
-from synface.schema import Between
 from synface.timebase import FRAME_MS
 
 LatencyMs = Annotated[float, Between(10, 300)] | None

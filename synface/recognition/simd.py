@@ -51,7 +51,7 @@ def _multiplier(frames: int) -> Callable[..., None]:
             return builder.bitcast(builder.gep(base, [index]), kind.as_pointer())
 
         # With several frames, narrow registers hold the sums of only a part of the tile at once.
-        columns = TILE if frames == 1 or lanes == 16 else 2 * lanes
+        columns = TILE if frames == 1 or lanes == 16 else 8 * lanes // frames
         for first in range(0, TILE, columns):
             parts = range(first, first + columns, lanes)
             totals = {
@@ -113,4 +113,5 @@ def _multiply_pairs(builder: Any, a: Any, b: Any, native: str | None) -> Any:
 
 
 multiply = _multiplier(1)
+multiply_pair = _multiplier(2)
 multiply_batch = _multiplier(BATCH)

@@ -1,9 +1,14 @@
 """Exponentials that vectorise; a call into the C library for each value would not."""
 
+import math
+
 import numpy as np
 
-from synface.arrays import Floats
-from synface.jit import leaf
+from synface._support.arrays import Floats
+from synface._support.jit import leaf
+
+_LN_2 = math.log(2)
+_LOG2_E = 1 / _LN_2
 
 
 @leaf
@@ -19,9 +24,9 @@ def softmax(logits: Floats, out: Floats) -> None:
     """Set out[:len(logits)]. Relative error is under 1e-5, and nothing falls below 1e-26."""
     top, total = largest(logits), np.float32(0)
     for k in range(len(logits)):
-        power = max(logits[k] - top, np.float32(-55)) * np.float32(np.log2(np.e))
+        power = max(logits[k] - top, np.float32(-55)) * np.float32(_LOG2_E)
         whole = np.rint(power)
-        r = (power - whole) * np.float32(np.log(2))
+        r = (power - whole) * np.float32(_LN_2)
         series = np.float32(1 / 6) + r * (np.float32(1 / 24) + r * np.float32(1 / 120))
         series = np.float32(1) + r * (np.float32(1) + r * (np.float32(0.5) + r * series))
         out[k] = series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)

@@ -5,25 +5,25 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TextIO
 from xml.sax.saxutils import escape
 
-from synface.lips.stream import Update
+from synface.lips.frames import Update
 from synface.timebase import FRAME_RATE
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass
-class Recording:
+class Performance:
     """What a writer is given. `duration` is final once `updates` has run out."""
 
     name: str
     updates: Iterable[Update]
-    controls: list[str]
-    rest: str  # the shape of a mouth at rest
-    fps: float
+    controls: list[str] = field(default_factory=list)  # none if the updates have no frames
+    rest: str = ""  # the shape of a mouth at rest
+    fps: float = 0.0
     duration: float = 0.0
 
     @property
@@ -37,69 +37,69 @@ class Cue(NamedTuple):
     shape: str
 
 
-def cues(recording: Recording) -> Iterator[Cue]:
+def cues(performance: Performance) -> Iterator[Cue]:
     """Runs of one shape, without gaps from 0 to the end. Frames must come 100 a second."""
     start, shape = 0, None
-    for update in recording.updates:
+    for update in performance.updates:
         for frame in update.frames:
             at, shown = (
                 round(frame.time * FRAME_RATE),
                 max(frame.weights, key=frame.weights.__getitem__),
             )
-            if shown != shape and at < recording.hundredths:
+            if shown != shape and at < performance.hundredths:
                 if shape is not None:
                     yield Cue(start, at, shape)
                 start, shape = at, shown
-    yield Cue(start, recording.hundredths, shape or recording.rest)
+    yield Cue(start, performance.hundredths, shape or performance.rest)
 
 
-def write_tsv(recording: Recording, out: TextIO) -> None:
-    for cue in cues(recording):
+def write_tsv(performance: Performance, out: TextIO) -> None:
+    for cue in cues(performance):
         if cue.end > cue.start:
             out.write(f"{_seconds(cue.start)}\t{cue.shape}\n")
-    out.write(f"{_seconds(recording.hundredths)}\t{recording.rest}\n")
+    out.write(f"{_seconds(performance.hundredths)}\t{performance.rest}\n")
 
 
-def write_json(recording: Recording, out: TextIO) -> None:
+def write_json(performance: Performance, out: TextIO) -> None:
     lines = (
         f'{"," if cue.start else ""}\n    {{ "start": {_seconds(cue.start)}, '
         f'"end": {_seconds(cue.end)}, "value": {json.dumps(cue.shape)} }}'
-        for cue in cues(recording)
+        for cue in cues(performance)
     )
     with spooled(lines) as body:
-        out.write(f'{{\n  "metadata": {{\n    "soundFile": {json.dumps(recording.name)},\n')
-        out.write(f'    "duration": {_seconds(recording.hundredths)}\n  }},\n  "mouthCues": [')
+        out.write(f'{{\n  "metadata": {{\n    "soundFile": {json.dumps(performance.name)},\n')
+        out.write(f'    "duration": {_seconds(performance.hundredths)}\n  }},\n  "mouthCues": [')
         shutil.copyfileobj(body, out)
     out.write("\n  ]\n}\n")
 
 
-def write_xml(recording: Recording, out: TextIO) -> None:
+def write_xml(performance: Performance, out: TextIO) -> None:
     lines = (
         f'    <mouthCue start="{_seconds(cue.start)}" end="{_seconds(cue.end)}">'
         f"{_xml(cue.shape)}</mouthCue>\n"
-        for cue in cues(recording)
+        for cue in cues(performance)
     )
     with spooled(lines) as body:
         out.write('<?xml version="1.0" encoding="utf-8"?>\n<rhubarbResult>\n  <metadata>\n')
-        out.write(f"    <soundFile>{_xml(recording.name)}</soundFile>\n")
-        out.write(f"    <duration>{_seconds(recording.hundredths)}</duration>\n")
+        out.write(f"    <soundFile>{_xml(performance.name)}</soundFile>\n")
+        out.write(f"    <duration>{_seconds(performance.hundredths)}</duration>\n")
         out.write("  </metadata>\n  <mouthCues>\n")
         shutil.copyfileobj(body, out)
     out.write("  </mouthCues>\n</rhubarbResult>\n")
 
 
-def write_dat(recording: Recording, out: TextIO) -> None:
+def write_dat(performance: Performance, out: TextIO) -> None:
     """Moho switch data, from frames at the animation's own rate so that each closure gets one."""
     out.write("MohoSwitch1\n")
     last, shape = 0, None
-    for update in recording.updates:
+    for update in performance.updates:
         for frame in update.frames:
             shown = max(frame.weights, key=frame.weights.__getitem__)
-            if shown != shape and frame.time < recording.duration:
-                last, shape = 1 + round(frame.time * recording.fps), shown
+            if shown != shape and frame.time < performance.duration:
+                last, shape = 1 + round(frame.time * performance.fps), shown
                 out.write(f"{last} {shape}\n")
-    end = 1 + int(recording.fps * recording.hundredths / FRAME_RATE)
-    out.write(f"{max(end, last + 1)} {recording.rest}\n")
+    end = 1 + int(performance.fps * performance.hundredths / FRAME_RATE)
+    out.write(f"{max(end, last + 1)} {performance.rest}\n")
 
 
 def spooled(lines: Iterable[str]) -> TextIO:

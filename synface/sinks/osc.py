@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 from pythonosc.osc_bundle_builder import IMMEDIATELY
 from pythonosc.osc_message_builder import OscMessageBuilder
 from pythonosc.parsing import osc_types
 
-from synface.addresses import parse_address, resolve, show_address
+from synface._support.addresses import parse_address, resolve, show_address
+from synface.lips.frames import Frame
 from synface.lips.rigs import Rig
-from synface.lips.stream import Frame
-from synface.recognition.stream import Event
+from synface.recognition.engine import Event
+
+_BUNDLE = b"#bundle\0"
+_AT_ONCE = _BUNDLE + osc_types.write_date(IMMEDIATELY)
 
 
 class OscSender:
@@ -65,34 +67,39 @@ class OscEncoder:
             address = f"{prefix}{form.weight}"
             named = "{name}" in address
             numbered.append(message(address.replace("{name}", name), *[name][named:], 0.0))
-        sizes = [4 + len(part) for part in (*before, *numbered)]
-        self._template = bytearray(b"".join(map(_sized, (*before, *numbered))))
-        self._ends = np.cumsum([0, *sizes]).tolist()
-        self._numbers = np.frombuffer(self._template, ">f4")
-        self._slots = np.array(self._ends[1 + len(before) :], np.intp) // 4 - 1
+        kinds = ("phone", "viseme") if form.events else ()
+        self._event_addresses = [osc_types.write_string(f"{prefix}/synface/{k}") for k in kinds]
+        self._before, self._numbered = before, [part[:-4] for part in numbered]
+        # A bundle is packed in one call: what is constant, a number, what is constant, and so on.
+        constants = [_sized(part)[:-4] for part in numbered] + [b""]
+        constants[0] = b"".join(map(_sized, before)) + constants[0]
+        self._layout = struct.Struct(">" + "f".join(f"{len(part)}s" for part in constants))
+        self._fields: list[bytes | float] = [field for c in constants for field in (c, 0.0)][:-1]
 
     def frame(self, frame: Frame, when: float = IMMEDIATELY) -> list[bytes]:
-        form, weights = self._form, list(frame.weights.values())
-        self._numbers[self._slots] = ([frame.time] if form.clock else []) + (
-            weights if form.weight else []
-        )
-        after = []
+        form, after = self._form, []
+        numbers = [frame.time] if form.clock else []
+        if form.weight:
+            numbers += frame.weights.values()
         if form.index or form.shape:
+            weights = list(frame.weights.values())
             top = weights.index(max(weights))
             after += [message(self._prefix + form.index, top)] if form.index else []
             after += [message(self._prefix + form.shape, self._names[top])] if form.shape else []
-        after += [message(self._prefix + form.apply)] if form.apply else []
+        if form.apply:
+            after.append(message(self._prefix + form.apply))
         if form.bundle:
-            return [_bundle(when, after, bytes(self._template))]
-        spans = zip(self._ends, self._ends[1:], strict=False)
-        return [bytes(self._template[start + 4 : end]) for start, end in spans] + after
+            self._fields[1::2] = numbers
+            return [_bundle(when, after, self._layout.pack(*self._fields))]
+        pairs = zip(self._numbered, numbers, strict=True)
+        return [*self._before, *(start + struct.pack(">f", n) for start, n in pairs), *after]
 
     def event(self, event: Event, when: float = IMMEDIATELY) -> list[bytes]:
         numbers = struct.pack(">2f", event.time, event.confidence)
+        labels = (event.phone, event.viseme)
         messages = [
-            message(f"{self._prefix}/synface/{kind}", label, 0.0, 0.0)[:-8] + numbers
-            for kind, label in (("phone", event.phone), ("viseme", event.viseme))
-            if self._form.events
+            address + _label(label) + numbers
+            for address, label in zip(self._event_addresses, labels, strict=False)
         ]
         if self._articulation:
             messages[:0] = [
@@ -112,9 +119,16 @@ def message(address: str, *values: str | float) -> bytes:
     return builder.build().dgram
 
 
+@lru_cache(maxsize=1024)
+def _label(name: str) -> bytes:
+    """An event's type tags and its first argument, which all calls' messages have in common."""
+    return osc_types.write_string(",sff") + osc_types.write_string(name)
+
+
 def _sized(part: bytes) -> bytes:
     return len(part).to_bytes(4, "big") + part
 
 
 def _bundle(when: float, messages: Sequence[bytes], start: bytes = b"") -> bytes:
-    return b"".join([b"#bundle\0", osc_types.write_date(when), start, *map(_sized, messages)])
+    head = _AT_ONCE if when == IMMEDIATELY else _BUNDLE + osc_types.write_date(when)
+    return b"".join([head, start, *map(_sized, messages)]) if messages else head + start

@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 from aiohttp import web
 
-from synface.addresses import LOOPBACK
-from synface.arrays import Floats
+from synface._support.addresses import LOOPBACK
+from synface._support.arrays import Floats
+from synface._support.text import reason
 from synface.errors import SynfaceError
-from synface.lips.stream import Frame
-from synface.recognition.stream import Event
-from synface.text import reason
+from synface.lips.frames import Frame, level_of
+from synface.recognition.engine import Event
 
 PAGE = Path(__file__).parent / "page"
 DEFAULT_PORT = 8642
@@ -54,7 +54,7 @@ class Preview:
     def frame(self, frame: Frame, delay: float | None, call: str) -> None:
         if self._queues:
             pose = {name: round(value, 3) for name, value in frame.pose.items()}
-            fields = {"pose": pose, "level": round(frame._level), "delay": delay, "call": call}
+            fields = {"pose": pose, "level": round(level_of(frame)), "delay": delay, "call": call}
             self._publish(json.dumps({"time": frame.time, **fields}))
 
     def event(self, event: Event) -> None:

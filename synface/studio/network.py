@@ -38,7 +38,7 @@ class TeacherNetwork(nn.Module):
         self.head = nn.Linear(FRAME_WIDTH, outputs)
 
     def forward(self, encoding: Tensor) -> Tensor:
-        """int8 (..., positions, ENCODING_SIZE) -> what the head reads (..., frames, FRAME_WIDTH)."""
+        """int8 (..., positions, ENCODING_SIZE) -> the head's input (..., frames, FRAME_WIDTH)."""
         kind = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else torch.float
         x = self.blocks(self.input(encoding.to(kind).div_(STEPS_PER_UNIT)))
         frames = self.split(functional.layer_norm(x, (_WIDTH,)))

@@ -12,8 +12,9 @@ from safetensors import SafetensorError, safe_open
 from torch import Tensor
 from torch.nn import functional
 
-from synface.arrays import Floats
+from synface._support.arrays import Floats
 from synface.errors import SynfaceError
+from synface.studio.precision import FrozenLinear, has_int8
 from synface.timebase import HOP, SAMPLE_RATE
 
 STRIDE = 2  # 10 ms frames to each position of the encoder
@@ -23,44 +24,38 @@ ENCODING_SIZE = len(_TAPS) * _WIDTH + STRIDE * _BANDS
 STEPS_PER_UNIT = 32  # of an encoding, which is stored in 8 bits
 _LOUD_LEVEL, _MOST_GAIN = 0.1, 300.0
 
-Encoding = NDArray[np.int8]  # (positions, ENCODING_SIZE)
-
-
-def fastest_type() -> torch.dtype:
-    """bfloat16 where the CPU has it; elsewhere it is slower than float32."""
-    return torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+WhisperEncoding = NDArray[np.int8]  # (positions, ENCODING_SIZE)
 
 
 class WhisperEncoder:
     """Loads the encoder's half of a `model.safetensors` file."""
 
     def __init__(self, path: Path) -> None:
-        self._type, prefix = fastest_type(), "model.encoder."
+        prefix = "model.encoder."
         try:
             with safe_open(path, "pt") as file:
                 names = [name for name in file.keys() if name.startswith(prefix)]  # noqa: SIM118
-                self._weights = {
-                    name.removeprefix(prefix): file.get_tensor(name).to(self._type)
-                    for name in names
-                }
+                weights = {n.removeprefix(prefix): file.get_tensor(n).float() for n in names}
         except (SafetensorError, OSError) as error:
             raise SynfaceError(f"{path} is damaged or not a safetensors file ({error})") from None
-        first = self._weights.get("conv1.weight")
+        first = weights.get("conv1.weight")
         if first is None or first.shape != (_WIDTH, _BANDS, 3):
             raise SynfaceError(f"{path} is not whisper-base, which the teacher was trained on")
+        self._layers = [_Layer(weights, f"layers.{n}.") for n in range(max(_TAPS))]
+        self._weights = {name: w for name, w in weights.items() if not name.startswith("layers.")}
         self._filters = torch.from_numpy(_mel_filters())
 
     @torch.inference_mode()
-    def encode(self, audio: Floats) -> Encoding:
+    def encode(self, audio: Floats) -> WhisperEncoding:
         """16 kHz audio of a whole number of positions -> three layers beside two log-mel frames."""
         mel = self._log_mel(audio)
-        x = self._convolve("conv2", self._convolve("conv1", mel.to(self._type), 1), STRIDE).T
-        x = x + self._weights["embed_positions.weight"][: len(x)]
+        x = self._convolve("conv2", self._convolve("conv1", mel, 1), STRIDE).T
+        x = x.contiguous() + self._weights["embed_positions.weight"][: len(x)]
         taps = []
-        for layer in range(max(_TAPS)):
-            x = self._layer(f"layers.{layer}.", x)
-            if layer + 1 in _TAPS:
-                taps.append(functional.layer_norm(x.float(), (_WIDTH,)))
+        for number, layer in enumerate(self._layers, 1):
+            x = layer(x)
+            if number in _TAPS:
+                taps.append(functional.layer_norm(x, (_WIDTH,)))
         joined = torch.cat([*taps, 2 * mel.T.reshape(len(x), -1)], 1)
         return joined.mul_(STEPS_PER_UNIT).round_().clamp_(-127, 127).to(torch.int8).numpy()
 
@@ -81,23 +76,28 @@ class WhisperEncoder:
         weight, bias = self._weights[f"{name}.weight"], self._weights[f"{name}.bias"]
         return functional.gelu(functional.conv1d(x, weight, bias, stride, padding=1))
 
-    def _layer(self, layer: str, x: Tensor) -> Tensor:
-        def linear(name: str, x: Tensor) -> Tensor:
-            weight = self._weights[f"{layer}{name}.weight"]
-            return functional.linear(x, weight, self._weights.get(f"{layer}{name}.bias"))
 
-        def normalise(name: str, x: Tensor) -> Tensor:
-            gain, bias = (self._weights[f"{layer}{name}.{part}"] for part in ("weight", "bias"))
-            return functional.layer_norm(x, (_WIDTH,), gain, bias)
+class _Layer:
+    """Self-attention, then a feed-forward block."""
 
-        y = normalise("self_attn_layer_norm", x)
-        query, key, value = (
-            linear(f"self_attn.{part}_proj", y).view(1, len(x), _HEADS, -1).transpose(1, 2)
-            for part in "qkv"
-        )
-        attended = functional.scaled_dot_product_attention(query, key, value)
-        x = x + linear("self_attn.out_proj", attended.transpose(1, 2).reshape(x.shape))
-        return x + linear("fc2", functional.gelu(linear("fc1", normalise("final_layer_norm", x))))
+    def __init__(self, weights: dict[str, Tensor], prefix: str) -> None:
+        def linear(*names: str, norm: str = "") -> FrozenLinear:
+            weight = torch.cat([weights[f"{prefix}{name}.weight"] for name in names])
+            bias = torch.cat([weights.get(f"{prefix}{n}.bias", torch.zeros(_WIDTH)) for n in names])
+            if norm:  # its gain and offset join the matrix, and leave inputs of one size
+                bias = bias + weight @ weights[f"{prefix}{norm}.bias"]
+                weight = weight * weights[f"{prefix}{norm}.weight"]
+            return FrozenLinear(weight, bias, has_int8())
+
+        self._ask = linear(*(f"self_attn.{p}_proj" for p in "qkv"), norm="self_attn_layer_norm")
+        self._answer = linear("self_attn.out_proj")
+        self._up, self._down = linear("fc1", norm="final_layer_norm"), linear("fc2")
+
+    def __call__(self, x: Tensor) -> Tensor:
+        asked = self._ask(functional.layer_norm(x, (_WIDTH,))).view(1, len(x), 3, _HEADS, -1)
+        attended = functional.scaled_dot_product_attention(*asked.permute(2, 0, 3, 1, 4))
+        x = x + self._answer(attended.transpose(1, 2).reshape(x.shape))
+        return x + self._down(functional.gelu(self._up(functional.layer_norm(x, (_WIDTH,)))))
 
 
 def _mel_filters() -> Floats:

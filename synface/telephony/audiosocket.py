@@ -6,8 +6,8 @@ import uuid
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from synface.sinks.outputs import clock
-from synface.telephony.codecs import Encoding
+from synface.audio.codecs import Encoding
+from synface.runtime.pacing import clock
 from synface.telephony.line import Line
 from synface.telephony.streamed import Lobby, feed, take_turn
 from synface.telephony.switchboard import Switchboard

@@ -1,18 +1,18 @@
 """One direction of a telephone call, for a host program to feed."""
 
-from collections.abc import Callable
+import threading
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
-from synface import schema
-from synface.arrays import Floats, Shorts
+from synface._support import schema
+from synface._support.arrays import Floats, Shorts
+from synface.api.recognizer import Recognizer, pipeline_of
+from synface.audio.codecs import Codec, PayloadDecoder, make_encoding
 from synface.errors import SynfaceError
-from synface.lips.stream import Update
-from synface.recognizer import Recognizer
-from synface.telephony.codecs import Codec, Encoding, PayloadDecoder, make_encoding
+from synface.lips.frames import Update, extend
 from synface.telephony.concealment import Concealer
 
 _NOTHING = np.zeros(0, np.int16)
@@ -50,12 +50,13 @@ class Call:
         encoding = make_encoding(codec, sample_rate)
         if audio and recognizer.latency_ms is None:
             raise SynfaceError("audio=True needs a recognizer with a fixed latency_ms")
-        self._lips = recognizer.lips(encoding.rate, rig=rig, fps=fps)
+        pipeline = pipeline_of(recognizer)
+        self._lips = pipeline.lips(encoding.rate, pipeline.animator(rig, fps))
         self._decoder, self._concealer = PayloadDecoder(encoding), Concealer(encoding.rate)
         delay = round((recognizer.latency_ms or 0) * encoding.rate / 1000)
         self._delayed = np.zeros(delay, np.float32) if audio else None
-        self._time, self._closed = 0.0, False
-        self._tap: Callable[[Floats, int, float], None] | None = None  # samples, rate, end time
+        self._closed = False
+        self._lock = threading.Lock()  # the kernels run without the GIL
 
     @property
     def sample_rate(self) -> int:
@@ -75,7 +76,11 @@ class Call:
         heard = min(count, round(_HEARD_GAP * self.sample_rate))
         update = self._push(self._concealer.fill(heard))
         if count > heard:
-            update._extend(self._skip((count - heard) / self.sample_rate))
+            self._concealer = Concealer(self.sample_rate)
+            with self._lock:
+                extend(
+                    update, self._lips.skip((count - heard) / self.sample_rate, self.sample_rate)
+                )
             if self._delayed is not None:
                 update.audio = np.pad(update.audio, (0, count - heard))
         return update
@@ -84,7 +89,8 @@ class Call:
         """End the call, and return what remains. The last event and the last frame are at rest."""
         update = CallUpdate()
         if not self._closed:
-            update._extend(self._lips.flush())
+            with self._lock:
+                extend(update, self._lips.flush())
             if self._delayed is not None:
                 update.audio = _to_int16(self._delayed)
         self._closed = True
@@ -93,10 +99,8 @@ class Call:
     def _push(self, samples: Floats) -> CallUpdate:
         if self._closed:
             raise SynfaceError("the call is closed")
-        self._time += len(samples) / self.sample_rate
-        if self._tap:
-            self._tap(samples, self.sample_rate, self._time)
-        result = self._lips.push(samples)
+        with self._lock:
+            result = self._lips.push(samples)
         update = CallUpdate(result.events, result.frames, result.segments)
         if self._delayed is not None:
             line = np.concatenate([self._delayed, samples])
@@ -105,17 +109,6 @@ class Call:
                 line[len(samples) :].copy(),
             )
         return update
-
-    def _skip(self, seconds: float) -> Update:
-        """Come to rest, and go on `seconds` later."""
-        self._time += seconds
-        self._concealer = Concealer(self.sample_rate)
-        return self._lips._skip(seconds, self.sample_rate)
-
-    def _recode(self, encoding: Encoding) -> Update:
-        """Take payloads of another kind from now on, as after a renegotiation."""
-        before, self._decoder = self.sample_rate, PayloadDecoder(encoding)
-        return self._skip(0) if encoding.rate != before else Update()
 
 
 def _to_int16(samples: Floats) -> Shorts:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from synface.telephony.codecs import Encoding
+from synface.audio.codecs import Encoding
 
 _LONGEST_SILENCE = 10.0  # seconds that timestamps may run ahead of the clock and still be believed
 _OLDEST = 2.0  # seconds by which a packet may be out of order

@@ -4,7 +4,7 @@ import ipaddress
 import re
 from dataclasses import dataclass
 
-Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+Subnet = ipaddress.IPv4Network | ipaddress.IPv6Network
 HANDSHAKE_SECONDS = 5.0
 _BURST = 10.0  # seconds of audio that may come at once, as after a stall in the network
 _LEAST_COST = 0.005  # seconds that any message counts for, so that tiny ones cannot flood
@@ -12,10 +12,10 @@ _LEAST_COST = 0.005  # seconds that any message counts for, so that tiny ones ca
 
 @dataclass(frozen=True)
 class Limits:
-    calls: int = 64
+    calls: int = 150
     idle_seconds: float = 30.0
     speed: float = 4.0  # times real time
-    senders: tuple[Network, ...] = ()  # none listed: anyone who can reach the port
+    senders: tuple[Subnet, ...] = ()  # none listed: anyone who can reach the port
 
     def allows(self, host: str) -> bool:
         if not self.senders:

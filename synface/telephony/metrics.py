@@ -1,15 +1,20 @@
 """A server's counters, and the HTTP endpoint for them and for health checks."""
 
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import accumulate
+
 from aiohttp import web
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
     CollectorRegistry,
     Counter,
     Gauge,
-    Histogram,
+    Metric,
     ProcessCollector,
     generate_latest,
 )
+from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily
 
 _BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5)
 
@@ -20,7 +25,6 @@ class Metrics:
         ProcessCollector(registry=registry)
         self.active = Gauge("synface_calls_active", "Calls in progress.", registry=registry)
         self.calls = Counter("synface_calls", "Calls started.", registry=registry)
-        self.audio = Counter("synface_audio_seconds", "Audio recognised.", registry=registry)
         self.gaps = Counter("synface_gap_seconds", "Audio lost or never sent.", registry=registry)
         self.dropped = Counter(
             "synface_dropped",
@@ -28,11 +32,24 @@ class Metrics:
             ["reason"],
             registry=registry,
         )
-        self.handling = Histogram(
+        # Every packet changes these, and the library's own counters would take a lock for each.
+        self.audio_seconds = self._waited = 0.0
+        self._packets = [0] * (len(_BUCKETS) + 1)
+        registry.register(self)
+
+    def handled(self, dues: list[float], now: float) -> None:
+        """Count packets that have been recognised by `now`."""
+        for due in dues:
+            self._packets[bisect_left(_BUCKETS, now - due)] += 1
+            self._waited += now - due
+
+    def collect(self) -> Iterator[Metric]:
+        yield CounterMetricFamily("synface_audio_seconds", "Audio recognised.", self.audio_seconds)
+        yield HistogramMetricFamily(
             "synface_packet_seconds",
             "From when a packet of audio is due until it has been recognised.",
-            buckets=_BUCKETS,
-            registry=registry,
+            list(zip([*map(str, _BUCKETS), "+Inf"], accumulate(self._packets), strict=True)),
+            self._waited,
         )
 
     def application(self) -> web.Application:

@@ -7,11 +7,11 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
-from synface.sinks.outputs import clock
-from synface.telephony.codecs import Encoding
+from synface.audio.codecs import Encoding
+from synface.runtime.pacing import clock
 from synface.telephony.jitter import JitterBuffer
 from synface.telephony.line import Line
-from synface.telephony.switchboard import Switchboard
+from synface.telephony.switchboard import TICK, Switchboard
 
 MAX_PACKET = 8192
 PAYLOAD_TYPES = {
@@ -27,6 +27,7 @@ _RTCP = range(64, 96)  # when it shares the port
 _EVENT_BYTES = 4  # a telephone-event, whose payload type is negotiated
 _ON_PROBATION = 1024
 _TURN = 0.001  # seconds of work on one call's backlog, before the others have theirs
+_MOST_AT_ONCE = 500  # packets read before the calls have their tick
 _HEADER = struct.Struct(">BBHII")
 
 
@@ -62,7 +63,7 @@ class _Session:
             return
         self.line.allowance.spend(len(packet.payload) / encoding.bytes_a_second)
         self.buffer.put(packet.sequence, packet.timestamp, packet.payload, encoding, now)
-        self.line.wake = min(self.line.wake, self.buffer.next_due)
+        self.line.expect(self.buffer.next_due)
 
     def play(self, now: float) -> float:
         line, start = self.line, clock()
@@ -78,14 +79,14 @@ class _Session:
         return self.buffer.next_due
 
 
-class _Receiver(asyncio.DatagramProtocol):
+class _Reception:
     def __init__(self, board: Switchboard, delay: float, types: Mapping[int, Encoding]) -> None:
-        self._board, self._delay, self._types = board, delay, {**PAYLOAD_TYPES, **types}
+        self.board, self._delay, self._types = board, delay, {**PAYLOAD_TYPES, **types}
         self._sessions: dict[tuple[Any, int], _Session] = {}
         self._probation: dict[tuple[Any, int], tuple[Packet, float]] = {}
 
-    def datagram_received(self, data: bytes, sender: Any) -> None:
-        board, packet, now = self._board, parse_packet(data), clock()
+    def receive(self, data: bytes, sender: Any, now: float) -> None:
+        board, packet = self.board, parse_packet(data)
         session = self._sessions.get((sender, packet.ssrc)) if packet else None
         if session is None and not board.admits(sender[0]):
             return
@@ -112,10 +113,10 @@ class _Receiver(asyncio.DatagramProtocol):
             if len(self._probation) > _ON_PROBATION:
                 del self._probation[next(iter(self._probation))]
             return None
-        line = self._board.open(f"{packet.ssrc:08x}")
+        line = self.board.open(f"{packet.ssrc:08x}")
         if line is None:
             return None
-        session = self._sessions[key] = _Session(self._board, line, self._delay)
+        session = self._sessions[key] = _Session(self.board, line, self._delay)
         line.on_end = lambda: self._sessions.pop(key)
         session.receive(first, self._types[first.payload_type], arrival)
         return session
@@ -127,12 +128,30 @@ async def serve_rtp(
 ) -> AsyncIterator[None]:
     with suppress(OSError):
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-    loop = asyncio.get_running_loop()
-    transport, _ = await loop.create_datagram_endpoint(
-        lambda: _Receiver(board, delay, types), sock=listener
-    )
-    vars(transport)["max_size"] = 65_536  # asyncio's 256 KB costs a fresh mapping for each packet
+    listener.setblocking(False)
+    reader = asyncio.create_task(_read(listener, _Reception(board, delay, types)))
     try:
         yield
     finally:
-        transport.close()
+        reader.cancel()
+
+
+async def _read(listener: socket.socket, reception: _Reception) -> None:
+    """Drain the socket once a tick. Waking for each packet would cost more than parsing it."""
+    loop, size = asyncio.get_running_loop(), MAX_PACKET + 1
+    while True:
+        try:
+            data, sender = await loop.sock_recvfrom(listener, size)
+            now = clock()
+            for _ in range(_MOST_AT_ONCE):
+                reception.receive(data, sender, now)
+                data, sender = listener.recvfrom(size)
+            reception.receive(data, sender, now)
+        except BlockingIOError:
+            await asyncio.sleep(TICK)
+            continue
+        except OSError:  # Windows reports an oversized packet, or an earlier send's failure, here
+            pass
+        except Exception as error:  # one packet must not stop all calls
+            reception.board.refuse("error", f"internal error {error!r}")
+        await asyncio.sleep(0)

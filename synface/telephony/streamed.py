@@ -2,8 +2,8 @@
 
 import asyncio
 
-from synface.sinks.outputs import clock
-from synface.telephony.codecs import Encoding
+from synface.audio.codecs import Encoding
+from synface.runtime.pacing import clock
 from synface.telephony.limits import HANDSHAKE_SECONDS, Allowance
 from synface.telephony.line import Line
 from synface.telephony.switchboard import Switchboard

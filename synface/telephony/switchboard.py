@@ -3,16 +3,17 @@
 import asyncio
 import logging
 
-from synface.recognizer import Recognizer
+from synface.lips.tracker import track_together
+from synface.runtime.outlet import Outlet
+from synface.runtime.outputs import Outputs
+from synface.runtime.pacing import clock
 from synface.sinks.osc import message
-from synface.sinks.outputs import Channel, Outputs, clock
-from synface.telephony.call import Call
 from synface.telephony.limits import Limits, safe_id
 from synface.telephony.line import Line
 from synface.telephony.metrics import Metrics
 
 log = logging.getLogger("synface")
-_TICK = 0.002
+TICK = 0.002
 _HOUSEKEEPING = 0.1
 _COMPLAINT_EVERY = 10.0
 
@@ -25,7 +26,6 @@ class Switchboard:
 
     def __init__(
         self,
-        recognizer: Recognizer,
         outputs: Outputs,
         limits: Limits,
         follow: str = "",
@@ -33,7 +33,7 @@ class Switchboard:
     ) -> None:
         self.limits, self.metrics = limits, Metrics()
         self.lines: dict[str, Line] = {}
-        self._recognizer, self._outputs = recognizer, outputs
+        self._outputs = outputs
         self._follow, self._tag_calls = safe_id(follow).lower() if follow else "", tag_calls
         self._plain, self._announce = (
             outputs.encoder(),
@@ -54,10 +54,9 @@ class Switchboard:
         base = name = safe_id(name)
         for number in range(2, len(self.lines) + 2):
             name = f"{base}-{number}" if name in self.lines else name
-        call = Call(self._recognizer)
-        channel = Channel(self._outputs, [], lead=False)
-        line = self.lines[name] = Line(name, call, channel, self.metrics, self.limits.speed)
-        channel.name = name
+        outlet = Outlet(self._outputs, [], lead=False)
+        line = self.lines[name] = Line(name, outlet, self.metrics, self.limits.speed)
+        outlet.name = name
         self._tell(line, "start")
         self._route(line)
         self.metrics.calls.inc()
@@ -100,10 +99,8 @@ class Switchboard:
                 if not self.lines:
                     self._busy.clear()
                     await self._busy.wait()
-                await asyncio.sleep(_TICK)
-                now = clock()
-                for line in [line for line in self.lines.values() if line.wake <= now]:
-                    self._tick(line, now)
+                await asyncio.sleep(TICK)
+                self._tick(now := clock())
                 if now - checked > _HOUSEKEEPING:
                     checked, oldest = now, now - self.limits.idle_seconds
                     for line in [
@@ -114,19 +111,35 @@ class Switchboard:
             for line in reversed(list(self.lines.values())):
                 self.end(line, "the server stopped")
 
-    def _tick(self, line: Line, now: float) -> None:
-        try:
-            line.tick(now)
-        except Exception as error:  # one call's trouble must not end the others
-            self.refuse("error")
-            self.end(line, f"internal error {error!r}")
+    def _tick(self, now: float) -> None:
+        """Recognise all calls' audio in one batch. One call's trouble must not end the others."""
+        sounding: list[Line] = []
+        pushes = []
+        for line in [line for line in self.lines.values() if line.wake <= now]:
+            try:
+                if (samples := line.collect(now)) is None:
+                    line.show(None)
+                else:
+                    sounding.append(line)
+                    pushes.append((line.lips, samples))
+            except Exception as error:
+                self._fail(line, error)
+        for line, update in zip(sounding, track_together(pushes), strict=True):
+            try:
+                line.show(update)
+            except Exception as error:
+                self._fail(line, error)
+
+    def _fail(self, line: Line, error: Exception) -> None:
+        self.refuse("error")
+        self.end(line, f"internal error {error!r}")
 
     def _route(self, line: Line) -> None:
         # An avatar program knows one face, so its presets get the lead call and nothing else.
         if self._announce:
             alone = len(self.lines) == 1 and not self._tag_calls and not self._follow
             for other in () if alone else filter(None, (self._untagged, line)):
-                other.channel.encoders.append(self._outputs.encoder(f"/call/{other.name}"))
+                other.outlet.encoders.append(self._outputs.encoder(f"/call/{other.name}"))
             self._untagged = line if alone else None
         self._choose_lead()
 
@@ -134,9 +147,9 @@ class Switchboard:
         if self._lead is None:
             wanted = (line for line in self.lines.values() if self._follow in line.name.lower())
             if lead := next(wanted, None):
-                self._lead, lead.channel.lead = lead, True
+                self._lead, lead.outlet.lead = lead, True
                 if not self._tag_calls:
-                    lead.channel.encoders.append(self._plain)
+                    lead.outlet.encoders.append(self._plain)
                     self._tell(lead, "lead")
 
     def _tell(self, line: Line, what: str) -> None:

@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from synface.sinks.outputs import clock
-from synface.telephony.codecs import Encoding
+from synface.audio.codecs import Encoding
+from synface.runtime.pacing import clock
 from synface.telephony.limits import Allowance
 from synface.telephony.line import Line
 from synface.telephony.streamed import Lobby, feed, take_turn

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from synface.arrays import Ints, Shorts
-from synface.atomic import replacing
-from synface.manifest import Clip
-from synface.sources.files import read_speech
+from synface._support.arrays import Ints, Shorts
+from synface._support.atomic import replacing
+from synface.audio.files import read_speech
+from synface.evaluation.manifest import Clip
+from synface.recognition.hmm import states_of
 from synface.timebase import HOP
 
 _EDGE_FRAMES = 35  # silence kept at each end of a clip; more teaches little and costs as much
@@ -23,17 +24,17 @@ _EDGE_FRAMES = 35  # silence kept at each end of a clip; more teaches little and
 @dataclass(frozen=True)
 class Corpus:
     audio: Shorts  # 16 kHz, memory-mapped
-    states: Shorts  # (frames,): 3 * phone + state
+    states: Shorts  # (frames,): HMM states
     starts: Ints  # first frame of each clip
     sources: list[str]  # of each clip
     path: Path  # of the audio; what is derived from it is cached under the same name
 
 
 def state_labels(clip: Clip, phones: Sequence[str]) -> Shorts:
-    """The state, 3 * phone + position, of each frame of a clip."""
-    first = np.array([3 * phones.index(segment.phone) for segment in clip.phones])
+    """The HMM state of each frame of a clip."""
+    states = states_of([phones.index(segment.phone) for segment in clip.phones])
     lengths = np.array([segment.states for segment in clip.phones])
-    return np.repeat((first[:, None] + np.arange(3)).ravel(), lengths.ravel()).astype(np.int16)
+    return np.repeat(states.ravel(), lengths.ravel()).astype(np.int16)
 
 
 def load_corpus(clips: list[Clip], phones: Sequence[str], silence: str, cache: Path) -> Corpus:

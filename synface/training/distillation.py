@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from synface.arrays import Floats
-from synface.phones import STATES_PER_PHONE
+from synface._support.arrays import Floats
 from synface.recognition.alignment import force_align
+from synface.recognition.hmm import STATES_PER_PHONE, states_of
 from synface.studio.teacher import Teacher
 from synface.studio.whisper import STRIDE
 from synface.training.corpus import Corpus, cache_results, fingerprint
@@ -51,6 +51,6 @@ def realign(corpus: Corpus, taught: Targets, states: int) -> Corpus:
         np.put_along_axis(scores, taught.states[start:end], heard, 1)
         lengths = force_align(scores, phones.tolist(), [False] * len(phones))
         if lengths is not None:
-            path = STATES_PER_PHONE * phones[:, None] + np.arange(STATES_PER_PHONE)
+            path = states_of(phones)
             own[:] = np.repeat(path.ravel(), lengths.ravel())
     return replace(corpus, states=labels)

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 import torch
 
-from synface.recognition.samples import to_mono
-from synface.studio.whisper import ENCODING_SIZE, STRIDE, Encoding, WhisperEncoder
+from synface.audio.samples import to_mono
+from synface.studio.whisper import ENCODING_SIZE, STRIDE, WhisperEncoder, WhisperEncoding
 from synface.timebase import HOP
 from synface.training.corpus import Corpus, cache_results
 
@@ -23,7 +23,7 @@ def piece_edges(corpus: Corpus) -> list[tuple[int, int]]:
     return [piece for edges in parts for piece in pairwise(edges)]
 
 
-def encode_corpus(corpus: Corpus, encoder: WhisperEncoder) -> Encoding:
+def encode_corpus(corpus: Corpus, encoder: WhisperEncoder) -> WhisperEncoding:
     """Memory-mapped. Position p holds the corpus's frames from p * STRIDE."""
 
     def encode(start: int, end: int) -> bytes:

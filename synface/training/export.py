@@ -4,14 +4,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from synface.arrays import Floats, Shorts
-from synface.phones import STATES_PER_PHONE
-from synface.recognition.model import Header, Model
-from synface.training.network import Network
+from synface._support.arrays import Floats, Shorts
+from synface.recognition.hmm import FIRST, STATES_PER_PHONE, phone_of, position_of, sum_by_phone
+from synface.recognition.model import Model, ModelHeader
+from synface.training.network import TorchNetwork
 
 
 def export_model(
-    network: Network, header: Header, states: Shorts, sample: tuple[Floats, Shorts]
+    network: TorchNetwork, header: ModelHeader, states: Shorts, sample: tuple[Floats, Shorts]
 ) -> Model:
     """`states` labels the whole corpus; `sample` is rows of features with their states."""
     arrays = _weights(network, header) | hmm_tables(states, header.states)
@@ -21,13 +21,13 @@ def export_model(
     return Model(header, arrays | {"similarity": similarity_table(heads[0], labels.T, header)})
 
 
-def import_weights(network: Network, model: Model) -> None:
+def import_weights(network: TorchNetwork, model: Model) -> None:
     """Give a network of the same shape the weights of a model file."""
     names = _names(model.header)
     network.load_state_dict({names[name]: torch.from_numpy(model.arrays[name]) for name in names})
 
 
-def _names(header: Header) -> dict[str, str]:
+def _names(header: ModelHeader) -> dict[str, str]:
     """The name in torch of each array of the model file."""
     layers = {"input": "input.{}"}
     for n, kind in enumerate(header.blocks):
@@ -41,7 +41,7 @@ def _names(header: Header) -> dict[str, str]:
     return {f"{name}.{part}": path.format(part) for name, path in layers.items() for part in parts}
 
 
-def _weights(network: Network, header: Header) -> dict[str, Floats]:
+def _weights(network: TorchNetwork, header: ModelHeader) -> dict[str, Floats]:
     tensors = network.state_dict()
     return {name: tensors[path].numpy().copy() for name, path in _names(header).items()}
 
@@ -50,8 +50,8 @@ def hmm_tables(states: Shorts, count: int) -> dict[str, Floats]:
     """State priors, self-loop probabilities and a phone bigram, each with one count added."""
     frames = np.bincount(states, minlength=count) + 2.0
     visits = states[np.diff(states, prepend=-1) != 0]
-    phones = states[(np.diff(states, prepend=-1) != 0) & (states % 3 == 0)] // 3
-    pairs = np.ones((count // 3, count // 3))
+    phones = phone_of(visits[position_of(visits) == FIRST])
+    pairs = np.ones((count // STATES_PER_PHONE,) * 2)
     np.add.at(pairs, (phones[:-1], phones[1:]), 1)
     tables = {
         "priors": frames / frames.sum(),
@@ -61,11 +61,11 @@ def hmm_tables(states: Shorts, count: int) -> dict[str, Floats]:
     return {name: table.astype(np.float32) for name, table in tables.items()}
 
 
-def similarity_table(logits: Tensor, states: Shorts, header: Header) -> Floats:
+def similarity_table(logits: Tensor, states: Shorts, header: ModelHeader) -> Floats:
     """The Bhattacharyya overlap of each two phones' mean posteriors. `states` labels `logits`."""
     posteriors = logits[..., : header.states].softmax(-1)
-    by_phone = posteriors.reshape(-1, len(header.phones), STATES_PER_PHONE).sum(-1).numpy()
+    by_phone = sum_by_phone(posteriors.flatten(0, -2).numpy())
     confusions = np.eye(len(header.phones))
-    np.add.at(confusions, states.ravel() // STATES_PER_PHONE, by_phone)
+    np.add.at(confusions, phone_of(states.ravel()), by_phone)
     roots = np.sqrt(confusions / confusions.sum(axis=1, keepdims=True))
     return (roots @ roots.T).astype(np.float32)

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from synface.studio.precision import has_bfloat16
 from synface.training.loss import Objective
-from synface.training.network import Network
+from synface.training.network import TorchNetwork
 from synface.training.optimiser import Optimiser
 from synface.training.recipe import Recipe
 
@@ -22,11 +23,13 @@ class Learner:
     Groups of rows take turns at random, so that one batch says little about the next.
     """
 
-    def __init__(self, recipe: Recipe, network: Network, objective: Objective, rank: int) -> None:
+    def __init__(
+        self, recipe: Recipe, network: TorchNetwork, objective: Objective, rank: int
+    ) -> None:
         self.recipe, self.network, self.objective, self.rank = recipe, network, objective, rank
         plan = recipe.schedule
         self.carried = [network.rest(plan.rows) for _ in range(plan.groups)]
-        self.half = torch.cpu._is_avx512_bf16_supported()  # elsewhere bfloat16 is slower
+        self.half = has_bfloat16()
         self.runner: torch.nn.Module = network
         if torch.distributed.is_initialized():
             self.runner = torch.nn.parallel.DistributedDataParallel(network)
@@ -39,7 +42,9 @@ class Learner:
         for state in self.carried:
             state[:, :, torch.from_numpy(rng.random(plan.rows) > _KEEP_STATE)] = 0
         reach = max(delays)
-        padded = [torch.cat([t[:, :1].expand(-1, reach, -1), t], 1).transpose(0, 1) for t in targets]
+        padded = [
+            torch.cat([t[:, :1].expand(-1, reach, -1), t], 1).transpose(0, 1) for t in targets
+        ]
         done = [0] * plan.groups
         turns = rng.permutation(np.repeat(range(plan.groups), plan.chunks))
         for step, group in enumerate(turns, number * len(turns)):

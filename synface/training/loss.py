@@ -9,10 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from synface.arrays import Floats, Ints, Shorts
-from synface.jit import kernel
-from synface.phones import STATES_PER_PHONE, VISEMES
-from synface.recognition.model import Header
+from synface._support.arrays import Floats, Ints, Shorts
+from synface._support.jit import kernel
+from synface.phones import VISEMES
+from synface.recognition.hmm import STATES_PER_PHONE
+from synface.recognition.model import ModelHeader
 from synface.training.recipe import Schedule
 
 _VISEME_COUNT = len(VISEMES)
@@ -31,7 +32,7 @@ class Objective(NamedTuple):
         return _Loss.apply(*rows, self)
 
 
-def make_objective(header: Header, schedule: Schedule) -> Objective:
+def make_objective(header: ModelHeader, schedule: Schedule) -> Objective:
     shown = np.array([VISEMES.index(header.visemes[phone]) for phone in header.phones], np.int64)
     values, edges = header.feature_layout()
     return Objective(

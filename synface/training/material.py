@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from synface.arrays import Floats
+from synface._support.arrays import Floats
+from synface._support.schema import unknown
+from synface.audio.files import find_audio, read_speech
 from synface.errors import SynfaceError
-from synface.manifest import Clip, read_manifest
-from synface.phones import SILENCE, load_features, load_visemes, middle_state
-from synface.recognition.model import Header
-from synface.schema import unknown
-from synface.sources.files import find_audio, read_speech
+from synface.evaluation.manifest import Clip, read_manifest
+from synface.phones import SILENCE
+from synface.recognition.hmm import middle_state
+from synface.recognition.model import ModelHeader
+from synface.recognition.phone_classes import load_features, load_visemes
 from synface.training.augment.soundfont import cached_tunes
 from synface.training.augment.speaker import HUMMED_PHONE, Speaker
 from synface.training.augment.surroundings import Surroundings
@@ -32,7 +34,7 @@ class Places:
 
 @dataclass
 class Material:
-    header: Header
+    header: ModelHeader
     rows: Rows
     dev: dict[str, list[Clip]]
 
@@ -58,7 +60,7 @@ def gather(recipe: Recipe, places: Places, rank: int = 0, processes: int = 1) ->
     return Material(header, rows, dev)
 
 
-def _header(recipe: Recipe, clips: list[Clip]) -> Header:
+def _header(recipe: Recipe, clips: list[Clip]) -> ModelHeader:
     data, augment, shape = recipe.data, recipe.augment, recipe.network
     phones = sorted({SILENCE} | {segment.phone for clip in clips for segment in clip.phones})
     for phone in (*augment.held_vowels, *augment.formants, *[HUMMED_PHONE] * (augment.hummed > 0)):
@@ -66,11 +68,11 @@ def _header(recipe: Recipe, clips: list[Clip]) -> Header:
             raise unknown("phone in augment:", phone, phones)
     features = load_features(data.articulation, phones) if data.articulation else {}
     visemes = load_visemes(data.visemes, phones)
-    return Header(phones, visemes, features, shape.width, shape.blocks, shape.delays)
+    return ModelHeader(phones, visemes, features, shape.width, shape.blocks, shape.delays)
 
 
 def _consult_teacher(
-    recipe: Recipe, places: Places, header: Header, corpus: Corpus
+    recipe: Recipe, places: Places, header: ModelHeader, corpus: Corpus
 ) -> tuple[Corpus, Targets | None]:
     from synface.studio.teacher import load_teacher  # these need the `studio` extra
     from synface.training.distillation import realign, teacher_targets

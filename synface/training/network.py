@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from synface.recognition.features import FEATURES
-from synface.training.recipe import Shape
+from synface.training.recipe import NetworkShape
 
 
 def _normalise(x: Tensor) -> Tensor:
@@ -32,14 +32,14 @@ class _FeedForward(nn.Module):
         return x + self.down(self.up(_normalise(x)).relu_()), state
 
 
-class Network(nn.Module):
+class TorchNetwork(nn.Module):
     """Residual LSTM and feed-forward blocks under one head for each delay.
 
     The head for delay d describes the frame d frames back: its phone state, then its
     articulatory features.
     """
 
-    def __init__(self, shape: Shape, outputs: int) -> None:
+    def __init__(self, shape: NetworkShape, outputs: int) -> None:
         super().__init__()
         self.shape = shape
         kinds = {"lstm": _Recurrent, "mlp": _FeedForward}

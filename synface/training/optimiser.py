@@ -5,9 +5,32 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from synface.studio.precision import has_bfloat16
 from synface.training.recipe import Schedule
 
 _WARM_UP_STEPS = 100
+
+
+class _Muon(torch.optim.Muon):
+    """torch's own works in bfloat16, which takes five times as long on a CPU without it."""
+
+    @torch.no_grad()
+    def step(self, closure: None = None) -> None:  # type: ignore[override]
+        if has_bfloat16():
+            super().step()
+            return
+        (group,) = self.param_groups
+        (a, b, c), momentum = group["ns_coefficients"], group["momentum"]
+        for matrix in group["params"]:
+            mean = self.state[matrix].setdefault("momentum_buffer", torch.zeros_like(matrix))
+            update = matrix.grad.lerp(mean.lerp_(matrix.grad, 1 - momentum), momentum)
+            is_tall = matrix.shape[0] > matrix.shape[1]
+            x = (update.T if is_tall else update) / update.norm().clamp(min=group["eps"])
+            for _ in range(group["ns_steps"]):  # Newton-Schulz: all singular values near 1
+                gram = x @ x.T
+                x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+            matrix.mul_(1 - group["lr"] * group["weight_decay"])
+            matrix.sub_(x.T if is_tall else x, alpha=group["lr"] * 0.2 * max(matrix.shape) ** 0.5)
 
 
 class Optimiser:
@@ -20,7 +43,7 @@ class Optimiser:
             torch.optim.AdamW(others, betas=(0.9, 0.98), fused=True, **shared)
         ]
         if matrices:
-            muon = torch.optim.Muon(matrices, adjust_lr_fn="match_rms_adamw", ns_steps=4, **shared)
+            muon = _Muon(matrices, adjust_lr_fn="match_rms_adamw", ns_steps=4, **shared)
             self.parts.append(muon)
 
     def descend(self, loss: Tensor, step: int, steps: int) -> None:

@@ -4,10 +4,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from synface import schema
-from synface.bundled import config_names, find_config
+from synface._support import schema
+from synface._support.bundled import config_names, find_config
+from synface._support.schema import Between
 from synface.errors import SynfaceError
-from synface.schema import Between
 
 Share = Annotated[float, Between(0, 1)]
 Count = Annotated[int, Between(1)]
@@ -27,7 +27,7 @@ class Data:
 
 
 @dataclass
-class Shape:
+class NetworkShape:
     width: Annotated[int, Between(32, 1024)] = 192
     blocks: list[Literal["lstm", "mlp"]] = field(default_factory=lambda: ["lstm", "lstm"])
     delays: list[Annotated[int, Between(0, 29)]] = field(default_factory=lambda: [0, 1, 2, 3, 4])
@@ -95,7 +95,7 @@ class Schedule:
 class Recipe:
     seed: Annotated[int, Between(0)] = 0
     data: Data = field(default_factory=Data)
-    network: Shape = field(default_factory=Shape)
+    network: NetworkShape = field(default_factory=NetworkShape)
     augment: Augment = field(default_factory=Augment)
     schedule: Schedule = field(default_factory=Schedule)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from synface.arrays import Floats, Ints
+from synface._support.arrays import Floats, Ints
 from synface.recognition.features import FEATURES, make_front_end, push_audio
 from synface.training.augment.speaker import Speaker
 from synface.training.augment.surroundings import Surroundings

@@ -13,24 +13,22 @@ from torch import distributed
 from torch.utils.data import DataLoader, Dataset
 from tqdm import tqdm
 
-from synface import schema
-from synface.atomic import replacing
-from synface.config import Config
+from synface._support import schema
+from synface._support.atomic import replacing
+from synface._support.text import reason
+from synface.api.configuration import Config
+from synface.api.pipeline import Pipeline, make_setup
+from synface.audio.files import read_speech
 from synface.errors import SynfaceError
-from synface.evaluation.metrics import summarise
-from synface.evaluation.scoring import Scorer, recognise
-from synface.manifest import Clip
+from synface.evaluation.manifest import Clip
+from synface.evaluation.scoring import score_clips
 from synface.recognition.model import Model, load_model, save_model
-from synface.recognition.network import quantise_network
-from synface.recognizer import make_setup
-from synface.sources.files import read_speech
-from synface.text import reason
-from synface.timebase import SAMPLE_RATE
+from synface.recognition.setup import pack_model
 from synface.training.export import export_model, import_weights
 from synface.training.learner import Learner
 from synface.training.loss import make_objective
 from synface.training.material import Material, Places, gather
-from synface.training.network import Network
+from synface.training.network import TorchNetwork
 from synface.training.recipe import Recipe
 
 _SAMPLE_ROWS = 128  # that the similarity table is measured on
@@ -105,7 +103,7 @@ def _learner(recipe: Recipe, material: Material, rank: int, start_from: Path | N
     header = material.header
     torch.manual_seed(recipe.seed)
     torch.set_flush_denormal(True)
-    network = Network(recipe.network, header.outputs)
+    network = TorchNetwork(recipe.network, header.outputs)
     if start_from:
         model = load_model(start_from)
         if (model.header.layers(), model.header.phones) != (header.layers(), header.phones):
@@ -162,9 +160,5 @@ def _publish(learner: Learner, material: Material, folder: Path) -> None:
 
 def _score(model: Model, clips: list[Clip]) -> dict[str, float]:
     """Scores through the real engine, at the default latency."""
-    setup, scorer = (
-        make_setup(model, quantise_network(model), Config()),
-        Scorer(model.header.visemes),
-    )
-    heard = ((clip, recognise(setup, read_speech(clip.audio), SAMPLE_RATE)) for clip in clips)
-    return summarise(np.sum([scorer.count_events(*pair) for pair in heard], axis=0))
+    pipeline = Pipeline(Config(), make_setup(pack_model(model), Config()))
+    return score_clips(pipeline, ((clip, read_speech(clip.audio)) for clip in clips))

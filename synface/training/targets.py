@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synface.arrays import Floats, Ints, Shorts
+from synface._support.arrays import Floats, Ints, Shorts
 from synface.training.augment.take import MADE_UP
 
 LIKELIEST = 6  # states of the teacher's that are kept for each frame

@@ -10,13 +10,14 @@ from numpy.random import Generator
 from torch import Tensor
 from tqdm import tqdm
 
-from synface.arrays import Ints, Shorts
+from synface._support.arrays import Ints, Shorts
 from synface.errors import SynfaceError
 from synface.recognition.model import Model
 from synface.studio.download import find_whisper
 from synface.studio.network import FRAME_WIDTH, TeacherNetwork
+from synface.studio.precision import has_bfloat16
 from synface.studio.teacher import save_teacher
-from synface.studio.whisper import STRIDE, Encoding, WhisperEncoder, fastest_type
+from synface.studio.whisper import STRIDE, WhisperEncoder, WhisperEncoding
 from synface.training.corpus import Corpus, cache_results, fingerprint
 from synface.training.encodings import encode_corpus, piece_edges
 from synface.training.export import hmm_tables, similarity_table
@@ -47,7 +48,7 @@ def teach(recipe: Recipe, places: Places, output: Path) -> None:
     for step in (bar := tqdm(range(steps), "training", unit="step", disable=None)):
         encoding, states = next(batches)
         encoding *= torch.rand(len(encoding), 1, encoding.shape[2]) > _DROPPED * (1 - step / steps)
-        with torch.autocast("cpu", torch.bfloat16, fastest_type() == torch.bfloat16):
+        with torch.autocast("cpu", torch.bfloat16, has_bfloat16()):
             logits = network.head(network(encoding))
         loss = objective(logits, states[..., None], torch.ones(*states.shape, 1))
         if not loss.isfinite():
@@ -76,7 +77,7 @@ def _changed_corpus(rows: Rows, places: Places) -> Corpus:
 
 
 def _batches(
-    recipe: Recipe, parts: list[tuple[Corpus, Encoding]], rng: Generator
+    recipe: Recipe, parts: list[tuple[Corpus, WhisperEncoding]], rng: Generator
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Encodings (rows, positions, values) with their states (rows, frames), without end."""
     plan = recipe.schedule
@@ -91,8 +92,8 @@ def _batches(
 
 
 def _stretches(
-    recipe: Recipe, corpus: Corpus, encoding: Encoding, count: int, rng: Generator
-) -> Iterator[tuple[Encoding, Shorts]]:
+    recipe: Recipe, corpus: Corpus, encoding: WhisperEncoding, count: int, rng: Generator
+) -> Iterator[tuple[WhisperEncoding, Shorts]]:
     starts, ends = np.array(piece_edges(corpus)).T
     clips = np.searchsorted(corpus.starts, STRIDE * (starts + 1), "right") - 1
     weights = (ends - starts) * [recipe.data.repeats.get(corpus.sources[c], 1.0) for c in clips]
@@ -101,4 +102,7 @@ def _stretches(
     while True:
         pieces = rng.choice(len(starts), count, p=weights / weights.sum())
         positions = (rng.integers(starts[pieces], ends[pieces])[:, None] + offsets) % len(encoding)
-        yield np.asarray(encoding)[positions], states[positions].reshape(count, STRIDE * len(offsets))
+        yield (
+            np.asarray(encoding)[positions],
+            states[positions].reshape(count, STRIDE * len(offsets)),
+        )

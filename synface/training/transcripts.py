@@ -5,8 +5,8 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
-from synface.sources.files import find_audio
-from synface.text import read_text
+from synface._support.text import read_text
+from synface.audio.files import find_audio
 
 _BESIDE = (".txt", ".lab", ".TXT", ".normalized.txt")
 _WORD = re.compile(r"[^\W_]+(?:'[^\W_]+)*")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synface.arrays import Doubles, Ints
-from synface.jit import kernel
+from synface._support.arrays import Doubles, Ints
+from synface._support.jit import kernel
 from synface.words.alphabet import GAP, PAUSE, Phones, Timed, distances
 
 

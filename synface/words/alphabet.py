@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synface.arrays import Doubles
+from synface._support.arrays import Doubles
 from synface.errors import SynfaceError
-from synface.phones import SILENCE, load_features, load_visemes
+from synface.phones import SILENCE
+from synface.recognition.phone_classes import load_features, load_visemes
 
 Phones = bytes
 

@@ -1,4 +1,4 @@
-"""Words from N-best phone strings: the best path through P* o C o D o M, after Howell et al."""
+"""Words from N-best phone strings, through the WFST cascade P* o C o D o M of Howell et al."""
 
 import math
 from collections import Counter, defaultdict
@@ -79,8 +79,8 @@ def spoken(grammar: Grammar, spelling: Callable[[Phones], Iterable[int]] = list)
     sentences, variants = grammar.sentences, [[], *grammar.lexicon.values()]
     arcs, tree = list[Arc](), dict[tuple[int, int], int]()
     for arc in arcs_of(sentences):
-        arcs += [arc] * (not arc.gives)
-        for phones in variants[arc.gives]:
+        arcs += [arc] * (not arc.output)
+        for phones in variants[arc.output]:
             *stem, last = spelling(phones)
             at = arc.source
             for label in stem:
@@ -88,7 +88,7 @@ def spoken(grammar: Grammar, spelling: Callable[[Phones], Iterable[int]] = list)
                     tree[at, label] = sentences.num_states + len(tree)
                     arcs.append(Arc(at, tree[at, label], label, 0))
                 at = tree[at, label]
-            arcs.append(arc._replace(source=at, takes=last))
+            arcs.append(arc._replace(source=at, input=last))
         if len(arcs) > MAX_ARCS:
             raise SynfaceError(f"too many words: spelled out, they exceed {MAX_ARCS:,} phones")
     finals = {state: sentences.final(state).value for state in range(sentences.num_states)}

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from synface import schema
-from synface.atomic import replacing
-from synface.bundled import MODELS
+from synface._support import schema
+from synface._support.atomic import replacing
+from synface._support.bundled import MODELS
+from synface._support.text import read_text, reason
 from synface.errors import SynfaceError
-from synface.text import read_text, reason
 from synface.words.alphabet import GAP, PAUSE, Phones, parse_phones, spell
 from synface.words.confusions import Confusions, Row
-from synface.words.reader import STATES, Reader
+from synface.words.lip_reader import STATES, LipReader
 
 FORMAT, VERSION = "synface-confusions", 1
 BUNDLED = ("ear", "lips", "cues")
@@ -26,15 +26,15 @@ _MAX_COST = 1000.0
 
 
 @dataclass(frozen=True)
-class Channel:
+class ConfusionChannel:
     """A way for speech to reach a reader, and what gets confused on that way."""
 
     confusions: Confusions
-    reader: Reader | None = None  # None for sound
+    reader: LipReader | None = None  # None for sound
     controls: tuple[str, ...] = ()  # of the rig that the reader watches
 
 
-def load_channel(name: str | Path) -> Channel:
+def load_channel(name: str | Path) -> ConfusionChannel:
     """One of `BUNDLED`, or a file."""
     path = (
         MODELS / f"{str(name).lower()}.confusions" if str(name).lower() in BUNDLED else Path(name)
@@ -57,14 +57,14 @@ def load_channel(name: str | Path) -> Channel:
         raise SynfaceError(f"{path} is damaged or not a confusion file ({reason(error)})") from None
 
 
-def save_channel(channel: Channel, path: str | Path) -> None:
+def save_channel(channel: ConfusionChannel, path: str | Path) -> None:
     rows = {
         spell(unit): {spell(got): round(cost, 3) + 0.0 for got, cost in row.items()}
         for unit, row in channel.confusions.rows.items()
     }
     content: dict[str, Any] = {"format": FORMAT, "version": VERSION, "costs": rows}
     if channel.reader:
-        arrays = {field.name: getattr(channel.reader, field.name) for field in fields(Reader)}
+        arrays = {field.name: getattr(channel.reader, field.name) for field in fields(LipReader)}
         short = np.vectorize(lambda value: float(f"{value:.4g}"))
         content["controls"] = channel.controls
         content["reader"] = {name: short(array).tolist() for name, array in arrays.items()}
@@ -72,16 +72,16 @@ def save_channel(channel: Channel, path: str | Path) -> None:
         partial.write_text(json.dumps(content, separators=(",", ":")) + "\n", "utf-8")
 
 
-def _channel(content: Any) -> Channel:
+def _channel(content: Any) -> ConfusionChannel:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise SynfaceError("it is not a confusion file")
     if (version := content["version"]) != VERSION:
         raise SynfaceError(f"format version {version} needs a newer synface (this reads {VERSION})")
     model = Confusions({_unit(unit): _row(unit, row) for unit, row in content["costs"].items()})
     if "reader" not in content:
-        return Channel(model)
+        return ConfusionChannel(model)
     controls = tuple(map(str, content["controls"]))
-    return Channel(model, _reader(content["reader"], len(controls)), controls)
+    return ConfusionChannel(model, _reader(content["reader"], len(controls)), controls)
 
 
 def _unit(text: str) -> Phones:
@@ -103,8 +103,8 @@ def _row(unit: str, costs: dict[str, Any]) -> Row:
     return row
 
 
-def _reader(lists: dict[str, Any], controls: int) -> Reader:
-    arrays = {field.name: np.array(lists[field.name], np.float32) for field in fields(Reader)}
+def _reader(lists: dict[str, Any], controls: int) -> LipReader:
+    arrays = {field.name: np.array(lists[field.name], np.float32) for field in fields(LipReader)}
     components, states = len(arrays["spread"]) // 3, (PAUSE + 1, STATES)
     gaussians = (len(arrays["weights"]), *states)
     shapes = {
@@ -118,4 +118,4 @@ def _reader(lists: dict[str, Any], controls: int) -> Reader:
     positive = [arrays[name] for name in ("spread", "variances", "stay", "bigram")]
     if min(a.min() for a in [*positive, 1 - arrays["stay"]]) <= 0 or arrays["weights"].min() < 0:
         raise SynfaceError("it is damaged: a probability or variance is out of range")
-    return Reader(**arrays)
+    return LipReader(**arrays)

@@ -8,7 +8,7 @@ import numpy as np
 
 from synface.words.alphabet import Phones
 from synface.words.confusions import INSERTED, Confusions, Row
-from synface.words.matching import IMPOSSIBLE, Matcher, Targets
+from synface.words.matching import IMPOSSIBLE, Matcher, Pronunciations
 
 _COMPETITORS = 10
 _SLOPE = 0.3  # of the sigmoid loss, per nat
@@ -17,8 +17,11 @@ _STEP = 0.3  # nats, for a mapping whose uses all pull one way
 Gradient = dict[tuple[Phones, Phones], list[float]]  # a mapping -> each pull on its cost
 
 
-def sharpen(
-    model: Confusions, errors: Iterable[tuple[Phones, Phones]], vocabulary: Targets, rounds: int
+def minimise_errors(
+    model: Confusions,
+    errors: Iterable[tuple[Phones, Phones]],
+    vocabulary: Pronunciations,
+    rounds: int,
 ) -> Confusions:
     """Move what was recognised up the ranking of what was said, for each (said, recognised)."""
     errors = [(said, got) for said, got in errors if got and said != got]
@@ -29,7 +32,7 @@ def sharpen(
 
 
 def _pulls(
-    matcher: Matcher, errors: Sequence[tuple[Phones, Phones]], vocabulary: Targets
+    matcher: Matcher, errors: Sequence[tuple[Phones, Phones]], vocabulary: Pronunciations
 ) -> Gradient:
     # d = cost(got) + log mean exp(-cost(competitor)); the loss is sigmoid(slope * d).
     pulls: Gradient = defaultdict(list)
@@ -42,7 +45,7 @@ def _pulls(
             leaders[said] = [(vocabulary.phones[k], float(costs[k])) for k in best]
         rivals = [(p, c) for p, c in leaders[said] if p not in (said, got) and c < IMPOSSIBLE]
         rivals = rivals[:_COMPETITORS]
-        cost = float(matcher.costs(said, Targets([got]))[0])
+        cost = float(matcher.costs(said, Pronunciations([got]))[0])
         if not rivals or cost >= IMPOSSIBLE:
             continue
         shares = np.exp([rivals[0][1] - c for _, c in rivals])

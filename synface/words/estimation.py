@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from synface._support.schema import Between
 from synface.errors import SynfaceError
-from synface.schema import Between
 from synface.words.alignment import Pair, Token, sides
 from synface.words.alphabet import GAP, PAUSE, Phones, vowels
 from synface.words.confusions import INSERTED, Confusions, Row, in_context

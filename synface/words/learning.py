@@ -1,40 +1,43 @@
 """Learning a channel from labelled speech that the recogniser was not trained on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
 
-from synface.arrays import Floats
+from synface._support import schema
+from synface._support.arrays import Floats
+from synface._support.atomic import replacing
+from synface._support.bundled import find_config
+from synface._support.schema import Between
+from synface.api.recognizer import Recognizer
+from synface.audio.files import read_speech
 from synface.errors import SynfaceError
+from synface.evaluation.manifest import Clip, read_manifest
 from synface.lips.rigs import load_rig
-from synface.manifest import Clip
 from synface.recognition.settings import LatencyMs
-from synface.recognizer import Recognizer
-from synface.schema import Between
-from synface.sources.files import read_speech
+from synface.words.acoustics import AcousticModel
 from synface.words.alignment import Token, align_words, sides
 from synface.words.alphabet import CODES, PAUSE, Timed
 from synface.words.cascade import spoken
-from synface.words.channel import Channel
+from synface.words.channel import ConfusionChannel, save_channel
 from synface.words.dictionary import cmudict, commonest
-from synface.words.discriminative import sharpen
+from synface.words.discriminative import minimise_errors
 from synface.words.estimation import Estimation, estimate
 from synface.words.grammar import one_of
 from synface.words.lexicon import Lexicon
-from synface.words.listener import Listener
-from synface.words.matching import Targets
-from synface.words.reader import RATE, train_reader
-from synface.words.search import Evidence, Graph, Hypothesis, decode, word_graph
+from synface.words.lip_reader import RATE, train_reader
+from synface.words.matching import Pronunciations
+from synface.words.search import Evidence, HmmGraph, Hypothesis, decode, word_graph
 
 VOCABULARY = 8000
 _BEAM = 40.0  # nats
 
 
 @dataclass(frozen=True)
-class Recipe(Estimation):
+class ChannelRecipe(Estimation):
     """See docs/words.md."""
 
     rig: str | None = None
@@ -43,7 +46,21 @@ class Recipe(Estimation):
     discriminative_rounds: Annotated[int, Between(0, 100)] = 0
 
 
-def learn(clips: Sequence[Clip], recipe: Recipe, model: Path | None = None) -> Channel:
+def learn_channel(
+    manifests: list[Path], recipe_name: str, model: Path | None, output: Path
+) -> None:
+    path = find_config("confusions", "recipe", recipe_name)
+    recipe = schema.load(ChannelRecipe, path)
+    if recipe.rig:
+        recipe = replace(recipe, rig=str(find_config("rigs", "rig", recipe.rig, path.parent)))
+    clips = [clip for manifest in manifests for clip in read_manifest(manifest)]
+    with replacing(output) as partial:  # so that a bad path fails before the work
+        save_channel(learn(clips, recipe, model), partial)
+
+
+def learn(
+    clips: Sequence[Clip], recipe: ChannelRecipe, model: Path | None = None
+) -> ConfusionChannel:
     """With a rig, two thirds of the speakers teach the reader and the rest show its mistakes."""
     clips = [clip for clip in clips if reference(clip)]
     if len(clips) < 2:
@@ -59,7 +76,7 @@ def learn(clips: Sequence[Clip], recipe: Recipe, model: Path | None = None) -> C
         faces = (face_track(recognizer, recipe.rig, read_speech(clip.audio)) for clip in clips)
         loop, evidence = reader.loop, map(reader.evidence, faces)
     else:
-        controls, reader, listener = [], None, Listener(model)
+        controls, reader, listener = [], None, AcousticModel(model)
         speech = (read_speech(clip.audio) for clip in clips)
         loop, evidence = listener.loop, map(listener.evidence, speech)
     by_words = recipe.recognised == "words"
@@ -71,10 +88,12 @@ def learn(clips: Sequence[Clip], recipe: Recipe, model: Path | None = None) -> C
         for clip, seen in zip(clips, evidence, strict=True)
         for token in recognise(graph, seen, reference(clip))
     ]
-    rivals = Targets(phones for variants in lexicon.values() for phones in variants)
+    rivals = Pronunciations(phones for variants in lexicon.values() for phones in variants)
     confusions = estimate(tokens, recipe)
-    confusions = sharpen(confusions, map(sides, tokens), rivals, recipe.discriminative_rounds)
-    return Channel(confusions, reader, tuple(controls))
+    confusions = minimise_errors(
+        confusions, map(sides, tokens), rivals, recipe.discriminative_rounds
+    )
+    return ConfusionChannel(confusions, reader, tuple(controls))
 
 
 def reference(clip: Clip) -> list[list[Timed]]:
@@ -96,19 +115,23 @@ def face_track(recognizer: Recognizer, rig: str, samples: Floats) -> Floats:
     return np.array([list(frame.weights.values()) for frame in frames], np.float32)
 
 
-def phone_tokens(loop: Graph, evidence: Evidence, words: Sequence[Sequence[Timed]]) -> list[Token]:
+def phone_tokens(
+    loop: HmmGraph, evidence: Evidence, words: Sequence[Sequence[Timed]]
+) -> list[Token]:
     """Decode a whole utterance freely, and align it with its words."""
     paths = decode(loop, evidence)
     return align_words(words, paths[0].phones) if paths else []
 
 
-def word_tokens(graph: Graph, evidence: Evidence, words: Sequence[Sequence[Timed]]) -> list[Token]:
+def word_tokens(
+    graph: HmmGraph, evidence: Evidence, words: Sequence[Sequence[Timed]]
+) -> list[Token]:
     """Cut out each word, decode it by itself, and align the two."""
     found = ((word, read_alone(graph, evidence, word)) for word in words)
     return [token for word, path in found if path for token in align_words([word], path.phones)]
 
 
-def read_alone(graph: Graph, evidence: Evidence, word: Sequence[Timed]) -> Hypothesis | None:
+def read_alone(graph: HmmGraph, evidence: Evidence, word: Sequence[Timed]) -> Hypothesis | None:
     """The best path through the span of one word, in the utterance's time."""
     start = word[0].start
     for path in decode(graph, evidence.between(start, word[-1].end), beam=_BEAM):

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from synface._support.text import read_text
 from synface.errors import SynfaceError
-from synface.text import read_text
 from synface.words.alphabet import Phones, parse_phones
 from synface.words.dictionary import cmudict
 

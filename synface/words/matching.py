@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from synface.arrays import Floats, Ints
-from synface.jit import kernel, leaf
+from synface._support.arrays import Floats, Ints
+from synface._support.jit import kernel, leaf
 from synface.words.alphabet import PAUSE, Phones
 from synface.words.confusions import INSERTED, Confusions
 
@@ -19,7 +19,7 @@ Codes = NDArray[np.uint8]
 IMPOSSIBLE = 1e6  # any cost from here up means that the model has no such path
 
 
-class Targets:
+class Pronunciations:
     """Distinct pronunciations, sorted and packed."""
 
     def __init__(self, pronunciations: Iterable[Phones]) -> None:
@@ -50,11 +50,11 @@ class Matcher:
             self._insertions[got[0]] = cost
         self._columns: dict[Phones, Floats] = {}
 
-    def costs(self, said: Phones, targets: Targets) -> Floats:
+    def costs(self, said: Phones, targets: Pronunciations) -> Floats:
         """(targets,): the cost of the best path from `said` to each."""
         return self.prefix_costs(self.model.units(said), targets)[:, -1]
 
-    def prefix_costs(self, units: Sequence[Phones], targets: Targets) -> Floats:
+    def prefix_costs(self, units: Sequence[Phones], targets: Pronunciations) -> Floats:
         """(targets, 1 + units): the same for the first 0, 1, 2 ... units."""
         return _match(self._query(units), targets.codes, targets.edges)
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synface.arrays import Floats, Ints
+from synface._support.arrays import Floats, Ints
 from synface.errors import SynfaceError
 from synface.words.alphabet import Phones
 from synface.words.confusions import Confusions
 from synface.words.dictionary import rarity
 from synface.words.lexicon import Lexicon
-from synface.words.matching import IMPOSSIBLE, Matcher, Targets
+from synface.words.matching import IMPOSSIBLE, Matcher, Pronunciations
 from synface.words.transducers import Arc, best_paths, build
 
 MAX_LIST = 2000  # entries that are compared with each other
@@ -44,7 +44,7 @@ class Ranker:
         for word, variants in lexicon.items():
             for phones in variants:
                 self._spellings[phones].append(word)
-        self._lexicon, self._targets = lexicon, Targets(self._spellings)
+        self._lexicon, self._targets = lexicon, Pronunciations(self._spellings)
 
     def entry_costs(self, variants: list[Phones]) -> Floats:
         """The cost of each entry of the vocabulary, between the nearest pronunciations."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from synface.arrays import Floats, Ints
-from synface.jit import kernel
+from synface._support.arrays import Floats, Ints
+from synface._support.jit import kernel
 from synface.words.alphabet import PAUSE, Phones, Timed
 from synface.words.transducers import Fst, arcs_of, without_empty_arcs
 
@@ -17,7 +17,7 @@ NEVER = 1e9
 _PHONE_BONUS = 1.0  # nats; without it, a free search drops many more phones than it adds
 
 
-class Graph(NamedTuple):
+class HmmGraph(NamedTuple):
     """Each node is one phone's left-to-right HMM."""
 
     phones: Ints
@@ -51,7 +51,7 @@ class Hypothesis(NamedTuple):
         return bytes(timed.phone for timed in self.phones if timed.phone != PAUSE)
 
 
-def phone_loop(chances: Floats) -> Graph:
+def phone_loop(chances: Floats) -> HmmGraph:
     """Any phones. `chances[a, b]` is that of b after a; a recording begins as after a pause."""
     bigram = -np.log(chances) - _PHONE_BONUS
     codes = list(range(1, PAUSE + 1))
@@ -60,7 +60,7 @@ def phone_loop(chances: Floats) -> Graph:
     return _graph(codes, [0] * PAUSE, opening, closing, links)
 
 
-def chain(words: Sequence[Phones]) -> Graph:
+def chain(words: Sequence[Phones]) -> HmmGraph:
     """These words in order, with a pause allowed around each."""
     codes = [PAUSE, *(code for word in words for code in (*word, PAUSE))]
     links = [
@@ -71,10 +71,10 @@ def chain(words: Sequence[Phones]) -> Graph:
     return _graph(codes, [0] * len(codes), opening, opening[::-1], links)
 
 
-def word_graph(fst: Fst) -> Graph:
+def word_graph(fst: Fst) -> HmmGraph:
     """From phones to words as `fst` has it. A pause may follow each word."""
     arcs = list(arcs_of(without_empty_arcs(fst)))
-    rests = {fst.start, *(arc.target for arc in arcs if arc.gives)}
+    rests = {fst.start, *(arc.target for arc in arcs if arc.output)}
     nodes = [*arcs, *((state, state, PAUSE, 0, 0.0) for state in sorted(rests))]
     arriving = defaultdict(list)
     for number, (_, target, *_) in enumerate(nodes):
@@ -89,7 +89,7 @@ def word_graph(fst: Fst) -> Graph:
 
 
 def decode(
-    graph: Graph, evidence: Evidence, count: int = 1, beam: float = NEVER / 4
+    graph: HmmGraph, evidence: Evidence, count: int = 1, beam: float = NEVER / 4
 ) -> list[Hypothesis]:
     """Up to `count` paths through different nodes, best first; none if the evidence is too short.
 
@@ -126,7 +126,7 @@ def _least(costs: Floats, count: int) -> list[int]:
     return [int(costs.argmin())] if count == 1 else np.argsort(costs)[:count].tolist()
 
 
-def _path(graph: Graph, visits: Sequence[tuple[int, int]], step: float) -> Hypothesis:
+def _path(graph: HmmGraph, visits: Sequence[tuple[int, int]], step: float) -> Hypothesis:
     nodes, ends = (list(column) for column in zip(*visits, strict=True))
     spans = zip(graph.phones[nodes].tolist(), [0, *ends], ends, strict=False)
     timed = [Timed(phone, start * step, end * step) for phone, start, end in spans]
@@ -139,8 +139,8 @@ def _graph(
     opening: list[float],
     closing: list[float],
     links: list[list[tuple[int, float]]],
-) -> Graph:
-    return Graph(
+) -> HmmGraph:
+    return HmmGraph(
         np.array(phones, np.int64),
         np.array(words, np.int64),
         np.array(opening, np.float32),
@@ -153,7 +153,7 @@ def _graph(
 
 @kernel
 def _forward(
-    graph: Graph, frames: Floats, stay: Floats, leave: Floats, beam: float
+    graph: HmmGraph, frames: Floats, stay: Floats, leave: Floats, beam: float
 ) -> tuple[Floats, NDArray[np.int32]]:
     """(frames, nodes): the least cost of leaving a node after a frame, and when it was entered."""
     phones, _, opening, _, edges, sources, costs = graph

@@ -11,11 +11,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from synface.arrays import Doubles, Floats
+from synface._support.arrays import Doubles, Floats
+from synface._support.text import read_text
 from synface.errors import SynfaceError
 from synface.lips.rigs import load_rig
-from synface.text import read_text
-from synface.words.reader import RATE
+from synface.words.lip_reader import RATE
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xml", ".dat", ".textgrid")
 _EXPORT = "export it with --format tsv, json or xml, or with --format csv --rig pose"

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from synface.arrays import Doubles
+from synface._support.arrays import Doubles
 from synface.words.alphabet import PAUSE, distances, look_alikes
 
 Smoothing = Literal["none", "base", "exponential", "viseme", "phonetic"]

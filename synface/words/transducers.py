@@ -1,4 +1,4 @@
-"""The few OpenFst operations that the word decoders need, through kaldifst. Label 0 is epsilon."""
+"""Weighted finite-state transducers (WFSTs), from OpenFst through kaldifst. Label 0 is epsilon."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
@@ -11,8 +11,8 @@ Fst: TypeAlias = kaldifst.StdVectorFst
 class Arc(NamedTuple):
     source: int
     target: int
-    takes: int
-    gives: int
+    input: int
+    output: int
     cost: float = 0.0
 
 
@@ -22,8 +22,8 @@ def build(arcs: Iterable[Arc], finals: Mapping[int, float]) -> Fst:
     for _ in range(1 + max([0, *finals, *(max(arc[:2]) for arc in arcs)])):
         fst.add_state()
     fst.start = 0
-    for source, target, takes, gives, cost in arcs:
-        fst.add_arc(source, kaldifst.StdArc(takes, gives, cost, target))
+    for arc in arcs:
+        fst.add_arc(arc.source, kaldifst.StdArc(arc.input, arc.output, arc.cost, arc.target))
     for state, cost in finals.items():
         fst.set_final(state, cost)
     kaldifst.arcsort(fst, "ilabel")

@@ -6,26 +6,33 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import synface
-from synface.config import LipSettings
+from synface.api.configuration import LipSettings
+from synface.api.recognizer import pipeline_of
 from synface.lips import pose
-from synface.lips.coarticulation import blend, make_blender
-from synface.lips.sampler import make_sampler, sample
-from synface.recognition import engine
+from synface.lips.frames import extend
+from synface.lips.passes import make_passes, move_mouth
+from synface.lips.sampler import make_mouths, make_sampler, sample
+from synface.lips.track import make_track
+from synface.recognition.decided import OUTLOOK, make_frames
 
 
 def mouth(recognizer, script, fps=100, **settings):
     """The channels of each frame for a perfectly heard script such as "AA:10 P:3"."""
-    setup, lips = recognizer._setup, LipSettings(**settings)
+    setup, lips = pipeline_of(recognizer).setup, LipSettings(**settings)
     phones, states, onsets = setup.model.header.phones, [], []
     for phone, frames in (item.split(":") for item in script.split()):
         onsets.append(len(states))
         states += [3 * phones.index(phone) + 3 * t // int(frames) for t in range(int(frames))]
-    rows = np.zeros((len(states), engine.ARTICULATION + 27))
-    rows[:, engine.STATE], rows[:, engine.CONFIDENCE], rows[onsets, engine.ONSET] = states, 1, 1
-    ahead = np.arange(len(states))[:, None] + np.minimum(engine.VIEWS, 4)
-    views = np.eye(3 * len(phones), dtype=np.float32)[np.take(states, ahead, mode="clip")]
-    blender = make_blender(recognizer._animator().shapes, lips, setup)
-    frames = sample(make_sampler(fps, lips.intensity), blend(blender, rows, views))
+    decided = make_frames(len(states), 3 * len(phones))
+    decided.states[:], decided.confidences[:], decided.is_onset[onsets] = states, 1, True
+    ahead = np.arange(len(states))[:, None] + np.minimum(OUTLOOK, 4)
+    decided.outlook[:] = np.eye(3 * len(phones))[np.take(states, ahead, mode="clip")]
+    decided.count = len(states)
+    passes = make_passes(pipeline_of(recognizer).animator().shapes, lips, 50)
+    track, mouths = make_track(len(states)), make_mouths(len(states), fps)
+    move_mouth(passes, decided, track)
+    count = sample(make_sampler(passes.contacts, fps, lips.intensity), decided, track, mouths)
+    frames = mouths.channels[:count]
     return dict(zip(pose.CHANNELS, frames.T, strict=False))
 
 
@@ -114,7 +121,7 @@ def test_live_frames_are_those_of_animate(speech, cuts, fps, latency):
     audio, live = speech[6_000:36_111], synface.Update()
     stream = synface.Recognizer(latency).lips(16_000, rig="arkit", fps=fps)
     for update in [*map(stream.push, np.split(audio, sorted(cuts))), stream.flush()]:
-        live._extend(update)
+        extend(live, update)
     assert live.frames == synface.animate(audio, 16_000, rig="arkit", fps=fps, latency_ms=latency)
     assert [frame.time for frame in live.frames] == [k / fps for k in range(len(live.frames))]
     assert abs(len(live.frames) - len(audio) / 16_000 * fps) <= 2 + fps / 100

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import synface
-from synface.bundled import config_names
+from synface._support.bundled import config_names
 from synface.lips.rigs import load_rig
 from synface.phones import VISEMES
 from tests.helpers import FIXTURES

@@ -5,12 +5,11 @@ import pytest
 import torch
 
 import synface
-from synface.recognition import engine
+from synface.api.recognizer import pipeline_of
 from synface.recognition.features import make_front_end, push_audio
-from synface.recognition.stream import Stream
 from synface.training.export import import_weights
-from synface.training.network import Network
-from synface.training.recipe import Shape
+from synface.training.network import TorchNetwork
+from synface.training.recipe import NetworkShape
 from tests.helpers import hear
 
 
@@ -41,21 +40,25 @@ def by_the_paper(model, phone, logits):
 
 
 def test_the_measures_follow_the_paper(recognizer, speech):
-    model, audio = recognizer._setup.model, speech[:64_000].copy()
+    model, audio = pipeline_of(recognizer).setup.model, speech[:64_000].copy()
     header = model.header
-    network = Network(Shape(header.width, header.blocks, header.delays), header.outputs)
+    network = TorchNetwork(NetworkShape(header.width, header.blocks, header.delays), header.outputs)
     import_weights(network, model)
     features = torch.from_numpy(push_audio(make_front_end(), audio)[0])
     with torch.no_grad():
         heads = [head[:, 0] for head in network(features[:, None], network.rest(1))[0]]
-    events, rows, _ = Stream(recognizer._setup, 16_000, detailed=True)._run(audio)
-    onsets, errors = rows[rows[:, engine.ONSET] > 0], []
-    for event, (row, after) in zip(events[1:], pairwise(onsets[1:]), strict=False):
-        start, end = int(row[engine.FRAME]), int(after[engine.FRAME])
+    onsets, errors = [], []
+    for _, events, decided in pipeline_of(recognizer).engine(16_000, is_detailed=True).push(audio):
+        own, ended = (
+            decided.onsets.measures[:, :5].copy(),
+            decided.onsets.ended_measures[:, :5].copy(),
+        )
+        onsets += zip(events, own, ended, strict=False)
+    for (event, early, _), (after, _, late) in pairwise(onsets[1:]):
+        start, end = round(100 * event.time), round(100 * after.time)
         heard = torch.stack([heads[4 - k][start + 4] for k in range(4)])  # nothing past 50 ms
-        errors.append(row[engine.MEASURES :][:5] - by_the_paper(model, event.phone, heard))
-        whole = heads[4][start + 4 : end + 4]
-        errors.append(after[engine.ENDED_MEASURES :][:5] - by_the_paper(model, event.phone, whole))
+        errors.append(early - by_the_paper(model, event.phone, heard))
+        errors.append(late - by_the_paper(model, event.phone, heads[4][start + 4 : end + 4]))
     assert len(errors) > 40
     assert np.abs(errors).mean(axis=0).max() < 0.015
 

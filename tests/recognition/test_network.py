@@ -2,34 +2,34 @@ import os
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 import torch
 
-from synface.evaluation.posteriors import head_logits
 from synface.recognition.features import make_front_end, push_audio
-from synface.recognition.model import load_model
-from synface.recognition.network import quantise_network
-from synface.recognizer import BUNDLED_MODEL
+from synface.recognition.model import BUNDLED_MODEL, load_model
+from synface.recognition.offline import head_logits
+from synface.recognition.setup import pack_model
 from synface.training.export import import_weights
-from synface.training.network import Network
-from synface.training.recipe import Shape
+from synface.training.network import TorchNetwork
+from synface.training.recipe import NetworkShape
 from tests.helpers import FIXTURES
 
 EXACT_PRODUCT = """
 import numba, numpy as np
-from synface.recognition.simd import multiply, multiply_batch, pack
+from synface.recognition.simd import multiply, multiply_batch, multiply_pair, pack
 rng = np.random.default_rng(0)
 matrix = rng.integers(-127, 128, (128, 162)).astype(np.int8)
 x = rng.integers(-8191, 8192, (6, 170)).astype(np.int16)
 @numba.njit
-def both(weights, x, one, four):
+def each(weights, x, one, two, four):
+    multiply_pair(weights, 0, x, 3, 162, two)
     multiply(weights, 64 * 162, x, 1, 162, one)
     multiply_batch(weights, 0, x, 2, 162, four)
-one, four = np.zeros((1, 64), np.int32), np.zeros((4, 64), np.int32)
-both(pack(matrix), x, one, four)
+one, two, four = (np.zeros((rows, 64), np.int32) for rows in (1, 2, 4))
+each(pack(matrix), x, one, two, four)
 exact = x[:, :162].astype(int) @ matrix.T
 assert (one == exact[1:2, 64:]).all() and (four == exact[2:, :64]).all()
+assert (two == exact[3:5, :64]).all()
 """
 
 
@@ -37,12 +37,12 @@ assert (one == exact[1:2, 64:]).all() and (four == exact[2:, :64]).all()
 def test_numba_matches_torch(path, speech):
     model, audio = load_model(path), speech[:80_000].copy()
     header = model.header
-    network = Network(Shape(header.width, header.blocks, header.delays), header.outputs)
+    network = TorchNetwork(NetworkShape(header.width, header.blocks, header.delays), header.outputs)
     import_weights(network, model)
     features = torch.from_numpy(push_audio(make_front_end(), audio)[0])
     with torch.no_grad():
         wanted = torch.cat(network(features[:, None], network.rest(1))[0], 1)[..., : header.states]
-    got = torch.from_numpy(head_logits(model, quantise_network(model), audio, 500)[:500])
+    got = torch.from_numpy(head_logits(pack_model(model), audio, 500)[:500])
     assert (got - wanted).std() < 0.02 * wanted.std()  # what rounding to 8 bits leaves
     assert (got.softmax(-1) - wanted.softmax(-1)).abs().sum(-1).mean() < 0.04
 
@@ -60,16 +60,3 @@ def cpus():
 @pytest.mark.parametrize("cpu", list(cpus()), ids=str)
 def test_the_integer_product_is_exact_on_every_path(cpu):
     subprocess.run([sys.executable, "-c", EXACT_PRODUCT], env=os.environ | cpu, check=True)
-
-
-def test_batching_frames_changes_nothing(speech):
-    from synface.recognition.network import encode, rest_state
-
-    network = quantise_network(load_model(BUNDLED_MODEL))
-    features = push_audio(make_front_end(), speech[8000:14000].copy())[0]
-    codes, scales = encode(network, rest_state(network), features)
-    state = rest_state(network)
-    single = [encode(network, state, features[t : t + 1]) for t in range(len(features))]
-    width = state.shape[2]
-    np.testing.assert_array_equal(codes[:, :width], np.vstack([c[:, :width] for c, _ in single]))
-    np.testing.assert_array_equal(scales, np.hstack([s for _, s in single]))

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import synface
-from synface.evaluation.posteriors import Posteriors, head_logits
+from synface.api.recognizer import pipeline_of
+from synface.evaluation.posteriors import Posteriors
 from synface.evaluation.vowels import CASES, held_share, synthetic_vowel
+from synface.recognition.offline import head_logits
 from tests.helpers import agreement, changes, hear, track
 
 
@@ -64,8 +66,9 @@ def test_every_latency_is_met_exactly():
 @pytest.mark.parametrize("latency", [20, 50, 100, None])
 def test_sweeps_decode_as_the_stream_does(speech, latency):
     recognizer, audio = synface.Recognizer(latency), speech[:64_000]
-    model, network, _, settings, visemes = recognizer._setup
-    posteriors = Posteriors(model, [np.zeros(400)], [head_logits(model, network, audio, 400)])
+    setup = pipeline_of(recognizer).setup
+    model, settings, visemes = setup.model, setup.settings, setup.visemes
+    posteriors = Posteriors(model, [np.zeros(400)], [head_logits(setup.packed, audio, 400)])
     swept = np.array([visemes[p] for p in model.header.phones])[next(posteriors.decode(settings))]
     assert (swept == track(changes(hear(recognizer, audio)), 400)).all()
 
@@ -184,6 +187,6 @@ def test_the_engine_imports_nothing_heavy():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    layers = ("training", "sinks", "sources", "cli", "words", "articulator", "evaluation")
+    layers = ("training", "sinks", "runtime", "studio", "cli", "words", "articulator", "evaluation")
     unwanted = {"torch", "sounddevice", "aiohttp", *(f"synface.{layer}" for layer in layers)}
     assert not unwanted & set(loaded.stdout.split())

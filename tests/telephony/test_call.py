@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import synface
-from synface.bundled import DEMO
-from synface.recognition import engine
+from synface._support.bundled import DEMO
+from synface.audio.codecs import ALAW, MULAW
+from synface.recognition.network import run_network
 from synface.telephony import Call
-from synface.telephony.codecs import ALAW, MULAW
 from tests.helpers import agreement, changes, ffmpeg, hear
 from tools.senders import cut
 
@@ -74,7 +74,7 @@ def test_it_is_a_quiet_guest(recognizer, mulaw, capfd):
     call.feed(mulaw), call.gap(0.1), call.close()
     assert (threading.enumerate(), np.geterr(), np.random.get_state()[2]) == before
     assert capfd.readouterr() == ("", "")
-    assert engine._run.targetoptions["nogil"]
+    assert run_network.targetoptions["nogil"]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import urllib.request
 
 import pytest
 
-from synface.bundled import DEMO
+from synface._support.bundled import DEMO
 from tests.helpers import agreement, changes, hear, run
 from tools.harness import Process, Server, wait_for
 from tools.senders import cut, rtp_packet

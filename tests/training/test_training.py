@@ -7,19 +7,16 @@ import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 import soundfile
 import torch
 import yaml
 
 import synface
-from synface.bundled import DEMO
-from synface.manifest import read_manifest
+from synface._support.bundled import DEMO
+from synface.api.recognizer import pipeline_of
+from synface.evaluation.manifest import read_manifest
 from synface.recognition.model import load_model
-from synface.training import channel, vowels
-from synface.training.learner import make_objective
-from synface.training.recipe import load_recipe
 from tests.helpers import FIXTURES, hear, run
 
 TEXT = DEMO.with_suffix(".txt").read_text()
@@ -121,7 +118,7 @@ def test_two_processes_train_another_language(corpus, speech):
     """Every phone is renamed, so nothing can lean on the English ones."""
     clip = read_manifest(corpus / "train.jsonl.gz")[0]
     visemes, renamed = (
-        synface.Recognizer()._setup.visemes,
+        pipeline_of(synface.Recognizer()).setup.visemes,
         lambda p: p if p == "SIL" else f"ʃ{p.lower()}",
     )
     entry = {
@@ -157,71 +154,3 @@ def test_two_processes_train_another_language(corpus, speech):
     assert len(carried) == 2 and not torch.equal(*carried)
     events = hear(synface.Recognizer(model=corpus / "two/model.synface"), speech)
     assert {"ʃm", "ʃiy"} <= {event.phone for event in events} and events[0].articulation == {}
-
-
-@pytest.mark.parametrize(
-    ("line", "said"),
-    [
-        ("{", "line 2: not JSON"),
-        ('{"id": 1, "audio": "a"}', "line 2: the field 'phones' is missing"),
-        ('{"id": 1, "audio": "a", "phones": [["AA", 3, 9]]}', "no gaps"),
-        ('{"id": 1, "audio": "a", "phones": [["AA", 0, 9, [1, 1, 1]]]}', "three state lengths"),
-        ("[]", "not a manifest entry"),
-        ("", "lists no clips"),
-    ],
-)
-def test_a_bad_manifest_is_explained(tmp_path, line, said):
-    (tmp_path / "m.jsonl").write_text(f"\n{line}\n")
-    with pytest.raises(synface.SynfaceError, match=said):
-        read_manifest(tmp_path / "m.jsonl")
-
-
-def test_the_loss_and_its_gradient_match_autograd(recognizer):
-    header = recognizer._setup.model.header
-    objective = make_objective(load_recipe("english-finish"), header)
-    generator = torch.Generator().manual_seed(0)
-    logits = (3 * torch.randn(50, header.outputs, generator=generator)).requires_grad_()
-    states, entropy = (
-        torch.randint(header.states, (50,), generator=generator),
-        torch.nn.functional.cross_entropy,
-    )
-    own = logits[:, : header.states]
-    viseme = (own.softmax(1) * torch.from_numpy(objective.same_viseme)[states]).sum(1)
-    wanted = entropy(own, states) - objective.viseme_weight * viseme.log().mean()
-    at = header.states
-    for classes in header.articulation.values():
-        truth = [
-            next(k for k, m in enumerate(classes.values()) if header.phones[s // 3] in m)
-            for s in states
-        ]
-        wanted = wanted + objective.feature_weight * entropy(
-            logits[:, at : at + len(classes)], torch.tensor(truth)
-        )
-        at += len(classes)
-    got = objective(logits, states)
-    assert got.item() == pytest.approx(wanted.item(), rel=1e-4)
-    torch.testing.assert_close(*(torch.autograd.grad(loss, logits)[0] for loss in (got, wanted)))
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_augmentation_keeps_the_labels_in_place(speech, seed):
-    rng, audio = np.random.default_rng(seed), speech[8_000:40_000].copy()
-    late_room = np.append(
-        np.zeros(500), np.exp(-np.arange(999) / 50) * rng.uniform(-1, 1, 999)
-    ).astype(np.float32)
-    for changed in (
-        channel.reverberate(audio, [late_room], rng),
-        channel.telephone(audio, 0.05, rng),
-        channel.equalise(audio, rng),
-    ):
-        loudness = [np.sqrt(x.reshape(-1, 80).std(axis=1)) for x in (audio, changed)]
-        match = [np.corrcoef(loudness[0], np.roll(loudness[1], -lag))[0, 1] for lag in range(-6, 7)]
-        assert abs(np.argmax(match) - 6) <= 1
-
-
-def test_stretching_holds_a_vowel_with_its_label(speech):
-    states = np.zeros(400, np.int16)
-    states[116:124] = 4
-    audio, labels = vowels.stretch(speech[:64_000].copy(), states, [1], np.random.default_rng(0))
-    assert len(audio) == 160 * len(labels) and (labels == 4).sum() == len(labels) - 392 > 30
-    assert audio.reshape(-1, 160)[labels == 4].std(axis=1).min() > 0.005

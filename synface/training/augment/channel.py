@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from synface.arrays import Doubles, Floats
-from synface.recognition.resampler import resample
+from synface._support.arrays import Doubles, Floats
+from synface.audio.resampler import resample
 from synface.timebase import SAMPLE_RATE
 
 _LINE_RATE = 8_000

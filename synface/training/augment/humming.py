@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from synface.arrays import Doubles, Floats
-from synface.phones import middle_state
+from synface._support.arrays import Doubles, Floats
+from synface.recognition.hmm import middle_state
 from synface.timebase import HOP, SAMPLE_RATE
 from synface.training.augment.overlap_add import find_periods, psola
 from synface.training.augment.take import Take

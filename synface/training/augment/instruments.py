@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft, signal
 
-from synface.arrays import Doubles, Floats
+from synface._support.arrays import Doubles, Floats
 from synface.timebase import SAMPLE_RATE
 
 Timbre = Callable[[float, Doubles], Doubles]  # hertz, seconds of each sample -> a note

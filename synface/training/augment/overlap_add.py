@@ -6,8 +6,8 @@ training step that it would feed.
 
 import numpy as np
 
-from synface.arrays import Doubles, Floats, Ints
-from synface.jit import kernel
+from synface._support.arrays import Doubles, Floats, Ints
+from synface._support.jit import kernel
 from synface.timebase import HOP, SAMPLE_RATE
 
 _THINNING = 4  # pitch is found at 4 kHz
@@ -96,7 +96,7 @@ def _pitch_marks(audio: Floats, periods: Doubles) -> Ints:
         if not period:
             at, following = at + _UNVOICED_STEP, False
         elif not following:
-            at, following = at + 1 + np.argmax(np.abs(audio[at + 1 : at + 1 + period])), True
+            at, following = at + 1 + int(np.argmax(np.abs(audio[at + 1 : at + 1 + period]))), True
         else:
             last, best, half = at, -2.0, period // 2
             for trial in range(last + period - period // 8, last + period + period // 8 + 1):

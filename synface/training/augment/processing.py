@@ -7,8 +7,8 @@ import soundfile
 from numpy.random import Generator
 from scipy import ndimage, signal
 
-from synface.arrays import Doubles, Floats
-from synface.recognition.resampler import resample
+from synface._support.arrays import Doubles, Floats
+from synface.audio.resampler import resample
 from synface.timebase import HOP, SAMPLE_RATE
 from synface.training.augment.spectra import analyse, resynthesise
 from synface.training.augment.take import Take
@@ -37,7 +37,7 @@ def step_level(audio: Floats, rng: Generator) -> Floats:
 
 def interrupt(take: Take, noise: Floats, rest: int, rng: Generator) -> Take:
     """Put up to 1.5 s of `noise`, 10 to 35 dB louder than the speech, in its place."""
-    start = int(rng.choice([0, rng.integers(len(take.states) // 2)]))
+    start = int(rng.choice([0, int(rng.integers(len(take.states) // 2))]))
     end = min(start + int(rng.integers(20, 150)), len(take.states))
     gain = np.float32(10 ** (-rng.uniform(10, 35) / 20))
     audio, span = take.audio * gain, slice(start * HOP, end * HOP)

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from synface.arrays import Floats
-from synface.atomic import replacing
+from synface._support.arrays import Floats
+from synface._support.atomic import replacing
 from synface.errors import SynfaceError
 from synface.timebase import SAMPLE_RATE
 from synface.training.corpus import fingerprint

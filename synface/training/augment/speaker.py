@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from synface.arrays import Ints
-from synface.phones import SILENCE, STATES_PER_PHONE, middle_state
-from synface.recognition.samples import to_mono
+from synface._support.arrays import Ints
+from synface.audio.samples import to_mono
+from synface.phones import SILENCE
+from synface.recognition.hmm import middle_state, phone_of
 from synface.timebase import HOP
 from synface.training.augment import channel, humming, voices, vowels
 from synface.training.augment.take import Take
@@ -38,7 +39,7 @@ class Speaker:
             return self._hum(frames, rng)
         take = self._changed(start, frames, rng) or self._plain(start, frames, rng)
         if rng.random() < _GATED:
-            spoken = take.states // STATES_PER_PHONE != self.phones.index(SILENCE)
+            spoken = phone_of(take.states) != self.phones.index(SILENCE)
             take = take._replace(audio=take.audio * np.repeat(spoken, HOP))
         return take
 

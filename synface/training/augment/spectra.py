@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from synface.arrays import Floats
+from synface._support.arrays import Floats
 
 Spectra = NDArray[np.complex64]
 _STEP = 160

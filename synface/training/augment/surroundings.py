@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from synface.arrays import Floats, Shorts
-from synface.recognition.samples import to_mono
+from synface._support.arrays import Floats, Shorts
+from synface.audio.samples import to_mono
 from synface.timebase import HOP
 from synface.training.augment import channel, instruments, processing
 from synface.training.augment.speaker import chance

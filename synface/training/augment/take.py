@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synface.arrays import Floats, Ints, Shorts
+from synface._support.arrays import Floats, Ints, Shorts
 from synface.timebase import HOP
 
 MADE_UP = -1  # the origin of a frame that is not the corpus's

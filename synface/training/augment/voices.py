@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft, ndimage, signal
 
-from synface.arrays import Doubles, Floats
+from synface._support.arrays import Doubles, Floats
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 from synface.training.augment.channel import change_speed
 from synface.training.augment.overlap_add import find_periods, psola, wsola
@@ -48,7 +48,7 @@ def revoice(take: Take, frames: int, rng: Generator) -> Take:
     def tune(own: Doubles) -> Doubles:
         return pitch * (own / np.median(own)).clip(0.6, 1.7) ** rng.uniform(0.5, 1.6)
 
-    return _speak(take, np.arange(frames) + 0.5, pitch, tune, rng)
+    return _speak(take, np.arange(0.5, frames, dtype=np.float64), pitch, tune, rng)
 
 
 def sing(take: Take, frames: int, vowels: Sequence[int], rng: Generator) -> Take:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from synface.arrays import Doubles, Floats
-from synface.phones import middle_state
+from synface._support.arrays import Doubles, Floats
+from synface.recognition.hmm import middle_state
 from synface.timebase import HOP, SAMPLE_RATE
 from synface.training.augment.take import Take
 
@@ -65,8 +65,12 @@ def synthesise(
         phone = int(rng.choice(list(formants)))
         count = min(int(rng.uniform(40, 400)), frames - start)
         pitch = np.exp(rng.uniform(np.log(80), np.log(highest)))
-        audio[start * HOP : (start + count) * HOP] = _vowel(count * HOP, formants[phone], pitch, rng)
-        states[start : start + count] = middle_state(phone) + np.repeat([-1, 0, 1], [3, count - 5, 2])
+        audio[start * HOP : (start + count) * HOP] = _vowel(
+            count * HOP, formants[phone], pitch, rng
+        )
+        states[start : start + count] = middle_state(phone) + np.repeat(
+            [-1, 0, 1], [3, count - 5, 2]
+        )
         start += count + int(rng.integers(10, 60))
     return Take.made_up(audio, states)
 

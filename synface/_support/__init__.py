@@ -1,0 +1,1 @@
+"""What every other package leans on: compiling, settings files, text and archives."""

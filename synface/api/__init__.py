@@ -1,0 +1,1 @@
+"""What programs and commands start from: a configuration, and a recogniser made from it."""

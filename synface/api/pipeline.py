@@ -1,0 +1,83 @@
+"""A configuration put together: the recogniser's setup, and an animator for each rig."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from synface._support import schema
+from synface.api.configuration import Config, Fps
+from synface.lips.animator import Animator
+from synface.lips.rigs import load_rig
+from synface.lips.tracker import LipTracker, SegmentTracker
+from synface.recognition.engine import Engine
+from synface.recognition.phone_classes import load_visemes
+from synface.recognition.settings import DEFAULT_LATENCY_MS, choose_settings
+from synface.recognition.setup import PackedModel, Setup, load_packed
+from synface.timebase import FRAME_MS, SAMPLE_RATE
+
+DEFAULT_RIG, DEFAULT_FPS = "oculus", 60.0
+
+
+class Pipeline:
+    """What is behind a `Recognizer`, for the rest of synface to use."""
+
+    def __init__(self, config: Config, setup: Setup | None = None) -> None:
+        self.config, self.setup = config, setup or make_setup(load_packed(config.model), config)
+        self._animators: dict[tuple[str, float], Animator] = {}
+        _warm_up(SegmentTracker(self.engine(SAMPLE_RATE, is_detailed=True)))
+
+    @property
+    def latency_ms(self) -> int | None:
+        return self.setup.settings.latency_ms
+
+    def engine(self, sample_rate: int, is_detailed: bool = False) -> Engine:
+        return Engine(self.setup, sample_rate, is_detailed)
+
+    def lips(self, sample_rate: int, animator: Animator | None = None) -> LipTracker:
+        return LipTracker(animator or self.animator(), self.engine(sample_rate, is_detailed=True))
+
+    def animator(self, rig: str | Path | None = None, fps: float | None = None) -> Animator:
+        """Made once for each rig and rate, so that a call starts quickly and reads no file."""
+        config = self.config
+        name = rig or config.rig or DEFAULT_RIG
+        rate = (config.fps or DEFAULT_FPS) if fps is None else schema.convert(Fps, fps, "fps")
+        key = (str(name), rate)
+        if key not in self._animators:
+            motion, phones = None, self.setup.model.header.phones
+            if config.lips.motion == "articulator":
+                from synface.articulator.motion import ArticulatorMotion  # few use it
+
+                motion = partial(ArticulatorMotion, config.lips.articulator_model, phones)
+            animator = Animator(self.setup, config.lips, load_rig(name), rate, motion)
+            _warm_up(self.lips(SAMPLE_RATE, animator))
+            self._animators[key] = animator
+        return self._animators[key]
+
+
+def make_setup(packed: PackedModel, config: Config) -> Setup:
+    header = packed.model.header
+    settings = choose_settings(_latency(config), header.delays, config.decoder)
+    visemes = load_visemes(config.visemes, header.phones) if config.visemes else header.visemes
+    return Setup(packed, settings, visemes)
+
+
+def _warm_up(tracker: SegmentTracker) -> None:
+    """Compile now, and not while someone speaks."""
+    tracker.push(np.zeros(SAMPLE_RATE // 50, np.float32))
+    tracker.flush()
+
+
+def _latency(config: Config) -> float | None:
+    """Where no latency is asked for, the default grows to fit the decoder's settings."""
+    if config.latency_ms != "default":
+        return config.latency_ms
+    look_ahead = config.decoder.get("look_ahead", 0)
+    if look_ahead == "unlimited":
+        return None
+    needed: float = FRAME_MS * (1 + config.decoder.get("delay", 0) + look_ahead)
+    return (
+        needed
+        if {"delay", "look_ahead"} <= set(config.decoder)
+        else max(needed, DEFAULT_LATENCY_MS)
+    )

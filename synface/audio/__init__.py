@@ -1,0 +1,1 @@
+"""Sound on its way in and out: files, codecs, devices and the resampler."""

@@ -1,0 +1,110 @@
+"""Sound devices. PortAudio is loaded only here, and only when a device is wanted."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, Literal
+
+from synface._support.schema import unknown
+from synface.audio.resampler import MAX_RATE, MIN_RATE
+from synface.errors import SynfaceError
+
+Direction = Literal["input", "output"]
+_NOUNS = {"input": "microphone", "output": "speaker"}
+_RATES = (48_000, 44_100, 16_000, 32_000, 8_000, 96_000)
+
+
+def portaudio() -> Any:
+    try:
+        import sounddevice
+    except OSError:
+        way = "sudo apt install libportaudio2 (Fedora, Arch: portaudio)"
+        if sys.platform != "linux":
+            way = "pip install --force-reinstall sounddevice"
+        raise SynfaceError(f"sound devices need the PortAudio library; install it: {way}") from None
+    except Exception as error:  # PortAudioError, whose module has just failed to load
+        raise SynfaceError(f"the sound system did not start: {error}") from None
+    return sounddevice
+
+
+def find_device(wanted: str | None, direction: Direction) -> dict[str, Any]:
+    """The default device, or the one with `wanted` as its number, its name or part of its name."""
+    sd, noun = portaudio(), _NOUNS[direction]
+    devices = [device for device in sd.query_devices() if device[f"max_{direction}_channels"] > 0]
+    if not devices:
+        hint = " (PulseAudio and PipeWire also need libasound2-plugins)" * (sys.platform == "linux")
+        raise SynfaceError(f"no {noun} was found; plug one in{hint}")
+    if not wanted:
+        return next((d for d in devices if d["index"] == sd.default.device[direction]), devices[0])
+    text = wanted.strip().lower()
+    matches = (
+        [d for d in devices if str(d["index"]) == text]
+        or [d for d in devices if d["name"].lower() == text]
+        or [d for d in devices if text in d["name"].lower() and not text.isdecimal()]
+    )
+    if not matches:
+        raise unknown(noun, wanted, [d["name"] for d in devices])
+    # Windows lists each device once for each of its sound interfaces.
+    same = [d for d in matches if d["hostapi"] == matches[0]["hostapi"]]
+    if len({d["name"] for d in same}) > 1:
+        raise SynfaceError(f"{wanted!r} fits several {noun}s: {'; '.join(d['name'] for d in same)}")
+    return dict(matches[0])
+
+
+def open_stream(device: dict[str, Any], direction: Direction, callback: Callable[..., None]) -> Any:
+    """A stream, not yet started, at the device's own rate and channels if it will have them."""
+    sd, most = portaudio(), device[f"max_{direction}_channels"]
+    kind = sd.InputStream if direction == "input" else sd.OutputStream
+    rates = [r for r in (round(device["default_samplerate"]), *_RATES) if MIN_RATE <= r <= MAX_RATE]
+    failures = []
+    for rate in dict.fromkeys(rates):
+        for channels in dict.fromkeys((min(most, 2), most, 1)):
+            try:
+                return kind(rate, 0, device["index"], channels, "float32", "low", callback=callback)
+            except sd.PortAudioError as error:
+                failures.append(error.args[0])
+    raise SynfaceError(f"cannot open the {_NOUNS[direction]} {device['name']!r}: {failures[0]}")
+
+
+def close_stream(stream: Any) -> None:
+    """Closing a device that has been unplugged can hang, so this waits a second at most."""
+
+    def close() -> None:
+        with suppress(Exception):
+            stream.abort()
+            stream.close()
+
+    closer = threading.Thread(target=close, daemon=True)
+    closer.start()
+    closer.join(1)
+
+
+def rescan() -> None:
+    """PortAudio lists devices only when it starts. Every stream must be closed."""
+    sd = portaudio()
+    with suppress(sd.PortAudioError):
+        sd._terminate()
+    with suppress(sd.PortAudioError):
+        sd._initialize()
+
+
+def describe_devices() -> Iterator[str]:
+    """Lines that list the microphones and speakers."""
+    sd = portaudio()
+    for direction, title in (
+        ("input", "Microphones (--device)"),
+        ("output", "Speakers (--speaker)"),
+    ):
+        yield title
+        for device in sd.query_devices():
+            if channels := device[f"max_{direction}_channels"]:
+                mark = "*" if device["index"] == sd.default.device[direction] else " "
+                system = sd.query_hostapis(device["hostapi"])["name"]
+                details = f"{system}, {device['default_samplerate']:.0f} Hz, {channels} channels"
+                yield f" {mark} {device['index']:2}  {device['name']}  ({details})"
+    try:
+        find_device(None, "input")
+        yield "* default"
+    except SynfaceError as error:
+        yield str(error)

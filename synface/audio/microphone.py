@@ -1,0 +1,86 @@
+"""A microphone that keeps to the clock: a backlog is dropped, and a lost device is reopened."""
+
+import math
+import queue
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synface._support.arrays import Floats
+from synface.audio import devices
+from synface.audio.samples import to_mono
+from synface.errors import SynfaceError
+
+_MOST_BLOCKS = 2000
+_MOST_LAG = 0.25  # seconds; older sound is no use to live lips
+_CATCH_UP = 0.05  # seconds given to a sound server to pour out its own backlog
+_CLOCK_DRIFT = 0.001
+
+
+class Block(NamedTuple):
+    samples: Floats
+    skipped: float  # seconds lost just before these samples
+
+
+class Microphone:
+    def __init__(self, wanted: str | None) -> None:
+        self._wanted = wanted
+        self._stream: Any = None
+        self._blocks: queue.SimpleQueue[Floats] = queue.SimpleQueue()
+        self._origin = math.inf  # the clock's reading at time 0 of the audio
+        self.position = 0.0  # seconds of audio, lost ones included
+        self.dropped = 0.0
+        self.overflows = 0  # losses that the driver reports; their length is unknown
+        self.name, self.rate = "", 0
+        self.last_heard = time.perf_counter()
+
+    def open(self) -> None:
+        device = devices.find_device(self._wanted, "input")
+        stream = devices.open_stream(device, "input", self.receive)
+        self._blocks = queue.SimpleQueue()
+        try:
+            stream.start()
+        except devices.portaudio().PortAudioError as error:
+            devices.close_stream(stream)
+            raise SynfaceError(f"cannot start the microphone {device['name']!r}: {error}") from None
+        self._stream, self.name, self.rate = stream, device["name"], round(stream.samplerate)
+        if self._wanted and self._wanted.isdecimal():  # numbers change when a device comes back
+            self._wanted = self.name
+        self.last_heard = time.perf_counter()
+
+    def close(self) -> None:
+        if self._stream is not None:
+            stream, self._stream = self._stream, None
+            devices.close_stream(stream)
+
+    def read(self, timeout: float) -> Block | None:
+        """All the sound that has come, or None if none does within `timeout` seconds."""
+        samples = self._collect(timeout)
+        if samples is None:
+            return None
+        seconds, skipped = len(samples) / self.rate, 0.0
+        if self.last_heard - self._origin - self.position > _MOST_LAG:
+            time.sleep(_CATCH_UP)
+            self._collect(0)
+            samples, seconds = samples[:0], 0.0
+            skipped = self.last_heard - self._origin - self.position
+        self.dropped += skipped
+        self.position += skipped + seconds
+        self._origin = min(self._origin + _CLOCK_DRIFT * seconds, self.last_heard - self.position)
+        return Block(samples, skipped)
+
+    def _collect(self, timeout: float) -> Floats | None:
+        try:
+            blocks = [self._blocks.get(timeout=max(timeout, 0))]
+        except queue.Empty:
+            return None
+        blocks += [self._blocks.get() for _ in range(self._blocks.qsize())]
+        self.last_heard = time.perf_counter()
+        return to_mono(np.concatenate(blocks))
+
+    def receive(self, samples: Floats, _count: int, _time: Any, status: Any) -> None:
+        """PortAudio's thread only queues."""
+        self.overflows += bool(status)
+        if self._blocks.qsize() < _MOST_BLOCKS:
+            self._blocks.put(samples.copy())

@@ -1,0 +1,1 @@
+"""Written words, and how they are said."""

@@ -1,0 +1,67 @@
+"""From decided phones to a mouth every 10 ms: the passes, in their order."""
+
+from typing import Protocol
+
+import numpy as np
+
+from synface._support.arrays import Floats
+from synface._support.jit import stage
+from synface._support.structs import Struct
+from synface.lips import pose
+from synface.lips.coarticulation import Coarticulation, coarticulate, make_coarticulation
+from synface.lips.contacts import Contacts, mark_contacts
+from synface.lips.effort import Effort, scale_jaw
+from synface.lips.hold import Hold, hold_sounds
+from synface.lips.pauses import Pauses, rest_in_pauses
+from synface.lips.settings import LipSettings
+from synface.lips.shapes import Shapes
+from synface.lips.smoothing import Smoothing, make_smoothing, smooth
+from synface.lips.track import MouthTrack
+from synface.recognition.decided import OUTLOOK, DecidedFrames
+from synface.recognition.hmm import FIRST, state_of
+from synface.timebase import FRAME_MS
+
+
+class MotionSource(Protocol):
+    """Another opinion on one stream's pose. Pauses and contacts still apply on top of it."""
+
+    def refine(self, frames: DecidedFrames, poses: Floats) -> None:
+        """Change `poses` (frames.count, len(pose.POSE)) in place. Frames come in order, once."""
+
+
+class Passes(Struct):
+    """One stream's state in each pass."""
+
+    shapes: Shapes
+    hold: Hold
+    pauses: Pauses
+    coarticulation: Coarticulation
+    effort: Effort
+    smoothing: Smoothing
+    contacts: Contacts
+
+
+def make_passes(shapes: Shapes, settings: LipSettings, latency_ms: int | None) -> Passes:
+    silence = int(np.flatnonzero(shapes.channel == pose.SIL)[0])
+    shortest = round(settings.min_hold_ms / FRAME_MS)
+    reach = min(OUTLOOK[-1], latency_ms // FRAME_MS - 1) if latency_ms else OUTLOOK[-1]
+    return Passes(
+        shapes=shapes,
+        hold=Hold(shortest=shortest, state=state_of(silence, FIRST)),
+        pauses=Pauses(reach=reach, phone=silence, glided=silence),
+        coarticulation=make_coarticulation(settings.soften, shortest, reach),
+        effort=Effort(),
+        smoothing=make_smoothing(settings.smoothing),
+        contacts=Contacts(),
+    )
+
+
+@stage
+def move_mouth(passes: Passes, frames: DecidedFrames, track: MouthTrack) -> None:
+    """Fill a row of `track` for each of `frames`."""
+    hold_sounds(passes.hold, passes.shapes, frames, track)
+    rest_in_pauses(passes.pauses, passes.shapes, frames, track)
+    coarticulate(passes.coarticulation, passes.shapes, frames, track)
+    scale_jaw(passes.effort, frames, track)
+    smooth(passes.smoothing, frames.count, track)
+    mark_contacts(passes.contacts, passes.shapes, frames, track)

@@ -1,0 +1,41 @@
+"""The fifth pass: the mouth has mass, and follows its targets a little late."""
+
+import math
+
+import numpy as np
+
+from synface._support.jit import leaf
+from synface._support.structs import Struct, Vector
+from synface.lips import pose
+from synface.lips.track import MouthTrack
+from synface.timebase import FRAME_MS
+
+_OPEN_MS, _CLOSE_MS = 9.0, 16.0  # A mouth opens fast and closes slower; at one rate it snaps.
+
+
+class Smoothing(Struct):
+    opening: float  # the share of the way to the target in one frame
+    closing: float
+    channels: Vector[np.float32]  # (pose.COUNT,)
+
+
+def make_smoothing(amount: float) -> Smoothing:
+    """`amount` scales the time that a move takes."""
+    opening, closing = (
+        1 - math.exp(-FRAME_MS / max(ms * amount, 0.1)) for ms in (_OPEN_MS, _CLOSE_MS)
+    )
+    return Smoothing(opening=opening, closing=closing, channels=np.zeros(pose.COUNT, np.float32))
+
+
+@leaf
+def smooth(smoothing: Smoothing, count: int, track: MouthTrack) -> None:
+    now = smoothing.channels
+    for t in range(count):
+        for c in range(pose.COUNT):
+            target = track.channels[t, c]
+            is_fast = target > now[c] or c == pose.CLOSURE or c == pose.LIP_TO_TEETH  # lips pop
+            rate = smoothing.opening if is_fast else smoothing.closing
+            if c >= pose.SIL:  # one rate for all visemes keeps their sum at 1
+                rate = (smoothing.opening + smoothing.closing) / 2
+            now[c] += rate * (target - now[c])
+            track.channels[t, c] = now[c]

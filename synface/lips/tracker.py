@@ -1,0 +1,127 @@
+"""The way of one stream's decisions to the frames of a rig.
+
+decided frames -> the passes -> a MotionSource, if any -> the sampler -> the rig -> frames
+"""
+
+import math
+
+from synface._support.arrays import Floats
+from synface.lips import pose
+from synface.lips.animator import Animator
+from synface.lips.frames import Frame, Segment, Update
+from synface.lips.passes import make_passes, move_mouth
+from synface.lips.rigs import apply_rig
+from synface.lips.sampler import make_sampler, sample
+from synface.recognition.decided import Decided, DecidedFrames
+from synface.recognition.engine import Engine, Event, push_together
+
+_POSE = len(pose.POSE)
+
+
+class SegmentTracker:
+    """Events and finished segments, with no lips. It is for one thread at a time."""
+
+    def __init__(self, engine: Engine) -> None:
+        """The engine must be detailed."""
+        self.engine = engine
+        self._open: Event | None = None  # the segment that has not ended
+
+    def push(self, samples: Floats) -> Update:
+        """Take contiguous mono float32. The result does not depend on how it is cut up."""
+        update = Update([], [], [])
+        for _, events, decided in self.engine.push(samples):
+            self.take(events, decided, update)
+        return update
+
+    def flush(self) -> Update:
+        """Return what remains."""
+        update, confidence = Update(), 0.0
+        for _, events, decided in self.engine.finish():
+            self.take(events, decided, update)
+            confidence = decided.onsets.ended_confidences.item(len(events))
+        if self._open and self._open.time < self.engine.time:
+            update.segments.append(_segment(self._open, self.engine.time, confidence))
+        self._open = None
+        return update
+
+    def take(self, events: list[Event], decided: Decided, update: Update) -> None:
+        """Add one step of the engine to `update`."""
+        for row, event in enumerate(events):
+            if self._open:
+                confidence = decided.onsets.ended_confidences.item(row)
+                update.segments.append(_segment(self._open, event.time, confidence))
+            update.events.append(event)
+            self._open = event
+
+
+class LipTracker(SegmentTracker):
+    """The same with frames."""
+
+    def __init__(self, animator: Animator, engine: Engine) -> None:
+        super().__init__(engine)
+        self.animator = animator
+        self._last: Frame | None = None
+        self._restart(0)
+
+    def flush(self) -> Update:
+        """Return what remains. The last frame is at rest."""
+        update, animator = super().flush(), self.animator
+        number = self._sampler.next_frame
+        if self._last and self._last != animator.rest(self._last.time):
+            update.frames.append(animator.rest(number / animator.fps))
+            number += 1
+        self._restart(number)
+        return update
+
+    def skip(self, seconds: float, sample_rate: int) -> Update:
+        """Come to rest, and go on `seconds` later, perhaps at another sample rate."""
+        update = self.flush()
+        self.engine.restart(sample_rate, origin := self.engine.time + seconds)
+        self._restart(max(self._sampler.next_frame, math.ceil(origin * self.animator.fps - 1e-6)))
+        return update
+
+    def take(self, events: list[Event], decided: Decided, update: Update) -> None:
+        if events:
+            super().take(events, decided, update)
+        self._add_frames(decided.frames, update.frames)
+
+    def _add_frames(self, decided: DecidedFrames, frames: list[Frame]) -> None:
+        animator = self.animator
+        track, mouths, weights = animator.workspace()
+        move_mouth(self._passes, decided, track)
+        if self._motion:
+            self._motion.refine(decided, track.channels[: decided.count, :_POSE])
+        if count := sample(self._sampler, decided, track, mouths):
+            apply_rig(animator.controls, mouths, count, weights)
+            first = self._sampler.next_frame - count
+            for n in range(count):
+                controls = dict(zip(animator.names, weights[n].tolist(), strict=False))
+                shape, level = mouths.channels[n, :_POSE].tolist(), mouths.levels.item(n)
+                frames.append(Frame((first + n) / animator.fps, controls, shape, level))
+            self._last = frames[-1]
+
+    def _restart(self, number: int) -> None:
+        animator, settings = self.animator, self.animator.settings
+        self._passes = make_passes(animator.shapes, settings, animator.setup.settings.latency_ms)
+        self._sampler = make_sampler(
+            self._passes.contacts, animator.fps, settings.intensity, self.engine.time, number
+        )
+        self._motion = animator.motion() if animator.motion else None
+        self._last = None
+
+
+def track_lips(animator: Animator, sample_rate: int) -> LipTracker:
+    return LipTracker(animator, Engine(animator.setup, sample_rate, is_detailed=True))
+
+
+def track_together(pushes: list[tuple[LipTracker, Floats]]) -> list[Update]:
+    """`push` for different trackers of one setup, which share each pass of the network."""
+    owners = {tracker.engine: (tracker, Update([], [], [])) for tracker, _ in pushes}
+    for engine, events, decided in push_together([(t.engine, samples) for t, samples in pushes]):
+        tracker, update = owners[engine]
+        tracker.take(events, decided, update)
+    return [update for _, update in owners.values()]
+
+
+def _segment(start: Event, end: float, confidence: float) -> Segment:
+    return Segment(start.time, end, start.phone, start.viseme, confidence)

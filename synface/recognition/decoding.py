@@ -1,0 +1,197 @@
+"""From the network's output to decisions: the heads, the Viterbi search and confidence, in step.
+
+The network has a head for each delay. The search reads the one that fits the latency. Confidence
+and the lips' outlook read, for any frame, the longest-delayed head that has yet spoken of it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from synface._support.jit import leaf, stage
+from synface._support.structs import Matrix, Struct, Vector
+from synface.phones import SILENCE
+from synface.recognition.confidence import (
+    ONSET_FRAMES,
+    ConfidenceModel,
+    Tally,
+    add_frame,
+    articulation,
+    conclude,
+    make_tally,
+)
+from synface.recognition.decided import NOW, OUTLOOK, Decided
+from synface.recognition.hmm import phone_of
+from synface.recognition.layers import (
+    PackedLayers,
+    QuantisedRows,
+    copy_row,
+    linear,
+    make_rows,
+    whole_tiles,
+)
+from synface.recognition.model import ModelHeader
+from synface.recognition.network import Batch
+from synface.recognition.settings import DecoderSettings
+from synface.recognition.softmax import softmax
+from synface.recognition.viterbi import PhoneLoop, Viterbi, decide_due, make_viterbi, take_frame
+
+_LEVEL_AHEAD = 3  # frames, since the jaw moves before the sound
+_ABSENT = -1
+
+
+class Decoding(Struct):
+    """One stream's state."""
+
+    heads: PackedLayers
+    delays: Vector[np.int64]  # of each head, in frames
+    head: int  # the one that the search reads
+    history: QuantisedRows  # the network's recent output; frame t is in row t % its length
+    levels: Vector[np.float32]  # of the same frames
+    search: Viterbi
+    search_logits: Matrix[np.float32]  # (1 + peek, states in whole tiles)
+    logits: Matrix[np.float32]  # (1, outputs in whole tiles): the frame last looked at,
+    posteriors: Vector[np.float32]  # and its state posteriors
+    onset_tally: Tally
+    segment_tally: Tally
+    silence: int  # the phone
+    rounded_output: int  # among the articulatory ones, or _ABSENT
+    is_detailed: bool  # report every frame and segment, and not only onsets
+    heard: int = 0  # frames
+    phone: int = _ABSENT  # of the last decided frame,
+    confidence: float = 0.0  # with what was found at its onset
+    rounded: float = 0.0
+
+
+def make_decoding(
+    header: ModelHeader,
+    heads: PackedLayers,
+    loop: PhoneLoop,
+    confidence: ConfidenceModel,
+    settings: DecoderSettings,
+    is_detailed: bool,
+) -> Decoding:
+    search = make_viterbi(loop, settings)
+    ring = len(search.path) + settings.delay + 1
+    values = [value for group in header.articulation.values() for value in group]
+    return Decoding(
+        heads=heads,
+        delays=np.array(header.delays, np.int64),
+        head=header.delays.index(settings.delay),
+        history=make_rows(ring, header.width),
+        levels=np.zeros(ring, np.float32),
+        search=search,
+        search_logits=np.zeros((1 + settings.peek, whole_tiles(header.states)), np.float32),
+        logits=np.zeros((1, whole_tiles(header.outputs)), np.float32),
+        posteriors=np.zeros(header.states, np.float32),
+        onset_tally=make_tally(confidence, confidence.onset_weights),
+        segment_tally=make_tally(confidence, confidence.segment_weights),
+        silence=header.phones.index(SILENCE),
+        rounded_output=values.index("rounded") if "rounded" in values else _ABSENT,
+        is_detailed=is_detailed,
+    )
+
+
+@stage
+def decode_frames(
+    stream: Decoding, batch: Batch, first: int, end: int, is_end: bool, out: Decided
+) -> int:
+    """Take the batch's frames from `first` to `end`, and return the count of onsets in `out`.
+
+    With `is_end`, every open frame is decided too, and the last segment ends at rest.
+    """
+    search, logits, onsets = stream.search, stream.search_logits, out.onsets
+    onsets.count = out.frames.count = 0
+    for row in range(first, end + is_end):
+        if row < end:
+            slot = stream.heard % len(stream.levels)
+            copy_row(batch.rows, row, stream.history, slot)
+            stream.levels[slot] = batch.levels[row]
+            stream.heard += 1
+            if stream.heard <= stream.delays[stream.head]:
+                continue
+            for ahead in range(len(logits)):
+                head = stream.head - ahead
+                linear(stream.heads, head, stream.history, slot, slot + 1, logits[ahead:])
+            take_frame(search, logits)
+        undecided = search.decided
+        decide_due(search, len(logits) - 1, row == end)
+        for frame in range(undecided, search.decided):
+            state: Any = np.int64(search.path[frame % len(search.path)])
+            is_onset = phone_of(state) != stream.phone
+            if is_onset:
+                _end_segment(stream, out)
+                _begin_phone(stream, frame, phone_of(state), out)
+            if stream.is_detailed:
+                _report_frame(stream, frame, state, is_onset, out)
+    if is_end and search.decided:
+        _end_segment(stream, out)
+        _come_to_rest(stream, out)
+    return onsets.count
+
+
+@leaf
+def _end_segment(stream: Decoding, out: Decided) -> None:
+    onsets, row = out.onsets, out.onsets.count
+    onsets.ended_confidences[row] = 0.0
+    if stream.segment_tally.frames:
+        measures = onsets.ended_measures[row]
+        onsets.ended_confidences[row] = conclude(stream.segment_tally, stream.phone, measures)
+
+
+@leaf
+def _begin_phone(stream: Decoding, frame: int, phone: int, out: Decided) -> None:
+    onsets, row, tally = out.onsets, out.onsets.count, stream.onset_tally
+    frames = min(ONSET_FRAMES, stream.heard - frame)
+    for ahead in range(frames):
+        _look_at(stream, frame + ahead)
+        add_frame(tally, phone, stream.logits[0], stream.posteriors)
+        if ahead == frames // 2:
+            articulation(tally.model, stream.logits[0], onsets.articulation[row])
+    stream.phone, stream.confidence = phone, conclude(tally, phone, onsets.measures[row])
+    if stream.rounded_output != _ABSENT:
+        stream.rounded = onsets.articulation[row, stream.rounded_output]
+    onsets.frames[row], onsets.heard[row] = frame, stream.heard
+    onsets.phones[row], onsets.confidences[row] = phone, stream.confidence
+    onsets.count += 1
+
+
+@leaf
+def _come_to_rest(stream: Decoding, out: Decided) -> None:
+    onsets, row, values = out.onsets, out.onsets.count, stream.onset_tally.model.values
+    if stream.phone != stream.silence:
+        onsets.frames[row], onsets.heard[row] = stream.search.decided, stream.heard
+        onsets.phones[row], onsets.confidences[row] = stream.silence, 1.0
+        for value in range(onsets.articulation.shape[1]):
+            onsets.articulation[row, value] = 0.0
+        for group in range(values.shape[1]):
+            onsets.articulation[row, values[stream.silence, group]] = 1.0
+        onsets.count += 1
+
+
+@leaf
+def _report_frame(stream: Decoding, frame: int, state: int, is_onset: bool, out: Decided) -> None:
+    frames, row, newest = out.frames, out.frames.count, stream.heard - 1
+    frames.states[row], frames.is_onset[row] = state, is_onset
+    frames.confidences[row], frames.rounded[row] = stream.confidence, stream.rounded
+    frames.levels[row] = stream.levels[min(frame + _LEVEL_AHEAD, newest) % len(stream.levels)]
+    for place in range(len(OUTLOOK)):
+        if place == NOW or frame + OUTLOOK[place - 1] < newest:
+            _look_at(stream, min(frame + OUTLOOK[place], newest))
+        if place == NOW:
+            add_frame(stream.segment_tally, stream.phone, stream.logits[0], stream.posteriors)
+        kept, posteriors = frames.outlook[row, place], stream.posteriors
+        for k in range(len(kept)):
+            kept[k] = posteriors[k]
+    frames.count += 1
+
+
+@leaf
+def _look_at(stream: Decoding, frame: int) -> None:
+    """Put the best present knowledge of `frame` in the stream's logits and posteriors."""
+    head = len(stream.delays) - 1
+    while frame + stream.delays[head] >= stream.heard:
+        head -= 1
+    slot = (frame + stream.delays[head]) % len(stream.levels)
+    linear(stream.heads, head, stream.history, slot, slot + 1, stream.logits)
+    softmax(stream.logits[0, : len(stream.posteriors)], stream.posteriors)

@@ -1,0 +1,65 @@
+"""Tells the user that numba is compiling, if and only if it is."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from numba.core import event
+from tqdm import tqdm
+
+from synface._support.jit import cache_folder
+from synface.api.configuration import Config
+from synface.api.pipeline import Pipeline
+from synface.errors import SynfaceError
+from synface.lips.settings import LipSettings
+from synface.recognition.network import run_network
+
+log = logging.getLogger("synface")
+_ROUTINES = 55  # about as many as the live path has
+_MESSAGE = "compiling for this CPU, once"
+
+
+class _Progress(event.Listener):
+    """numba announces a compilation only when its cache has failed it."""
+
+    announced = False  # in this process
+
+    def __init__(self) -> None:
+        self.bar: tqdm | None = None
+
+    def on_start(self, _: event.Event) -> None:
+        if self.bar is None:
+            form = f"synface: {_MESSAGE} {{bar:30}} {{elapsed}}"
+            self.bar = tqdm(total=_ROUTINES, bar_format=form, leave=False, disable=None)
+            if not sys.stderr.isatty() and not _Progress.announced:
+                log.info("%s", _MESSAGE)
+            _Progress.announced = True
+
+    def on_end(self, done: event.Event) -> None:
+        is_ours = done.data["dispatcher"].py_func.__module__.startswith("synface.")
+        if self.bar is not None and is_ours and self.bar.n < _ROUTINES:
+            self.bar.update()
+
+
+@contextmanager
+def showing_compilation() -> Iterator[None]:
+    progress = _Progress()
+    try:
+        with event.install_listener("numba:compile", progress):
+            yield
+    finally:
+        if progress.bar is not None:
+            progress.bar.close()
+
+
+def warm_up() -> None:
+    """Compile all that the live commands, the servers and exports use, into the cache."""
+    if (folder := cache_folder(run_network)) is None:
+        raise SynfaceError(
+            "neither synface's folder nor the home folder can be written, so every start would "
+            "compile; set NUMBA_CACHE_DIR to a folder that can"
+        )
+    with showing_compilation():
+        Pipeline(Config(lips=LipSettings(motion="articulator"))).animator()
+    log.info("ready; the compiled code is in %s and beside it", folder)

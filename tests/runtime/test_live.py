@@ -1,0 +1,155 @@
+"""`live` through a real PulseAudio virtual microphone."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import correlate
+
+from synface import SynfaceError
+from synface._support.bundled import DEMO
+from synface.audio import devices
+from tests.helpers import OscDump, agreement, changes, hear, run
+from tools.harness import SYNFACE, Process, VirtualSound, wait_for
+
+
+@pytest.fixture
+def sound():
+    with VirtualSound() as server:
+        yield server
+
+
+def live(sound, target, *options):
+    process = Process(
+        *SYNFACE, "live", "--device", "PULS", "--osc", target, *options, env=sound.env
+    )
+    process.expect("only zeros")
+    return process
+
+
+def test_speech_reaches_oscdump_and_the_monitor(sound, recognizer, speech, tmp_path):
+    record = "parec", "-d", "ear.monitor", "--rate=16000", "--channels=1", "--latency-msec=50"
+    with (
+        OscDump() as dump,
+        live(sound, dump.target, "--speaker", "pulse") as process,
+        Process(*record, "--file-format=wav", tmp_path / "ear.wav", env=sound.env) as ear,
+    ):
+        assert sound.speak(DEMO).wait() == 0
+        time.sleep(0.5)
+        assert process.stop(signal.SIGINT) == 0
+        ear.stop()
+        wanted, got = changes(hear(recognizer, speech)), dump.changes()
+        assert [float(row[2]) for row in dump.rows()[-15:]] == [1] + [0] * 14
+    assert max(agreement(wanted, got, shift) for shift in np.arange(0, got[-1][0] - 9, 0.01)) > 0.8
+    assert got[-1][1] == "sil"
+    assert all(word in process.text for word in ("level [##", "viseme", "dropped"))
+    heard, matches = soundfile.read(tmp_path / "ear.wav")[0], []
+    for start in range(8_000, 168_000, 4_000):
+        piece = speech[start : start + 2_000]
+        matches.append(correlate(heard, piece, "valid").max() / (piece @ piece + 1e-9))
+    assert 0.8 < np.median(matches) < 1.2
+
+
+def test_a_stall_is_dropped_and_counted_and_time_stays_true(sound, receiver):
+    with live(sound, receiver.target) as process:
+        process.popen.send_signal(signal.SIGSTOP)
+        time.sleep(1.5)
+        process.popen.send_signal(signal.SIGCONT)
+        assert float(process.expect(r"fell behind: dropped ([\d.]+) s")[1]) > 1.2
+        with sound.speak(DEMO):
+            wait_for(lambda: len(receiver.changes()) > 12, "speech")
+            assert process.stop(signal.SIGTERM) == 0
+    lags = [m.arrival - m.values[0] for m in receiver.messages("/synface/frame")]
+    assert abs(min(lags[-40:-1]) - min(lags[20:100])) < 0.3
+    assert receiver.changes()[-1][1] == "sil"
+
+
+def test_a_lost_device_brings_rest_and_is_reopened(sound, receiver):
+    with live(sound, receiver.target) as process:
+        with sound.speak(DEMO):
+            wait_for(lambda: len(receiver.changes()) > 6, "speech")
+            sound.stop()
+        process.expect("lost the microphone")
+        before = receiver.changes()
+        assert before[-1][1] == "sil"
+        sound.start()
+        process.expect("is back")
+        with sound.speak(DEMO):
+            wait_for(lambda: len(receiver.changes()) > len(before) + 6, "speech again")
+        assert process.stop() == 0
+    assert receiver.changes()[len(before) + 5][0] > before[-1][0] + 3
+    assert "Traceback" not in process.text
+
+
+def test_devices_are_listed_and_a_wrong_name_is_explained(sound):
+    env = os.environ | sound.env
+    assert "pulse" in run("devices", env=env).stdout
+    result = run("live", "--device", "plse", env=env)
+    assert result.returncode == 1 and "did you mean 'pulse'" in result.stderr
+
+
+def test_without_portaudio_only_devices_fail(clip):
+    code = "import ctypes.util as u, runpy; u.find_library = lambda name: None\n"
+    code += "runpy.run_module('synface', run_name='__main__')"
+
+    def without(*arguments):
+        return subprocess.run(
+            [sys.executable, "-c", code, *arguments], capture_output=True, text=True
+        )
+
+    for name in ("live", "devices"):
+        result = without(name)
+        assert result.returncode == 1 and "libportaudio2" in result.stderr
+        assert "Traceback" not in result.stderr
+    assert without("export", clip).returncode == 0
+
+
+def fussy_system(monkeypatch, names, takes=None):
+    """PulseAudio takes any format, so a device that refuses some has to be simulated."""
+
+    def stream(rate, _block, _index, channels, *_, **__):
+        if (rate, channels) != takes:
+            raise OSError("Invalid sample rate")
+        return rate, channels
+
+    listed = [
+        {
+            "index": n,
+            "name": name,
+            "hostapi": 0,
+            "max_input_channels": 4,
+            "default_samplerate": 44100.0,
+        }
+        for n, name in enumerate(names)
+    ]
+    default = SimpleNamespace(device={"input": 1})
+    fake = SimpleNamespace(
+        query_devices=lambda: listed, InputStream=stream, PortAudioError=OSError, default=default
+    )
+    monkeypatch.setitem(sys.modules, "sounddevice", fake)
+
+
+@pytest.mark.parametrize("takes", [(44_100, 2), (44_100, 4), (48_000, 1), (16_000, 1)])
+def test_a_device_is_opened_in_the_form_that_it_takes(monkeypatch, takes):
+    fussy_system(monkeypatch, ["USB"], takes)
+    assert devices.open_stream(devices.find_device("usb", "input"), "input", print) == takes
+
+
+def test_choosing_a_device(monkeypatch):
+    fussy_system(monkeypatch, ["USB Audio 2", "Webcam", "USB Audio"])
+    assert [
+        devices.find_device(text, "input")["index"] for text in (None, "cam", "usb audio", "2")
+    ] == [1, 1, 2, 2]
+    with pytest.raises(SynfaceError, match="several microphones"):
+        devices.find_device("usb", "input")
+    with pytest.raises(SynfaceError, match="cannot open the microphone 'Webcam'"):
+        devices.open_stream(devices.find_device(None, "input"), "input", print)
+    fussy_system(monkeypatch, [])
+    with pytest.raises(SynfaceError, match="no microphone was found"):
+        devices.find_device(None, "input")
