@@ -1,25 +1,29 @@
-"""Accuracy and timing on the dev sets, rest in noise, held vowels, and the cost of int8 weights."""
+"""Accuracy and timing on the dev sets, hard voices and sounds, and the teacher. It needs SoX."""
 
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 import synface
+from bench import hearing
 from bench.common import arguments, dev_clips, print_table
+from bench.hearing import Clips
 from synface._support.arrays import Floats
+from synface.api.configuration import Config
+from synface.api.pipeline import Pipeline
 from synface.api.recognizer import pipeline_of
 from synface.audio.files import find_audio, read_speech
 from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise
-from synface.evaluation.manifest import Clip
-from synface.evaluation.metrics import summarise
+from synface.evaluation.metrics import count_visemes, summarise
 from synface.evaluation.posteriors import Posteriors
 from synface.evaluation.scoring import Scorer, recognise
 from synface.evaluation.vowels import CASES, held_share, stretched_vowel, synthetic_vowel
+from synface.lips.frames import extend
 from synface.recognition.features import make_front_end, push_audio
-from synface.timebase import HOP, SAMPLE_RATE
+from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
-Clips = Sequence[tuple[Clip, Floats]]
 COLUMNS = [
     "Viseme accuracy",
     "Closure F1",
@@ -27,18 +31,42 @@ COLUMNS = [
     "Onset lag, ms",
     "Change ratio",
     "Phone error rate",
+    "Frames: accuracy",
+    "Closure F1",
 ]
+_SETS = ("dev-clean", "dev-other", "dev-mic", "dev-japanese", "dev-german")
 _VOWELS = {"aa": ("AA", "aa"), "ee": ("IY", "ih"), "oo": ("UW", "ou")}
 
 
-def score(recognizer: synface.Recognizer, clips: Clips, rate: int = SAMPLE_RATE) -> list[object]:
-    scorer = Scorer(pipeline_of(recognizer).setup.visemes)
-    counts = [
-        scorer.count_events(clip, recognise(pipeline_of(recognizer), x, rate)) for clip, x in clips
-    ]
-    s = summarise(np.sum(counts, axis=0))
+def score(pipeline: Pipeline, clips: Clips, rate: int = SAMPLE_RATE) -> list[object]:
+    """The frames are those of the `oculus` rig, each read as its strongest viseme."""
+    scorer, events, frames = Scorer(pipeline.setup.visemes), [], []
+    for clip, audio in clips:
+        lips = pipeline.lips(rate, pipeline.animator("oculus", FRAME_RATE))
+        update = lips.push(np.array(audio, np.float32))
+        extend(update, lips.flush())
+        events.append(scorer.count_events(clip, update.events))
+        shown = np.array([list(frame.weights.values()) for frame in update.frames]).argmax(axis=1)
+        truth = scorer.visemes[scorer.truth(clip)]
+        frames.append(count_visemes(truth, shown.take(range(len(truth)), mode="clip"), truth > 0))
+    s, f = summarise(np.sum(events, axis=0)), summarise(np.sum(frames, axis=0))
     first = [s[key] for key in ("viseme_accuracy", "closure_f1", "onset_f1", "onset_lag_ms")]
-    return [*first, f"{s['change_ratio']:.2f}", s["phone_error_rate"]]
+    rest = f"{s['change_ratio']:.2f}", s["phone_error_rate"], f["viseme_accuracy"], f["closure_f1"]
+    return [*first, *rest]
+
+
+def best_quality(corpus: Path) -> Iterator[list[object]]:
+    import torch
+
+    from synface.studio.pipeline import TeacherPipeline
+
+    torch.set_num_threads(1)
+    teacher = TeacherPipeline(Config())
+    for name in _SETS:
+        clips, start = dev_clips(corpus, name), time.process_time()
+        scores = score(teacher, clips)
+        seconds = sum(len(audio) for _, audio in clips) / SAMPLE_RATE
+        yield [name, *scores, round(seconds / (time.process_time() - start))]
 
 
 def moving_in_noise(corpus: Path, recognizer: synface.Recognizer) -> tuple[float, float]:
@@ -118,29 +146,45 @@ def in_float32(recognizer: synface.Recognizer, clips: Clips) -> float:
     return summarise(np.sum(counts, axis=0))["viseme_accuracy"]
 
 
+def conditions(corpus: Path, clean: Clips) -> Iterator[tuple[str, Clips]]:
+    yield from ((name, dev_clips(corpus, name)) for name in _SETS[1:])
+    ambience = [read_speech(path) for path in sorted(corpus.glob("noise/dev/ambience-*"))]
+    yield (
+        "dev-clean, ambience at 10 dB",
+        [(c, in_noise(x, ambience, 10, n)) for n, (c, x) in enumerate(clean)],
+    )
+    room = read_speech(next(corpus.glob("rooms/*bedroom*")))
+    changes: dict[str, Callable[[Floats], Floats]] = {
+        "`sox pitch 700`": lambda x: hearing.sox(x, "pitch", 700),
+        "`sox pitch -500`": lambda x: hearing.sox(x, "pitch", -500),
+        "the `bedroom` room": lambda x: hearing.in_room(x, room),
+        "a noise gate at -20 dB": hearing.gated,
+    }
+    for name, change in changes.items():
+        yield f"Half of it, through {name}", [(clip, change(x)) for clip, x in clean[::2]]
+    yield "Half of it, 30 dB down after loud noise", [hearing.after_noise(*c) for c in clean[::2]]
+
+
 def main() -> None:
-    args = arguments(__doc__).parse_args()
+    parser = arguments(__doc__)
+    parser.add_argument("--soundfont", type=Path, help="instruments that training did not hear")
+    parser.add_argument("--no-teacher", action="store_true", help="leave out `--quality best`")
+    args = parser.parse_args()
     clean, usual = dev_clips(args.corpus, "dev-clean"), synface.Recognizer(50, model=args.model)
-    ambience = [read_speech(path) for path in sorted(args.corpus.glob("noise/dev/ambience-*"))]
+    live = pipeline_of(usual)
 
     def rows() -> Iterator[list[object]]:
         for ms in (10, 20, 50, 100, 200, None):
-            yield [
-                "dev-clean",
-                ms or "files",
-                *score(synface.Recognizer(ms, model=args.model), clean),
-            ]
-        for name in ("dev-other", "dev-mic"):
-            yield [name, 50, *score(usual, dev_clips(args.corpus, name))]
-        yield [
-            "dev-clean by telephone",
-            50,
-            *score(usual, [(c, by_telephone(x)) for c, x in clean], LINE_RATE),
-        ]
-        noisy = [(clip, in_noise(x, ambience, 10, seed)) for seed, (clip, x) in enumerate(clean)]
-        yield ["dev-clean, ambience at 10 dB", 50, *score(usual, noisy)]
+            pipeline = pipeline_of(synface.Recognizer(ms, model=args.model))
+            yield ["dev-clean", ms or "files", *score(pipeline, clean)]
+        line = [(clip, by_telephone(x)) for clip, x in clean]
+        yield ["dev-clean by telephone", 50, *score(live, line, LINE_RATE)]
+        yield from (
+            [name, 50, *score(live, clips)] for name, clips in conditions(args.corpus, clean)
+        )
 
     print_table(["Speech", "Latency, ms", *COLUMNS], rows())
+    print_table(["Sound", "Measure", "%"], hearing.shares(live, clean, args.soundfont))
     print_table(
         ["Noise: viseme not `sil`, %", "Any pose value over 0.05, %"],
         [moving_in_noise(args.corpus, usual)],
@@ -153,8 +197,10 @@ def main() -> None:
         "That shape is the right one, %",
     ]
     print_table(header, held_vowels(usual, clean))
-    both = in_float32(usual, clean), score(usual, clean)[0]
+    both = in_float32(usual, clean), score(live, clean)[0]
     print_table(["Viseme accuracy in float32", "In int8"], [[f"{value:.2f}" for value in both]])
+    if not args.no_teacher:
+        print_table(["`--quality best`", *COLUMNS, "Times real time"], best_quality(args.corpus))
 
 
 if __name__ == "__main__":

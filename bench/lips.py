@@ -1,6 +1,7 @@
 """The mouth against real lips, and whether decoded closures are complete.
 
-Opening is jawOpen - mouthClose of the ARKit rig, and width is stretch - pucker - funnel. Each is
+ARKit's opening is the gap that its controls make on the MakeHuman head, and its width is stretch -
+pucker - funnel. The pose's opening is jaw * (1 - closure). Each is
 correlated with the tracked lips from the first word's start to the last word's end, pooled over
 sentences, in audio time with no shift.
 """
@@ -21,6 +22,7 @@ from synface.evaluation.manifest import read_manifest
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
 TRACK_FPS = 25
+_LOWER, _UPPER = 0.11, 0.14  # the gap that each lip's own control makes, against jawOpen's
 
 
 class Sentence(NamedTuple):
@@ -40,24 +42,29 @@ def sentences(corpus: Path, split: str, limit: int | None = None) -> Iterator[Se
 
 
 def correlate(data: list[Sentence], mouth: Callable[[Floats], Doubles]) -> list[float]:
-    """Pearson's r for opening and width. `mouth` gives both for each 10 ms."""
+    """Pearson's r for ARKit's opening, the pose's, and width. `mouth` gives them for each 10 ms."""
     step = FRAME_RATE // TRACK_FPS
     shown = np.concatenate([mouth(s.audio).take(s.frames * step, 0, mode="clip") for s in data])
     truth = np.concatenate([s.truth for s in data])
-    return [float(np.corrcoef(shown[:, k], truth[:, k])[0, 1]) for k in range(2)]
+    return [float(np.corrcoef(shown[:, k], truth[:, t])[0, 1]) for k, t in enumerate((0, 0, 1))]
 
 
 def synface_mouth(recognizer: synface.Recognizer) -> Callable[[Floats], Doubles]:
     def mouth(audio: Floats) -> Doubles:
         stream = recognizer.lips(SAMPLE_RATE, rig="arkit", fps=FRAME_RATE)
-        weights = [frame.weights for frame in stream.push(audio).frames + stream.flush().frames]
+        frames = stream.push(audio).frames + stream.flush().frames
         return np.array(
             [
                 (
-                    w["jawOpen"] - w["mouthClose"],
+                    w["jawOpen"]
+                    - w["mouthClose"]
+                    + _LOWER * w["mouthLowerDownLeft"]
+                    + _UPPER * w["mouthUpperUpLeft"],
+                    f.pose["jaw"] * (1 - f.pose["closure"]),
                     w["mouthStretchLeft"] - w["mouthPucker"] - w["mouthFunnel"],
                 )
-                for w in weights
+                for f in frames
+                for w in [f.weights]
             ]
         )
 
@@ -68,7 +75,7 @@ def loudness(audio: Floats, lead: int = 0, window: int = 5) -> Doubles:
     """A volume meter: the amplitude over `window` frames, shown `lead` frames early."""
     amplitude = np.sqrt((audio[: len(audio) // HOP * HOP].reshape(-1, HOP) ** 2).mean(axis=1))
     smooth = np.convolve(amplitude, np.ones(window) / window)[lead:]
-    return np.sqrt(smooth / (smooth.max() + 1e-9))[:, None].repeat(2, axis=1)
+    return np.sqrt(smooth / (smooth.max() + 1e-9))[:, None].repeat(3, axis=1)
 
 
 def closures(recognizer: synface.Recognizer, clips: list[Floats], fps: int) -> float:
@@ -115,7 +122,7 @@ def main() -> None:
         ),
     }
     rows = ([name, *(f"{r:.3f}" for r in correlate(dev, mouth))] for name, mouth in mouths.items())
-    print_table(["Mouth", "Opening, r", "Width, r"], rows)
+    print_table(["Mouth", "Opening, r: ARKit", "The pose", "Width, r"], rows)
     clips = [read_speech(c.audio) for c in read_manifest(args.corpus / "dev-clean.jsonl.gz")[::3]]
     shares = (
         [ms or "files", *(closures(recognizer(ms), clips, fps) for fps in (30, 60))]

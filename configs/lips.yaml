@@ -13,7 +13,7 @@ timing:
 # pose: jaw, rounding, spread, tongue. dominance over neighbours: jaw, lips, tongue.
 # A phone listed under a viseme differs from it; a diphthong glides to another phone's shape.
 visemes:
-  sil: {pose: [0, 0, 0, 0], dominance: [0, 0, 0]}
+  sil: {pose: [0, 0, 0, 0], dominance: [0, 0, 2.5]}  # a pause holds the lips, and draws the tongue in
   PP: {pose: [0.08, 0, 0.05, 0], dominance: [1.2, 0.25, 0.1]}
   FF: {pose: [0.12, 0, 0.2, 0], dominance: [1.5, 0.6, 0.1]}
   TH: {pose: [0.32, 0, 0.2, 1], dominance: [1.0, 0.3, 2.5]}

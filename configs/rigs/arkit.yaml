@@ -1,11 +1,11 @@
 # The 28 ARKit mouth shapes. mouthClose undoes jawOpen, so shut lips have the two equal.
 version: 1
 weights:
-  jawOpen: {jaw: 0.65}
+  jawOpen: {jawbone: 0.65}
   jawForward: {rounding: 0.1}
   jawLeft: {}
   jawRight: {}
-  mouthClose: {jaw*closure: 0.65}
+  mouthClose: {jawbone*closure: 0.65}
   mouthFunnel: {rounding*opening: 1.1, CH: 0.25}
   mouthPucker: {rounding: 0.9, rounding*opening: -0.7}
   mouthLeft: {}
@@ -14,7 +14,7 @@ weights:
   mouthRollUpper: {closure: 0.2}
   mouthShrugLower: {lip_to_teeth: 0.2, closure: 0.15}
   mouthShrugUpper: {CH: 0.25, rounding: 0.1}
-  tongueOut: {TH: 0.35}
+  tongueOut: {TH*tongue: 0.6}
   mouthSmileLeft: {spread: 0.3}
   mouthSmileRight: {spread: 0.3}
   mouthFrownLeft: {}
@@ -25,7 +25,7 @@ weights:
   mouthStretchRight: {spread: 0.4}
   mouthPressLeft: {closure: 0.45}
   mouthPressRight: {closure: 0.45}
-  mouthLowerDownLeft: {opening: 0.3, SS: 0.25, CH: 0.2, lip_to_teeth: -0.1}
-  mouthLowerDownRight: {opening: 0.3, SS: 0.25, CH: 0.2, lip_to_teeth: -0.1}
-  mouthUpperUpLeft: {lip_to_teeth: 0.35, spread*opening: 0.4, SS: 0.15, CH: 0.25}
-  mouthUpperUpRight: {lip_to_teeth: 0.35, spread*opening: 0.4, SS: 0.15, CH: 0.25}
+  mouthLowerDownLeft: {opening: 0.3, parting: 2.2, lip_to_teeth: -0.1}
+  mouthLowerDownRight: {opening: 0.3, parting: 2.2, lip_to_teeth: -0.1}
+  mouthUpperUpLeft: {lip_to_teeth: 0.35, spread*opening: 0.4, parting: 1.2, CH: 0.1}
+  mouthUpperUpRight: {lip_to_teeth: 0.35, spread*opening: 0.4, parting: 1.2, CH: 0.1}

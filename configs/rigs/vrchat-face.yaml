@@ -1,21 +1,21 @@
 # The Unified Expressions parameters of VRChat face-tracking avatars.
 version: 1
 weights:
-  JawOpen: {jaw: 0.65}
-  MouthClosed: {jaw*closure: 0.65}
+  JawOpen: {jawbone: 0.65}
+  MouthClosed: {jawbone*closure: 0.65}
   LipFunnel: {rounding*opening: 1.1, CH: 0.25}
   LipPucker: {rounding: 0.9, rounding*opening: -0.7}
   LipSuckLower: {lip_to_teeth: 0.7, closure: 0.2}
   LipSuckUpper: {closure: 0.2}
-  MouthUpperUp: {lip_to_teeth: 0.35, spread*opening: 0.4, SS: 0.15, CH: 0.25}
-  MouthLowerDown: {opening: 0.3, SS: 0.25, CH: 0.2, lip_to_teeth: -0.1}
+  MouthUpperUp: {lip_to_teeth: 0.35, spread*opening: 0.4, parting: 1.2, CH: 0.1}
+  MouthLowerDown: {opening: 0.3, parting: 2.2, lip_to_teeth: -0.1}
   MouthStretchLeft: {spread: 0.4}
   MouthStretchRight: {spread: 0.4}
   MouthSmileLeft: {spread: 0.3}
   MouthSmileRight: {spread: 0.3}
   MouthPressLeft: {closure: 0.45}
   MouthPressRight: {closure: 0.45}
-  TongueOut: {TH: 0.35}
+  TongueOut: {TH*tongue: 0.6}
 osc:
   port: 9000
   events: false

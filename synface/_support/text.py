@@ -8,6 +8,7 @@ from pathlib import Path
 
 from synface.errors import SynfaceError
 
+_LARGEST = 2 * 10**9
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,17 +18,28 @@ _MARKS = (
 )
 
 
-def read_text(path: str | Path, comments: str = "") -> str:
+def read_text(
+    path: str | Path, comments: str = "", code_page: str = "", most: int = _LARGEST
+) -> str:
     """Return the file's text with `\\n` line endings and no byte-order mark.
 
-    A legacy code page is refused, not guessed, unless it shows only after the mark of `comments`.
+    A legacy code page is refused, not guessed, unless `code_page` names one or it shows only after
+    the mark of `comments`. So is a file of over `most` bytes, without reading further.
     """
     try:
-        data = Path(path).read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
+        with open(path, "rb") as file:
+            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            data = bytearray()
+            while len(data) <= most and (block := source.read(1 << 20)):
+                data += block
     except (OSError, EOFError, zlib.error) as error:
         raise SynfaceError(f"cannot read {path}: {reason(error)}") from None
+    if len(data) > most:
+        raise SynfaceError(f"{path} is too large: the limit is {most // 10**6} MB")
+    return _decode(bytes(data), path, comments, code_page)
+
+
+def _decode(data: bytes, path: str | Path, comments: str, code_page: str) -> str:
     encoding = _encoding(data)
     if comments and encoding == "utf-8":
         remark = rb"(?m)(?:^|(?<=\s))" + re.escape(comments.encode()) + rb"[^\r\n]*"
@@ -35,8 +47,10 @@ def read_text(path: str | Path, comments: str = "") -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise SynfaceError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+        if not code_page or encoding != "utf-8":
+            where = f"{path}, line {data.count(10, 0, error.start) + 1}"
+            raise SynfaceError(f"{where}: not UTF-8 text; save the file as UTF-8") from None
+        text = data.decode(code_page, "replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

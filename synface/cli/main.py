@@ -25,6 +25,7 @@ COMMANDS = {
     "serve": "take telephone calls over RTP, AudioSocket or Twilio",
     "devices": "list microphones and speakers",
     "warm-up": "compile now, so that the first real start is quick",
+    "label": "make a manifest from recordings in any language, with the teacher",
     "align": "make a manifest from audio and transcripts",
     "train": "train a model from a recipe",
     "teach": "train the teacher that labels speech and exports at the best quality",

@@ -12,10 +12,15 @@ if TYPE_CHECKING:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("corpus", type=Path, help="the folder with the recipe's manifests")
+    add(
+        "corpus",
+        type=Path,
+        help="a folder with the recipe's manifests; or one manifest, or labelled recordings",
+    )
     add("-o", "--output", type=Path, required=True, metavar="FOLDER",
         help="for the model and the checkpoint; run again to resume")  # fmt: skip
-    add("--recipe", default="english", metavar="NAME|FILE", help="default: english")
+    add("--recipe", metavar="NAME|FILE",
+        help="default: english; for your own data, `own`, from the bundled model")  # fmt: skip
     add("--start-from", type=Path, metavar="MODEL", help="begin with this model's weights")
     add("--workers", type=number(int, 0, 64), default=0, metavar="N",
         help="processes that augment audio meanwhile (default: 0)")  # fmt: skip
@@ -40,15 +45,15 @@ def places(args: argparse.Namespace, usual_cache: Path) -> "Places":
 
 def run(args: argparse.Namespace) -> None:
     require("train", "torch", "scipy")
+    from synface.training.choice import choose_run
     from synface.training.memory import keep_freed_memory
-    from synface.training.recipe import load_recipe
     from synface.training.run import train
 
-    recipe = load_recipe(args.recipe)
+    recipe, args.corpus, start_from = choose_run(args.corpus, args.recipe, args.start_from)
     if recipe.schedule.teacher_weight or recipe.data.realign:
         require_studio()
     keep_freed_memory()
     train(
         recipe, places(args, args.output), args.output,
-        start_from=args.start_from, workers=args.workers, stop_after=args.stop_after,
+        start_from=start_from, workers=args.workers, stop_after=args.stop_after,
     )  # fmt: skip

@@ -1,13 +1,20 @@
 """Corpus manifests: one JSON object per line, with phone times in 10 ms frames."""
 
 import json
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from synface._support.arrays import Floats
 from synface._support.text import read_text
+from synface.audio.files import read_speech
 from synface.errors import SynfaceError
 from synface.recognition.hmm import STATES_PER_PHONE
+from synface.timebase import FRAME_RATE, SAMPLE_RATE
+
+_UNIT = "a manifest counts frames of 10 ms"
+_OTHER_UNITS = {"ms": (500, 1100), "samples": (4000, 200_000), "units of 100 ns": (5e6, 11e6)}
 
 
 class PhoneLabel(NamedTuple):
@@ -33,6 +40,29 @@ class Clip:
         return self.phones[-1].end
 
 
+def read_clip(clip: Clip) -> Floats:
+    """The clip's speech at 16 kHz, if its labels fit it."""
+    check_length(clip, len(speech := read_speech(clip.audio)) / SAMPLE_RATE)
+    return speech
+
+
+def audio_checksum(clip: Clip) -> int | None:
+    """For the name of a cache, which must not outlive a change to the recording."""
+    return zlib.crc32(clip.audio.read_bytes()) if clip.audio.is_file() else None
+
+
+def check_length(clip: Clip, seconds: float) -> None:
+    """Labels may stop early, but those that far outlast their audio are in another unit."""
+    if clip.frames > FRAME_RATE * (1.5 * seconds + 0.5):
+        rate = clip.frames / max(seconds, 1e-3)
+        units = [name for name, (low, high) in _OTHER_UNITS.items() if low < rate < high]
+        cause = f"its times seem to be in {units[0]}" if units else "is that the right recording?"
+        raise SynfaceError(
+            f"clip {clip.id}: the labels end at {clip.frames} and {clip.audio} lasts "
+            f"{seconds:.2f} s: {cause}; {_UNIT}"
+        )
+
+
 def read_manifest(path: str | Path) -> list[Clip]:
     """Read `.jsonl` or `.jsonl.gz`. Audio paths are relative to the manifest."""
     clips = []
@@ -53,7 +83,11 @@ def read_manifest(path: str | Path) -> list[Clip]:
 
 
 def _clip(entry: dict[str, Any], folder: Path) -> Clip:
-    phones = tuple(_segment(*row) for row in entry["phones"])
+    if any(isinstance(row[2], float) and not row[2].is_integer() for row in entry["phones"]) and (
+        entry["phones"][-1][2] < 2 * len(entry["phones"])
+    ):
+        raise ValueError(f"its times are in seconds; {_UNIT}")
+    phones = tuple(phone_label(*row) for row in entry["phones"])
     if not phones:
         raise ValueError("it has no phones")
     if [s.start for s in phones] != [0, *(s.end for s in phones[:-1])]:
@@ -68,7 +102,7 @@ def _clip(entry: dict[str, Any], folder: Path) -> Clip:
     )
 
 
-def _segment(phone: str, start: int, end: int, states: list[int] | None = None) -> PhoneLabel:
+def phone_label(phone: str, start: int, end: int, states: list[int] | None = None) -> PhoneLabel:
     length = int(end) - int(start)
     if states is None:
         states = [length // 3, length - 2 * (length // 3), length // 3]

@@ -14,7 +14,7 @@ from synface.audio.files import AudioFile, read_speech
 from synface.audio.resampler import resample
 from synface.errors import SynfaceError
 from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise
-from synface.evaluation.manifest import Clip
+from synface.evaluation.manifest import Clip, check_length
 from synface.evaluation.metrics import summarise
 from synface.evaluation.scoring import Scorer, recognise
 from synface.timebase import SAMPLE_RATE
@@ -44,7 +44,8 @@ def run_trial(
     scorer, counts, lines = Scorer(pipeline.setup.visemes), [], []
     for seed, clip in enumerate(tqdm(clips, unit="clip", disable=None)):
         with AudioFile(clip.audio) as audio:
-            events = recognise(pipeline, *degradation.apply(audio.read(), audio.rate, seed))
+            check_length(clip, len(samples := audio.read()) / audio.rate)
+        events = recognise(pipeline, *degradation.apply(samples, audio.rate, seed))
         counts.append(scorer.count_events(clip, events))
         if hypotheses:
             changes = [[event.time, event.phone] for event in events]

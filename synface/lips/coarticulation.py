@@ -11,13 +11,17 @@ from synface._support.arrays import Floats
 from synface._support.jit import leaf
 from synface._support.structs import Struct, Vector
 from synface.lips import pose
-from synface.lips.shapes import Shapes
+from synface.lips.shapes import Shapes, viseme_chance
 from synface.lips.track import MouthTrack
 from synface.recognition.decided import NOW, OUTLOOK, DecidedFrames
+from synface.recognition.hmm import phone_of
 
 _LINGERING = 0.75  # of the past is kept from frame to frame, so rounding outlasts its vowel
 _INERTIA = 0.01  # the dominance of the last target, which holds it when nothing else has any
+_PAUSE_INERTIA = 0.5  # the same for visemes in a pause, where faint guesses would make them flit
+_LEAD = 0.65  # the least weight of the decided viseme: a face should show what was recognised
 _UNSEEN = 0.01  # a less likely state would not move the mouth visibly
+_SURELY_TH = 0.6  # A tongue between the teeth catches the eye, so a mere guess must not show it.
 _SURELY_ROUNDED = 0.8  # from this posterior on, the lips round whatever the doubtful phone is
 _LEAST_ROUNDING = 0.7  # and by this share of it
 
@@ -70,9 +74,22 @@ def coarticulate(
             if track.ages[t] + min(OUTLOOK[place], blend.reach) >= blend.shortest_hold:
                 _add_likely(blend, shapes, frames.outlook[t, place], shapes.timing[place], 1.0)
         for c in range(pose.COUNT):
-            total = pull[c] + of_past[c] * past_pull[c] + _INERTIA * target[c]
-            target[c] = total / (weight[c] + of_past[c] * past_weight[c] + _INERTIA)
+            inertia = _PAUSE_INERTIA if track.is_pause[t] and c >= pose.SIL else _INERTIA
+            total = pull[c] + of_past[c] * past_pull[c] + inertia * target[c]
+            target[c] = total / (weight[c] + of_past[c] * past_weight[c] + inertia)
+        if not track.is_pause[t]:
+            _let_lead(target, shapes.channel[phone_of(track.held[t])])
+        for c in range(pose.COUNT):
             track.channels[t, c] = target[c]
+
+
+@leaf
+def _let_lead(target: Floats, viseme: int) -> None:
+    if target[viseme] < _LEAD:
+        others = (1 - _LEAD) / (1 - target[viseme])
+        for c in range(pose.SIL, pose.COUNT):
+            target[c] *= others
+        target[viseme] = _LEAD
 
 
 @leaf
@@ -80,8 +97,11 @@ def _add_likely(
     blend: Coarticulation, shapes: Shapes, posteriors: Floats, timing: Floats, share: float
 ) -> None:
     if blend.softens:
+        is_th = viseme_chance(shapes, posteriors, pose.TH) > _SURELY_TH
         for state in range(len(posteriors)):
-            if posteriors[state] > _UNSEEN:
+            if posteriors[state] > _UNSEEN and (
+                is_th or shapes.channel[phone_of(state)] != pose.TH
+            ):
                 _add(blend, shapes, state, timing, share * posteriors[state])
     else:
         best = 0

@@ -1,4 +1,4 @@
-"""The last pass: p, b and m shut the lips, and f and v touch the teeth, however short they are.
+"""The sixth pass: p, b and m shut the lips, and f and v touch the teeth, however short they are.
 
 No smoothing, hold or frame rate may swallow one, so each waits until a frame has shown it.
 """

@@ -10,6 +10,7 @@ from synface._support.structs import Struct
 from synface.lips import pose
 from synface.lips.coarticulation import Coarticulation, coarticulate, make_coarticulation
 from synface.lips.contacts import Contacts, mark_contacts
+from synface.lips.drawings import Drawings, choose_drawings
 from synface.lips.effort import Effort, scale_jaw
 from synface.lips.hold import Hold, hold_sounds
 from synface.lips.pauses import Pauses, rest_in_pauses
@@ -39,6 +40,7 @@ class Passes(Struct):
     effort: Effort
     smoothing: Smoothing
     contacts: Contacts
+    drawings: Drawings
 
 
 def make_passes(shapes: Shapes, settings: LipSettings, latency_ms: int | None) -> Passes:
@@ -48,11 +50,12 @@ def make_passes(shapes: Shapes, settings: LipSettings, latency_ms: int | None) -
     return Passes(
         shapes=shapes,
         hold=Hold(shortest=shortest, state=state_of(silence, FIRST)),
-        pauses=Pauses(reach=reach, phone=silence, glided=silence),
+        pauses=Pauses(),
         coarticulation=make_coarticulation(settings.soften, shortest, reach),
         effort=Effort(),
         smoothing=make_smoothing(settings.smoothing),
         contacts=Contacts(),
+        drawings=Drawings(shortest=shortest, reach=reach, phone=silence, glided=silence),
     )
 
 
@@ -65,3 +68,4 @@ def move_mouth(passes: Passes, frames: DecidedFrames, track: MouthTrack) -> None
     scale_jaw(passes.effort, frames, track)
     smooth(passes.smoothing, frames.count, track)
     mark_contacts(passes.contacts, passes.shapes, frames, track)
+    choose_drawings(passes.drawings, passes.shapes, frames, track)

@@ -8,6 +8,6 @@ from synface.phones import VISEMES
 POSE = ("jaw", "closure", "rounding", "spread", "lip_to_teeth", "tongue")
 JAW, CLOSURE, ROUNDING, SPREAD, LIP_TO_TEETH, TONGUE = range(len(POSE))
 CHANNELS = POSE + VISEMES
-SIL, PP, FF = (CHANNELS.index(viseme) for viseme in ("sil", "PP", "FF"))
+SIL, PP, FF, TH = (CHANNELS.index(viseme) for viseme in ("sil", "PP", "FF", "TH"))
 COUNT = len(CHANNELS)
 REST = np.eye(COUNT, dtype=np.float32)[SIL]

@@ -21,9 +21,13 @@ from synface.lips.sampler import Mouths
 from synface.phones import VISEMES
 
 MAX_CONTROLS = 200  # so that a frame fits in one datagram
-_DERIVED = ("opening", "one")  # jaw * (1 - closure), and the constant
+_DERIVED = ("opening", "jawbone", "parting", "one")
 _INPUTS = pose.CHANNELS + _DERIVED
-_OPENING, _ONE = map(_INPUTS.index, _DERIVED)
+_OPENING, _JAWBONE, _PARTING, _ONE = map(_INPUTS.index, _DERIVED)
+# The pose's jaw is the gap between the lips. This share of it is the lips' own, with the jawbone
+# up: the teeth meet to hiss, and stay close for "ee".
+_LIPS_OWN = {"SS": 0.74, "CH": 0.74, "ih": 0.45}
+_OWN_SHARES = np.array([_LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])
 _ADDRESS = re.compile(r"(/[^\s#*,/?\[\]{}\x00-\x1f]+)+")
 
 
@@ -100,24 +104,29 @@ def make_controls(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> C
 def apply_rig(rig: Controls, mouths: Mouths, count: int, weights: Doubles) -> None:
     """Set the first `count` rows of `weights` (frames, controls)."""
     for t in range(count):
-        channels, out = mouths.channels[t], weights[t]
+        channels, out, own = mouths.channels[t], weights[t], 0.0
+        for c in range(pose.COUNT):
+            own += _OWN_SHARES[c] * channels[c]
         for c in range(len(out)):
             out[c] = 0.0
         if len(rig.shape_of):
             out[rig.shape_of[mouths.glided[t] if rig.glides else mouths.phones[t]]] = 1.0
         for term in range(len(rig.gains)):
-            first = _input(channels, rig.first_inputs[term])
-            second = _input(channels, rig.second_inputs[term])
+            first = _input(channels, own, rig.first_inputs[term])
+            second = _input(channels, own, rig.second_inputs[term])
             out[rig.controls[term]] += rig.gains[term] * first * second
         for c in range(len(out)):
             out[c] = min(max(out[c], rig.floors[c]), 1.0)
 
 
 @leaf
-def _input(channels: Doubles, number: int) -> float:
-    if number == _OPENING:
-        return channels[pose.JAW] * (1 - channels[pose.CLOSURE])
-    return 1.0 if number == _ONE else channels[number]
+def _input(channels: Doubles, own: float, number: int) -> float:
+    if number < pose.COUNT:
+        return channels[number]
+    if number == _JAWBONE:
+        return channels[pose.JAW] * (1 - own)
+    opening = channels[pose.JAW] * (1 - channels[pose.CLOSURE])
+    return opening if number == _OPENING else opening * own if number == _PARTING else 1.0
 
 
 @cache

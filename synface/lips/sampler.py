@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from synface._support.arrays import Doubles
 from synface._support.jit import leaf, stage
 from synface._support.structs import Matrix, Struct, Vector
 from synface.lips import pose
@@ -66,6 +67,7 @@ def sample(sampler: Sampler, frames: DecidedFrames, track: MouthTrack, out: Mout
             channels, onward = out.channels[count], _CARRIED_ON * max(place, 0.0)
             for c in range(pose.COUNT):
                 channels[c] = min(max(last[c] + onward * (last[c] - before_last[c]), 0.0), 1.0)
+            _share_out_visemes(channels)
             late = complete_contact(sampler.contacts, track.contacts[t], channels)
             out.phones[count] = track.phones[t] if late == NO_PHONE else late
             out.glided[count] = track.glided[t] if late == NO_PHONE else late
@@ -78,11 +80,26 @@ def sample(sampler: Sampler, frames: DecidedFrames, track: MouthTrack, out: Mout
 
 @leaf
 def _show(sampler: Sampler, track: MouthTrack, t: int) -> None:
-    """Scale a row by its presence and the intensity. Contacts are whole at any intensity."""
-    last, before_last, shown = sampler.last, sampler.before_last, 0.0
+    """Scale a row by its presence and the intensity."""
+    last, before_last = sampler.last, sampler.before_last
     for c in range(pose.COUNT):
-        is_contact = c == pose.CLOSURE or c == pose.LIP_TO_TEETH or c == pose.PP or c == pose.FF
-        gain = 0.0 if c == pose.SIL else 1.0 if is_contact else sampler.intensity
+        gain = sampler.intensity
+        if c == pose.CLOSURE or c == pose.LIP_TO_TEETH or c == pose.PP or c == pose.FF:
+            gain = 1.0  # a contact is whole at any intensity
+        elif c == pose.TONGUE or c == pose.TH:
+            gain = min(gain, 1.0)  # more would put every t between the teeth
         before_last[c], last[c] = last[c], min(track.channels[t, c] * track.presence[t] * gain, 1.0)
-        shown += last[c] if c > pose.SIL else 0.0
-    last[pose.SIL] = max(1 - shown, 0.0)
+    lips = max(last[pose.ROUNDING] + last[pose.SPREAD], 1.0)  # they cannot do both in full
+    last[pose.ROUNDING] /= lips
+    last[pose.SPREAD] /= lips
+
+
+@leaf
+def _share_out_visemes(channels: Doubles) -> None:
+    """They sum to 1: more would tear a face that adds their shapes up."""
+    shown = 0.0
+    for c in range(pose.SIL + 1, pose.COUNT):
+        shown += channels[c]
+    for c in range(pose.SIL + 1, pose.COUNT):
+        channels[c] /= max(shown, 1.0)
+    channels[pose.SIL] = max(1 - shown, 0.0)

@@ -20,7 +20,7 @@ from synface.recognition.hmm import phone_mass
 FIT = CONFIGS / "lips-fit.yaml"
 _GLIDE = (0.0, 0.25, 0.85)  # how far a diphthong has come in each of its states
 _TIMING = ("jaw", "contact", "lips", "lips", "contact", "tongue") + ("visemes",) * len(VISEMES)
-_TONGUE_SOUNDS = {"DD": 0.5, "kk": 0.4, "nn": 0.5}  # their visemes let the neighbours' show
+_TONGUE_SOUNDS = {"DD": 0.7, "kk": 0.6, "nn": 0.7}  # their visemes let the neighbours' show
 _CONTACT_DOMINANCE = 1.5
 
 

@@ -15,7 +15,7 @@ class MouthTrack(Struct):
     ages: Vector[np.int64]  # hold: frames since its viseme was taken up
     is_pause: Vector[np.bool_]  # hold: that state is silence
     presence: Vector[np.float32]  # pauses: 0 at rest, 1 while speaking
-    phones: Vector[np.int64]  # pauses: what a rig of fixed shapes shows,
+    phones: Vector[np.int64]  # drawings: what a rig of fixed shapes shows,
     glided: Vector[np.int64]  # and the same with diphthongs followed
     channels: Matrix[np.float32]  # coarticulation, then effort and smoothing: (frames, pose.COUNT)
     contacts: Vector[np.int64]  # contacts: pose.PP or pose.FF if it must be complete

@@ -40,6 +40,12 @@ def states_of(phones: ArrayLike) -> Ints:
     return STATES_PER_PHONE * np.asarray(phones, np.int64)[..., None] + np.arange(STATES_PER_PHONE)
 
 
+def phone_starts(states: NDArray[Any]) -> Ints:
+    """The frames of a path at which a phone begins, even if it is the same one again."""
+    phones, positions = np.divmod(states, STATES_PER_PHONE)
+    return np.flatnonzero((np.diff(phones, prepend=-1) != 0) | (np.diff(positions, prepend=0) < 0))
+
+
 def sum_by_phone(values: NDArray[Any]) -> NDArray[Any]:
     """(..., states) -> (..., phones)."""
     phones = values.shape[-1] // STATES_PER_PHONE

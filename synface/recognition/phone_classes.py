@@ -35,6 +35,12 @@ def load_visemes(name: str | Path, phones: Sequence[str]) -> dict[str, str]:
     return visemes
 
 
+def listed_phones(name: str | Path) -> list[str]:
+    """All that a viseme map knows."""
+    classes = schema.load(_VisemeFile, find_config("visemes", "viseme map", name)).visemes
+    return [SILENCE, *_members([phone for members in classes.values() for phone in members])]
+
+
 def load_features(name: str | Path, phones: Sequence[str]) -> dict[str, Classes]:
     """Read an articulatory feature table as group -> value -> those of `phones` that have it."""
     path = find_config("articulation", "feature table", name)
@@ -45,10 +51,14 @@ def load_features(name: str | Path, phones: Sequence[str]) -> dict[str, Classes]
     return table
 
 
+def _members(written: list[str]) -> list[str]:
+    return " ".join(written).replace(",", " ").split()
+
+
 def _class_of(classes: Classes, phones: Sequence[str], where: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for name, members in classes.items():
-        for phone in " ".join(members).replace(",", " ").split():
+        for phone in _members(members):
             if found.setdefault(phone, name) != name:
                 raise SynfaceError(f"{where}: {phone} is under both {found[phone]} and {name}")
     if missing := [phone for phone in phones if phone not in found]:

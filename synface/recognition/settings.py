@@ -12,7 +12,7 @@ from synface.timebase import FRAME_MS
 
 LatencyMs = Annotated[float, Between(10, 300)] | None
 DEFAULT_LATENCY_MS = 50
-Dynamic = Literal["static", "similarity", "divergence", "entropy", "learned"]
+Dynamic = Literal["static", "similarity", "divergence", "information", "entropy", "learned"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class DecoderSettings:
     penalty: Annotated[float, Between(-20, 50)] = 0.0
     dynamic: Dynamic = "static"
     dynamic_weight: Annotated[float, Between(-50, 50)] = 1.0
+    entropy_weight: Annotated[float, Between(-50, 50)] = 0.0
     grammar: Literal["uniform", "bigram"] = "uniform"
     grammar_factor: Annotated[float, Between(0, 20)] = 0.0
     acoustic_scale: Annotated[float, Between(0.01, 100)] = 1.0
@@ -65,6 +66,8 @@ def choose_settings(
         nearest = min(delays, key=lambda d: abs(d - delay))
         raise SynfaceError(f"decoder.delay must be one of {delays}; the nearest valid is {nearest}")
     rest = "unlimited" if latency_ms is None else max(budget - delay, 0)
+    if {"dynamic", "dynamic_weight"} & set(overrides):  # then that is the whole dynamic penalty
+        preset = replace(preset, entropy_weight=0.0)
     settings = replace(preset, **{"delay": delay, "look_ahead": rest, **overrides})
     if latency_ms is not None and (settings.latency_ms or 1e9) > latency_ms:
         raise SynfaceError(

@@ -13,8 +13,7 @@ from tqdm import tqdm
 
 from synface._support.arrays import Ints, Shorts
 from synface._support.atomic import replacing
-from synface.audio.files import read_speech
-from synface.evaluation.manifest import Clip
+from synface.evaluation.manifest import Clip, audio_checksum, read_clip
 from synface.recognition.hmm import states_of
 from synface.timebase import HOP
 
@@ -39,11 +38,11 @@ def state_labels(clip: Clip, phones: Sequence[str]) -> Shorts:
 
 def load_corpus(clips: list[Clip], phones: Sequence[str], silence: str, cache: Path) -> Corpus:
     spans = [_span(clip, silence) for clip in clips]
-    labels = [state_labels(c, phones)[a:b] for c, (a, b) in zip(clips, spans, strict=True)]
-    starts = np.cumsum([0, *map(len, labels)])
     path = cache / f"audio-{_fingerprint(clips, spans)}.pcm"
     if not path.exists():
         _decode(clips, spans, path)
+    labels = [state_labels(c, phones)[a:b] for c, (a, b) in zip(clips, spans, strict=True)]
+    starts = np.cumsum([0, *map(len, labels)])
     audio = np.memmap(path, np.int16, "r")
     sources = [clip.source for clip in clips]
     return Corpus(audio, np.concatenate(labels), starts[:-1], sources, path)
@@ -59,8 +58,7 @@ def _span(clip: Clip, silence: str) -> tuple[int, int]:
 
 
 def _fingerprint(clips: list[Clip], spans: list[tuple[int, int]]) -> str:
-    files = [(c.id, c.audio.stat().st_size if c.audio.exists() else None) for c in clips]
-    return fingerprint(repr((files, spans)).encode())
+    return fingerprint(repr((list(map(audio_checksum, clips)), spans)).encode())
 
 
 def fingerprint(data: bytes | memoryview) -> str:
@@ -70,7 +68,7 @@ def fingerprint(data: bytes | memoryview) -> str:
 
 def _decode(clips: list[Clip], spans: list[tuple[int, int]], path: Path) -> None:
     def decode(clip: Clip, span: tuple[int, int]) -> bytes:
-        samples = read_speech(clip.audio)[span[0] * HOP : span[1] * HOP]
+        samples = read_clip(clip)[span[0] * HOP : span[1] * HOP]
         samples = np.pad(samples, (0, (span[1] - span[0]) * HOP - len(samples)))
         return np.clip(np.round(samples * 32768), -32768, 32767).astype(np.int16).tobytes()
 

@@ -7,7 +7,7 @@ import torch
 
 from synface._support.arrays import Floats
 from synface.recognition.alignment import force_align
-from synface.recognition.hmm import STATES_PER_PHONE, states_of
+from synface.recognition.hmm import phone_of, phone_starts, states_of
 from synface.studio.teacher import Teacher
 from synface.studio.whisper import STRIDE
 from synface.training.corpus import Corpus, cache_results, fingerprint
@@ -44,8 +44,7 @@ def realign(corpus: Corpus, taught: Targets, states: int) -> Corpus:
     labels = corpus.states.copy()
     for start, end in zip(corpus.starts, [*corpus.starts[1:], len(labels)], strict=True):
         own = labels[start:end]
-        phone, position = np.divmod(own, STATES_PER_PHONE)
-        phones = phone[(np.diff(phone, prepend=-1) != 0) | (np.diff(position, prepend=0) < 0)]
+        phones = phone_of(own[phone_starts(own)])
         scores: Floats = np.full((len(own), states), np.log(_UNHEARD), np.float32)
         heard = np.log(taught.weights[start:end].astype(np.float32) + np.float32(_UNHEARD))
         np.put_along_axis(scores, taught.states[start:end], heard, 1)

@@ -22,8 +22,13 @@ log = logging.getLogger("synface")
 Labeller = Callable[[Floats, str], dict[str, Any]]  # 16 kHz speech and its text -> manifest fields
 
 
-def write_manifest(folder: Path, output: Path, load: Callable[[], Labeller]) -> None:
-    """Skip and name each recording that the labeller refuses. `load` waits for the checks."""
+def write_manifest(
+    folder: Path, output: Path, load: Callable[[], Labeller], code_page: str = ""
+) -> None:
+    """Skip and name each recording that the labeller refuses. `load` waits for the checks.
+
+    Transcripts that are not Unicode are read in `code_page`.
+    """
     if not output.name.endswith((".jsonl", ".jsonl.gz")):
         raise SynfaceError(f"the output must end in .jsonl or .jsonl.gz, not {output.name}")
     utterances, lines = find_utterances(folder), []
@@ -34,7 +39,7 @@ def write_manifest(folder: Path, output: Path, load: Callable[[], Labeller]) -> 
     with replacing(output) as partial:
         for utterance in tqdm(utterances, unit="clip", disable=None):
             try:
-                text, speech = utterance.text(), read_speech(utterance.audio)
+                text, speech = utterance.text(code_page), read_speech(utterance.audio)
                 labels = label(speech, text)
             except SynfaceError as error:
                 tqdm.write(f"synface: skipped {utterance.audio}: {error}", sys.stderr)
@@ -49,7 +54,7 @@ def write_manifest(folder: Path, output: Path, load: Callable[[], Labeller]) -> 
             }
             lines.append(json.dumps(entry | labels, separators=(",", ":")) + "\n")
         if not lines:
-            raise SynfaceError("no recording could be aligned")
+            raise SynfaceError("no recording could be labelled")
         data = "".join(lines).encode()
         partial.write_bytes(gzip.compress(data) if output.suffix == ".gz" else data)
     log.info("wrote %d of %d recordings to %s", len(lines), len(utterances), output)

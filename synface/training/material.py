@@ -7,11 +7,12 @@ from synface._support.arrays import Floats
 from synface._support.schema import unknown
 from synface.audio.files import find_audio, read_speech
 from synface.errors import SynfaceError
-from synface.evaluation.manifest import Clip, read_manifest
+from synface.evaluation.label_files import read_clips
+from synface.evaluation.manifest import Clip
 from synface.phones import SILENCE
 from synface.recognition.hmm import middle_state
-from synface.recognition.model import ModelHeader
-from synface.recognition.phone_classes import load_features, load_visemes
+from synface.recognition.model import Model, ModelHeader
+from synface.recognition.phone_classes import listed_phones, load_features, load_visemes
 from synface.training.augment.soundfont import cached_tunes
 from synface.training.augment.speaker import HUMMED_PHONE, Speaker
 from synface.training.augment.surroundings import Surroundings
@@ -39,11 +40,17 @@ class Material:
     dev: dict[str, list[Clip]]
 
 
-def gather(recipe: Recipe, places: Places, rank: int = 0, processes: int = 1) -> Material:
+def gather(
+    recipe: Recipe, places: Places, start: Model | None = None, rank: int = 0, processes: int = 1
+) -> Material:
+    """The phones are the data's, and those of `start`, the model that training goes on from."""
     data, augment = recipe.data, recipe.augment
-    clips = [c for name in (data.train, *data.more) for c in read_manifest(places.corpus / name)]
-    dev = {name: read_manifest(places.corpus / name) for name in data.dev}
-    header = _header(recipe, [*clips, *(clip for held_out in dev.values() for clip in held_out)])
+    known = start.header.phones if start else listed_phones(data.visemes)
+    clips = [
+        c for name in (data.train, *data.more) for c in read_clips(places.corpus / name, known)
+    ]
+    dev = {name: read_clips(places.corpus / name, known) for name in data.dev}
+    header = _header(recipe, [*clips, *(clip for part in dev.values() for clip in part)], start)
     for source in data.repeats:
         if source not in (sources := {clip.source for clip in clips}):
             raise unknown("source in data.repeats:", source, sorted(sources))
@@ -60,9 +67,15 @@ def gather(recipe: Recipe, places: Places, rank: int = 0, processes: int = 1) ->
     return Material(header, rows, dev)
 
 
-def _header(recipe: Recipe, clips: list[Clip]) -> ModelHeader:
+def _header(recipe: Recipe, clips: list[Clip], start: Model | None) -> ModelHeader:
     data, augment, shape = recipe.data, recipe.augment, recipe.network
     phones = sorted({SILENCE} | {segment.phone for clip in clips for segment in clip.phones})
+    if start:
+        if new := sorted(set(phones) - set(start.header.phones)):
+            raise SynfaceError(
+                f"the model to start from has no phone {new[0]}; name a --recipe to start afresh"
+            )
+        phones = start.header.phones
     for phone in (*augment.held_vowels, *augment.formants, *[HUMMED_PHONE] * (augment.hummed > 0)):
         if phone not in phones:
             raise unknown("phone in augment:", phone, phones)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -18,12 +18,13 @@ from synface._support.atomic import replacing
 from synface._support.text import reason
 from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline, make_setup
-from synface.audio.files import read_speech
 from synface.errors import SynfaceError
-from synface.evaluation.manifest import Clip
+from synface.evaluation.manifest import Clip, read_clip
 from synface.evaluation.scoring import score_clips
 from synface.recognition.model import Model, load_model, save_model
 from synface.recognition.setup import pack_model
+from synface.timebase import FRAME_RATE
+from synface.training.corpus import fingerprint
 from synface.training.export import export_model, import_weights
 from synface.training.learner import Learner
 from synface.training.loss import make_objective
@@ -32,6 +33,7 @@ from synface.training.network import TorchNetwork
 from synface.training.recipe import Recipe
 
 _SAMPLE_ROWS = 128  # that the similarity table is measured on
+_ENOUGH_FRAMES = 3600 * FRAME_RATE  # to count the HMM's tables anew; with fewer, the old ones stay
 
 
 def train(
@@ -47,18 +49,23 @@ def train(
     with _processes() as (rank, processes):
         if rank:
             distributed.barrier()  # the first process fills the cache
-        material = gather(recipe, places, rank, processes)
+        start = load_model(start_from) if start_from else None
+        material = gather(recipe, places, start, rank, processes)
         if processes > 1 and not rank:
             distributed.barrier()
-        learner = _learner(recipe, material, rank, start_from)
+        learner = _learner(recipe, material, rank, start)
         identity = {
             "recipe": asdict(recipe),
             "processes": processes,
             "phones": material.header.phones,
+            "corpus": material.rows.corpus.path.stem
+            + fingerprint(material.rows.corpus.states.data),
         }
         done = _resume(folder / "checkpoint.pt", identity, learner, rank)
         plan = recipe.schedule
         end = min(plan.rounds, done + stop_after) if stop_after else plan.rounds
+        if done == plan.rounds and not rank:
+            print(f"all {done} rounds were done already; to train on, --start-from its model")
         steps = plan.groups * plan.chunks
         rounds = DataLoader(
             cast(Dataset[Any], material.rows), None, sampler=range(done, end), num_workers=workers,
@@ -80,9 +87,9 @@ def train(
                 if not rank:
                     bar.write(f"round {number} of {plan.rounds}: loss {np.mean(losses):.3f}")
                     if number % plan.score_every == 0 and number < end:
-                        _publish(learner, material, folder)
+                        _publish(learner, material, start, folder)
         if not rank:
-            _publish(learner, material, folder)
+            _publish(learner, material, start, folder)
             print(f"wrote {folder / 'model.synface'}")
 
 
@@ -99,16 +106,15 @@ def _processes() -> Iterator[tuple[int, int]]:
         distributed.destroy_process_group()
 
 
-def _learner(recipe: Recipe, material: Material, rank: int, start_from: Path | None) -> Learner:
+def _learner(recipe: Recipe, material: Material, rank: int, start: Model | None) -> Learner:
     header = material.header
     torch.manual_seed(recipe.seed)
     torch.set_flush_denormal(True)
     network = TorchNetwork(recipe.network, header.outputs)
-    if start_from:
-        model = load_model(start_from)
-        if (model.header.layers(), model.header.phones) != (header.layers(), header.phones):
-            raise SynfaceError(f"{start_from} has other phones or another network than this recipe")
-        import_weights(network, model)
+    if start:
+        if start.header.layers() != header.layers():
+            raise SynfaceError("the model to start from has another network than this recipe")
+        import_weights(network, start)
     objective = make_objective(header, recipe.schedule)
     return Learner(recipe, network, objective, rank)
 
@@ -134,7 +140,7 @@ def _resume(path: Path, identity: dict[str, Any], learner: Learner, rank: int) -
     try:
         saved = torch.load(path, weights_only=True)
         saved["recipe"] = asdict(schema.convert(Recipe, saved["recipe"]))  # with today's new keys
-        changed = [key for key, value in identity.items() if saved[key] != value]
+        changed = [key for key, value in identity.items() if saved.get(key, value) != value]
     except Exception as error:  # torch raises many kinds
         cause = reason(error).splitlines()[0]
         raise SynfaceError(f"{path} is damaged ({cause}); move it away to start afresh") from None
@@ -148,10 +154,15 @@ def _resume(path: Path, identity: dict[str, Any], learner: Learner, rank: int) -
     return int(saved["done"])
 
 
-def _publish(learner: Learner, material: Material, folder: Path) -> None:
+def _publish(learner: Learner, material: Material, start: Model | None, folder: Path) -> None:
     features, targets = material.rows.make(0, _SAMPLE_ROWS)
     sample = features, targets.states[..., 0]
     model = export_model(learner.network, material.header, material.rows.corpus.states, sample)
+    if start and len(material.rows.corpus.states) < _ENOUGH_FRAMES:
+        kept = {name: table for name, table in start.arrays.items() if "." not in name}
+        model = Model(
+            replace(model.header, calibration=start.header.calibration), model.arrays | kept
+        )
     save_model(model, folder / "model.synface")
     for name, clips in material.dev.items():
         scores = ", ".join(f"{key} {value:.2f}" for key, value in _score(model, clips).items())
@@ -161,4 +172,4 @@ def _publish(learner: Learner, material: Material, folder: Path) -> None:
 def _score(model: Model, clips: list[Clip]) -> dict[str, float]:
     """Scores through the real engine, at the default latency."""
     pipeline = Pipeline(Config(), make_setup(pack_model(model), Config()))
-    return score_clips(pipeline, ((clip, read_speech(clip.audio)) for clip in clips))
+    return score_clips(pipeline, ((clip, read_clip(clip)) for clip in clips))

@@ -1,7 +1,5 @@
 """Finds recordings with their transcripts: LibriSpeech's layout, or a text file beside each."""
 
-import re
-import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +7,6 @@ from synface._support.text import read_text
 from synface.audio.files import find_audio
 
 _BESIDE = (".txt", ".lab", ".TXT", ".normalized.txt")
-_WORD = re.compile(r"[^\W_]+(?:'[^\W_]+)*")
 
 
 class Utterance(NamedTuple):
@@ -18,8 +15,10 @@ class Utterance(NamedTuple):
     speaker: str
     transcript: str | Path | None  # the text itself, or the file that holds it
 
-    def text(self) -> str:
-        text = read_text(self.transcript) if isinstance(self.transcript, Path) else self.transcript
+    def text(self, code_page: str) -> str:
+        text = self.transcript
+        if isinstance(text, Path):
+            text = read_text(text, code_page=code_page, most=10**6)
         return " ".join((text or "").split())
 
 
@@ -40,8 +39,3 @@ def find_utterances(folder: Path) -> list[Utterance]:
             name = stem.relative_to(folder).as_posix()
             utterances.append(Utterance(name, audio, audio.resolve().parent.name, beside))
     return utterances
-
-
-def split_words(text: str) -> list[str]:
-    """Lower-case words without punctuation, as pronouncing dictionaries list them."""
-    return _WORD.findall(unicodedata.normalize("NFKC", text).replace("\u2019", "'").lower())

@@ -13,9 +13,8 @@ from synface._support.atomic import replacing
 from synface._support.bundled import find_config
 from synface._support.schema import Between
 from synface.api.recognizer import Recognizer
-from synface.audio.files import read_speech
 from synface.errors import SynfaceError
-from synface.evaluation.manifest import Clip, read_manifest
+from synface.evaluation.manifest import Clip, read_clip, read_manifest
 from synface.lips.rigs import load_rig
 from synface.recognition.settings import LatencyMs
 from synface.words.acoustics import AcousticModel
@@ -71,13 +70,13 @@ def learn(
             Recognizer(recipe.latency_ms, model=model),
         )
         taught, clips = _split(clips)
-        tracks = [face_track(recognizer, recipe.rig, read_speech(clip.audio)) for clip in taught]
+        tracks = [face_track(recognizer, recipe.rig, read_clip(clip)) for clip in taught]
         reader = train_reader(tracks, [reference(clip) for clip in taught], realign=False)
-        faces = (face_track(recognizer, recipe.rig, read_speech(clip.audio)) for clip in clips)
+        faces = (face_track(recognizer, recipe.rig, read_clip(clip)) for clip in clips)
         loop, evidence = reader.loop, map(reader.evidence, faces)
     else:
         controls, reader, listener = [], None, AcousticModel(model)
-        speech = (read_speech(clip.audio) for clip in clips)
+        speech = (read_clip(clip) for clip in clips)
         loop, evidence = listener.loop, map(listener.evidence, speech)
     by_words = recipe.recognised == "words"
     lexicon = vocabulary(clips) if by_words or recipe.discriminative_rounds else {}
