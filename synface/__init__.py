@@ -1,15 +1,20 @@
 """Lips that follow speech, live.
 
-The names here, `synface.telephony.Call` and the command line are the public interface. Every other
-module may change.
+The names here, `synface.telephony.Call`, `synface.integrations` and the command lines are the
+public interface. Every other module may change.
 """
 
-from synface.api.recognizer import Recognizer, animate
+import importlib
+from typing import TYPE_CHECKING
+
 from synface.errors import SynfaceError
-from synface.lips.frames import Frame, Segment, Update
-from synface.lips.stream import LipStream
-from synface.recognition.engine import Event
-from synface.recognition.stream import Stream
+
+if TYPE_CHECKING:
+    from synface.api.recognizer import Recognizer, animate
+    from synface.lips.frames import Frame, Segment, Update
+    from synface.lips.stream import LipStream
+    from synface.recognition.engine import Event
+    from synface.recognition.stream import Stream
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,3 +28,19 @@ __all__ = [
     "Update",
     "animate",
 ]
+_HOMES = (
+    "api.recognizer", "lips.frames", "lips.stream", "recognition.engine", "recognition.stream",
+)  # fmt: skip
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """numba loads on first use, since hosts give `synface-rhubarb --version` only a second."""
+        for home in _HOMES if name in __all__ else ():
+            if found := getattr(importlib.import_module(f"synface.{home}"), name, None):
+                globals()[name] = found
+                return found
+        raise AttributeError(f"module 'synface' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

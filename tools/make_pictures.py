@@ -1,18 +1,22 @@
-"""Draw the sheet of the 15 shapes and the README's animation, with the preview page's own face."""
+"""Draw the sheet of shapes, the README's animation and the film's face, from the preview page."""
 
 import io
+import json
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from playwright.sync_api import Page
 
 import synface
 from synface._support.bundled import DEMO
+from synface.articulator.kmeans import fit_codebook
 from synface.audio.files import read_speech
-from synface.lips.pose import POSE
+from synface.lips.pose import CLOSURE, LIP_TO_TEETH, POSE
 from synface.lips.shapes import bundled_table
 from synface.sinks.preview import Preview
+from synface.sinks.video import BACKGROUND, FACE
 from tools.browser import chromium
 
 IMAGES = Path(__file__).parent.parent / "docs" / "img"
@@ -21,7 +25,8 @@ SOUNDS = {
     "CH": "ch j sh", "SS": "s z", "nn": "n l", "RR": "r", "aa": "car", "E": "bed", "ih": "tip",
     "oh": "toe", "ou": "boot",
 }  # fmt: skip
-BACKGROUND, FPS, SECONDS = "#22303d", 25, 4.2
+FPS, SECONDS = 25, 4.2
+FILM_SIZE, FILM_MOUTH = (480, 544), (96, 240, 384, 496)
 _SET_UP = """async () => {
     const { createFace } = await import("./face.js");
     const stage = document.getElementById("stage").cloneNode();
@@ -37,18 +42,12 @@ def picture(page: Page, pose: dict[str, float]) -> Image.Image:
 
 
 def shape_pictures(page: Page, url: str) -> dict[str, Image.Image]:
-    """Each viseme's target, before any blending with its neighbours."""
     page.set_viewport_size({"width": 216, "height": 198})
     page.goto(url + "face")
     page.wait_for_selector("svg")
     page.evaluate(_SET_UP)
     page.evaluate("face.view('lips')")
-    pictures = {}
-    for viseme, shape in bundled_table().visemes.items():
-        jaw, rounding, spread, tongue = shape.pose
-        values = (jaw, float(viseme == "PP"), rounding, spread, float(viseme == "FF"), tongue)
-        pictures[viseme] = picture(page, dict(zip(POSE, values, strict=True)))
-    return pictures
+    return {v: picture(page, dict(zip(POSE, p, strict=True))) for v, p in _targets().items()}
 
 
 def sheet(pictures: dict[str, Image.Image]) -> Image.Image:
@@ -69,12 +68,43 @@ def animation(page: Page) -> list[Image.Image]:
     return [picture(page, frame.weights) for frame in frames if frame.time < SECONDS]
 
 
+def film_face(page: Page) -> None:
+    """For `export -f mp4`: the face at rest, and under it its lower half in the commonest poses."""
+    said = synface.animate(read_speech(DEMO), 16_000, "pose", 100, None)
+    heard = np.array([list(frame.weights.values()) for frame in said])
+    shut = heard[:, [CLOSURE, LIP_TO_TEETH]].max(axis=1) == 1
+    poses = [np.zeros(len(POSE)), *_targets().values(), *fit_codebook(heard[shut], 8)]
+    poses = np.round([*poses, *fit_codebook(heard[~shut], 96 - len(poses))], 2).tolist()
+    (width, height), (left, top, right, bottom) = FILM_SIZE, FILM_MOUTH
+    page.set_viewport_size({"width": width, "height": height})
+    shots = [picture(page, dict(zip(POSE, pose, strict=True))) for pose in poses]
+    image = Image.new("RGB", (8 * (right - left), height + 12 * (bottom - top)), BACKGROUND)
+    image.paste(shots[0])
+    for n, shot in enumerate(shots):
+        image.paste(
+            shot.crop(FILM_MOUTH), (n % 8 * (right - left), height + n // 8 * (bottom - top))
+        )
+    image.save(FACE, quality=88, method=6)
+    layout = {"size": FILM_SIZE, "mouth": FILM_MOUTH, "poses": poses}
+    FACE.with_suffix(".json").write_text(json.dumps(layout, separators=(",", ":")) + "\n")
+
+
+def _targets() -> dict[str, list[float]]:
+    """Each viseme's pose, before any blending with its neighbours."""
+    return {
+        viseme: [jaw, float(viseme == "PP"), rounding, spread, float(viseme == "FF"), tongue]
+        for viseme, shape in bundled_table().visemes.items()
+        for jaw, rounding, spread, tongue in [shape.pose]
+    }
+
+
 def main() -> None:
     IMAGES.mkdir(parents=True, exist_ok=True)
     with closing(Preview(0)) as preview, chromium() as browser:
         page = browser.new_page(reduced_motion="reduce")
         sheet(shape_pictures(page, preview.url)).save(IMAGES / "shapes.png", optimize=True)
         first, *rest = animation(page)
+        film_face(page)
     first.save(
         IMAGES / "face.webp", save_all=True, append_images=rest, duration=1000 // FPS, quality=85
     )

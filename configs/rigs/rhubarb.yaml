@@ -11,4 +11,5 @@ shapes:
   H: [L]
   X: [sil]
 glides: true
+tweens: {A: {D: C}, X: {D: C}}
 osc: {weight: none, shape: /synface/shape}

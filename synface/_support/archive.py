@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synface._support.atomic import replacing
+from synface._support.inputs import note_input
 from synface._support.text import reason
 from synface.errors import SynfaceError
 
@@ -43,6 +44,7 @@ class Archive:
         name = f"the {self.noun.partition(' ')[2]} {path}"
         try:
             with zipfile.ZipFile(path) as archive:
+                note_input(path)
                 if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                     raise SynfaceError(f"it unpacks to more than {MAX_BYTES // 10**6} MB")
                 header = self._header(json.loads(archive.read("header.json")))

@@ -21,6 +21,9 @@ from synface.errors import SynfaceError
 T = TypeVar("T")
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _LARGEST_FILE = 200_000
+_QUOTED_PATH = re.compile(
+    r"""[^#'"]*"(?:(?:[A-Za-z]:|\.\.?|~)\\(?!\\)|[^"\\]*\\(?![\\"uUx])[^"]*\.[A-Za-z]{3,}")"""
+)
 _NOTHING = ("", "~", "null", "none")
 
 
@@ -61,6 +64,9 @@ def versioned(kind: type[T], data: dict[str, Any], also: tuple[str, ...] = ()) -
     keys = [*get_type_hints(kind), *also, "version"]  # `also` names keys that the caller has read
     for key in data:
         if key not in keys:
+            for section, inner in get_type_hints(kind).items():
+                if dataclasses.is_dataclass(inner) and key in get_type_hints(inner):
+                    raise misplaced(key, section)
             raise unknown("key", key, keys)
     record: T = convert(kind, data)
     return record
@@ -69,9 +75,15 @@ def versioned(kind: type[T], data: dict[str, Any], also: tuple[str, ...] = ()) -
 def read_yaml(path: str | Path) -> dict[str, Any]:
     """The mapping in a YAML file, with scalars as text."""
     # Word processors and web pages put in no-break spaces; editors put in tabs.
-    text = read_text(path, comments="#").replace("\xa0", " ")
+    text = read_text(path, comments="#", most=10**6).replace("\xa0", " ")
     if len(text) > _LARGEST_FILE:
         raise SynfaceError(f"{path} is too large for settings: over {_LARGEST_FILE:,} characters")
+    for number, line in enumerate(text.split("\n"), 1):
+        if _QUOTED_PATH.match(line):
+            raise SynfaceError(
+                f"{path}, line {number}: a backslash in double quotes is an escape; write a "
+                "Windows path in single quotes, or with /"
+            )
     text = text.expandtabs(min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2))
     try:
         data = yaml.load(text, _Loader)
@@ -92,6 +104,10 @@ def unknown(what: str, value: object, valid: Iterable[str]) -> SynfaceError:
     hint = f"; did you mean {names[nearest[0]]!r}?" if nearest else "."
     choices = f" Valid: {', '.join(names.values())}" if len(names) <= 30 or not nearest else ""
     return SynfaceError(f"unknown {what} {value!r}{hint}{choices}")
+
+
+def misplaced(key: str, section: str) -> SynfaceError:
+    return SynfaceError(f"the key {key!r} belongs under `{section}:`, on an indented line")
 
 
 def convert(kind: Any, value: Any, key: str = "") -> Any:
@@ -163,6 +179,8 @@ def _scalar(kind: type, value: Any, key: str) -> Any:
                 return kind(number)
         except (TypeError, ValueError, OverflowError):
             pass
+    if kind in (int, float) and re.fullmatch(r"[-\d.]+\s*[a-z%]{1,12}", _word(value)):
+        raise SynfaceError(f"{key} must be a number alone, not {value!r}; leave out the unit")
     wanted = {str: "text", bool: "true or false", int: "a whole number", float: "a number like 0.5"}
     shown = "a list" if isinstance(value, list) else "keys" if isinstance(value, dict) else None
     raise SynfaceError(f"{key} must be {wanted[kind]}, not {shown or repr(value)}")

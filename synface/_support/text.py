@@ -6,6 +6,7 @@ import re
 import zlib
 from pathlib import Path
 
+from synface._support.inputs import note_input
 from synface.errors import SynfaceError
 
 _LARGEST = 2 * 10**9
@@ -28,6 +29,7 @@ def read_text(
     """
     try:
         with open(path, "rb") as file:
+            note_input(file.fileno())
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             data = bytearray()
             while len(data) <= most and (block := source.read(1 << 20)):

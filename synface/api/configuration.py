@@ -8,10 +8,12 @@ from typing import Annotated, Any, Literal
 from synface._support import schema
 from synface._support.bundled import config_names
 from synface._support.schema import Between
+from synface.audio.samples import MAX_CHANNELS
 from synface.errors import SynfaceError
 from synface.lips.settings import LipSettings
 from synface.recognition.settings import DecoderSettings, LatencyMs
 
+Channel = Annotated[int, Between(1, MAX_CHANNELS)]
 Fps = Annotated[float, Between(1, 240)]
 
 
@@ -26,6 +28,12 @@ class Config:
     fps: Fps | None = None
     osc: list[str] = field(default_factory=list)
     device: str | None = None
+    channel: Channel | None = None
+    mouths: str | None = None
+    vtube_studio: str | None = None
+    vmc_relay: str | None = None
+    live_link: str | None = None
+    live_link_subject: str | None = None
 
     def __post_init__(self) -> None:
         checked = schema.convert(DecoderSettings, self.decoder, "decoder")
@@ -43,6 +51,8 @@ def load_config(source: ConfigSource) -> Config:
         return schema.versioned(Config, dict(source))
     if not isinstance(source, str | Path):
         raise SynfaceError(f"config must be a path or a mapping, not {type(source).__name__}")
+    if keys := schema.read_yaml(source).keys() & vars(DecoderSettings()).keys():
+        raise SynfaceError(f"{source}: {schema.misplaced(min(keys), 'decoder')}")
     config = schema.load(Config, source)
 
     def beside(name: str | None, folder: str = "") -> str | None:
@@ -54,6 +64,7 @@ def load_config(source: ConfigSource) -> Config:
     return replace(
         config,
         model=beside(config.model),
+        mouths=beside(config.mouths),
         visemes=beside(config.visemes, "visemes"),
         rig=beside(config.rig, "rigs"),
         lips=replace(config.lips, articulator_model=beside(config.lips.articulator_model)),

@@ -1,5 +1,6 @@
 """A configuration put together: the recogniser's setup, and an animator for each rig."""
 
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from synface._support import schema
 from synface.api.configuration import Config, Fps
+from synface.errors import SynfaceWarning
 from synface.lips.animator import Animator
-from synface.lips.rigs import load_rig
+from synface.lips.rigs import Rig, load_rig
 from synface.lips.tracker import LipTracker, SegmentTracker
 from synface.recognition.engine import Engine
 from synface.recognition.phone_classes import load_visemes
@@ -44,15 +46,21 @@ class Pipeline:
         rate = (config.fps or DEFAULT_FPS) if fps is None else schema.convert(Fps, fps, "fps")
         key = (str(name), rate)
         if key not in self._animators:
-            motion, phones = None, self.setup.model.header.phones
-            if config.lips.motion == "articulator":
-                from synface.articulator.motion import ArticulatorMotion  # few use it
-
-                motion = partial(ArticulatorMotion, config.lips.articulator_model, phones)
-            animator = Animator(self.setup, config.lips, load_rig(name), rate, motion)
-            _warm_up(self.lips(SAMPLE_RATE, animator))
-            self._animators[key] = animator
+            self._animators[key] = self.make_animator(load_rig(name), rate)
         return self._animators[key]
+
+    def make_animator(self, rig: Rig, fps: float) -> Animator:
+        lips, motion, phones = self.config.lips, None, self.setup.model.header.phones
+        if lips.motion == "articulator":
+            from synface.articulator.motion import ArticulatorMotion  # few use it
+
+            motion = partial(ArticulatorMotion, lips.articulator_model, phones)
+        elif lips.articulator_model:
+            message = "lips.articulator_model has no effect without `motion: articulator` beside it"
+            warnings.warn(message, SynfaceWarning, stacklevel=2)
+        animator = Animator(self.setup, lips, rig, fps, motion)
+        _warm_up(self.lips(SAMPLE_RATE, animator))
+        return animator
 
 
 def make_setup(packed: PackedModel, config: Config) -> Setup:

@@ -9,11 +9,15 @@ import numpy as np
 
 from synface._support import schema
 from synface._support.arrays import Floats
+from synface.audio.concealment import Concealer
+from synface.audio.opus import OpusDecoder, packet_seconds
 from synface.audio.resampler import check_rate
-from synface.audio.samples import to_mono
+from synface.audio.samples import Mixer, to_mono
 from synface.errors import SynfaceError
 
-Codec = Literal["mulaw", "alaw", "pcm16le", "pcm16be", "g722"]
+Codec = Literal["mulaw", "alaw", "pcm16le", "pcm16be", "g722", "opus"]
+_OPUS_RATES = (8_000, 12_000, 16_000, 24_000, 48_000)
+_OPUS_GUESS = 0.1  # seconds of a gap that it conceals
 _ALIASES = {"ulaw": "mulaw", "pcmu": "mulaw", "pcma": "alaw", "l16": "pcm16be", "slin": "pcm16le"}
 
 
@@ -42,10 +46,15 @@ class Encoding:
             return 8_000
         return self.rate * self.channels * (2 if self.codec.startswith("pcm") else 1)
 
+    def seconds(self, payload: bytes) -> float:
+        return (
+            packet_seconds(payload) if self.codec == "opus" else len(payload) / self.bytes_a_second
+        )
+
     @cached_property
     def clock(self) -> int:
-        """RTP timestamps a second. G.722 has always been declared at half its true rate."""
-        return 8_000 if self.codec == "g722" else self.rate
+        """RTP timestamps a second. G.722 is declared at half its true rate."""
+        return {"g722": 8_000, "opus": 48_000}.get(self.codec, self.rate)
 
 
 def make_encoding(name: str, rate: int | None = None, channels: int = 1) -> Encoding:
@@ -55,20 +64,43 @@ def make_encoding(name: str, rate: int | None = None, channels: int = 1) -> Enco
     codec: Codec = schema.convert(Codec, plain)
     if codec == "g722" and (rate not in (None, 16_000) or channels != 1):
         raise SynfaceError("G.722 is always mono at 16000 Hz")
-    usual = 16_000 if codec == "g722" else 8_000
+    if codec == "opus" and rate not in (None, *_OPUS_RATES):
+        raise SynfaceError(f"Opus decodes at {', '.join(map(str, _OPUS_RATES))} Hz, not {rate}")
+    usual = {"g722": 16_000, "opus": 48_000}.get(codec, 8_000)
     return Encoding(codec, check_rate(usual if rate is None else rate), channels)
 
 
 class PayloadDecoder:
-    """Decodes one call's payloads, which may be cut anywhere."""
+    """Decodes one call's payloads, which may be cut anywhere but for Opus, and conceals gaps."""
 
     def __init__(self, encoding: Encoding) -> None:
-        self.encoding, self._held = encoding, b""
+        self.encoding, self._held, self._mixer = encoding, b"", Mixer()
         self._g722 = G722.G722(16_000, 64_000) if encoding.codec == "g722" else None
         self._law = {"mulaw": MULAW, "alaw": ALAW}.get(encoding.codec)
         self._step = max(encoding.bytes_a_second // encoding.rate, 1)
+        self._opus = OpusDecoder(encoding.rate) if encoding.codec == "opus" else None
+        self._concealer, self._concealed = Concealer(encoding.rate), 0
 
     def decode(self, payload: bytes) -> Floats:
+        if self._opus and payload:
+            self._concealed = 0
+            return self._opus.decode(payload)
+        self._concealer.remember(samples := self._plain(payload))
+        return samples
+
+    def conceal(self, count: int) -> Floats:
+        """`count` samples in place of lost ones. They fade to silence."""
+        if not self._opus:
+            return self._concealer.fill(count)
+        guessed = min(max(round(_OPUS_GUESS * self.encoding.rate) - self._concealed, 0), count)
+        self._concealed += count
+        return np.pad(self._opus.conceal(guessed), (0, count - guessed))
+
+    def fall_silent(self) -> None:
+        """What comes next does not follow on from what came last."""
+        self._concealer, self._concealed = Concealer(self.encoding.rate), self.encoding.rate
+
+    def _plain(self, payload: bytes) -> Floats:
         if self._law is not None and self.encoding.channels == 1:  # most calls, so first
             return self._law.take(np.frombuffer(payload, np.uint8))
         data = self._held + payload
@@ -82,6 +114,6 @@ class PayloadDecoder:
             samples = np.frombuffer(data, "<i2" if self.encoding.codec == "pcm16le" else ">i2")
         else:
             samples = self._law.take(np.frombuffer(data, np.uint8))
-        return to_mono(
+        return self._mixer.to_mono(
             samples if self.encoding.channels == 1 else samples.reshape(-1, self.encoding.channels)
         )

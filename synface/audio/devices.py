@@ -1,5 +1,6 @@
 """Sound devices. PortAudio is loaded only here, and only when a device is wanted."""
 
+import atexit
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -15,7 +16,14 @@ _NOUNS = {"input": "microphone", "output": "speaker"}
 _RATES = (48_000, 44_100, 16_000, 32_000, 8_000, 96_000)
 
 
+_WASAPI = "Windows WASAPI"  # Windows lists each device under older, slower interfaces too
+_closers: list[threading.Thread] = []
+
+
 def portaudio() -> Any:
+    """The sounddevice module, unless a thread is stuck inside PortAudio, which has no locks."""
+    if any(closer.is_alive() for closer in _closers):
+        raise SynfaceError("the sound system is not answering")
     try:
         import sounddevice
     except OSError:
@@ -28,15 +36,31 @@ def portaudio() -> Any:
     return sounddevice
 
 
-def find_device(wanted: str | None, direction: Direction) -> dict[str, Any]:
-    """The default device, or the one with `wanted` as its number, its name or part of its name."""
+def find_device(
+    wanted: str | None, direction: Direction, system: int | None = None
+) -> dict[str, Any]:
+    """The default device, or the one with `wanted` as its number, its name or part of its name.
+
+    `system` is a host API to keep to.
+    """
     sd, noun = portaudio(), _NOUNS[direction]
     devices = [device for device in sd.query_devices() if device[f"max_{direction}_channels"] > 0]
+    devices = [device for device in devices if system in (None, device["hostapi"])]
     if not devices:
         hint = " (PulseAudio and PipeWire also need libasound2-plugins)" * (sys.platform == "linux")
         raise SynfaceError(f"no {noun} was found; plug one in{hint}")
+    systems = {device["hostapi"] for device in devices}
+    best = [n for n in systems if len(systems) > 1 and sd.query_hostapis(n)["name"] == _WASAPI]
     if not wanted:
-        return next((d for d in devices if d["index"] == sd.default.device[direction]), devices[0])
+        usual = [
+            sd.query_hostapis(n).get(f"default_{direction}_device")
+            for n in best or {system} - {None}
+        ]
+        by_number = {device["index"]: device for device in devices}
+        return next(
+            (by_number[n] for n in (*usual, sd.default.device[direction]) if n in by_number),
+            devices[0],
+        )
     text = wanted.strip().lower()
     matches = (
         [d for d in devices if str(d["index"]) == text]
@@ -45,21 +69,30 @@ def find_device(wanted: str | None, direction: Direction) -> dict[str, Any]:
     )
     if not matches:
         raise unknown(noun, wanted, [d["name"] for d in devices])
-    # Windows lists each device once for each of its sound interfaces.
+    if not text.isdecimal():  # MME cuts names short, so its whole name may be only part of another
+        fitting = [d for d in devices if d["hostapi"] in best and text in d["name"].lower()]
+        matches = [d for d in fitting if d in matches] or fitting or matches
     same = [d for d in matches if d["hostapi"] == matches[0]["hostapi"]]
     if len({d["name"] for d in same}) > 1:
         raise SynfaceError(f"{wanted!r} fits several {noun}s: {'; '.join(d['name'] for d in same)}")
     return dict(matches[0])
 
 
-def open_stream(device: dict[str, Any], direction: Direction, callback: Callable[..., None]) -> Any:
-    """A stream, not yet started, at the device's own rate and channels if it will have them."""
+def open_stream(
+    device: dict[str, Any], direction: Direction, callback: Callable[..., None], least: int = 1
+) -> Any:
+    """A stream, not yet started, at the device's own rate and channels if it will have them.
+
+    It has `least` channels or more.
+    """
     sd, most = portaudio(), device[f"max_{direction}_channels"]
     kind = sd.InputStream if direction == "input" else sd.OutputStream
     rates = [r for r in (round(device["default_samplerate"]), *_RATES) if MIN_RATE <= r <= MAX_RATE]
+    if least > most:
+        raise SynfaceError(f"there is no channel {least}: {device['name']!r} has {most}")
     failures = []
     for rate in dict.fromkeys(rates):
-        for channels in dict.fromkeys((min(most, 2), most, 1)):
+        for channels in dict.fromkeys((max(min(most, 2), least), most, least)):
             try:
                 return kind(rate, 0, device["index"], channels, "float32", "low", callback=callback)
             except sd.PortAudioError as error:
@@ -70,14 +103,19 @@ def open_stream(device: dict[str, Any], direction: Direction, callback: Callable
 def close_stream(stream: Any) -> None:
     """Closing a device that has been unplugged can hang, so this waits a second at most."""
 
-    def close() -> None:
+    def close(earlier: list[threading.Thread]) -> None:
+        for thread in earlier:
+            thread.join()
         with suppress(Exception):
             stream.abort()
             stream.close()
 
-    closer = threading.Thread(target=close, daemon=True)
-    closer.start()
-    closer.join(1)
+    earlier = [closer for closer in _closers if closer.is_alive()]
+    _closers[:] = *earlier, threading.Thread(target=close, args=[earlier], daemon=True)
+    _closers[-1].start()
+    _closers[-1].join(1)
+    if _closers[-1].is_alive():  # or else PortAudio would be terminated under it at exit
+        atexit.unregister(getattr(sys.modules.get("sounddevice"), "_exit_handler", print))
 
 
 def rescan() -> None:

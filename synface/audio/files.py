@@ -1,130 +1,194 @@
 """Audio files, read in blocks and recognised by their content, whatever their name."""
 
+import io
+import itertools
+import logging
+import math
 import os
 import stat
 import struct
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import soundfile
 
 from synface._support.arrays import Floats
+from synface._support.inputs import note_input
 from synface._support.text import reason
-from synface.audio.pipes import Blocks, read_stream
-from synface.audio.resampler import check_rate, resample
-from synface.audio.samples import to_mono
+from synface.audio.formats import matroska, mp4, mpeg
+from synface.audio.formats.ogg import read_ogg
+from synface.audio.formats.pyav import rarer_kind, read_with_pyav
+from synface.audio.formats.sndfile import read_sndfile, spooled_bytes
+from synface.audio.formats.sound import Blocks, CutShortError, Sound, SoundTrack, UnsupportedError
+from synface.audio.formats.tracks import read_track
+from synface.audio.formats.wav import Raw, is_wav, read_samples, read_wav
+from synface.audio.resampler import check_rate, make_resampler, push_samples, resample
+from synface.audio.samples import Mixer, NoSuchChannelError
+from synface.audio.standard_input import open_standard_input
 from synface.errors import SynfaceError
 
-SUFFIXES = (
-    ".wav",
-    ".flac",
-    ".ogg",
-    ".oga",
-    ".opus",
-    ".mp3",
-    ".aif",
-    ".aiff",
-    ".au",
-    ".sph",
-    ".caf",
+log = logging.getLogger("synface")
+SUFFIXES = tuple(
+    ".wav .flac .ogg .oga .opus .mp3 .aif .aiff .aifc .au .sph .caf .w64 .m4a .m4b .aac .mp4 .m4v "
+    ".mov .3gp .webm .weba .mkv .mka .amr .wma .avi .ac3 .mp2".split()
 )
-_OTHER_FORMATS = (
-    (4, b"ftyp", "MP4 or M4A"),
-    (0, b"\x1a\x45\xdf\xa3", "WebM or Matroska"),
-    (0, b"\x30\x26\xb2\x75", "WMA"),
-    (8, b"AVI ", "AVI"),
-    (0, b"#!AMR", "AMR"),
-    (0, b"\xff\xf1", "AAC"),
-    (0, b"\xff\xf9", "AAC"),
-    (0, b"\x0b\x77", "AC-3"),
-    (0, b"wvpk", "WavPack"),
-    (28, b"Speex", "Ogg Speex"),
-    (8, b"WAVE", "WAV, but damaged or in an unusual codec"),
-    (0, b"OggS", "Ogg, but damaged or in an unusual codec"),
-    (0, b"fLaC", "FLAC, but damaged"),
+_DAMAGE = (ValueError, LookupError, struct.error, ArithmeticError)
+_SIGNS = (b"OggS", b"fLaC", b"FORM", b"caff", b".snd", b"NIST", b"riff", b"ID3", matroska.MAGIC)
+_UNKNOWN = (
+    "it is not audio in a known format. For bare samples, give --raw-rate, and --raw-format "
+    "unless they are 16-bit"
 )
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    raw: Raw | None = None  # the form of samples that have no header
+    channel: int | None = None  # from 1; None mixes them all
 
 
 class AudioFile:
-    """An open recording. Iterating gives mono blocks; `frames` is None where it is unknown."""
+    """An open recording, which gives mono blocks once. `-` is standard input."""
 
-    def __init__(self, path: str | Path, raw: tuple[int, int] | None = None) -> None:
-        """`-` is standard input. `raw` is the rate and channels of headerless 16-bit PCM."""
+    def __init__(self, path: str | Path, options: InputOptions | None = None) -> None:
         self.name = "standard input" if str(path) == "-" else str(path)
-        self.frames: int | None = None
+        self._options, self.is_pipe = options or InputOptions(), str(path) == "-"
         try:
-            piped = str(path) == "-"
-            self._file = open(0 if piped else path, "rb", closefd=not piped)  # noqa: SIM115
+            self._file = open_standard_input() if self.is_pipe else open(path, "rb")  # noqa: SIM115
         except OSError as error:
             raise SynfaceError(f"cannot read {self.name}: {reason(error)}") from None
+        if str(path) != "-" or os.name != "nt":
+            note_input(self._file.fileno())
+            self.is_pipe |= not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+        self._sounds = self._open()
         try:
-            if raw or not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode) or self._unfinished():
-                self.rate, self._blocks = read_stream(self._file, raw)
-            else:
-                sound = self._open()
-                self.rate, self._blocks = sound.samplerate, self._read(sound)
-                self.frames = sound.frames if sound.frames < 2**40 else None
-            check_rate(self.rate)
-        except (SynfaceError, OSError) as error:
-            self._file.close()
-            raise SynfaceError(f"cannot read {self.name}: {reason(error)}") from None
+            self._first = next(self._sounds)
+            self.rate, self.seconds = check_rate(self._first.rate), self._first.seconds
+        except (SynfaceError, OSError, CutShortError, StopIteration, *_DAMAGE) as error:
+            self.__exit__()
+            cause = (
+                reason(error)
+                if isinstance(error, SynfaceError | OSError)
+                else "it is damaged or cut short"
+            )
+            raise SynfaceError(f"cannot read {self.name}: {cause}") from None
 
     def __enter__(self) -> "AudioFile":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._blocks.close()
+        self._sounds.close()
         self._file.close()
 
     def __iter__(self) -> Iterator[Floats]:
-        return map(to_mono, self._blocks)
+        count, mixer = 0, Mixer(self._options.channel)
+        try:
+            for sound in itertools.chain([self._first], self._sounds):
+                for block in _at_rate(map(mixer.to_mono, sound.blocks), sound.rate, self.rate):
+                    count += len(block)
+                    yield block
+        except CutShortError:
+            if not count:
+                raise SynfaceError(f"{self.name} is cut short before its sound begins") from None
+            log.warning("warning: %s is cut short; it ends at %.2f s", self.name, count / self.rate)
+        except NoSuchChannelError as error:
+            raise SynfaceError(f"{self.name}: {error}") from None
+        except (UnsupportedError, OSError, *_DAMAGE) as error:
+            raise SynfaceError(
+                f"{self.name} is damaged at {count / self.rate:.1f} s: {reason(error)}"
+            ) from None
 
     def read(self) -> Floats:
         return np.concatenate([np.zeros(0, np.float32), *self])
 
-    def _head(self) -> bytes:
-        return self._file.peek(512)[:512]
-
-    def _unfinished(self) -> bool:
-        """Whether this is a WAV whose writer left its length at zero."""
-        head = self._head()
-        at = head.find(b"data")
-        return (
-            head[8:12] == b"WAVE"
-            and 0 < at < len(head) - 16
-            and not struct.unpack_from("<I", head, at + 4)[0]
-        )
-
-    def _open(self) -> soundfile.SoundFile:
-        head = self._head()
-        os.lseek(self._file.fileno(), 0, os.SEEK_SET)
-        try:
-            # By descriptor, the name's suffix cannot mislead. Windows cannot share descriptors.
-            return _Sequential(self.name if os.name == "nt" else os.dup(self._file.fileno()))
-        except soundfile.LibsndfileError:
-            if not head:
-                raise SynfaceError("it is empty") from None
-            kinds = (name for at, mark, name in _OTHER_FORMATS if head[at:].startswith(mark))
-            kind = next(kinds, "not audio in a known format (WAV, FLAC, Ogg, Opus, MP3)")
-            raise SynfaceError(
-                f'it is {kind}. Convert it: ffmpeg -i "{self.name}" out.wav'
-            ) from None
-
-    def _read(self, sound: soundfile.SoundFile) -> Blocks:
-        with sound:
+    def _open(self) -> Generator[Sound, None, None]:
+        file, raw = self._file, self._options.raw
+        if raw:
+            yield from _read_raw(file, raw, self.name)
+        elif not self.is_pipe:
+            yield from _read_file(file)
+        elif is_wav(head := file.read(12)):
             try:
-                while len(block := sound.read(sound.samplerate, dtype="float32")):
-                    yield block
-            except soundfile.LibsndfileError as error:
-                raise SynfaceError(f"{self.name} is damaged: {error.error_string}") from None
+                yield from read_wav(file)
+            except UnsupportedError as error:
+                raise SynfaceError(
+                    f"it is {error}, which cannot be streamed; name the file"
+                ) from None
+        elif head.startswith((*_SIGNS, b"\xff")) or mp4.is_mp4(head) or rarer_kind(head):
+            with spooled_bytes(itertools.chain([head], iter(file.read1, b""))) as copy:
+                yield from _read_file(copy)
+        else:
+            raise SynfaceError(_UNKNOWN if head else "it is empty")
 
 
-class _Sequential(soundfile.SoundFile):
-    """soundfile seeks after each read, which garbles MP3 and fails on FLAC of unknown length."""
+def _read_file(file: io.BufferedReader) -> Iterator[Sound]:
+    if not (head := file.read(512)):
+        raise SynfaceError("it is empty")
+    sounds = _by_content(file, head)
+    try:
+        first = next(sounds, None)
+    except UnsupportedError as error:
+        if not (kind := str(error)):
+            raise SynfaceError("it is damaged" if head.startswith(_SIGNS) else _UNKNOWN) from None
+        yield from read_with_pyav(file, kind)
+        return
+    if first:
+        yield first
+        yield from sounds
 
-    def seekable(self) -> bool:
-        return False
+
+def _by_content(file: io.BufferedReader, head: bytes) -> Iterator[Sound]:
+    if is_wav(head):
+        file.seek(12)
+        try:
+            yield from read_wav(file)
+        except UnsupportedError as compressed:
+            try:
+                yield from read_sndfile(file)
+            except UnsupportedError:
+                raise compressed from None
+    elif head.startswith(b"OggS"):
+        yield from read_ogg(file)
+    elif head.startswith(matroska.MAGIC):
+        yield from read_track(matroska.read_matroska(file))
+    elif mp4.is_mp4(head):
+        yield from read_track(mp4.read_mp4(file))
+    elif kind := rarer_kind(head):
+        raise UnsupportedError(kind)
+    elif not head.startswith(_SIGNS[:-2]) and mpeg.starts_with_frames(file, within=8192):
+        found = mpeg.read_frames(file)
+        yield from read_track(found) if isinstance(found, SoundTrack) else found
+    elif head.startswith(b"\xff"):  # libsndfile would try it as MP3, and complain aloud
+        raise UnsupportedError
+    else:
+        yield from read_sndfile(file)
+
+
+def _read_raw(file: io.BufferedReader, raw: Raw, name: str) -> Iterator[Sound]:
+    if is_wav(head := file.peek(12)[:12]) or head.startswith(_SIGNS) or mp4.is_mp4(head):
+        log.warning("warning: %s has a header, which --raw-rate takes for samples", name)
+
+    def doubted(blocks: Blocks) -> Blocks:
+        for block in blocks:
+            yield block
+            if raw.form == "s16le" and np.count_nonzero(block) > 1000:
+                with np.errstate(all="ignore"):
+                    sizes = np.abs(block.ravel()[: block.size // 2 * 2].view("<f4"))
+                    if (sizes < 2).all() and (sizes > 1e-12).mean() > 0.1:
+                        log.warning("warning: %s looks like floats; try --raw-format f32le", name)
+                break
+        yield from blocks
+
+    yield Sound(raw.rate, doubted(read_samples(file, raw, math.inf)))
+
+
+def _at_rate(blocks: Iterator[Floats], rate: int, target: int) -> Iterator[Floats]:
+    if rate == target:
+        yield from blocks
+        return
+    resampler = make_resampler(check_rate(rate), target)
+    for block in itertools.chain(blocks, [np.zeros(resampler.taps.shape[1] // 2, np.float32)]):
+        yield push_samples(resampler, block)
 
 
 def read_speech(path: str | Path) -> Floats:
@@ -138,4 +202,4 @@ def find_audio(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise SynfaceError(f"{folder} is not a folder")
     paths = (path for path in folder.rglob("*") if path.suffix.lower() in SUFFIXES)
-    return sorted(path for path in paths if not path.name.startswith("."))
+    return sorted(path for path in paths if not path.name.startswith(".") and not path.is_dir())

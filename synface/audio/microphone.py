@@ -9,12 +9,13 @@ import numpy as np
 
 from synface._support.arrays import Floats
 from synface.audio import devices
-from synface.audio.samples import to_mono
+from synface.audio.samples import Mixer
 from synface.errors import SynfaceError
 
 _MOST_BLOCKS = 2000
 _MOST_LAG = 0.25  # seconds; older sound is no use to live lips
 _CATCH_UP = 0.05  # seconds given to a sound server to pour out its own backlog
+_BACKLOG_TIME = 1.0  # seconds for which more of it may still follow
 _CLOCK_DRIFT = 0.001
 
 
@@ -24,20 +25,22 @@ class Block(NamedTuple):
 
 
 class Microphone:
-    def __init__(self, wanted: str | None) -> None:
-        self._wanted = wanted
+    def __init__(self, wanted: str | None, channel: int | None = None) -> None:
+        self._wanted, self._least, self._mixer = wanted, channel or 1, Mixer(channel)
+        self._system: int | None = None
+        self._backlog_until = -math.inf  # on the clock: sound from a stall may come until then
         self._stream: Any = None
         self._blocks: queue.SimpleQueue[Floats] = queue.SimpleQueue()
         self._origin = math.inf  # the clock's reading at time 0 of the audio
         self.position = 0.0  # seconds of audio, lost ones included
         self.dropped = 0.0
         self.overflows = 0  # losses that the driver reports; their length is unknown
-        self.name, self.rate = "", 0
+        self.name, self.rate, self.channels = "", 0, 0
         self.last_heard = time.perf_counter()
 
     def open(self) -> None:
-        device = devices.find_device(self._wanted, "input")
-        stream = devices.open_stream(device, "input", self.receive)
+        device = devices.find_device(self._wanted, "input", self._system)
+        stream = devices.open_stream(device, "input", self.receive, self._least)
         self._blocks = queue.SimpleQueue()
         try:
             stream.start()
@@ -45,6 +48,7 @@ class Microphone:
             devices.close_stream(stream)
             raise SynfaceError(f"cannot start the microphone {device['name']!r}: {error}") from None
         self._stream, self.name, self.rate = stream, device["name"], round(stream.samplerate)
+        self._system, self.channels = device["hostapi"], device["max_input_channels"]
         if self._wanted and self._wanted.isdecimal():  # numbers change when a device comes back
             self._wanted = self.name
         self.last_heard = time.perf_counter()
@@ -59,16 +63,25 @@ class Microphone:
         samples = self._collect(timeout)
         if samples is None:
             return None
-        seconds, skipped = len(samples) / self.rate, 0.0
-        if self.last_heard - self._origin - self.position > _MOST_LAG:
+        lag = self.last_heard - self._origin - self.position
+        if lag > _MOST_LAG:
             time.sleep(_CATCH_UP)
             self._collect(0)
-            samples, seconds = samples[:0], 0.0
             skipped = self.last_heard - self._origin - self.position
-        self.dropped += skipped
-        self.position += skipped + seconds
+            self.dropped, self.position = self.dropped + skipped, self.position + skipped
+            self._backlog_until = self.last_heard + _BACKLOG_TIME
+            return Block(samples[:0], skipped)
+        if (
+            self.last_heard < self._backlog_until
+        ):  # what runs ahead of the clock was counted already
+            if (ahead := len(samples) / self.rate - lag) > _CATCH_UP:
+                samples = samples[round(ahead * self.rate) :]
+                self._backlog_until = self.last_heard + _BACKLOG_TIME
+            self.position += len(samples) / self.rate
+            return Block(samples, 0.0)
+        self.position += (seconds := len(samples) / self.rate)
         self._origin = min(self._origin + _CLOCK_DRIFT * seconds, self.last_heard - self.position)
-        return Block(samples, skipped)
+        return Block(samples, 0.0)
 
     def _collect(self, timeout: float) -> Floats | None:
         try:
@@ -77,7 +90,7 @@ class Microphone:
             return None
         blocks += [self._blocks.get() for _ in range(self._blocks.qsize())]
         self.last_heard = time.perf_counter()
-        return to_mono(np.concatenate(blocks))
+        return self._mixer.to_mono(np.concatenate(blocks))
 
     def receive(self, samples: Floats, _count: int, _time: Any, status: Any) -> None:
         """PortAudio's thread only queues."""

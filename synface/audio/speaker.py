@@ -24,10 +24,12 @@ class Monitor:
     def __init__(self, device: str | None) -> None:
         self._wanted = device
         self._timeline: Timeline | None = None
+        self._system: int | None = None
         self.open()
 
     def open(self) -> None:
-        device = devices.find_device(self._wanted, "output")
+        device = devices.find_device(self._wanted, "output", self._system)
+        self._system = device["hostapi"]
         self._stream = devices.open_stream(device, "output", self._fill)
         self.name, self.latency = device["name"], float(self._stream.latency)
         self._rate = round(self._stream.samplerate)

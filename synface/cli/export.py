@@ -1,51 +1,112 @@
 """`synface export`."""
 
 import argparse
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
+from synface._support import schema
+from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline
+from synface.audio.files import SUFFIXES
 from synface.cli.options import (
+    add_input,
     add_lips,
-    add_raw,
     add_recognizer,
     add_teacher,
+    input_options,
     make_config,
-    raw_form,
+    number,
+    require,
     require_studio,
+    warn,
 )
 from synface.errors import SynfaceError
-from synface.runtime.compiling import showing_compilation
-from synface.runtime.export import ExportOptions, export_files
+from synface.runtime.batch import run_jobs
+from synface.runtime.export import Exporter, ExportOptions
+from synface.runtime.jobs import plan_jobs
 from synface.sinks.exports import FORMATS
+from synface.sinks.mouth_pictures import load_mouths
+
+_LIPS = {
+    "rig": "--rig",
+    "fps": "--fps",
+    "intensity": "--intensity",
+    "smoothing": "--smoothing",
+    "min_hold_ms": "--min-hold",
+}
+_UNUSED = {"phones": tuple(_LIPS), "shapes": ("intensity", "smoothing"), "pose": ("rig",)}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="audio files, or - for standard input")
+    add("files", nargs="+", metavar="FILE", help="audio files, folders, or - for standard input")
     add("-f", "--format", type=str.lower, metavar="FORMAT",
         help=f"{', '.join(FORMATS)} (default: the output's suffix, or else jsonl)")  # fmt: skip
     add("-o", "--output", metavar="PATH", help="a file, or a folder for several (default: stdout)")
+    add("-d", "--transcript", type=Path, metavar="FILE",
+        help="the script: text, SRT or VTT (in a folder: NAME.txt beside each)")  # fmt: skip
+    add("--language", default="en", metavar="CODE", help="of the script (default: en)")
+    add("--mouths", metavar="FOLDER", help="for mp4: your own PNG mouths")
+    add("--jobs", type=number(int, 1, 60), metavar="N", help="default: up to one for each core")
     add("--quality", type=str.lower, choices=("fast", "best"), default="fast",
         help="best uses the teacher, from the `studio` extra (default: fast)")  # fmt: skip
     add_teacher(parser)
-    add_raw(parser)
+    add_input(parser)
     add_recognizer(parser, latency="none")
-    add_lips(parser, rig="oculus; rhubarb for cue formats", fps="60; 24 for dat")
+    add_lips(parser, rig="oculus; rhubarb for cues", fps="60; 100 for cues, 24 for dat, 30 for mp4")
 
 
 def run(args: argparse.Namespace) -> int:
-    def load() -> Pipeline:
-        config = make_config(args, whole_files=True)
-        with showing_compilation():
-            if args.quality == "fast":
-                return Pipeline(config)
-            from synface.studio.pipeline import TeacherPipeline
-
-            return TeacherPipeline(config, args.teacher, args.whisper)
-
+    output = None if args.output == "-" else args.output
+    name, config = _format(args, output), make_config(args, whole_files=True)
+    load: Callable[[Config], Pipeline] = Pipeline
     if args.quality == "best":
         require_studio()
+        load = partial(_load_teacher, teacher=args.teacher, whisper=args.whisper)
     elif args.teacher or args.whisper:
         raise SynfaceError("--teacher and --whisper go with --quality best")
-    output = None if args.output == "-" else args.output
-    options = ExportOptions(output, args.format, args.rig, raw_form(args))
-    return int(export_files(args.files, options, load) > 0)
+    folder = (args.mouths or config.mouths) if name == "mp4" else None
+    mouths = load_mouths(folder) if folder else None
+    jobs = plan_jobs(args.files, output, FORMATS[name].suffix)
+    if args.transcript:
+        if args.language == "en":
+            require("script", "pocketsphinx")
+        jobs = [job._replace(script=args.transcript) for job in jobs]
+    elif config.latency_ms is not None and any(job.script for job in jobs):
+        warn("the scripts beside the recordings are not used at a fixed latency")
+        jobs = [job._replace(script=None) for job in jobs]
+    _warn_of_unused(args, name, any(job.script for job in jobs))
+    options = ExportOptions(name, args.rig, input_options(args), args.language, mouths)
+    return int(run_jobs(jobs, partial(Exporter, config, options, load), args.jobs) > 0)
+
+
+def _load_teacher(config: Config, teacher: Path | None, whisper: Path | None) -> Pipeline:
+    from synface.studio.pipeline import TeacherPipeline
+
+    return TeacherPipeline(config, teacher, whisper)
+
+
+def _format(args: argparse.Namespace, output: str | None) -> str:
+    path = Path(output or "")
+    suffix = "" if path.is_dir() else path.suffix[1:].lower()
+    name: str = args.format or (suffix if suffix in FORMATS else "jsonl")
+    if name not in FORMATS:
+        raise schema.unknown("format", name, FORMATS)
+    if name == "mp4" and not output:
+        raise SynfaceError("an MP4 needs a file: -o FILE.mp4")
+    if not args.format and suffix not in ("", name) and f".{suffix}" not in SUFFIXES:
+        warn(f"the suffix .{suffix} names no format, so this writes JSON Lines; choose with -f")
+    return name
+
+
+def _warn_of_unused(args: argparse.Namespace, name: str, has_script: bool) -> None:
+    unused = _UNUSED.get(FORMATS[name].shows, ())
+    if args.mouths and name == "mp4":
+        unused += _UNUSED["shapes"]
+    if flags := [_LIPS[key] for key in unused if getattr(args, key) is not None]:
+        warn(f"{', '.join(flags)}: no effect on the format {name}; for a rig's weights, use -f csv")
+    if args.mouths and name != "mp4":
+        warn("--mouths has no effect without -f mp4")
+    if args.language != "en" and not has_script:
+        warn("--language has no effect without a script")

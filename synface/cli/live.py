@@ -3,7 +3,7 @@
 import argparse
 
 from synface.audio import devices
-from synface.cli.options import make_pipeline
+from synface.cli.options import add_channel, make_pipeline
 from synface.cli.outputs import add_outputs, output_options
 from synface.runtime.live import run_live
 
@@ -12,6 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--device", metavar="NAME", help="part of a microphone's name; see `synface devices`"
     )
+    add_channel(parser)
     add_outputs(parser)
 
 

@@ -7,13 +7,15 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
 import synface
+from synface._support.inputs import guarding_inputs
 from synface._support.schema import unknown
 from synface._support.text import reason
-from synface.errors import SynfaceError
+from synface.errors import SynfaceError, show_warning
 
 # Each is a module of this package with `configure(parser)` and `run(args)`. Only the one that is
 # asked for gets imported.
@@ -51,7 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             signal.signal(getattr(signal, name), _terminate)
     try:
         args = _parser(arguments).parse_args(arguments)
-        code: int | None = args.run(args)
+        with guarding_inputs(), warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            code: int | None = args.run(args)
         sys.stdout.flush()
         return code or 0
     except BrokenPipeError:  # the reader has what it wanted

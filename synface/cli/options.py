@@ -11,8 +11,11 @@ from typing import Annotated, Any, get_type_hints
 
 from synface._support import schema
 from synface._support.bundled import config_names
-from synface.api.configuration import Config, Fps, load_config
+from synface.api.configuration import Channel, Config, Fps, load_config
 from synface.api.pipeline import Pipeline
+from synface.audio.files import InputOptions
+from synface.audio.formats.pcm import FORMS
+from synface.audio.formats.wav import Raw
 from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.audio.samples import MAX_CHANNELS
 from synface.errors import SynfaceError
@@ -85,17 +88,50 @@ def add_lips(parser: argparse.ArgumentParser, rig: str = "oculus", fps: str = "6
         add(flag, dest=key, type=checked(hints[key]), metavar=unit, help=summary)
 
 
-def add_raw(parser: argparse.ArgumentParser) -> None:
+def warn(message: str) -> None:
+    log.warning("warning: %s", message)
+
+
+def add_channel(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--channel", type=checked(Channel), metavar="N",
+        help="hear only this channel, counted from 1 (default: a mix)")  # fmt: skip
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
+    add_channel(parser)
     add = parser.add_argument_group("headerless input").add_argument
-    add("--raw-rate", type=number(int, MIN_RATE, MAX_RATE), metavar="HZ",
-        help="read 16-bit little-endian PCM at this rate")  # fmt: skip
+    add("--raw-rate", type=number(int, MIN_RATE, MAX_RATE), metavar="HZ", help="read bare samples")
     add("--raw-channels", type=number(int, 1, MAX_CHANNELS), metavar="N", help="default: 1")
+    add(
+        "--raw-format",
+        type=_raw_format,
+        metavar="FORM",
+        help=f"{', '.join(FORMS)} (default: s16le)",
+    )
 
 
-def raw_form(args: argparse.Namespace) -> tuple[int, int] | None:
-    if args.raw_channels and not args.raw_rate:
-        raise SynfaceError("--raw-channels needs --raw-rate")
-    return (args.raw_rate, args.raw_channels or 1) if args.raw_rate else None
+def _raw_format(text: str) -> str:
+    names = {
+        "int16": "s16le",
+        "int32": "s32le",
+        "float32": "f32le",
+        "float": "f32le",
+        "ulaw": "mulaw",
+    }
+    name = text.lower().removeprefix("pcm_")
+    for form in (names.get(name), name, f"{name}le"):
+        if form in FORMS:
+            return form
+    raise argparse.ArgumentTypeError(str(schema.unknown("form", text, FORMS)))
+
+
+def input_options(args: argparse.Namespace) -> InputOptions:
+    if (args.raw_channels or args.raw_format) and not args.raw_rate:
+        raise SynfaceError(
+            f"--raw-{'channels' if args.raw_channels else 'format'} needs --raw-rate"
+        )
+    raw = Raw(args.raw_rate, args.raw_channels or 1, args.raw_format or "s16le")
+    return InputOptions(raw if args.raw_rate else None, args.channel)
 
 
 def make_config(args: argparse.Namespace, whole_files: bool = False) -> Config:
@@ -107,6 +143,7 @@ def make_config(args: argparse.Namespace, whole_files: bool = False) -> Config:
     config = replace(config, lips=replace(config.lips, **given))
     rig, fps = getattr(args, "rig", None), getattr(args, "fps", None)
     config = replace(config, rig=rig or config.rig, fps=fps or config.fps)
+    config = replace(config, channel=getattr(args, "channel", None) or config.channel)
     if whole_files and config.latency_ms == "default" and "look_ahead" not in config.decoder:
         config = replace(config, latency_ms=None)
     latency = config.latency_ms if args.latency is ... else args.latency

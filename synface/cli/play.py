@@ -3,7 +3,7 @@
 import argparse
 
 from synface.audio.files import AudioFile
-from synface.cli.options import add_raw, make_pipeline, raw_form
+from synface.cli.options import add_input, input_options, make_pipeline
 from synface.cli.outputs import add_outputs, output_options
 from synface.errors import SynfaceError
 from synface.runtime.player import run_player
@@ -12,16 +12,16 @@ from synface.runtime.player import run_player
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="an audio file, or - for standard input")
     parser.add_argument("--loop", action="store_true", help="repeat until Ctrl-C")
-    add_raw(parser)
+    add_input(parser)
     add_outputs(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     if args.loop and args.file == "-":
         raise SynfaceError("standard input cannot be repeated")
-    audio = AudioFile(args.file, raw_form(args))
+    audio = AudioFile(args.file, input_options(args))
 
     def following() -> AudioFile | None:
-        return AudioFile(args.file, raw_form(args)) if args.loop else None
+        return AudioFile(args.file, input_options(args)) if args.loop else None
 
     run_player(make_pipeline(args), audio, following, output_options(args))

@@ -16,6 +16,7 @@ from synface.telephony.limits import Limits, Subnet
 from synface.telephony.rtp import serve_rtp
 from synface.telephony.server import ServerOptions, Service, run_server
 from synface.telephony.twilio import serve_twilio
+from synface.timebase import SAMPLE_RATE
 
 _PROTOCOLS = {
     "rtp": (5004, "RTP over UDP"),
@@ -54,7 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
             add("--jitter", type=number(float, 0, 1000), default=40, metavar="MS",
                 help="the jitter buffer's delay (default: %(default)s)")  # fmt: skip
             add("--payload", action="append", type=_payload, default=[], metavar="TYPE=CODEC/RATE",
-                help="name a payload type, as in 96=pcm16be/16000; may be repeated")  # fmt: skip
+                help="name a payload type, as in 111=opus/48000/2; may be repeated")  # fmt: skip
         if name == "twilio":
             add(
                 "--public-url",
@@ -106,6 +107,8 @@ def _payload(text: str) -> tuple[int, Encoding]:
         )
     # SDP declares G.722 as G722/8000.
     rate = int(match[3]) if match[3] and "722" not in match[2] else None
+    if match[2].lower() == "opus":  # always declared at 48000, and decoded at any rate
+        rate = SAMPLE_RATE
     try:
         return int(match[1]), make_encoding(match[2], rate, int(match[4] or 1))
     except SynfaceError as error:

@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from synface._support.arrays import Floats
 from synface._support.atomic import replacing
+from synface._support.inputs import check_output
 from synface.api.pipeline import Pipeline
 from synface.audio.files import AudioFile, read_speech
 from synface.audio.resampler import resample
@@ -41,6 +42,7 @@ def run_trial(
     pipeline: Pipeline, clips: Sequence[Clip], degradation: Degradation, hypotheses: Path | None
 ) -> dict[str, float]:
     """The scores. Each clip's phone changes go to `hypotheses`, if that is given."""
+    check_output(hypotheses or "")
     scorer, counts, lines = Scorer(pipeline.setup.visemes), [], []
     for seed, clip in enumerate(tqdm(clips, unit="clip", disable=None)):
         with AudioFile(clip.audio) as audio:

@@ -3,7 +3,7 @@
 import importlib.util
 import re
 import unicodedata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from synface.errors import SynfaceError
 from synface.language import english
@@ -47,15 +47,15 @@ class Pronouncer:
 
     def __init__(self, language: str = "en") -> None:
         language = language.strip().lower().replace("_", "-")
-        self._family = language.split("-")[0]
-        has_dictionary = self._family == "en" and english.has_cmudict()
+        self.family = language.split("-")[0]
+        has_dictionary = self.family == "en" and english.has_cmudict()
         self._espeak = None if has_dictionary else Espeak(language)
-        if self._family == "ja":  # eSpeak NG cannot read kanji
+        if self.family == "ja":  # eSpeak NG cannot read kanji
             if not importlib.util.find_spec("janome"):
                 raise SynfaceError('Japanese needs janome: pip install ".[studio]"')
             from janome.tokenizer import Tokenizer
 
-            self._japanese = Tokenizer()
+            self._japanese: Any = Tokenizer()
 
     def words(self, text: str) -> list[Word]:
         """Those that have a sound, in order."""
@@ -72,7 +72,7 @@ class Pronouncer:
 
     def _split(self, text: str) -> list[tuple[str, str]]:
         """Each word as it is written, and as it is to be looked up."""
-        if self._family != "ja":
+        if self.family != "ja":
             return [(word, word) for word in written_words(text)]
         tokens = (
             token for token in self._japanese.tokenize(_plain(text)) if _WORD.match(token.surface)

@@ -7,7 +7,7 @@ import numpy as np
 
 from synface._support.arrays import Doubles
 from synface.lips import pose
-from synface.lips.frames import Frame
+from synface.lips.frames import Frame, mouth_of
 from synface.lips.passes import MotionSource
 from synface.lips.rigs import Rig, apply_rig, make_controls
 from synface.lips.sampler import Mouths, make_mouths
@@ -26,6 +26,21 @@ class LipWorkspace(NamedTuple):
     track: MouthTrack
     mouths: Mouths
     weights: Doubles  # (frames, controls)
+
+
+class RigView:
+    """Shows any stream's frames on another rig. It is for one thread at a time."""
+
+    def __init__(self, rig: Rig, setup: Setup) -> None:
+        self.names, self._mouths = rig.names, make_mouths(0, 1)
+        self._controls = make_controls(rig, setup.model.header.phones, setup.visemes)
+        self._weights = np.zeros((1, len(self.names)))
+
+    def weights(self, frame: Frame) -> dict[str, float]:
+        mouths = self._mouths
+        mouths.channels[0], (mouths.phones[0], mouths.glided[0]) = mouth_of(frame)
+        apply_rig(self._controls, mouths, 1, self._weights)
+        return dict(zip(self.names, self._weights[0].tolist(), strict=True))
 
 
 class Animator:
@@ -50,15 +65,11 @@ class Animator:
         self.names, self.controls = rig.names, make_controls(rig, phones, setup.visemes)
         self.shapes = make_shapes(bundled_table(), phones, setup.visemes)
         self._workspaces = PerThread()
-        _, mouths, weights = self.workspace()
-        mouths.channels[0] = pose.REST
-        mouths.phones[0] = mouths.glided[0] = phones.index(SILENCE)
-        apply_rig(self.controls, mouths, 1, weights)
-        self._rest = weights[0].tolist()
+        self._at_rest = pose.REST.tolist(), (phones.index(SILENCE), phones.index(SILENCE))
+        self._rest = RigView(rig, setup).weights(Frame(0.0, {}, *self._at_rest, QUIET_DB))
 
     def rest(self, time: float) -> Frame:
-        weights = dict(zip(self.names, self._rest, strict=True))
-        return Frame(time, weights, [0.0] * len(pose.POSE), QUIET_DB)
+        return Frame(time, self._rest.copy(), *self._at_rest, QUIET_DB)
 
     def workspace(self) -> LipWorkspace:
         space: LipWorkspace | None = self._workspaces.value

@@ -14,7 +14,7 @@ from synface.lips import pose
 from synface.lips.shapes import Shapes, viseme_chance
 from synface.lips.track import MouthTrack
 from synface.recognition.decided import NOW, OUTLOOK, DecidedFrames
-from synface.recognition.hmm import phone_of
+from synface.recognition.hmm import LAST, phone_of, position_of
 
 _LINGERING = 0.75  # of the past is kept from frame to frame, so rounding outlasts its vowel
 _INERTIA = 0.01  # the dominance of the last target, which holds it when nothing else has any
@@ -30,7 +30,7 @@ class Coarticulation(Struct):
     """The arrays are (pose.COUNT,). A pull is a sum of weighted targets."""
 
     softens: bool  # likely sounds share the mouth, rather than the likeliest having all of it
-    shortest_hold: int
+    shortest_hold: int = 0
     reach: int  # frames that the furthest outlook really looks ahead
     pull: Vector[np.float32]
     weight: Vector[np.float32]
@@ -39,10 +39,10 @@ class Coarticulation(Struct):
     target: Vector[np.float32]
 
 
-def make_coarticulation(softens: bool, shortest_hold: int, reach: int) -> Coarticulation:
+def make_coarticulation(softens: bool, reach: int) -> Coarticulation:
     pull, weight, past_pull, past_weight, target = np.zeros((5, pose.COUNT), np.float32)
     return Coarticulation(
-        softens=softens, shortest_hold=shortest_hold, reach=reach, pull=pull, weight=weight,
+        softens=softens, reach=reach, pull=pull, weight=weight,
         past_pull=past_pull, past_weight=past_weight, target=target,
     )  # fmt: skip
 
@@ -77,8 +77,10 @@ def coarticulate(
             inertia = _PAUSE_INERTIA if track.is_pause[t] and c >= pose.SIL else _INERTIA
             total = pull[c] + of_past[c] * past_pull[c] + inertia * target[c]
             target[c] = total / (weight[c] + of_past[c] * past_weight[c] + inertia)
-        if not track.is_pause[t]:
-            _let_lead(target, shapes.channel[phone_of(track.held[t])])
+        phone = phone_of(track.held[t])
+        is_gliding = shapes.glide[phone] != phone and position_of(track.held[t]) == LAST
+        if not track.is_pause[t] and not is_gliding:
+            _let_lead(target, shapes.channel[phone])
         for c in range(pose.COUNT):
             track.channels[t, c] = target[c]
 

@@ -12,7 +12,7 @@ _SHORT_PAUSE = 12  # frames. A shorter one is part of a word, and keeps the draw
 
 
 class Drawings(Struct):
-    shortest: int  # frames that a drawing is kept, unless it is a contact or meets one
+    shortest: int = 0  # frames that a drawing is kept, unless it is a contact or meets one
     reach: int  # frames that the furthest outlook really looks ahead
     phone: int  # on show,
     glided: int  # and the same with diphthongs followed

@@ -12,13 +12,14 @@ class Frame:
 
     time: float  # in seconds of pushed audio
     weights: dict[str, float]  # the rig's controls
-    _pose: list[float] = field(repr=False, compare=False)
+    _channels: list[float] = field(repr=False, compare=False)
+    _drawn: tuple[int, int] = field(repr=False, compare=False)
     _level: float = field(repr=False, compare=False)
 
     @property
     def pose(self) -> dict[str, float]:
         """Jaw, closure, rounding, spread, lip_to_teeth and tongue, whatever the rig."""
-        return dict(zip(pose.POSE, self._pose, strict=True))
+        return dict(zip(pose.POSE, self._channels, strict=False))
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +45,11 @@ class Update:
 def level_of(frame: Frame) -> float:
     """The level of the sound at a frame, in dBFS."""
     return frame._level
+
+
+def mouth_of(frame: Frame) -> tuple[list[float], tuple[int, int]]:
+    """What any rig needs: the channels, and the drawn phone without and with glides."""
+    return frame._channels, frame._drawn
 
 
 def extend(update: Update, later: Update) -> None:

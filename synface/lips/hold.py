@@ -10,8 +10,8 @@ from synface.recognition.hmm import phone_of
 
 
 class Hold(Struct):
-    shortest: int  # frames that a viseme is kept
     state: int
+    shortest: int = 0  # frames that a viseme is kept
     age: int = 1000  # the first sound need not wait
 
 

@@ -16,7 +16,7 @@ from synface.lips.hold import Hold, hold_sounds
 from synface.lips.pauses import Pauses, rest_in_pauses
 from synface.lips.settings import LipSettings
 from synface.lips.shapes import Shapes
-from synface.lips.smoothing import Smoothing, make_smoothing, smooth
+from synface.lips.smoothing import Smoothing, set_pace, smooth
 from synface.lips.track import MouthTrack
 from synface.recognition.decided import OUTLOOK, DecidedFrames
 from synface.recognition.hmm import FIRST, state_of
@@ -45,18 +45,26 @@ class Passes(Struct):
 
 def make_passes(shapes: Shapes, settings: LipSettings, latency_ms: int | None) -> Passes:
     silence = int(np.flatnonzero(shapes.channel == pose.SIL)[0])
-    shortest = round(settings.min_hold_ms / FRAME_MS)
     reach = min(OUTLOOK[-1], latency_ms // FRAME_MS - 1) if latency_ms else OUTLOOK[-1]
-    return Passes(
+    passes = Passes(
         shapes=shapes,
-        hold=Hold(shortest=shortest, state=state_of(silence, FIRST)),
+        hold=Hold(state=state_of(silence, FIRST)),
         pauses=Pauses(),
-        coarticulation=make_coarticulation(settings.soften, shortest, reach),
+        coarticulation=make_coarticulation(settings.soften, reach),
         effort=Effort(),
-        smoothing=make_smoothing(settings.smoothing),
+        smoothing=Smoothing(channels=np.zeros(pose.COUNT, np.float32)),
         contacts=Contacts(),
-        drawings=Drawings(shortest=shortest, reach=reach, phone=silence, glided=silence),
+        drawings=Drawings(reach=reach, phone=silence, glided=silence),
     )
+    adjust_passes(passes, settings)
+    return passes
+
+
+def adjust_passes(passes: Passes, settings: LipSettings) -> None:
+    """Take on the settings that may change while a stream runs."""
+    shortest = round(settings.min_hold_ms / FRAME_MS)
+    passes.hold.shortest = passes.coarticulation.shortest_hold = passes.drawings.shortest = shortest
+    set_pace(passes.smoothing, settings.smoothing)
 
 
 @stage

@@ -54,12 +54,20 @@ class Rig:
     signed: list[str] = field(default_factory=list)
     shapes: dict[str, list[str]] = field(default_factory=dict)
     glides: bool = False
+    tweens: dict[str, dict[str, str]] = field(default_factory=dict)
     rename: dict[str, str] = field(default_factory=dict)
     osc: OscForm = field(default_factory=OscForm)
 
     @property
     def names(self) -> list[str]:
         return [self.rename.get(name, name) for name in self.weights or self.shapes]
+
+    @property
+    def named_tweens(self) -> dict[str, dict[str, str]]:
+        named = dict(zip(self.shapes, self.names, strict=False))
+        return {
+            named[a]: {named[b]: named[c] for b, c in row.items()} for a, row in self.tweens.items()
+        }
 
 
 class Controls(Struct):
@@ -145,6 +153,7 @@ def _read(path: Path, depth: int = 0) -> Rig:
         )
         own = schema.versioned(Rig, data, also=("extends",))
         rig = replace(base, **{key: getattr(own, key) for key in data})
+        rig.tweens = own.tweens if "shapes" in data else rig.tweens
         rig.weights = base.weights | own.weights
         rig.osc = replace(base.osc, **{key: getattr(own.osc, key) for key in data.get("osc") or ()})
         _check(rig)
@@ -159,14 +168,15 @@ def _check(rig: Rig) -> None:
         raise SynfaceError("a rig needs either `weights` or `shapes`")
     if len(set(rig.names)) != len(controls) or len(controls) > MAX_CONTROLS:
         raise SynfaceError(f"a rig has at most {MAX_CONTROLS} controls, each with its own name")
-    for name in (*rig.signed, *rig.rename):
+    tweened = [name for a, row in rig.tweens.items() for name in (a, *row, *row.values())]
+    for name in (*rig.signed, *rig.rename, *tweened):
         if name not in controls:
             raise schema.unknown("control", name, controls)
     for sums in rig.weights.values():
         for term in sums:
             _factors(term)
-    if form.shape and not rig.shapes:
-        raise SynfaceError("osc.shape is for a rig of `shapes`")
+    if (form.shape or rig.tweens) and not rig.shapes:
+        raise SynfaceError("osc.shape and tweens are for a rig of `shapes`")
     weights = [form.weight.replace("{name}", name) for name in rig.names] if form.weight else []
     for address in (
         *weights,

@@ -14,17 +14,16 @@ _OPEN_MS, _CLOSE_MS = 9.0, 16.0  # A mouth opens fast and closes slower; at one 
 
 
 class Smoothing(Struct):
-    opening: float  # the share of the way to the target in one frame
-    closing: float
     channels: Vector[np.float32]  # (pose.COUNT,)
+    opening: float = 1.0  # the share of the way to the target in one frame
+    closing: float = 1.0
 
 
-def make_smoothing(amount: float) -> Smoothing:
+def set_pace(smoothing: Smoothing, amount: float) -> None:
     """`amount` scales the time that a move takes."""
-    opening, closing = (
+    smoothing.opening, smoothing.closing = (
         1 - math.exp(-FRAME_MS / max(ms * amount, 0.1)) for ms in (_OPEN_MS, _CLOSE_MS)
     )
-    return Smoothing(opening=opening, closing=closing, channels=np.zeros(pose.COUNT, np.float32))
 
 
 @leaf

@@ -4,7 +4,7 @@ import threading
 
 from numpy.typing import ArrayLike
 
-from synface.audio.samples import to_mono
+from synface.audio.samples import Mixer
 from synface.lips.frames import Update
 from synface.lips.tracker import LipTracker
 
@@ -14,13 +14,13 @@ class LipStream:
 
     def __init__(self, tracker: LipTracker) -> None:
         self._tracker = tracker
+        self._mixer = Mixer()
         self._lock = threading.Lock()  # the kernels run without the GIL
 
     def push(self, samples: ArrayLike) -> Update:
         """Take samples as `Stream.push` does. The result does not depend on how they are cut up."""
-        mono = to_mono(samples)
         with self._lock:
-            return self._tracker.push(mono)
+            return self._tracker.push(self._mixer.to_mono(samples))
 
     def flush(self) -> Update:
         """Return what remains. The last frame is at rest."""

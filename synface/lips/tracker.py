@@ -9,7 +9,7 @@ from synface._support.arrays import Floats
 from synface.lips import pose
 from synface.lips.animator import Animator
 from synface.lips.frames import Frame, Segment, Update
-from synface.lips.passes import make_passes, move_mouth
+from synface.lips.passes import adjust_passes, make_passes, move_mouth
 from synface.lips.rigs import apply_rig
 from synface.lips.sampler import make_sampler, sample
 from synface.recognition.decided import Decided, DecidedFrames
@@ -61,6 +61,7 @@ class LipTracker(SegmentTracker):
         super().__init__(engine)
         self.animator = animator
         self._last: Frame | None = None
+        self._settings = animator.settings
         self._restart(0)
 
     def flush(self) -> Update:
@@ -88,6 +89,10 @@ class LipTracker(SegmentTracker):
     def _add_frames(self, decided: DecidedFrames, frames: list[Frame]) -> None:
         animator = self.animator
         track, mouths, weights = animator.workspace()
+        if animator.settings is not self._settings:  # a slider has moved
+            self._settings = animator.settings
+            adjust_passes(self._passes, self._settings)
+            self._sampler.intensity = self._settings.intensity
         move_mouth(self._passes, decided, track)
         if self._motion:
             self._motion.refine(decided, track.channels[: decided.count, :_POSE])
@@ -96,12 +101,14 @@ class LipTracker(SegmentTracker):
             first = self._sampler.next_frame - count
             for n in range(count):
                 controls = dict(zip(animator.names, weights[n].tolist(), strict=False))
-                shape, level = mouths.channels[n, :_POSE].tolist(), mouths.levels.item(n)
-                frames.append(Frame((first + n) / animator.fps, controls, shape, level))
+                drawn, level = (mouths.phones.item(n), mouths.glided.item(n)), mouths.levels.item(n)
+                channels = mouths.channels[n].tolist()
+                frames.append(Frame((first + n) / animator.fps, controls, channels, drawn, level))
             self._last = frames[-1]
 
     def _restart(self, number: int) -> None:
-        animator, settings = self.animator, self.animator.settings
+        animator = self.animator
+        settings = self._settings = animator.settings
         self._passes = make_passes(animator.shapes, settings, animator.setup.settings.latency_ms)
         self._sampler = make_sampler(
             self._passes.contacts, animator.fps, settings.intensity, self.engine.time, number

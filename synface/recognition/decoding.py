@@ -37,6 +37,7 @@ from synface.recognition.softmax import softmax
 from synface.recognition.viterbi import PhoneLoop, Viterbi, decide_due, make_viterbi, take_frame
 
 _LEVEL_AHEAD = 3  # frames, since the jaw moves before the sound
+_GUIDED_WAIT = 24  # frames, by which the whole outlook has been heard
 _ABSENT = -1
 
 
@@ -57,6 +58,7 @@ class Decoding(Struct):
     silence: int  # the phone
     rounded_output: int  # among the articulatory ones, or _ABSENT
     is_detailed: bool  # report every frame and segment, and not only onsets
+    is_guided: bool = False  # a script has decided the states, and the batch brings them
     heard: int = 0  # frames
     phone: int = _ABSENT  # of the last decided frame,
     confidence: float = 0.0  # with what was found at its onset
@@ -110,12 +112,19 @@ def decode_frames(
             stream.heard += 1
             if stream.heard <= stream.delays[stream.head]:
                 continue
-            for ahead in range(len(logits)):
-                head = stream.head - ahead
-                linear(stream.heads, head, stream.history, slot, slot + 1, logits[ahead:])
-            take_frame(search, logits)
+            if stream.is_guided:
+                search.path[search.seen % len(search.path)] = batch.states[row]
+                search.seen += 1
+            else:
+                for ahead in range(len(logits)):
+                    head = stream.head - ahead
+                    linear(stream.heads, head, stream.history, slot, slot + 1, logits[ahead:])
+                take_frame(search, logits)
         undecided = search.decided
-        decide_due(search, len(logits) - 1, row == end)
+        if stream.is_guided:
+            search.decided = max(undecided, search.seen - _GUIDED_WAIT * (row < end))
+        else:
+            decide_due(search, len(logits) - 1, row == end)
         for frame in range(undecided, search.decided):
             state: Any = np.int64(search.path[frame % len(search.path)])
             is_onset = phone_of(state) != stream.phone

@@ -9,12 +9,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from synface._support.arrays import Floats
-from synface.audio.resampler import check_rate, make_resampler, resample_into, samples_needed
+from synface.audio.resampler import (
+    check_rate,
+    check_scale,
+    make_resampler,
+    resample_into,
+    samples_needed,
+)
 from synface.recognition.decided import Decided
 from synface.recognition.decoding import decode_frames
 from synface.recognition.features import describe_into, make_front_end
+from synface.recognition.guide import Guide
 from synface.recognition.model import ModelHeader
-from synface.recognition.network import MOST_FRAMES, join, leave, make_state, run_network
+from synface.recognition.network import MOST_FRAMES, Batch, join, leave, make_state, run_network
 from synface.recognition.setup import Setup, Workspace
 from synface.timebase import FRAME_RATE, HOP
 
@@ -60,8 +67,13 @@ class Engine:
         self.rate, self.origin, self.pushed = check_rate(sample_rate), origin, 0
         self.resampler, self.front = make_resampler(self.rate), make_front_end()
         self.decoding = self.setup.start_decoding(self._is_detailed)
+        self._guide: Guide | None = None
         self.lstm = make_state(self.setup.model)
         self._fed = 0  # samples in the resampler, with the silence that follows the end
+
+    def follow(self, guide: Guide) -> None:
+        """Let a script decide, until the end of this recording. Latency must be unlimited."""
+        self._guide, self.decoding.is_guided = guide, True
 
     def push(self, samples: Floats) -> Iterator[Step]:
         """Recognise contiguous mono float32 samples."""
@@ -73,7 +85,7 @@ class Engine:
             frames = -(-self.pushed * FRAME_RATE // self.rate) + self.setup.settings.delay
             spare = samples_needed(self.resampler, frames * HOP) - self.pushed
             yield from _run_batches([(self, np.zeros(spare, np.float32))])
-        yield self.decode(self.setup.workspace(), 0, 0, is_end=True)
+        yield from self.decode(self.setup.workspace(), 0, 0, is_end=True)
         self.restart(self.rate, self.time)
 
     def run(self, samples: Floats) -> Iterator[Step]:
@@ -81,14 +93,26 @@ class Engine:
         yield from self.push(samples)
         yield from self.finish()
 
-    def decode(self, space: Workspace, first: int, end: int, is_end: bool = False) -> Step:
+    def decode(
+        self, space: Workspace, first: int, end: int, is_end: bool = False
+    ) -> Iterator[Step]:
         """Decide from the rows of the workspace's batch, which the network has filled."""
-        count = decode_frames(self.decoding, space.batch, first, end, is_end, space.decided)
-        return self, [self._event(space.decided, n) for n in range(count)], space.decided
+        if self._guide:
+            for count in self._guide.take(space.batch, first, end, is_end):
+                yield self._step(self._guide.batch, 0, count, False, space.decided)
+            first = end
+        if first < end or is_end:
+            yield self._step(space.batch, first, end, is_end, space.decided)
+
+    def _step(self, batch: Batch, first: int, end: int, is_end: bool, out: Decided) -> Step:
+        count = decode_frames(self.decoding, batch, first, end, is_end, out)
+        return self, [self._event(out, n) for n in range(count)] if count else [], out
 
     def samples_behind(self, heard: int) -> int:
         """How many input samples a decision needed that had `heard` frames to go on."""
-        return samples_needed(self.resampler, heard * HOP)
+        return samples_needed(
+            self.resampler, max(heard, self._guide.heard if self._guide else 0) * HOP
+        )
 
     def _event(self, decided: Decided, row: int) -> Event:
         onsets, header = decided.onsets, self.setup.model.header
@@ -109,6 +133,7 @@ class Engine:
             samples, rest = samples[:most], samples[most:]
         self._fed += len(samples)
         count = resample_into(self.resampler, samples, space.audio)
+        check_scale(self.resampler)
         batch = space.batch
         return describe_into(
             self.front, space.audio, count, batch.features, batch.levels, row
@@ -146,4 +171,4 @@ def _run_batch(members: list[tuple[Engine, int, int]], space: Workspace) -> Iter
     run_network(members[0][0].setup.packed.network, batch)
     for member, (engine, first, end) in enumerate(members):
         leave(batch, member, engine.lstm)
-        yield engine.decode(space, first, end)
+        yield from engine.decode(space, first, end)

@@ -54,6 +54,7 @@ class Batch(Struct):
     wide: Matrix[np.float32]  # (MOST_FRAMES, 4 * width): gates, or a feed-forward block's middle
     recurrent: Matrix[np.float32]  # (members, 4 * width): the gates' share from the frame before
     rows: QuantisedRows  # a layer's input; after `run_network`, the heads'
+    states: Vector[np.int16]  # (MOST_FRAMES,): of the frame that each completes, if a script says
     members: int = 0
 
 
@@ -82,6 +83,7 @@ def make_batch(model: Model) -> Batch:
         wide=wide,
         recurrent=recurrent,
         rows=make_rows(MOST_FRAMES, max(2 * width, FEATURES)),
+        states=np.zeros(MOST_FRAMES, np.int16),
     )
 
 

@@ -54,15 +54,13 @@ class Setup:
 
     def __post_init__(self) -> None:
         self.model = self.packed.model
-        self._loop = make_loop(self.model, self.settings, self.visemes)
+        self.loop = make_loop(self.model, self.settings, self.visemes)
         self._confidence = make_confidence_model(self.model, self.settings.latency_ms)
-        self.most_decided = MOST_FRAMES + self._loop.look_ahead + 2  # frames or onsets at once
+        self.most_decided = MOST_FRAMES + self.loop.look_ahead + 2  # frames or onsets at once
 
     def start_decoding(self, is_detailed: bool) -> Decoding:
         header, heads = self.model.header, self.packed.heads
-        return make_decoding(
-            header, heads, self._loop, self._confidence, self.settings, is_detailed
-        )
+        return make_decoding(header, heads, self.loop, self._confidence, self.settings, is_detailed)
 
     def workspace(self) -> Workspace:
         space: Workspace | None = self._workspaces.value

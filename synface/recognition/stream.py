@@ -4,7 +4,7 @@ import threading
 
 from numpy.typing import ArrayLike
 
-from synface.audio.samples import to_mono
+from synface.audio.samples import Mixer
 from synface.recognition.engine import Engine, Event
 
 
@@ -13,13 +13,14 @@ class Stream:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
+        self._mixer = Mixer()
         self._lock = threading.Lock()  # the kernels run without the GIL
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """Take floats in -1..1 or int16, shaped (n,) or (n, channels); return the new events."""
-        mono = to_mono(samples)
         with self._lock:
-            return [event for _, events, _ in self._engine.push(mono) for event in events]
+            steps = self._engine.push(self._mixer.to_mono(samples))
+            return [event for _, events, _ in steps for event in events]
 
     def flush(self) -> list[Event]:
         """Return the remaining events, ending at rest. Later audio starts afresh; time goes on."""

@@ -5,12 +5,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from numba.core import event
 from tqdm import tqdm
 
 from synface._support.jit import cache_folder
 from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline
+from synface.audio.samples import to_mono
 from synface.errors import SynfaceError
 from synface.lips.settings import LipSettings
 from synface.recognition.network import run_network
@@ -62,4 +64,5 @@ def warm_up() -> None:
         )
     with showing_compilation():
         Pipeline(Config(lips=LipSettings(motion="articulator"))).animator()
+        to_mono(np.zeros((1, 2)))
     log.info("ready; the compiled code is in %s and beside it", folder)

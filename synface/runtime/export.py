@@ -1,106 +1,193 @@
-"""Files to cues or weights, at full speed."""
+"""One recording to cues, weights or a film, at full speed."""
 
-import glob
 import io
+import logging
 import os
 import shutil
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TextIO
 
-from tqdm import tqdm
-
-from synface._support import schema
 from synface._support.atomic import replacing
-from synface.api.pipeline import Pipeline
-from synface.audio.files import SUFFIXES, AudioFile
+from synface.api.configuration import Config
+from synface.api.pipeline import DEFAULT_RIG, Pipeline
+from synface.audio.files import AudioFile, InputOptions
 from synface.errors import SynfaceError
+from synface.language.pronouncer import Pronouncer
+from synface.language.script import Script, read_script
 from synface.lips.animator import Animator
 from synface.lips.frames import Update
-from synface.lips.rigs import load_rig
-from synface.lips.tracker import SegmentTracker
-from synface.runtime.compiling import showing_compilation
-from synface.sinks.cues import Performance, spooled
-from synface.sinks.exports import FORMATS, Format
+from synface.lips.rigs import Rig, load_rig
+from synface.lips.tracker import LipTracker, SegmentTracker
+from synface.recognition.guide import Guide
+from synface.recognition.script_follower import ScriptFollower
+from synface.sinks.cue_timing import CueTiming
+from synface.sinks.exports import FORMATS
+from synface.sinks.live_link import is_arkit
+from synface.sinks.mouth_pictures import MouthPictures
+from synface.sinks.performance import Performance, spooled
+from synface.sinks.video import require_encoder, write_video
+from synface.timebase import FRAME_RATE
+
+log = logging.getLogger("synface")
+_POOR_MATCH = 0.3  # of the speech is in the script
 
 
 @dataclass(frozen=True)
 class ExportOptions:
-    output: str | None = None  # a file or a folder; None is standard output
-    format: str | None = None  # if None, by the output's suffix
+    format: str
     rig: str | None = None  # that the user named for this export
-    raw: tuple[int, int] | None = None  # as for AudioFile
+    input: InputOptions = field(default_factory=InputOptions)
+    language: str = "en"  # of scripts
+    mouths: MouthPictures | None = None  # for a film
+    shown_as: dict[str, str] = field(default_factory=dict)  # as for Performance
 
 
-def export_files(sources: list[str], options: ExportOptions, load: Callable[[], Pipeline]) -> int:
-    """Report each file that fails, and count them. `load` waits until there is one to read."""
-    suffix = Path(options.output or "").suffix[1:].lower()
-    name = options.format or (suffix if suffix in FORMATS else "jsonl")
-    if name not in FORMATS:
-        raise schema.unknown("format", name, FORMATS)
-    form, load, failures = FORMATS[name], cache(load), 0
-    jobs = _plan(_expand(sources), options.output, form)
-    for source, target in jobs:
-        try:
-            audio = AudioFile(source, options.raw)
-        except SynfaceError as error:
-            failures += _report(error)
-            continue
-        with audio:
-            pipeline = load()
-            with showing_compilation():
-                animator = _animator(pipeline, options.rig, form)
-            try:
-                with _open(target, audio) as out:
-                    form.write(_perform(audio, source, pipeline, animator), out)
-            except SynfaceError as error:
-                failures += _report(error)
-    if failures and len(jobs) > 1:
-        _report(SynfaceError(f"{failures} of {len(jobs)} files failed"))
-    return failures
+class Exporter:
+    """`load` makes the pipeline of a configuration. It waits until there is a file to read."""
+
+    def __init__(
+        self, config: Config, options: ExportOptions, load: Callable[[Config], Pipeline]
+    ) -> None:
+        self.options, self.form, self._load = options, FORMATS[options.format], load
+        self._rig, self._hold = self._choose_rig(config), config.lips.min_hold_ms / 1000
+        self._fps = config.fps or self.form.fps
+        if self._is_cued:  # the cues are timed afterwards, with hindsight
+            self._fps = min(self._fps, FRAME_RATE)
+            config = replace(config, lips=replace(config.lips, min_hold_ms=0))
+        if self.form.rates and self._fps not in self.form.rates:
+            raise SynfaceError(
+                f"{options.format} is read only at --fps 30 or 60, not {self._fps:g}"
+            )
+        if not self.form.write:
+            require_encoder()
+        self._config, self._scripts = config, dict[Path, Script]()
+
+    @cached_property
+    def pipeline(self) -> Pipeline:
+        return self._load(self._config)
+
+    @cached_property
+    def animator(self) -> Animator | None:
+        """None for a format that shows no mouth, which then need not be compiled or moved."""
+        if self._rig is None:
+            return None
+        return self.pipeline.make_animator(self._rig, FRAME_RATE if self._is_cued else self._fps)
+
+    def export(
+        self,
+        audio: AudioFile,
+        target: Path | None,
+        script: Path | None,
+        on_progress: Callable[[float], object],
+    ) -> None:
+        """`target` is None for standard output. `on_progress` gets the seconds done so far."""
+        name = "-" if audio.is_pipe else os.path.abspath(audio.name)
+        performance = Performance(name, audio.rate, fps=self._fps, shown_as=self.options.shown_as)
+        engine, follower = (
+            self.pipeline.engine(audio.rate, is_detailed=True),
+            self._follower(script),
+        )
+        if follower:
+            engine.follow(Guide(self.pipeline.setup, follower))
+        performance.words = follower.words if follower else deque() if script else None
+        tracker = LipTracker(self.animator, engine) if self.animator else SegmentTracker(engine)
+        performance.updates = _updates(audio, tracker, performance, on_progress)
+        if self.animator:
+            self._describe_rig(performance, self.animator)
+        if self.form.write:
+            with _open(target, audio.is_pipe) as out:
+                self.form.write(performance, out)
+        elif target:
+            with replacing(target) as partial:
+                write_video(performance, self.options.mouths, partial)
+        if follower and follower.scripted < _POOR_MATCH * follower.speech:
+            share = 100 * follower.scripted / follower.speech
+            log.warning(
+                "warning: only %.0f%% of the speech in %s is in %s", share, audio.name, script
+            )
+
+    @property
+    def _is_cued(self) -> bool:
+        return self.form.shows == "shapes" or self.options.mouths is not None
+
+    def _choose_rig(self, config: Config) -> Rig | None:
+        shows, named = self.form.shows, self.options.rig
+        usual = load_rig(config.rig) if config.rig else None  # a mistake in it is worth a word
+        if self.options.mouths:
+            return self.options.mouths.rig
+        if shows in ("phones", "pose"):
+            return load_rig("pose") if shows == "pose" else None
+        if shows == "weights":
+            return usual or load_rig(DEFAULT_RIG)
+        if usual and (usual.shapes if shows == "shapes" else is_arkit(usual.names)):
+            return usual
+        if named:
+            raise SynfaceError(
+                f"{self.options.format} needs a rig of "
+                + (
+                    "shapes, such as rhubarb, preston-blair or azure"
+                    if shows == "shapes"
+                    else "ARKit's controls"
+                )
+                + f"; for the weights of {named}, use --format csv"
+            )
+        return load_rig("rhubarb" if shows == "shapes" else "arkit")
+
+    def _follower(self, path: Path | None) -> ScriptFollower | None:
+        if path is None:
+            return None
+        if self.pipeline.latency_ms is not None:
+            raise SynfaceError("a script needs whole recordings; leave the latency out")
+        if path not in self._scripts:
+            self._scripts = {path: read_script(path, _pronouncer(self.options.language))}
+        if not self._scripts[path].words:
+            log.warning("warning: the script %s has no words in %r", path, self.options.language)
+            return None
+        return ScriptFollower(self.pipeline.setup, self._scripts[path])
+
+    def _describe_rig(self, performance: Performance, animator: Animator) -> None:
+        performance.controls, rig = animator.names, animator.rig
+        if rig.shapes:
+            names, visemes = animator.names, animator.setup.visemes
+            phones = zip(
+                animator.setup.model.header.phones, animator.controls.shape_of, strict=True
+            )
+            shown = [(visemes[phone], names[shape]) for phone, shape in phones]
+            performance.rest = next(shape for viseme, shape in shown if viseme == "sil")
+            contacts = {shape for viseme, shape in shown if viseme in ("PP", "FF")}
+            contacts -= {shape for viseme, shape in shown if viseme not in ("PP", "FF", "sil")}
+            performance.timing = CueTiming(
+                self._fps, frozenset(contacts), rig.named_tweens, self._hold
+            )
 
 
-def _report(error: SynfaceError) -> int:
-    tqdm.write(f"synface: error: {error}", sys.stderr)
-    return 1
+_pronouncer = lru_cache(1)(Pronouncer)
 
 
-def _expand(names: list[str]) -> list[str]:
-    """Windows shells leave wildcards to the program."""
-    return [m for n in names for m in ([n] if os.path.exists(n) else sorted(glob.glob(n)) or [n])]
-
-
-def _plan(sources: list[str], output: str | None, form: Format) -> list[tuple[str, Path | None]]:
-    if output is None:
-        if len(sources) > 1:
-            raise SynfaceError("several files need an output folder: -o FOLDER")
-        return [(sources[0], None)]
-    folder = Path(output)
-    if len(sources) == 1 and not folder.is_dir() and not output.endswith(("/", os.sep)):
-        same = folder.exists() and os.path.exists(sources[0]) and folder.samefile(sources[0])
-        if same or folder.suffix.lower() in SUFFIXES:
-            raise SynfaceError(f"the output {output} would overwrite audio; choose another name")
-        return [(sources[0], folder)]
-    if folder.is_file():
-        raise SynfaceError(f"several files need an output folder, and {output} is a file")
-    targets: dict[str, tuple[str, Path | None]] = {}
-    for source in sources:
-        target = folder / (("stdin" if source == "-" else Path(source).stem) + form.suffix)
-        first = targets.setdefault(target.name.lower(), (source, target))[0]
-        if first != source:
-            raise SynfaceError(f"{first} and {source} would both be written to {target}")
-        if target.exists() and os.path.exists(source) and target.samefile(source):
-            raise SynfaceError(f"the output {target} would overwrite audio; choose another folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    return list(targets.values())
+def _updates(
+    audio: AudioFile,
+    tracker: SegmentTracker,
+    performance: Performance,
+    on_progress: Callable[[float], object],
+) -> Iterator[Update]:
+    samples = 0
+    for block in audio:
+        samples += len(block)
+        performance.duration = samples / audio.rate
+        performance.on_sound(block)
+        yield tracker.push(block)
+        on_progress(performance.duration)
+    yield tracker.flush()
 
 
 @contextmanager
-def _open(target: Path | None, audio: AudioFile) -> Iterator[TextIO]:
+def _open(target: Path | None, is_pipe: bool) -> Iterator[TextIO]:
     """Output appears whole or not at all, except that a pipe's results flow on as they come."""
     if target is not None:
         with replacing(target) as partial, partial.open("w", encoding="utf-8", newline="") as out:
@@ -108,54 +195,10 @@ def _open(target: Path | None, audio: AudioFile) -> Iterator[TextIO]:
         return
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")
-    if audio.frames is None:
+    if is_pipe:
         yield sys.stdout
         return
     with spooled(()) as held:
         yield held
         held.seek(0)
         shutil.copyfileobj(held, sys.stdout)
-
-
-def _animator(pipeline: Pipeline, rig: str | None, form: Format) -> Animator | None:
-    """None for a format that shows no mouth, which then need not be compiled or moved."""
-    config = pipeline.config
-    if form.shows == "phones":
-        if config.rig:
-            load_rig(config.rig)  # a mistake in it is still worth a word
-        return None
-    if form.shows == "shapes":
-        rig = rig or (config.rig if config.rig and load_rig(config.rig).shapes else "rhubarb")
-        if not load_rig(rig).shapes:
-            raise SynfaceError(
-                f"cue formats need a rig of shapes, such as rhubarb, preston-blair or azure; "
-                f"for the weights of {rig}, use --format csv"
-            )
-    return pipeline.animator(rig, form.fps if form.fixed_fps else config.fps or form.fps)
-
-
-def _perform(
-    audio: AudioFile, source: str, pipeline: Pipeline, animator: Animator | None
-) -> Performance:
-    def updates(tracker: SegmentTracker) -> Iterator[Update]:
-        samples = 0
-        with tqdm(
-            desc=Path(audio.name).name, total=audio.frames, unit=" s", unit_scale=1 / audio.rate,
-            bar_format="{l_bar}{bar}| {n:.0f} s of audio [{elapsed}<{remaining}]", disable=None,
-        ) as bar:  # fmt: skip
-            for block in audio:
-                samples += len(block)
-                performance.duration = samples / audio.rate
-                yield tracker.push(block)
-                bar.update(len(block))
-        yield tracker.flush()
-
-    name = source if source == "-" else os.path.abspath(source)
-    if animator is None:
-        tracker = SegmentTracker(pipeline.engine(audio.rate, is_detailed=True))
-        performance = Performance(name, updates(tracker))
-    else:
-        rest = animator.rest(0).weights
-        lips, shape = updates(pipeline.lips(audio.rate, animator)), max(rest, key=rest.__getitem__)
-        performance = Performance(name, lips, animator.names, shape, animator.fps)
-    return performance

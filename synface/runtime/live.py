@@ -20,6 +20,7 @@ from synface.runtime.pacing import clock
 log = logging.getLogger("synface")
 _REST_AFTER, _LOST_AFTER, _RETRY = 0.3, 3.0, 1.0  # seconds without sound
 _WARN_ZEROS_AFTER = 2.0
+_FAINT, _WARN_FAINT_AFTER = 0.003, 10.0  # -50 dB, and seconds from the start
 _METER_FALL = 40  # dB a second
 
 
@@ -30,7 +31,7 @@ def run_live(pipeline: Pipeline, device: str | None, options: OutputOptions) -> 
     with (
         Console() as console,
         open_outputs(options, pipeline) as outputs,
-        closing(Microphone(wanted)) as microphone,
+        closing(Microphone(wanted, pipeline.config.channel)) as microphone,
     ):
         microphone.open()
         loop = _LiveLoop(microphone, outputs)
@@ -51,6 +52,7 @@ class _LiveLoop:
         self.lips = track_lips(outputs.animator, microphone.rate)
         self.level = -math.inf
         self.zeros = 0.0  # seconds of them in a row
+        self.faint = 0.0  # seconds so far, until something louder has been heard
 
     def run(self) -> None:
         microphone, outlet, resting = self.microphone, self.outlet, True
@@ -93,20 +95,28 @@ class _LiveLoop:
             log.warning(
                 "%s gives only zeros: is it muted, or is microphone access denied?", microphone.name
             )
+        before, self.faint = self.faint, self.faint + seconds if peak < _FAINT else -math.inf
+        if before < _WARN_FAINT_AFTER <= self.faint and (peak or microphone.channels > 2):
+            other = f", or choose one of its {microphone.channels} inputs with --channel"
+            log.warning(
+                "%s has been nearly silent for %.0f s: raise its gain%s",
+                microphone.name, self.faint, other * (microphone.channels > 1),
+            )  # fmt: skip
 
     def _reopen(self) -> None:
         microphone, monitor = self.microphone, self.outputs.monitor
         log.warning("lost the microphone %s; waiting for it to come back", microphone.name)
+        refusal = devices.portaudio().PortAudioError
         self.outlet.rest()
         microphone.close()
         if monitor:
             monitor.close()
         while True:
-            devices.rescan()
             try:
+                devices.rescan()
                 microphone.open()
                 break
-            except (SynfaceError, devices.portaudio().PortAudioError):
+            except (SynfaceError, refusal):
                 time.sleep(_RETRY)
         self.lips.skip(0, microphone.rate)
         log.info("the microphone %s is back", microphone.name)

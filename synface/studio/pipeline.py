@@ -69,7 +69,7 @@ class _TeacherEngine(Engine):
             audio = push_samples(self.resampler, np.zeros(spare, np.float32))
             for piece in [*self._listening.push(audio), *self._listening.finish(frames)]:
                 yield from self._decide(piece)
-        yield self.decode(self.setup.workspace(), 0, 0, is_end=True)
+        yield from self.decode(self.setup.workspace(), 0, 0, is_end=True)
         self.restart(self.rate, self.time)
 
     def samples_behind(self, heard: int) -> int:
@@ -82,4 +82,4 @@ class _TeacherEngine(Engine):
             count = min(MOST_FRAMES, len(levels) - start)
             normalise_rows(piece.vectors[start : start + count], space.batch.rows)
             space.batch.levels[:count] = levels[start : start + count]
-            yield self.decode(space, 0, count)
+            yield from self.decode(space, 0, count)

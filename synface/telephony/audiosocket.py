@@ -41,7 +41,9 @@ async def serve_audiosocket(board: Switchboard, listener: socket.socket) -> Asyn
             kind, payload = await read_message(reader)
             lobby.leave(writer.transport)
             if kind == UUID and len(payload) == 16:
-                if line := board.open(str(uuid.UUID(bytes=payload))):
+                if line := board.open(
+                    str(uuid.UUID(bytes=payload)), writer.get_extra_info("peername")
+                ):
                     await _converse(board, line, reader, writer)
             elif kind != HANG_UP:  # a health check connects and says nothing
                 board.refuse("malformed", "a connection did not start with an AudioSocket UUID")

@@ -13,7 +13,6 @@ from synface.api.recognizer import Recognizer, pipeline_of
 from synface.audio.codecs import Codec, PayloadDecoder, make_encoding
 from synface.errors import SynfaceError
 from synface.lips.frames import Update, extend
-from synface.telephony.concealment import Concealer
 
 _NOTHING = np.zeros(0, np.int16)
 _HEARD_GAP = 1.0  # seconds of a gap that are recognised; by then the mouth has long been at rest
@@ -30,8 +29,9 @@ class CallUpdate(Update):
 class Call:
     """Payloads in; events and lip frames out.
 
-    `codec` is mulaw, alaw, pcm16le, pcm16be or g722. `sample_rate` is 8000 unless given, and 16000
-    for G.722. With `audio=True`, each update has as much audio as was fed, `latency_ms` late.
+    `codec` is mulaw, alaw, pcm16le, pcm16be, g722 or opus. `sample_rate` is 8000 unless given; 16000
+    for G.722, and 48000 for Opus. With `audio=True`, each update has as much audio as was fed,
+    `latency_ms` late.
 
     It starts no thread and prints nothing. Feed a call from one thread at a time; different calls
     run in parallel.
@@ -52,7 +52,7 @@ class Call:
             raise SynfaceError("audio=True needs a recognizer with a fixed latency_ms")
         pipeline = pipeline_of(recognizer)
         self._lips = pipeline.lips(encoding.rate, pipeline.animator(rig, fps))
-        self._decoder, self._concealer = PayloadDecoder(encoding), Concealer(encoding.rate)
+        self._decoder = PayloadDecoder(encoding)
         delay = round((recognizer.latency_ms or 0) * encoding.rate / 1000)
         self._delayed = np.zeros(delay, np.float32) if audio else None
         self._closed = False
@@ -63,20 +63,20 @@ class Call:
         return self._decoder.encoding.rate
 
     def feed(self, payload: bytes | bytearray | memoryview) -> CallUpdate:
-        """Take the next payload, of any length, without its packet header."""
+        """Take the next payload, without its packet header: any length, but for Opus one packet."""
         if not isinstance(payload, bytes | bytearray | memoryview):
             raise SynfaceError(f"a payload must be bytes, not {type(payload).__name__}")
-        samples = self._decoder.decode(bytes(payload))
-        self._concealer.remember(samples)
+        with self._lock:
+            samples = self._decoder.decode(bytes(payload))
         return self._push(samples)
 
     def gap(self, seconds: float) -> CallUpdate:
         """Account for audio that was lost or never sent, up to an hour, so that time stays true."""
         count = round(schema.convert(_Gap, seconds, "seconds") * self.sample_rate)
         heard = min(count, round(_HEARD_GAP * self.sample_rate))
-        update = self._push(self._concealer.fill(heard))
+        update = self._push(self._decoder.conceal(heard))
         if count > heard:
-            self._concealer = Concealer(self.sample_rate)
+            self._decoder.fall_silent()
             with self._lock:
                 extend(
                     update, self._lips.skip((count - heard) / self.sample_rate, self.sample_rate)

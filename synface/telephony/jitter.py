@@ -21,6 +21,7 @@ class Audio(NamedTuple):
     arrival: float
     payload: bytes
     encoding: Encoding
+    is_marked: bool  # as the first after a silence
 
 
 class Due(NamedTuple):
@@ -55,26 +56,37 @@ class JitterBuffer:
         return self._waiting[0][0] + self._transit + self._delay if self._waiting else math.inf
 
     def put(
-        self, sequence: int, timestamp: int, payload: bytes, encoding: Encoding, now: float
+        self,
+        sequence: int,
+        timestamp: int,
+        payload: bytes,
+        encoding: Encoding,
+        now: float,
+        is_marked: bool = False,
     ) -> None:
         position = self._place(sequence, timestamp, encoding.clock, now)
         if position is None:
             self.discarded += 1
             return
         if self._newest is None or position > self._newest.position:
-            seconds = len(payload) / encoding.bytes_a_second
+            seconds, before = encoding.seconds(payload), self._newest
+            is_fresh = (
+                is_marked
+                and before is not None
+                and position > before.position + before.seconds + _SLOP
+            )
             self._newest = _Newest(sequence, timestamp, position, seconds, now, encoding.clock)
             late = now - position - self._transit
-            jump = late < 0 or (late > _NEW_PATH and not self._waiting)
+            jump = late < 0 or ((is_fresh or late > _NEW_PATH) and not self._waiting)
             self._transit = now - position if jump else self._transit + _CATCH_UP * late
         self._count += 1
-        audio = Audio(position, sequence, now, payload, encoding)
+        audio = Audio(position, sequence, now, payload, encoding, is_marked)
         heapq.heappush(self._waiting, (position, self._count, audio))
 
     def due(self, now: float) -> Iterator[Due]:
         while self._waiting and (when := self.next_due) <= now:
             audio = heapq.heappop(self._waiting)[2]
-            seconds = len(audio.payload) / audio.encoding.bytes_a_second
+            seconds = audio.encoding.seconds(audio.payload)
             played = audio.position if self._played is None else self._played
             if audio.position + seconds / 2 < played:
                 self.discarded += 1

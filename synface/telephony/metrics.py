@@ -32,6 +32,7 @@ class Metrics:
             ["reason"],
             registry=registry,
         )
+        self.shed = self.dropped.labels("overload")
         # Every packet changes these, and the library's own counters would take a lock for each.
         self.audio_seconds = self._waited = 0.0
         self._packets = [0] * (len(_BUCKETS) + 1)

@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple
 from aiohttp import web
 
 from synface._support.addresses import parse_address, resolve, show_address
+from synface._support.loops import new_loop
 from synface._support.text import reason
 from synface.api.pipeline import Pipeline
 from synface.errors import SynfaceError
@@ -66,7 +68,8 @@ def run_server(
         board = Switchboard(outputs, server.limits, server.follow, server.tag_calls)
         where = show_address(listener.getsockname())
         ready = f"listening for {service.name} on {where}{service.note}"
-        asyncio.run(_serve(board, service.serve(board, listener), server.metrics, ready))
+        with asyncio.Runner(loop_factory=new_loop) as runner:
+            runner.run(_serve(board, service.serve(board, listener), server.metrics, ready))
 
 
 async def _serve(
@@ -98,10 +101,24 @@ def _bind(family: socket.AddressFamily, address: Any, udp: bool) -> socket.socke
     try:
         if not udp and os.name == "posix":
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind(address)
-        if not udp:
+        if udp:
+            _bind_over_rtcp(listener, address)
+        else:
+            listener.bind(address)
             listener.listen()
     except OSError as error:
         listener.close()
         raise SynfaceError(f"cannot listen on {show_address(address)}: {reason(error)}") from None
     return listener
+
+
+def _bind_over_rtcp(listener: socket.socket, address: Any) -> None:
+    """A server on the port below holds this one for RTCP, and on Linux gives way."""
+    try:
+        listener.bind(address)
+    except OSError:
+        if sys.platform != "linux":
+            raise
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 0)

@@ -1,6 +1,13 @@
-"""What the two TCP protocols share: a sender that is too fast is slowed, and never dropped."""
+"""What the TCP protocols share: a sender that is too fast is slowed, and never dropped."""
 
 import asyncio
+import math
+import os
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+
+from aiohttp import web
 
 from synface.audio.codecs import Encoding
 from synface.runtime.pacing import clock
@@ -9,6 +16,7 @@ from synface.telephony.line import Line
 from synface.telephony.switchboard import Switchboard
 
 _SECONDS_A_TURN = 0.1
+_MOST_WAITING = 100 if os.name == "nt" else math.inf  # Windows can watch only 512 sockets
 
 
 async def take_turn(allowance: Allowance, seconds: float) -> None:
@@ -27,6 +35,31 @@ async def feed(line: Line, payload: bytes, encoding: Encoding) -> None:
         await take_turn(line.allowance, len(piece) / encoding.bytes_a_second)
 
 
+@asynccontextmanager
+async def serve_http(
+    lobby: "Lobby",
+    listener: socket.socket,
+    answer: Callable[[web.BaseRequest], Awaitable[web.StreamResponse]],
+) -> AsyncIterator[None]:
+    """Each connection waits in the lobby until `answer` lets it out."""
+
+    class Doorman(web.RequestHandler):
+        def connection_made(self, transport: asyncio.BaseTransport) -> None:
+            super().connection_made(transport)
+            lobby.enter(transport)
+
+    loop, manager = asyncio.get_running_loop(), web.Server(answer)
+    server = await loop.create_server(
+        lambda: Doorman(manager, loop=loop), sock=listener, backlog=512
+    )
+    try:
+        yield
+    finally:
+        server.close()
+        lobby.close()
+        await manager.shutdown(1)
+
+
 class Lobby:
     """Connections that have not yet started a call. When it is full, the oldest has to go."""
 
@@ -39,7 +72,7 @@ class Lobby:
         if not peer or not self._board.admits(peer[0]):
             transport.close()
             return False
-        if len(self._waiting) >= 2 * self._board.limits.calls:
+        if len(self._waiting) >= min(2 * self._board.limits.calls, _MOST_WAITING):
             self._expel(next(iter(self._waiting)))
         patience = min(HANDSHAKE_SECONDS, self._board.limits.idle_seconds)
         self._waiting[transport] = asyncio.get_running_loop().call_later(

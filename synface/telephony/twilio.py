@@ -16,7 +16,7 @@ from synface.audio.codecs import Encoding
 from synface.runtime.pacing import clock
 from synface.telephony.limits import Allowance
 from synface.telephony.line import Line
-from synface.telephony.streamed import Lobby, feed, take_turn
+from synface.telephony.streamed import Lobby, feed, serve_http, take_turn
 from synface.telephony.switchboard import Switchboard
 
 MAX_MESSAGE = 65_536
@@ -30,6 +30,7 @@ _BYTES_A_SECOND = 64_000  # what a message that is not audio counts as
 class Start(NamedTuple):
     call: str
     tracks: tuple[str, ...]
+    parameters: dict[str, str]
 
 
 class Media(NamedTuple):
@@ -60,7 +61,13 @@ def _start(fields: dict[str, Any]) -> Start:
     ):
         raise ValueError("the audio is not mu-law at 8000 Hz")
     tracks = tuple(track for track in _TRACKS if track in fields.get("tracks", ["inbound"]))
-    return Start(str(fields.get("callSid") or fields["streamSid"]), tracks or _TRACKS[:1])
+    given = fields.get("customParameters")
+    parameters = (
+        {key: str(value) for key, value in given.items()} if isinstance(given, dict) else {}
+    )
+    return Start(
+        str(fields.get("callSid") or fields["streamSid"]), tracks or _TRACKS[:1], parameters
+    )
 
 
 def _media(fields: dict[str, Any]) -> Media:
@@ -107,10 +114,7 @@ async def serve_twilio(
         elif request.headers.get("Origin", f"//{host}").partition("//")[2] != host:
             board.refuse("origin")
             return web.Response(status=403, text="web pages may not start calls\n")
-        if len(board.lines) >= board.limits.calls:
-            board.refuse(
-                "full", f"refused a call: {board.limits.calls} are in progress (--max-calls)"
-            )
+        if not board.has_room():
             return web.Response(status=503, text="full\n")
         stream = web.WebSocketResponse(compress=False, max_msg_size=MAX_MESSAGE, timeout=1)
         await stream.prepare(request)
@@ -118,21 +122,8 @@ async def serve_twilio(
             await _Conversation(board, lobby, stream, request.transport).run()
         return stream
 
-    class Doorman(web.RequestHandler):
-        def connection_made(self, transport: asyncio.BaseTransport) -> None:
-            super().connection_made(transport)
-            lobby.enter(transport)
-
-    loop, manager = asyncio.get_running_loop(), web.Server(answer)
-    server = await loop.create_server(
-        lambda: Doorman(manager, loop=loop), sock=listener, backlog=512
-    )
-    try:
+    async with serve_http(lobby, listener, answer):
         yield
-    finally:
-        server.close()
-        lobby.close()
-        await manager.shutdown(1)
 
 
 class _Conversation:
@@ -186,7 +177,11 @@ class _Conversation:
     def _open(self, start: Start) -> bool:
         self._lobby.leave(self._transport)
         for track in start.tracks:
-            line = self._board.open(f"{start.call[:48]}-{track}")
+            line = self._board.open(
+                f"{start.call[:48]}-{track}",
+                self._transport.get_extra_info("peername"),
+                start.parameters,
+            )
             if line is None:
                 return False
             self._lines[track], self._heard[track], line.on_end = line, clock(), self._close

@@ -12,6 +12,7 @@ from synface.language.pronouncer import Pronouncer
 from synface.phones import SILENCE
 from synface.recognition.alignment import force_align
 from synface.recognition.hmm import STATES_PER_PHONE, phone_of, phone_starts, position_of, states_of
+from synface.recognition.script_follower import borrowed_shares
 from synface.recognition.settings import choose_settings
 from synface.recognition.viterbi import decode, make_loop, make_viterbi
 from synface.studio.pipeline import DECODER
@@ -20,7 +21,6 @@ from synface.timebase import SAMPLE_RATE
 from synface.training.fit import check_fit
 
 _LONGEST_SECONDS = 300  # with a transcript: the search keeps every state of every frame
-_BORROWED = 1 / 3  # of its viseme's other phones: a foreign sound falls between the English ones
 
 
 class TeacherLabeller:
@@ -33,9 +33,7 @@ class TeacherLabeller:
         self._phones, self._silence = header.phones, header.phones.index(SILENCE)
         self._settings = choose_settings(None, header.delays, DECODER)
         self._loop = make_loop(teacher.model, self._settings, header.visemes)
-        alike = self._loop.visemes[:, None] == self._loop.visemes
-        shares = np.maximum(np.eye(len(alike)), _BORROWED * alike)
-        self._shares = np.kron(shares, np.eye(STATES_PER_PHONE)).astype(np.float32)
+        self._shares = borrowed_shares(self._loop.visemes)
 
     def __call__(self, speech: Floats, text: str) -> dict[str, Any]:
         """The fields of a manifest entry, for 16 kHz speech."""

@@ -3,11 +3,12 @@
 import itertools
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from synface._support.text import read_text
-from synface.errors import SynfaceError
+from synface.errors import SynfaceError, SynfaceWarning
 from synface.words.alphabet import Phones, parse_phones
 from synface.words.dictionary import cmudict
 
@@ -29,6 +30,12 @@ def read_lexicon(path: str | Path) -> Lexicon:
     for where, line in lines:
         if re.search(r"\w\"?\s*[\t;]\s*\"?\w|\w\"?,\"?\w", line):
             raise SynfaceError(f"{where}{line!r} looks like several columns; put one entry a line")
+    if len(lines) == 1 and "=" not in lines[0][1]:  # nobody compares or reads a single phrase
+        lines = [(lines[0][0], entry) for entry in lines[0][1].split(",") if split_words(entry)]
+    for where, line in lines:
+        if line.partition("=")[0].strip(" ,").count(",") > 1:
+            message = f"{where}{line!r} is taken as one phrase; put one entry a line"
+            warnings.warn(message, SynfaceWarning, stacklevel=2)
     return make_lexicon(lines)
 
 

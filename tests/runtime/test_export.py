@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import shutil
 import subprocess
 from itertools import pairwise
 from xml.etree import ElementTree
@@ -75,14 +76,6 @@ def test_standard_input(wanted, form, options):
     assert agreement(wanted, parsed(result.stdout)) > 0.93
 
 
-@pytest.mark.parametrize(("form", "name"), [("mp4", "MP4"), ("webm", "WebM"), ("adts", "AAC")])
-def test_other_formats_are_named_with_the_way_out(command, tmp_path, form, name):
-    ffmpeg("-i", DEMO, "-t", 1, "-f", form, tmp_path / "a.wav")
-    code, out, err = command("export", tmp_path / "a.wav")
-    assert (code, out) == (1, "")
-    assert name in err and "ffmpeg -i" in err
-
-
 def test_rhubarbs_formats_agree(command, clip):
     source = clip.rename(clip.with_name('<a&b> "ñ".wav'))
     document = json.loads(command("export", source, "-f", "json")[1])
@@ -126,7 +119,9 @@ def test_csv_has_the_frames_and_no_formula(command, clip, tmp_path):
     )
 
 
-@pytest.mark.parametrize("form", ["jsonl", "tsv", "json", "xml", "dat", "textgrid", "csv"])
+@pytest.mark.parametrize(
+    "form", ["jsonl", "tsv", "json", "xml", "dat", "textgrid", "csv", "livelink"]
+)
 @pytest.mark.parametrize("samples", [0, 5])
 def test_next_to_no_audio(command, tmp_path, form, samples):
     soundfile.write(tmp_path / "a.wav", np.zeros(samples), 16_000)
@@ -157,6 +152,11 @@ def test_one_bad_file_among_many_costs_only_itself(command, clip, tmp_path):
     ("options", "said"),
     [
         ("-o {clip}", "would overwrite audio"),
+        ("-f livelink --fps 24", "30 or 60"),
+        ("-f livelink --rig vrm0", "ARKit"),
+        ("-f mp4", "needs a file"),
+        ("--channel 2", "no channel 2"),
+        ("--raw-format f32le", "needs --raw-rate"),
         ("{clip}", "need an output folder"),
         ("a/x.wav b/x.flac -o {folder}", "would both be written"),
         ("-o {folder}/none/x.tsv", "cannot write"),
@@ -209,3 +209,83 @@ def test_other_languages_move_plausibly(command, tmp_path, voice, text):
     timed = parsed(command("export", tmp_path / "a.wav", "--latency", 50)[1])
     assert len({viseme for _, viseme in timed}) >= 6
     assert 5 < len(timed) / timed[-1][0] < 18
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("-o {folder}/cues.txt", "writes JSON Lines"),
+        ("--rig arkit", "--rig: no effect"),
+        ("-f textgrid --fps 30 --min-hold 80", "--fps, --min-hold: no effect"),
+        ("-f tsv --intensity 2", "--intensity: no effect"),
+        ("--mouths {folder}", "without -f mp4"),
+        ("--language de", "without a script"),
+        ("-f csv --config {folder}/c.yaml", "motion: articulator"),
+    ],
+)
+def test_an_option_without_effect_draws_a_warning(command, clip, caplog, options, said):
+    (clip.parent / "c.yaml").write_text("lips: {articulator_model: my.articulator}")
+    code, *_ = command("export", clip, *(o.format(folder=clip.parent) for o in options.split()))
+    assert code == 0 and said in caplog.text
+
+
+def test_an_input_is_never_overwritten(command, clip, tmp_path):
+    (rig := tmp_path / "rig.yaml").write_text("extends: arkit")
+    (link := tmp_path / "link.csv").symlink_to(rig)
+    entry = {"id": "a", "audio": clip.name, "phones": [["SIL", 0, 99]]}
+    (manifest := tmp_path / "m.jsonl").write_text(json.dumps(entry))
+    (script := tmp_path / "script.txt").write_text("big maps")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for arguments in (
+        ["export", clip, "-f", "csv", "--rig", rig, "-o", rig],
+        ["export", clip, "--rig", rig, "-o", link],
+        ["export", clip, "-f", "tsv", "-d", script, "-o", script],
+        ["eval", manifest, "--hypotheses", manifest],
+        ["eval", manifest, "--hypotheses", clip],
+    ):
+        code, _, err = command(*arguments)
+        assert code == 1 and "would overwrite an input" in err
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_a_private_file_stays_private(command, clip, tmp_path):
+    (tmp_path / "a.tsv").touch(0o600)
+    assert command("export", clip, "-o", tmp_path / "a.tsv")[0] == 0
+    assert (tmp_path / "a.tsv").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_shapes_name_stays_text_in_tsv(command, clip, tmp_path):
+    (tmp_path / "rig.yaml").write_text('extends: rhubarb\nrename: {A: "=1+1", B: "a\\tb"}')
+    out = command("export", clip, "-f", "tsv", "--rig", tmp_path / "rig.yaml")[1]
+    assert {"'=1+1", r"a\tb"} <= {name for _, name in csv.reader(out.splitlines(), "excel-tab")}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_project_keeps_its_folders_and_finds_its_scripts(tmp_path, jobs):
+    takes = tmp_path / "takes [1]"
+    for name in ("one/take.flac", "two/take.flac", "two/take.wav", "bad.wav"):
+        (takes / name).parent.mkdir(parents=True, exist_ok=True)
+        (takes / name).write_bytes(b"junk" * 99 if name == "bad.wav" else DEMO.read_bytes())
+    shutil.copy(DEMO.with_suffix(".txt"), takes / "one/take.txt")
+    result = run("export", takes, "-o", tmp_path / "out", "--jobs", jobs)
+    assert result.returncode == 1 and f"1 of 4 files failed:\n  {takes}/bad.wav" in result.stderr
+    written = {
+        str(p.relative_to(tmp_path / "out")): p.read_text() for p in tmp_path.rglob("*.jsonl")
+    }
+    assert written.keys() == {"one/take.jsonl", "two/take.flac.jsonl", "two/take.wav.jsonl"}
+    assert [name for name, text in written.items() if '"word"' in text] == ["one/take.jsonl"]
+    assert run("export", takes / "one/*.flac", "-f", "tsv").returncode == 0
+
+
+def test_live_link_csv(command, clip):
+    header, *rows = csv.reader(command("export", clip, "-f", "livelink")[1].splitlines())
+    frames = synface.animate(soundfile.read(clip)[0], 16_000, "arkit", 60, None)
+    assert {len(row) for row in [header, *rows]} == {63}
+    assert (
+        header[:3] + header[16:20]
+        == "Timecode BlendShapeCount EyeBlinkLeft JawForward JawRight JawLeft JawOpen".split()
+    )
+    assert rows[61][:2] == ["00:00:01:01.000", "61"]
+    for name in frames[0].weights:
+        column = [float(row[header.index(name[0].upper() + name[1:])]) for row in rows]
+        assert column == pytest.approx([frame.weights[name] for frame in frames], abs=1e-4)

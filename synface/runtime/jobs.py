@@ -1,0 +1,90 @@
+"""Which recordings an export reads, with which scripts, and where each result goes."""
+
+import glob
+import os
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from synface._support.inputs import check_output, note_input
+from synface.audio.files import SUFFIXES, find_audio
+from synface.errors import SynfaceError
+
+_SCRIPTS = (".txt", ".srt", ".vtt")
+
+
+class Job(NamedTuple):
+    source: str
+    target: Path | None  # None is standard output
+    script: Path | None = None
+    is_in_folder: bool = False  # then its subfolders are made
+
+
+def plan_jobs(names: list[str], output: str | None, suffix: str) -> list[Job]:
+    """A folder's recordings keep their subfolders, and each has the script that lies beside it."""
+    sources = [match for name in names for match in _expand(name)]
+    is_one = len(sources) == 1 and not os.path.isdir(sources[0])
+    if output is None:
+        if not is_one:
+            raise SynfaceError("several files need an output folder: -o FOLDER")
+        return [Job(sources[0], None)]
+    folder = Path(output)
+    if is_one and not folder.is_dir() and not output.endswith(("/", os.sep)):
+        if folder.suffix.lower() in set(SUFFIXES) - {suffix}:
+            raise SynfaceError(f"the output {output} would overwrite audio; choose another name")
+        return _checked([Job(sources[0], folder)])
+    if folder.is_file():
+        raise SynfaceError(f"several files need an output folder, and {output} is a file")
+    jobs = []
+    for source in dict.fromkeys(sources):
+        if os.path.isdir(source):
+            jobs += _folder_jobs(Path(source), folder, suffix)
+        else:
+            jobs.append(
+                Job(source, folder / (("stdin" if source == "-" else Path(source).stem) + suffix))
+            )
+    _checked(jobs)
+    folder.mkdir(parents=True, exist_ok=True)
+    return jobs
+
+
+def _expand(name: str) -> list[str]:
+    """Windows shells leave wildcards to the program, and brackets there are mostly just a name."""
+    if os.path.exists(name):
+        return [name]
+    return sorted(glob.glob(name.replace("[", "[[]")) or glob.glob(name)) or [name]
+
+
+def _folder_jobs(source: Path, output: Path, suffix: str) -> list[Job]:
+    is_inside = source.resolve() in output.resolve().parents  # then it holds earlier results
+    found = [
+        p for p in find_audio(source) if not (is_inside and output.resolve() in p.resolve().parents)
+    ]
+    if not found:
+        raise SynfaceError(f"there is no audio in {source}")
+    texts = sorted(
+        (p for p in source.rglob("*") if p.suffix.lower() in _SCRIPTS),
+        key=lambda p: -_SCRIPTS.index(p.suffix.lower()),
+    )
+    scripts, uses = {_stem(path): path for path in texts}, Counter(map(_stem, found))
+    jobs = []
+    for path in found:
+        name = path.name if uses[_stem(path)] > 1 else path.stem  # take.wav beside take.mp3
+        target = output / path.parent.relative_to(source) / (name + suffix)
+        jobs.append(Job(str(path), target, scripts.get(_stem(path)), True))
+    return jobs
+
+
+def _stem(path: Path) -> str:
+    return str(path.with_suffix("")).lower()
+
+
+def _checked(jobs: list[Job]) -> list[Job]:
+    writers: dict[str, str] = {}
+    for job in jobs:
+        note_input(job.source)
+    for source, target, *_ in jobs:
+        if (first := writers.setdefault(str(target).lower(), source)) != source:
+            raise SynfaceError(f"{first} and {source} would both be written to {target}")
+        check_output(target or "")
+    return jobs

@@ -1,0 +1,128 @@
+"""A folder of the user's own PNG mouths, as a rig of shapes."""
+
+import logging
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from synface._support.arrays import Doubles
+from synface._support.inputs import note_input
+from synface.errors import SynfaceError
+from synface.lips.rigs import Rig, load_rig
+from synface.lips.shapes import VisemeShape, designed_table
+from synface.phones import VISEMES
+
+log = logging.getLogger("synface")
+BASE = "base"
+_LARGEST, _MOST_PIXELS = 50 * 10**6, 8192**2
+_SHUT = dict.fromkeys(("sil", "rest", "closed", "close", "idle", "neutral", "silence", "x"), "sil")
+_RHUBARB = {"a": "PP", "b": "SS", "c": "E", "d": "aa", "e": "oh", "f": "ou", "g": "FF", "h": "nn"}
+_BLAIR = {
+    "mbp": "PP",
+    "etc": "SS",
+    "e": "E",
+    "ai": "aa",
+    "o": "oh",
+    "u": "ou",
+    "fv": "FF",
+    "l": "nn",
+}
+_VOWELS = {"a": "aa", "i": "ih", "u": "ou", "e": "E", "o": "oh", "n": "sil"}
+_BY_VISEME = {viseme.lower(): viseme for viseme in VISEMES} | {
+    "ee": "E",
+    "i": "ih",
+    "o": "oh",
+    "u": "ou",
+}
+# Each way of naming pictures gives the viseme that each looks like. The first that fits best wins.
+_NAMINGS = [naming | _SHUT for naming in (_VOWELS, _RHUBARB, _BY_VISEME, _BLAIR)]
+_HELP = (
+    "name them by viseme (aa.png, PP.png), by Rhubarb's letters (A.png) or by vowel (A, I, U, E, O)"
+)
+
+
+@dataclass(frozen=True)
+class MouthPictures:
+    files: dict[str, Path]  # by the viseme that each looks like, and perhaps BASE
+    rig: Rig  # its shapes are those keys; BASE is no mouth over the base picture
+
+
+def load_mouths(folder: str | Path) -> MouthPictures:
+    """Each file that cannot be used is named in the log."""
+    folder = Path(folder).expanduser()
+    if not folder.is_dir():
+        raise SynfaceError(f"{folder} is not a folder of mouth pictures")
+    paths = [p for p in sorted(folder.iterdir()) if p.name[0] != "." and not p.is_dir()]
+    paths = [p for p in paths if p.name.lower() not in ("thumbs.db", "desktop.ini")]
+    naming = max(_NAMINGS, key=lambda naming: sum(_name(path) in naming for path in paths))
+    files: dict[str, Path] = {}
+    for path in paths:
+        shape = BASE if _name(path) == BASE else naming.get(_name(path), "")
+        fault = _fault(path, folder) or (not shape and "its name is not that of a mouth")
+        if fault or shape in files:
+            log.warning(
+                "warning: cannot use %s: %s", path, fault or f"{files[shape].name} has its place"
+            )
+        else:
+            files[shape] = path
+    if not files.keys() - {BASE}:
+        raise SynfaceError(f"{folder} has no mouth pictures; {_HELP}")
+    return MouthPictures(
+        files, _rig(files, by_letter=naming is _NAMINGS[1] or naming is _NAMINGS[3])
+    )
+
+
+def _name(path: Path) -> str:
+    """The last word, so that mouth_A.png and viseme_aa.png work."""
+    return re.split(r"[\s._-]", path.stem.strip().lower())[-1]
+
+
+def _fault(path: Path, folder: Path) -> str:
+    from PIL import Image
+
+    if not path.is_file() or not path.resolve().is_relative_to(folder.resolve()):
+        return "it is a link out of the folder, or not a plain file"
+    try:
+        if path.stat().st_size > _LARGEST:
+            return f"it is over {_LARGEST // 10**6} MB"
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG"]) as image:
+            if image.width * image.height > _MOST_PIXELS:
+                return "it is over 8192 x 8192 pixels"
+            image.load()
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        return "it is not a PNG picture, or is damaged"
+    note_input(path)
+    return ""
+
+
+def _rig(files: dict[str, Path], by_letter: bool) -> Rig:
+    """What has no picture of its own takes the nearest."""
+    drawn = {shape: "sil" if shape == BASE else shape for shape in files}
+    if {"sil", "PP"} & drawn.keys():  # or else the base picture's own mouth is the shut one
+        drawn.pop(BASE, None)
+    wanted = {viseme: [viseme] for viseme in VISEMES}
+    if by_letter:
+        wanted = {(_RHUBARB | _SHUT)[k.lower()]: v for k, v in load_rig("rhubarb").shapes.items()}
+    shapes: dict[str, list[str]] = {}
+    looks = designed_table().visemes
+    for viseme, members in wanted.items():
+        nearest = min(
+            drawn,
+            key=lambda shape: float(
+                np.linalg.norm(_look(looks, drawn[shape]) - _look(looks, viseme))
+            ),
+        )
+        shapes.setdefault(nearest, []).extend(members)
+    tweens = {
+        shut: {"aa": "E"} for shut in ("sil", "PP", BASE) if {shut, "aa", "E"} <= shapes.keys()
+    }
+    return Rig(shapes=shapes, glides=True, tweens=tweens)
+
+
+def _look(looks: dict[str, VisemeShape], viseme: str) -> Doubles:
+    jaw, rounding, spread, tongue = looks[viseme].pose
+    is_shut = 0.5 if viseme == "FF" else viseme in ("sil", "PP")
+    return np.array([1.5 * jaw, rounding, 0.6 * spread, 0.2 * tongue, 0.6 * is_shut])

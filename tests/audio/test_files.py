@@ -1,0 +1,227 @@
+"""Whatever people's programs write is read to its end, in its own time, or refused by name."""
+
+import socket
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import correlate
+
+import synface
+from synface.audio.files import AudioFile, InputOptions, read_speech
+from synface.audio.formats.wav import Raw
+from synface.audio.resampler import resample
+from tests.helpers import ffmpeg, run
+
+VIDEO = "-f lavfi -i color=s=32x32:r=25:d=3.6 -itsoffset 0.44"
+
+
+@pytest.fixture(scope="module")
+def source(speech, tmp_path_factory):
+    soundfile.write(path := tmp_path_factory.mktemp("source") / "a.wav", speech[:48_000], 16_000)
+    return path
+
+
+@pytest.fixture
+def plain_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "av", None)
+
+
+def made(source, options, before=""):
+    """A last word of - writes as into a pipe, where no header can be mended afterwards."""
+    if options.endswith(" -"):
+        return ffmpeg(*before.split(), "-i", source, *options.split())
+    ffmpeg(*before.split(), "-i", source, *options.split(), path := source.with_name("made"))
+    return path.read_bytes()
+
+
+def heard(tmp_path, data):
+    (tmp_path / "misleading.raw").write_bytes(data)
+    return read_speech(tmp_path / "misleading.raw")
+
+
+def place(audio, speech, start=4_000):
+    """When the speech begins in `audio`, in seconds, judged by a second of it."""
+    match = correlate(audio, piece := speech[start : start + 16_000], "valid")
+    found = audio[match.argmax() :][:16_000]
+    assert np.corrcoef(found, piece)[0, 1] > 0.8
+    return (match.argmax() - start) / 16_000
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-f ipod",
+        "-f ipod -ar 44100 -ac 2",
+        "-f ipod -c alac",
+        "-f 3gp -c aac",
+        "-f caf",
+        "-f mp4 -c flac -strict -2",
+        "-f mp4 -c libopus",
+        "-f mp4 -c libmp3lame",
+        "-f mov -c pcm_s16le",
+        "-f mov -c pcm_s24le -ac 2",
+        "-f mov -c pcm_f32be",
+        "-f mov -c pcm_s16le -ar 96000",
+        "-f webm",
+        "-f webm -live 1 -",
+        "-f webm -c libvorbis",
+        "-f webm -ac 6",
+        "-f wav -rf64 always",
+        "-f matroska -c flac",
+        "-f matroska -c pcm_s16le",
+        "-f matroska -c alac",
+        "-f wav -c adpcm_ms",
+        "-f mp3",
+        "-f mp3 -ar 48000 -ac 2",
+        "-f opus",
+        "-f ogg",
+        "-f w64",
+        "-f au",
+    ],
+)
+def test_each_format_is_whole_and_on_time(plain_install, tmp_path, source, speech, caplog, options):
+    audio = heard(tmp_path, made(source, options))
+    assert len(audio) / 16_000 == pytest.approx(3, abs=0.08 if "alac" not in options else 0.3)
+    assert [place(audio, speech, at) for at in (4_000, 28_000)] == pytest.approx([0, 0], abs=0.01)
+    assert caplog.text == ""
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-f adts",
+        "-f mp4 -movflags frag_keyframe+empty_moov -frag_duration 500000 -",
+        "-f mp2",
+        "-f mp4 -movflags dash -",
+        "-f matroska -c aac",
+        "-f matroska -c libmp3lame",
+        "-q:a 2 -f mp3 -",
+    ],
+)
+def test_formats_that_do_not_state_their_delay(plain_install, tmp_path, source, speech, options):
+    audio = heard(tmp_path, made(source, f"-ar 44100 {options}"))
+    assert -0.01 <= place(audio, speech, 28_000) < 0.03 and 2.98 < len(audio) / 16_000 < 3.1
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["mp4", "mov -c:a pcm_s16le", "webm -c:v libvpx", "matroska -c:a flac", "mpegts -c:a ac3"],
+)
+def test_a_films_sound_keeps_the_films_time(tmp_path, source, speech, form):
+    audio = heard(tmp_path, made(source, f"-ar 48000 -f {form}", VIDEO))
+    assert place(audio, speech) == pytest.approx(0.44, abs=0.015)
+
+
+def test_a_cut_made_without_encoding_starts_where_it_was_cut(tmp_path, source, speech):
+    (tmp_path / "a.m4a").write_bytes(made(source, "-f ipod"))
+    audio = heard(tmp_path, made(tmp_path / "a.m4a", "-c copy -f ipod", "-ss 0.7"))
+    assert place(audio, speech, 20_000) == pytest.approx(-0.7, abs=0.005)
+
+
+def test_long_aac_has_no_seams(tmp_path, source):
+    data = made(source, "-ar 44100 -f adts", "-stream_loop 8")
+    (tmp_path / "a.aac").write_bytes(data)
+    wanted = np.frombuffer(ffmpeg("-i", tmp_path / "a.aac", "-f", "f32le", "-"), np.float32)
+    with AudioFile(tmp_path / "a.aac") as audio:
+        assert np.abs(audio.read() - wanted).max() < 0.05  # they differ in their noise
+
+
+@pytest.mark.parametrize(
+    "options", ["-f mp3", "-q:a 2 -f mp3 -", "-f opus -", "-f ogg", "-f wav", "-f webm", "-f adts"]
+)
+def test_joined_files_are_read_to_the_end(plain_install, tmp_path, source, speech, options):
+    parts = [made(source, f"-ar {rate} {options}") for rate in (48_000, 24_000, 48_000)]
+    audio = heard(tmp_path, b"".join(parts))
+    assert len(audio) / 16_000 == pytest.approx(9, abs=0.25)
+    assert 0 <= place(audio[-56_000:], speech) < 0.51
+
+
+@pytest.mark.parametrize("options", ["-f wav", "-f mp3", "-f ipod"])
+def test_standard_input_takes_any_format_and_joined_wavs(source, options):
+    copies = 1 if "ipod" in options else 2
+    result = run("export", "-", "-f", "tsv", input=made(source, options) * copies)
+    assert float(result.stdout.split()[-2]) == pytest.approx(3 * copies, abs=0.05)
+
+
+def test_a_wav_that_understates_its_length(tmp_path, source):
+    data = bytearray(source.read_bytes())
+    data[40:44] = (32_000).to_bytes(4, "little")
+    assert len(heard(tmp_path, data)) == 48_000
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-f wav",
+        "-f aiff",
+        "-f flac",
+        "-f mp3",
+        "-page_duration 200000 -f ogg",
+        "-f opus",
+        "-f webm",
+        "-f ipod -movflags faststart",
+    ],
+)
+def test_a_cut_file_gives_what_it_has_and_a_warning(tmp_path, source, speech, caplog, options):
+    data = made(source, options)
+    audio = heard(tmp_path, data[: len(data) * 3 // 4])
+    assert place(audio, speech) == pytest.approx(0, abs=0.01) and len(audio) < 42_000
+    assert "is cut short" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "kind"),
+    [("-f asf -c wmav2", "WMA"), ("-f ac3 -ar 48000", "AC-3"), ("-f ipod -ac 6", "surround")],
+)
+def test_rarer_formats_need_pyav_and_say_so(tmp_path, source, monkeypatch, options, kind):
+    data = made(source, options)
+    assert len(heard(tmp_path, data)) / 16_000 == pytest.approx(3, abs=0.1)
+    monkeypatch.setitem(sys.modules, "av", None)
+    with pytest.raises(synface.SynfaceError, match=f"{kind}.*pip install av.*ffmpeg -i"):
+        heard(tmp_path, data)
+
+
+def test_a_playlist_or_a_url_reaches_nowhere(tmp_path, source):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}/a.wav"
+        for text in (
+            f"#EXTM3U\n#EXT-X-TARGETDURATION:3\n#EXTINF:3,\n{url}\n#EXT-X-ENDLIST\n",
+            f"ffconcat version 1.0\nfile '{source}'\n",
+        ):
+            with pytest.raises(synface.SynfaceError, match="not audio"):
+                heard(tmp_path, text.encode())
+        with pytest.raises(synface.SynfaceError, match="No such file"):
+            read_speech(url)
+        listener.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            listener.accept()
+
+
+@pytest.mark.parametrize(
+    "options", ["-f ipod", "-f webm", "-f mp3", "-f wav", "-f opus", "-f mp4 -movflags dash -"]
+)
+def test_any_damage_is_read_or_refused(plain_install, tmp_path, source, options):
+    whole, rng = (
+        np.frombuffer(made(source, f"-t 0.4 {options}"), np.uint8),
+        np.random.default_rng(0),
+    )
+    for _ in range(60):
+        data = whole[: rng.choice([len(whole), rng.integers(1, len(whole))], p=[0.8, 0.2])].copy()
+        data[rng.integers(-700, 700, 4) % len(data)] = rng.integers(256, size=4)
+        try:
+            heard(tmp_path, data.tobytes())
+        except synface.SynfaceError as error:
+            assert "misleading.raw" in str(error)
+
+
+@pytest.mark.parametrize("form", ["f32le", "s24be", "u8", "mulaw"])
+def test_bare_samples(command, tmp_path, source, caplog, form):
+    (path := tmp_path / "a.raw").write_bytes(made(source, f"-ar 24000 -f {form}"))
+    with AudioFile(path, InputOptions(Raw(24_000, 1, form))) as audio:
+        assert np.corrcoef(resample(audio.read(), 24_000), read_speech(source))[0, 1] > 0.97
+    code, _, err = command("export", path)
+    assert code == 1 and "--raw-rate" in err and "--raw-format" in err
+    assert command("export", path, "--raw-rate", 24_000)[0] == 0
+    assert ("--raw-format f32le" in caplog.text) == (form == "f32le")

@@ -1,0 +1,55 @@
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.signal import correlate
+
+import synface
+from synface.audio.files import read_speech
+from tests.helpers import ffmpeg
+
+
+def frames_of(path, width, height):
+    pixels = ffmpeg(
+        "-i", path, "-s", f"{width}x{height}", "-pix_fmt", "rgb24", "-f", "rawvideo", "-"
+    )
+    return np.frombuffer(pixels, np.uint8).reshape(-1, height, width, 3).astype(int)
+
+
+@pytest.mark.parametrize("encoder", ["ffmpeg", "av"])
+def test_the_face_opens_its_mouth_with_the_sound(command, clip, tmp_path, monkeypatch, encoder):
+    with monkeypatch.context() as patched:
+        if encoder == "av":
+            patched.setenv("PATH", "")
+        assert command("export", clip, "-o", tmp_path / "a.mp4")[0] == 0
+    voice = read_speech(clip)
+    gaps = [
+        f.pose["jaw"] * (1 - f.pose["closure"])
+        for f in synface.animate(voice, 16_000, "pose", 30, None)
+    ]
+    dark = (frames_of(tmp_path / "a.mp4", 120, 136)[:, 75:105, 45:75, 1] < 70).sum(axis=(1, 2))
+    assert len(dark) == len(gaps) and np.corrcoef(dark, gaps)[0, 1] > 0.7
+    assert abs(correlate(read_speech(tmp_path / "a.mp4"), voice).argmax() - len(voice)) < 80
+
+
+def test_own_mouths_show_as_the_cues_say(command, clip, tmp_path):
+    (folder := tmp_path / "mouths").mkdir()
+    Image.new("RGB", (201, 151), "blue").save(folder / "base.png")
+    for number, name in enumerate("ABCDEFGHX"):
+        Image.new("RGBA", (60, 60), (28 * number, 0, 0, 255)).save(folder / f"mouth_{name}.png")
+    assert (
+        command("export", clip, "--mouths", folder, "--fps", 24, "-o", tmp_path / "a.mp4")[0] == 0
+    )
+    film = frames_of(tmp_path / "a.mp4", 20, 14)
+    shown = ["ABCDEFGHX"[round(red / 28)] for red in film[:, 7, 10, 0]]
+    for row in command("export", clip, "-f", "dat")[1].splitlines()[1:-1]:
+        assert shown[int(row.split()[0]) - 1] == row.split()[1]
+    assert (film[:, 1, 1, 2] > 230).all()
+
+
+def test_with_no_encoder_it_says_what_to_install(command, clip, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setitem(sys.modules, "av", None)
+    code, _, err = command("export", clip, "-o", tmp_path / "a.mp4")
+    assert code == 1 and "ffmpeg" in err and not (tmp_path / "a.mp4").exists()
