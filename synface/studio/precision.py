@@ -4,6 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+_MIDDLE = 128  # the unsigned byte that stands for 0
+
 
 def has_bfloat16() -> bool:
     """Where the CPU has instructions for it, it is twice as fast as float32; elsewhere slower."""
@@ -11,8 +13,8 @@ def has_bfloat16() -> bool:
 
 
 def has_int8() -> bool:
-    """Where the CPU has instructions for them, 8-bit products are three times as fast."""
-    return bool(torch.cpu._is_vnni_supported())
+    """On x86, 8-bit products are two to three times as fast as float32."""
+    return torch.backends.mkldnn.is_available() and bool(torch.cpu._is_avx2_supported())
 
 
 class FrozenLinear:
@@ -21,17 +23,23 @@ class FrozenLinear:
     def __init__(self, weight: Tensor, bias: Tensor, in_8_bits: bool) -> None:
         self._weight, self._bias, self._scales = weight, bias, None
         if in_8_bits:
-            self._weight, scales = _quantise(weight)
-            self._scales = scales.T
+            # Without VNNI two products are added in 16 bits, so the weights give up one bit.
+            self._scales = _peaks(weight)[:, 0] / (127 if torch.cpu._is_vnni_supported() else 63)
+            steps = (weight / self._scales[:, None]).round().to(torch.int8)
+            self._weight = torch.ops.onednn.qlinear_prepack(steps, None)
+            self._zeros = torch.zeros(len(weight), dtype=torch.long)
 
     def __call__(self, x: Tensor) -> Tensor:
         if self._scales is None:
             return functional.linear(x, self._weight, self._bias)
-        steps, scales = _quantise(x)
-        sums = torch._int_mm(steps, self._weight.T).float().mul_(scales)
-        return torch.addcmul(self._bias, sums, self._scales, out=sums)
+        scales = _peaks(x) / 127
+        steps = (x * scales.reciprocal()).add_(_MIDDLE + 0.5).to(torch.uint8)
+        sums = torch.ops.onednn.qlinear_pointwise(
+            steps, 1.0, _MIDDLE, self._weight, self._scales, self._zeros, None,
+            1.0, 0, torch.float32, "none", [], "",
+        )  # fmt: skip
+        return torch.addcmul(self._bias, sums, scales, out=sums)
 
 
-def _quantise(rows: Tensor) -> tuple[Tensor, Tensor]:
-    scales = torch.maximum(rows.amax(1, True), -rows.amin(1, True)).clamp_(min=1e-12) / 127
-    return (rows * scales.reciprocal()).round_().to(torch.int8), scales
+def _peaks(rows: Tensor) -> Tensor:
+    return torch.maximum(rows.amax(1, True), -rows.amin(1, True)).clamp_(min=1e-12)
