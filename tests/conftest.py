@@ -1,18 +1,23 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 import soundfile
 from hypothesis import settings
+from PIL import Image
+from playwright.sync_api import expect
 
 import synface
 from synface._support.bundled import DEMO
 from synface.audio.files import read_speech
 from synface.cli.main import main
+from tools.browser import chromium
 from tools.harness import Receiver
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+expect.set_options(timeout=60_000)
 pytest.register_assert_rewrite("tests.helpers")
 
 
@@ -73,3 +78,45 @@ def command(capfd):
         return code, *capfd.readouterr()
 
     return call
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Its microphone is the bundled clip."""
+    with tempfile.TemporaryDirectory() as folder:
+        soundfile.write(path := Path(folder, "voice.wav"), read_speech(DEMO), 16_000)
+        fake = "--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={path}"
+        with chromium(
+            *fake, "--use-fake-ui-for-media-stream", "--enable-unsafe-swiftshader"
+        ) as running:
+            yield running
+
+
+@pytest.fixture
+def page(browser):
+    """A script that throws fails the test."""
+    with browser.new_context(viewport={"width": 900, "height": 640}) as context:
+        opened, errors = context.new_page(), []
+        opened.on("pageerror", lambda error: errors.append(error))
+        yield opened
+    assert not errors
+
+
+@pytest.fixture
+def mouths(tmp_path):
+    """Five vowels and a shut mouth, each of its own colour, over a base picture."""
+    (folder := tmp_path / "my mouths").mkdir()
+    base = Image.new("RGBA", (200, 200))
+    base.paste("tan", (40, 20, 160, 180))
+    base.save(folder / "base.png")
+    colours = {
+        "A": "red",
+        "I": "green",
+        "U": "blue",
+        "E": "yellow",
+        "O": "purple",
+        "closed": "black",
+    }
+    for name, colour in colours.items():
+        Image.new("RGBA", (60, 30), colour).save(folder / f"{name}.png")
+    return folder

@@ -7,6 +7,7 @@ import numpy as np
 from tools.harness import SYNFACE, Process, free_port, wait_for
 
 FIXTURES = Path(__file__).parent / "fixtures"
+EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def hear(recognizer, samples, rate=16_000):

@@ -2,11 +2,15 @@
 
 import os
 import shutil
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
-from playwright.sync_api import Browser, sync_playwright
+from playwright.sync_api import Browser, Page, Route, sync_playwright
 
+_PACKAGES = ("onnxruntime-web@1.22.0", "three@0.170.0", "typescript@5.6.3")
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 
 
@@ -21,3 +25,27 @@ def chromium(*flags: str) -> Iterator[Browser]:
             yield browser
         finally:
             browser.close()
+
+
+def node_modules() -> Path:
+    """The libraries that the example pages take from a CDN, installed once beside Python."""
+    folder = Path(sys.prefix, "node")
+    if not all((folder / "node_modules" / name.partition("@")[0]).exists() for name in _PACKAGES):
+        options = "--prefix", str(folder), "--ignore-scripts", "--no-audit", "--no-fund", "--silent"
+        subprocess.run(["npm", "install", *options, *_PACKAGES], check=True, timeout=600)
+    return folder / "node_modules"
+
+
+def serve_cdn_locally(page: Page) -> None:
+    folder = node_modules()
+
+    def answer(route: Route) -> None:
+        name, _, rest = route.request.url.partition("/npm/")[2].partition("/")
+        assert name in _PACKAGES, f"{name} is not the version that is installed"
+        kind = "application/wasm" if rest.endswith(".wasm") else "text/javascript"
+        headers = {"Access-Control-Allow-Origin": "*"}
+        route.fulfill(
+            path=folder / name.partition("@")[0] / rest, content_type=kind, headers=headers
+        )
+
+    page.route("https://cdn.jsdelivr.net/npm/**", answer)

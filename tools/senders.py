@@ -1,7 +1,11 @@
-"""Telephone traffic, for the tests and benchmarks."""
+"""Other programs' traffic, for the tests and benchmarks."""
 
 import struct
 import uuid
+from collections.abc import Mapping
+
+from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
+from pythonosc.osc_message_builder import build_msg
 
 
 def rtp_packet(
@@ -22,3 +26,18 @@ def audiosocket_greeting(number: int) -> tuple[str, bytes]:
     """A call's id, and its first message."""
     name = uuid.UUID(int=number)
     return str(name), audiosocket_message(0x01, name.bytes)
+
+
+def rtcp_bye(ssrc: int) -> bytes:
+    """An empty receiver report, and a goodbye."""
+    return struct.pack(">BBHIBBHI", 0x80, 201, 1, ssrc, 0x81, 203, 1, ssrc)
+
+
+def tracker_frame(number: int, shapes: Mapping[str, float]) -> list[bytes]:
+    """What a face tracker sends over VMC: a bundle of bones, then its shapes and an `Apply`."""
+    bones = OscBundleBuilder(IMMEDIATELY)
+    bones.add_content(build_msg("/VMC/Ext/OK", 1))
+    for bone in ("Head", "LeftEye", "RightEye"):
+        bones.add_content(build_msg("/VMC/Ext/Bone/Pos", [bone, float(number), *[0.5] * 6]))
+    values = [build_msg("/VMC/Ext/Blend/Val", list(pair)) for pair in shapes.items()]
+    return [part.dgram for part in (bones.build(), *values, build_msg("/VMC/Ext/Blend/Apply", []))]

@@ -1,6 +1,22 @@
-# The Oculus visemes as Ready Player Me and TalkingHead name them.
+# The Oculus visemes as Ready Player Me and TalkingHead name them. Their shapes are sculpted at
+# their extremes, so speech uses part of each. Lips that must meet need nearly all of theirs.
 version: 1
 extends: oculus
+weights:
+  PP: {PP: 0.95}
+  FF: {FF: 0.9}
+  TH: {TH: 0.6}
+  DD: {DD: 0.6}
+  kk: {kk: 0.6}
+  CH: {CH: 0.6}
+  SS: {SS: 0.6}
+  nn: {nn: 0.6}
+  RR: {RR: 0.6}
+  aa: {aa: 0.6}
+  E: {E: 0.6}
+  ih: {ih: 0.6}
+  oh: {oh: 0.6}
+  ou: {ou: 0.6}
 rename:
   sil: viseme_sil
   PP: viseme_PP

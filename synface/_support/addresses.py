@@ -1,5 +1,6 @@
 """HOST:PORT as people type it."""
 
+import ipaddress
 import re
 import socket
 from typing import Any
@@ -8,7 +9,7 @@ from synface.errors import SynfaceError
 
 LOOPBACK = "127.0.0.1"
 _FORM = re.compile(
-    r"(?:(?:osc\.)?udp://)?(?:\[(?P<six>[^\]]+)\]|(?P<host>[^:/\s]*))(?::(?P<port>\d+))?/?"
+    r"(?:(?:osc\.udp|udp|ws)://)?(?:\[(?P<six>[^\]]+)\]|(?P<host>[^:/\s]*))(?::(?P<port>\d+))?/?"
 )
 
 
@@ -36,3 +37,18 @@ def resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:
 
 def show_address(address: Any) -> str:
     return f"[{address[0]}]:{address[1]}" if ":" in address[0] else f"{address[0]}:{address[1]}"
+
+
+def is_loopback(host: str) -> bool:
+    """Of a numeric address."""
+    return ipaddress.ip_address(host.partition("%")[0].removeprefix("::ffff:")).is_loopback
+
+
+def is_local(host: str) -> bool:
+    """Whether a numeric address is one of this machine's own."""
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as s:
+        try:
+            s.bind((host, 0))
+        except OSError:
+            return False
+    return True

@@ -30,9 +30,9 @@ class Config:
     device: str | None = None
     channel: Channel | None = None
     mouths: str | None = None
-    vtube_studio: str | None = None
+    vtube_studio: bool | str | None = None  # true is the usual address
     vmc_relay: str | None = None
-    live_link: str | None = None
+    live_link: bool | str | None = None
     live_link_subject: str | None = None
 
     def __post_init__(self) -> None:

@@ -9,6 +9,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NoReturn
 
 import synface
@@ -24,7 +25,8 @@ COMMANDS = {
     "live": "send a microphone's speech to OSC",
     "play": "send a file to OSC in real time",
     "export": "turn files into cues or rig weights, at full speed",
-    "serve": "take telephone calls over RTP, AudioSocket or Twilio",
+    "serve": "take calls over RTP, AudioSocket or Twilio, or any audio over a WebSocket",
+    "onnx": "write the model as one ONNX file, for browsers and game engines",
     "devices": "list microphones and speakers",
     "warm-up": "compile now, so that the first real start is quick",
     "label": "make a manifest from recordings in any language, with the teacher",
@@ -43,7 +45,7 @@ class Terminated(KeyboardInterrupt):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = list(sys.argv[1:] if argv is None else argv)
+    arguments = _files_first(list(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a device's name may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="synface: %(message)s")
@@ -69,6 +71,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as stop:
         return 143 if isinstance(stop, Terminated) else 130
     return 1
+
+
+def _files_first(arguments: list[str]) -> list[str]:
+    """In `play --live-link talk.wav`, the file is not the option's optional address."""
+    for n, (flag, value) in enumerate(pairwise(arguments)):
+        if flag in ("--vtube-studio", "--live-link") and (value == "-" or os.path.isfile(value)):
+            return [*arguments[:n], value, flag, *arguments[n + 2 :]]
+    return arguments
 
 
 def _terminate(*_: object) -> NoReturn:

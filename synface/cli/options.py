@@ -14,7 +14,7 @@ from synface._support.bundled import config_names
 from synface.api.configuration import Channel, Config, Fps, load_config
 from synface.api.pipeline import Pipeline
 from synface.audio.files import InputOptions
-from synface.audio.formats.pcm import FORMS
+from synface.audio.formats.pcm import FORMS, find_form
 from synface.audio.formats.wav import Raw
 from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.audio.samples import MAX_CHANNELS
@@ -24,6 +24,7 @@ from synface.recognition.settings import LatencyMs
 from synface.runtime.compiling import showing_compilation
 
 log = logging.getLogger("synface")
+_CONFIG_KEYS = "rig fps channel mouths vtube_studio vmc_relay live_link live_link_subject".split()
 _LIP_OPTIONS = (
     ("--intensity", "intensity", "X", "size of the motion, 0 to 2 (default: 1)"),
     ("--smoothing", "smoothing", "X", "slowness of the motion, 0 to 5 (default: 1)"),
@@ -111,18 +112,10 @@ def add_input(parser: argparse.ArgumentParser) -> None:
 
 
 def _raw_format(text: str) -> str:
-    names = {
-        "int16": "s16le",
-        "int32": "s32le",
-        "float32": "f32le",
-        "float": "f32le",
-        "ulaw": "mulaw",
-    }
-    name = text.lower().removeprefix("pcm_")
-    for form in (names.get(name), name, f"{name}le"):
-        if form in FORMS:
-            return form
-    raise argparse.ArgumentTypeError(str(schema.unknown("form", text, FORMS)))
+    try:
+        return find_form(text)
+    except SynfaceError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def input_options(args: argparse.Namespace) -> InputOptions:
@@ -141,9 +134,10 @@ def make_config(args: argparse.Namespace, whole_files: bool = False) -> Config:
         key: value for _, key, *_ in _LIP_OPTIONS if (value := getattr(args, key, None)) is not None
     }
     config = replace(config, lips=replace(config.lips, **given))
-    rig, fps = getattr(args, "rig", None), getattr(args, "fps", None)
-    config = replace(config, rig=rig or config.rig, fps=fps or config.fps)
-    config = replace(config, channel=getattr(args, "channel", None) or config.channel)
+    chosen = {key: value for key in _CONFIG_KEYS if (value := getattr(args, key, None))}
+    config = replace(config, **chosen)
+    if config.vmc_relay and hasattr(args, "vmc_relay"):
+        config = replace(config, rig=config.rig or "vmc")
     if whole_files and config.latency_ms == "default" and "look_ahead" not in config.decoder:
         config = replace(config, latency_ms=None)
     latency = config.latency_ms if args.latency is ... else args.latency

@@ -63,6 +63,11 @@ class Rig:
         return [self.rename.get(name, name) for name in self.weights or self.shapes]
 
     @property
+    def spelt_names(self) -> list[str]:
+        """As OSC has them."""
+        return [n[:1].upper() + n[1:] for n in self.names] if self.osc.capitalise else self.names
+
+    @property
     def named_tweens(self) -> dict[str, dict[str, str]]:
         named = dict(zip(self.shapes, self.names, strict=False))
         return {

@@ -19,8 +19,8 @@ BANDS = 40
 FEATURES = 4 * BANDS  # spectral shape, two backward differences, distance from the running mean
 _WINDOW, _FALL = 400, 80
 _HALF = 256  # the 512-point real transform runs as a 256-point complex one
-_FLOOR = 2e-8  # about the rounding noise of 16-bit audio
-_MEAN_FRAMES = 150
+FLOOR = 2e-8  # about the rounding noise of 16-bit audio
+MEAN_FRAMES = 150
 
 
 class FilterBank(Struct):
@@ -125,7 +125,7 @@ def _log_mel(front: FrontEnd) -> None:
         b = imag[k] - imag[mirror] + circle[0, k] * odd_imag + circle[1, k] * odd_real
         power[k] = a * a + b * b
     for band in range(BANDS):
-        total = np.float32(_FLOOR)
+        total = np.float32(FLOOR)
         for k in range(spans[band, 0], spans[band, 1]):
             total += filters[band, k] * power[k]
         front.mel[band] = math.log(total)
@@ -161,7 +161,7 @@ def _describe(front: FrontEnd, out: Floats) -> None:
     if front.frames == 0:
         _copy(last, mel)
         _copy(before_last, mel)
-    rate = np.float32(1.0 / min(front.frames + 1, _MEAN_FRAMES))
+    rate = np.float32(1.0 / min(front.frames + 1, MEAN_FRAMES))
     shape, step, stride, distance = out, out[BANDS:], out[2 * BANDS :], out[FEATURES - BANDS :]
     for band in range(BANDS):
         now = mel[band]

@@ -11,12 +11,16 @@ from contextlib import suppress
 from synface._support.bundled import DEMO
 from synface.api.pipeline import Pipeline
 from synface.audio.files import AudioFile
+from synface.lips.tracker import track_lips
 from synface.runtime.console import Console
+from synface.runtime.outlet import Outlet
 from synface.runtime.outputs import OutputOptions, Outputs, open_outputs
+from synface.runtime.pacing import clock
 from synface.runtime.player import Player
+from synface.sinks.preview_voice import PageVoice
 
 log = logging.getLogger("synface")
-_BROWSER_PATIENCE = 10.0
+_BROWSER_PATIENCE, _VISITOR_GONE = 10.0, 0.4  # seconds
 
 
 def run_demo(pipeline: Pipeline, loop: bool, options: OutputOptions) -> None:
@@ -37,7 +41,30 @@ def run_demo(pipeline: Pipeline, loop: bool, options: OutputOptions) -> None:
         audio = AudioFile(DEMO)
         player = Player(outputs, audio.rate)
         console.status = player.status
-        player.play(audio, following)
+        start, voice = clock(), outputs.preview.invite_voice() if outputs.preview else None
+        player.play(audio, following, lambda: bool(voice and voice.is_waiting))
+        if outputs.preview and voice and voice.is_waiting:
+            console.status = lambda: "hearing the page"
+            while loop or outputs.preview.viewers or voice.is_waiting:
+                if voice.is_waiting:
+                    _show_visitor(voice, outputs, clock() - start)
+                time.sleep(0.01)
+
+
+def _show_visitor(voice: PageVoice, outputs: Outputs, origin: float) -> None:
+    """Until the page stops sending. Times go on from `origin`."""
+    rate, heard = voice.rate, clock()
+    outlet, lips = Outlet(outputs, [outputs.encoder()]), track_lips(outputs.animator, rate)
+    lips.skip(origin, rate)
+    try:
+        while clock() < heard + _VISITOR_GONE and voice.rate == rate:
+            if (samples := voice.take(min(outlet.next_due - clock(), 0.05))) is not None:
+                update, heard = lips.push(samples), clock()
+                outlet.hear(samples, rate, lips.engine.time, heard)
+                outlet.take(update, heard)
+            outlet.pump(clock())
+    finally:
+        outlet.rest()
 
 
 def _open_browser(outputs: Outputs) -> bool:

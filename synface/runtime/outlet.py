@@ -21,7 +21,7 @@ _MONITOR_SLACK = 0.03  # seconds that sound must be in hand before the speaker a
 class Outlet:
     """One stream's way out. Its owner calls `pump` no later than `next_due`.
 
-    Events leave at once, and frames evenly. The page and the speaker show the `lead` outlet.
+    Events leave at once, and frames evenly. The speaker and the mirrors have the `lead` outlet.
     """
 
     def __init__(self, outputs: Outputs, encoders: list[OscEncoder], lead: bool = True) -> None:
@@ -83,10 +83,10 @@ class Outlet:
         for encoder in self.encoders:
             if self.viseme != "sil":
                 outputs.osc.send(encoder.event(event, self._tag(end)))
-            outputs.osc.send(encoder.frame(frame, self._tag(end)))
-        if self.lead and outputs.preview:
-            outputs.preview.event(event)
-            outputs.preview.frame(frame, None, self.name)
+            outputs.osc.send(encoder.frame(frame, self._tag(end)) + encoder.release())
+        if outputs.preview:
+            outputs.preview.event(event, self.name, self.lead)
+        self._show(frame, None)
         self.viseme = "sil"
 
     def _event_due(self) -> float:
@@ -98,15 +98,21 @@ class Outlet:
             self.outputs.osc.send(encoder.event(event, self._tag(event.time)))
         self.viseme = event.viseme
         self._shown = max(self._shown, event.time)
-        if self.lead and self.outputs.preview:
-            self.outputs.preview.event(event)
+        if self.outputs.preview:
+            self.outputs.preview.event(event, self.name, self.lead)
 
     def _send_frame(self, frame: Frame, now: float) -> None:
         for encoder in self.encoders:
             self.outputs.osc.send(encoder.frame(frame, self._tag(frame.time)))
         self._shown = max(self._shown, frame.time)
-        if self.lead and self.outputs.preview:
-            self.outputs.preview.frame(frame, now - self._origin - frame.time, self.name)
+        self._show(frame, now - self._origin - frame.time)
+
+    def _show(self, frame: Frame, delay: float | None) -> None:
+        if self.lead:
+            for mirror in self.outputs.mirrors:
+                mirror.frame(frame)
+        if self.outputs.preview:
+            self.outputs.preview.frame(frame, delay, self.name, self.lead)
 
     def _tag(self, audio_time: float) -> float:
         """The Unix time at which a moment of the audio is shown, if time tags are on."""

@@ -16,7 +16,7 @@ from synface.runtime.outputs import OutputOptions, Outputs, open_outputs
 from synface.runtime.pacing import clock
 
 _BLOCK = 0.05  # seconds
-_AHEAD = 0.5  # that recognition runs ahead of what is shown, which lets a page queue its sound
+_AHEAD = 0.3  # that recognition runs ahead of what is shown, which lets a page queue its sound
 _START = 0.15
 _STALLED = 0.3
 Following = Callable[[], AudioFile | None]  # the recording to go on with, if any
@@ -44,14 +44,18 @@ class Player:
         position = min(clock() - self._outlet.pacer.offset, self._read)
         return f"{position if position > 0 else 0:6.1f} s  viseme {self._outlet.viseme:3}"
 
-    def play(self, audio: AudioFile, following: Following) -> None:
-        """Play `audio`, and then whatever `following` returns until that is None."""
+    def play(
+        self, audio: AudioFile, following: Following, is_cut: Callable[[], bool] = lambda: False
+    ) -> None:
+        """Play `audio`, and then whatever `following` returns until that is None, or `is_cut`."""
         threading.Thread(target=self._load, args=(audio, following), daemon=True).start()
         outlet = self._outlet
         try:
             outlet.pin(clock() + _START)
             while self._recognise():
                 outlet.pump(clock())
+                if is_cut():
+                    return
             outlet.take(self._lips.flush(), clock())
             while outlet.next_due < math.inf:
                 self._wait()

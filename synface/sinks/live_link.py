@@ -67,7 +67,7 @@ class LiveLinkSender:
         self._view, self._fps, self._number, self._subject = view, round(fps), 0, subject
 
     def __str__(self) -> str:
-        return f"Live Link subject {self._subject!r} to {show_address(self._address)}"
+        return f"sending Live Link subject {self._subject!r} to {show_address(self._address)}"
 
     def frame(self, frame: Frame) -> None:
         self._number = self._number % (2**31 - 1) + 1  # calls' own times would jump back

@@ -15,8 +15,8 @@ from synface.lips.frames import Frame
 from synface.lips.rigs import Rig
 from synface.recognition.engine import Event
 
-_BUNDLE = b"#bundle\0"
-_AT_ONCE = _BUNDLE + osc_types.write_date(IMMEDIATELY)
+BUNDLE = b"#bundle\0"
+AT_ONCE = BUNDLE + osc_types.write_date(IMMEDIATELY)
 
 
 class OscSender:
@@ -33,8 +33,12 @@ class OscSender:
             self._targets.append((sender, address))
         self.failures = 0
 
+    @property
+    def addresses(self) -> list[Any]:
+        return [address for _, address in self._targets]
+
     def __str__(self) -> str:
-        return ", ".join(show_address(address) for _, address in self._targets)
+        return ", ".join(map(show_address, self.addresses))
 
     def send(self, datagrams: Sequence[bytes]) -> None:
         for sender, address in self._targets:
@@ -58,21 +62,20 @@ class OscEncoder:
 
     def __init__(self, rig: Rig, prefix: str = "", articulation: bool = False) -> None:
         self._form, self._prefix, self._articulation = rig.osc, prefix, articulation
-        form, names = rig.osc, rig.names
-        self._names = [name[:1].upper() + name[1:] for name in names] if form.capitalise else names
+        form, self._names = rig.osc, rig.spelt_names
         before = [message(prefix + flag, True) for flag in form.flags]
         before += [message(prefix + form.ready, 1)] if form.ready else []
         numbered = [message(prefix + form.clock, 0.0)] if form.clock else []
         for name in self._names if form.weight else ():
             address = f"{prefix}{form.weight}"
-            named = "{name}" in address
-            numbered.append(message(address.replace("{name}", name), *[name][named:], 0.0))
+            label = () if "{name}" in address else (name,)
+            numbered.append(message(address.replace("{name}", name), *label, 0.0))
         kinds = ("phone", "viseme") if form.events else ()
         self._event_addresses = [osc_types.write_string(f"{prefix}/synface/{k}") for k in kinds]
         self._before, self._numbered = before, [part[:-4] for part in numbered]
         # A bundle is packed in one call: what is constant, a number, what is constant, and so on.
-        constants = [_sized(part)[:-4] for part in numbered] + [b""]
-        constants[0] = b"".join(map(_sized, before)) + constants[0]
+        constants = [sized(part)[:-4] for part in numbered] + [b""]
+        constants[0] = b"".join(map(sized, before)) + constants[0]
         self._layout = struct.Struct(">" + "f".join(f"{len(part)}s" for part in constants))
         self._fields: list[bytes | float] = [field for c in constants for field in (c, 0.0)][:-1]
 
@@ -93,6 +96,10 @@ class OscEncoder:
             return [_bundle(when, after, self._layout.pack(*self._fields))]
         pairs = zip(self._numbered, numbers, strict=True)
         return [*self._before, *(start + struct.pack(">f", n) for start, n in pairs), *after]
+
+    def release(self) -> list[bytes]:
+        """What follows a stream's last frame: the avatar's own animation may have the mouth."""
+        return [message(self._prefix + flag, False) for flag in self._form.flags]
 
     def event(self, event: Event, when: float = IMMEDIATELY) -> list[bytes]:
         numbers = struct.pack(">2f", event.time, event.confidence)
@@ -125,10 +132,10 @@ def _label(name: str) -> bytes:
     return osc_types.write_string(",sff") + osc_types.write_string(name)
 
 
-def _sized(part: bytes) -> bytes:
+def sized(part: bytes) -> bytes:
     return len(part).to_bytes(4, "big") + part
 
 
 def _bundle(when: float, messages: Sequence[bytes], start: bytes = b"") -> bytes:
-    head = _AT_ONCE if when == IMMEDIATELY else _BUNDLE + osc_types.write_date(when)
-    return b"".join([head, start, *map(_sized, messages)]) if messages else head + start
+    head = AT_ONCE if when == IMMEDIATELY else BUNDLE + osc_types.write_date(when)
+    return b"".join([head, start, *map(sized, messages)]) if messages else head + start

@@ -14,9 +14,14 @@ from synface.telephony.switchboard import Switchboard
 
 HANG_UP, UUID, ERROR = 0x00, 0x01, 0xFF
 RATES = (8_000, 12_000, 16_000, 24_000, 32_000, 44_100, 48_000, 96_000, 192_000)
-_AUDIO = {kind: Encoding("pcm16le", rate) for kind, rate in enumerate(RATES, 0x10)}
+AUDIO = {kind: Encoding("pcm16le", rate) for kind, rate in enumerate(RATES, 0x10)}
 _SILENCE = b"\x10\x01\x40" + bytes(320)
 _NUDGE_AFTER = 0.5  # Asterisk ends a call on which neither side has sent anything for 2 s
+_SPEED_CHECK = 6.0  # seconds into a call
+_MISLABELLED = (
+    "sends twice as much as 8 kHz audio has, so its lips are wrong. Asterisk before 20.17, 21.12, "
+    "22.7 and 23.1 calls every rate 8 kHz: dial with c(slin), not c(slin16)"
+)
 _BYTES_A_SECOND = 384_000  # what a message that is not audio counts as
 
 
@@ -64,14 +69,18 @@ async def serve_audiosocket(board: Switchboard, listener: socket.socket) -> Asyn
 async def _converse(
     board: Switchboard, line: Line, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
 ) -> None:
-    why = "hung up"
+    why, began, is_checked = "hung up", clock(), False
     line.on_end = lambda: _hang_up(writer)
     nudger = asyncio.create_task(_keep_open(line, writer))
     try:
         while not line.ended:
             kind, payload = await read_message(reader)
-            if kind in _AUDIO:
-                await feed(line, payload, _AUDIO[kind])
+            if kind in AUDIO:
+                await feed(line, payload, AUDIO[kind])
+                if not is_checked and line.time > _SPEED_CHECK:
+                    is_checked = True
+                    if kind == min(AUDIO) and 1.8 < line.time / (clock() - began) < 2.2:
+                        board.complain("mislabelled", f"call {line.name} {_MISLABELLED}")
             elif kind in (HANG_UP, ERROR):
                 why = "Asterisk reported an error" if kind == ERROR else why
                 break

@@ -29,9 +29,9 @@ class CallUpdate(Update):
 class Call:
     """Payloads in; events and lip frames out.
 
-    `codec` is mulaw, alaw, pcm16le, pcm16be, g722 or opus. `sample_rate` is 8000 unless given; 16000
-    for G.722, and 48000 for Opus. With `audio=True`, each update has as much audio as was fed,
-    `latency_ms` late.
+    `codec` is mulaw, alaw, pcm16le, pcm16be, g722 or opus. `sample_rate` is 8000 unless given;
+    16000 for G.722, and 48000 for Opus. With `audio=True`, each update has as much audio as was
+    fed, `latency_ms` late.
 
     It starts no thread and prints nothing. Feed a call from one thread at a time; different calls
     run in parallel.

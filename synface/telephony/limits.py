@@ -28,12 +28,13 @@ class Limits:
 class Allowance:
     """A token bucket of seconds of audio."""
 
-    def __init__(self, speed: float, now: float) -> None:
-        self._speed, self._left, self._then = speed, _BURST, now
+    def __init__(self, speed: float, now: float, burst: float = _BURST) -> None:
+        self._speed, self._burst, self._left, self._then = speed, burst, burst, now
 
     def wait(self, now: float) -> float:
         """Seconds until the sender is within its rate again; 0 if it is."""
-        self._left, self._then = min(self._left + (now - self._then) * self._speed, _BURST), now
+        self._left = min(self._left + (now - self._then) * self._speed, self._burst)
+        self._then = now
         return max(-self._left / self._speed, 0.0)
 
     def spend(self, seconds: float) -> None:

@@ -100,7 +100,7 @@ class _Session:
         return due
 
 
-class _Reception:
+class RtpReception:
     def __init__(self, board: Switchboard, delay: float, types: Mapping[int, Encoding]) -> None:
         self.board, self._delay, self._types = board, delay, {**PAYLOAD_TYPES, **types}
         self._sessions: dict[tuple[Any, int], _Session] = {}
@@ -168,7 +168,7 @@ async def serve_rtp(
 ) -> AsyncIterator[None]:
     with suppress(OSError):
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-    reception = _Reception(board, delay, types)
+    reception = RtpReception(board, delay, types)
     readers = [asyncio.create_task(_read(listener, reception.receive, board))]
     with socket.socket(listener.family, socket.SOCK_DGRAM) as control:
         with suppress(OSError, OverflowError):  # then only RTCP on the RTP port is heard

@@ -11,9 +11,9 @@ from aiohttp import web
 
 from synface.audio.codecs import Encoding
 from synface.runtime.pacing import clock
+from synface.telephony.gate import Gate
 from synface.telephony.limits import HANDSHAKE_SECONDS, Allowance
 from synface.telephony.line import Line
-from synface.telephony.switchboard import Switchboard
 
 _SECONDS_A_TURN = 0.1
 _MOST_WAITING = 100 if os.name == "nt" else math.inf  # Windows can watch only 512 sockets
@@ -63,18 +63,18 @@ async def serve_http(
 class Lobby:
     """Connections that have not yet started a call. When it is full, the oldest has to go."""
 
-    def __init__(self, board: Switchboard) -> None:
-        self._board = board
+    def __init__(self, gate: Gate) -> None:
+        self._gate = gate
         self._waiting: dict[asyncio.BaseTransport, asyncio.TimerHandle] = {}
 
     def enter(self, transport: asyncio.BaseTransport) -> bool:
         peer = transport.get_extra_info("peername")
-        if not peer or not self._board.admits(peer[0]):
+        if not peer or not self._gate.admits(peer[0]):
             transport.close()
             return False
-        if len(self._waiting) >= min(2 * self._board.limits.calls, _MOST_WAITING):
+        if len(self._waiting) >= min(2 * self._gate.limits.calls, _MOST_WAITING):
             self._expel(next(iter(self._waiting)))
-        patience = min(HANDSHAKE_SECONDS, self._board.limits.idle_seconds)
+        patience = min(HANDSHAKE_SECONDS, self._gate.limits.idle_seconds)
         self._waiting[transport] = asyncio.get_running_loop().call_later(
             patience, self._expel, transport
         )

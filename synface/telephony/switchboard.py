@@ -3,29 +3,30 @@
 import asyncio
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 from synface._support.addresses import show_address
+from synface.api.pipeline import Pipeline
 from synface.lips.tracker import track_together
 from synface.runtime.outlet import Outlet
-from synface.runtime.outputs import Outputs
+from synface.runtime.outputs import OutputOptions, Outputs, open_outputs, require_live
 from synface.runtime.pacing import clock
 from synface.sinks.osc import message
+from synface.telephony.gate import CTRL_C_POLL, Gate
 from synface.telephony.limits import Limits, safe_id
 from synface.telephony.line import REST_AFTER, Line
 from synface.telephony.load import Load
-from synface.telephony.metrics import Metrics
 
 log = logging.getLogger("synface")
 TICK = 0.002
 _HOUSEKEEPING = 0.1
-_COMPLAINT_EVERY = 10.0
 _LEAD_PATIENCE = 0.6  # seconds without audio after which a call that has some takes the lead
 _MOST_DETAILS, _LONGEST_DETAIL = 32, 500
 
 
-class Switchboard:
+class Switchboard(Gate):
     """The lead call, the oldest whose id contains `follow`, uses the plain addresses.
 
     Calls that overlap also use `/call/ID/...`. With `tag_calls` every call uses that alone.
@@ -38,7 +39,8 @@ class Switchboard:
         follow: str = "",
         tag_calls: bool = False,
     ) -> None:
-        self.limits, self.metrics, self.load = limits, Metrics(), Load(clock())
+        super().__init__(limits)
+        self.load = Load(clock())
         self.lines: dict[str, Line] = {}
         self.outputs = outputs
         self._follow, self._tag_calls = follow.lower(), tag_calls
@@ -49,7 +51,6 @@ class Switchboard:
         self._lead: Line | None = None
         self._untagged: Line | None = None  # a call that has been alone so far
         self._busy = asyncio.Event()
-        self._complaints: dict[str, float] = {}
 
     def has_room(self) -> bool:
         """If not, the call that asked is counted as refused."""
@@ -96,17 +97,6 @@ class Switchboard:
             self._lead = None
             self._choose_lead()
 
-    def refuse(self, reason: str, complaint: str = "") -> None:
-        """Count something that was not taken. A flood cannot fill the log."""
-        self.metrics.dropped.labels(reason).inc()
-        if complaint:
-            self._complain(reason, complaint)
-
-    def admits(self, host: str) -> bool:
-        if not (allowed := self.limits.allows(host)):
-            self.refuse("not_allowed", f"ignored {host}, which is not in --allow")
-        return allowed
-
     async def run(self) -> None:
         """Drive every call's timers until cancelled, then leave them all at rest."""
         checked = 0.0
@@ -114,14 +104,13 @@ class Switchboard:
             while True:
                 if not self.lines:
                     self._busy.clear()
-                    with suppress(TimeoutError):  # Windows sees Ctrl-C only when the loop wakes
-                        await asyncio.wait_for(self._busy.wait(), 0.2)
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(self._busy.wait(), CTRL_C_POLL)
                     self.load = Load(clock())
                 await asyncio.sleep(TICK)
-                self._tick(now := clock())
-                if (
-                    is_overloaded := self.load.tick(now, len(self.lines))
-                ) or now > checked + _HOUSEKEEPING:
+                self.tick(now := clock())
+                is_overloaded = self.load.tick(now, len(self.lines))
+                if is_overloaded or now > checked + _HOUSEKEEPING:
                     checked = now
                     self._keep_house(now, is_overloaded)
         finally:
@@ -130,7 +119,7 @@ class Switchboard:
 
     def _keep_house(self, now: float, is_overloaded: bool) -> None:
         if is_overloaded:
-            self._complain(
+            self.complain(
                 "overload",
                 f"overloaded: only {self.load.capacity} of {len(self.lines)} calls get lips",
             )
@@ -149,7 +138,7 @@ class Switchboard:
                 lead.outlet.encoders = [e for e in lead.outlet.encoders if e is not self._plain]
                 self._crown(heir)
 
-    def _tick(self, now: float) -> None:
+    def tick(self, now: float) -> None:
         """Recognise all calls' audio in one batch. One call's trouble must not end the others."""
         sounding: list[Line] = []
         pushes = []
@@ -211,11 +200,15 @@ class Switchboard:
         for pair in line.details.items() if self._announce else ():
             self.outputs.osc.send([message("/synface/call-detail", line.name, *pair)])
 
-    def _complain(self, reason: str, complaint: str) -> None:
-        if clock() >= self._complaints.get(reason, 0):
-            self._complaints[reason] = clock() + _COMPLAINT_EVERY
-            log.warning("%s", complaint)
-
     def _tell(self, line: Line, what: str) -> None:
         if self._announce:
             self.outputs.osc.send([message("/synface/call", line.name, what)])
+
+
+@contextmanager
+def open_switchboard(
+    pipeline: Pipeline, limits: Limits, options: OutputOptions, follow: str, tag_calls: bool
+) -> Iterator[Switchboard]:
+    require_live(pipeline)
+    with open_outputs(replace(options, admits=limits.allows), pipeline) as outputs:
+        yield Switchboard(outputs, limits, follow, tag_calls)

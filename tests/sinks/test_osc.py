@@ -149,3 +149,24 @@ def test_addresses_as_people_type_them(text, address):
 def test_wrong_addresses_are_refused(text):
     with pytest.raises(synface.SynfaceError, match=r"address|port"):
         parse_address(text, 7)
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("--live-link-subject me", "without --live-link"),
+        ("--rig vrchat --time-tags", "--time-tags"),
+    ],
+)
+def test_an_option_with_no_effect_draws_a_warning(command, clip, receiver, caplog, options, said):
+    assert command("play", clip, "--osc", receiver.target, *options.split())[0] == 0
+    assert said in caplog.text
+
+
+@pytest.mark.parametrize(("rig", "prefix"), [("vrchat-face", "v2"), ("vrchat-ft", "FT/v2")])
+def test_vrchat_is_released_at_the_end(command, clip, receiver, rig, prefix):
+    assert command("play", clip, "--osc", receiver.target, "--rig", rig)[0] == 0
+    wait_for(lambda: receiver.messages()[-1].values == [False], "the release")
+    flags = [m.values[0] for m in receiver.messages("/avatar/parameters/LipTrackingActive")]
+    assert all(flags[:-1]) and len(flags) > 20
+    assert max(m.values[0] for m in receiver.messages(f"/avatar/parameters/{prefix}/JawOpen")) > 0.2

@@ -13,11 +13,9 @@ from playwright.sync_api import expect
 from synface._support.bundled import DEMO
 from synface.lips.frames import Frame
 from synface.sinks.preview import Preview
-from tools.browser import chromium
 from tools.harness import SYNFACE, Process, free_port, wait_for
 from tools.make_pictures import shape_pictures
 
-expect.set_options(timeout=60_000)
 # Notes how long after the frames of its time each block of sound is to be heard.
 SPY = """
 window.heard = []; window.seen = []; const blocks = [];
@@ -37,18 +35,6 @@ AudioBufferSourceNode.prototype.start = function (when) {
   start.call(this, when);
 };
 """
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
-
-
-@pytest.fixture
-def page(browser):
-    with browser.new_context(viewport={"width": 640, "height": 480}) as context:
-        yield context.new_page()
 
 
 @pytest.fixture
@@ -87,7 +73,7 @@ def test_the_face_alone_is_on_a_transparent_background(page, preview):
     page.goto(preview.url + "face")
     page.wait_for_selector("svg")
     image = Image.open(io.BytesIO(page.screenshot(omit_background=True)))
-    assert [image.getpixel(point)[3] for point in ((5, 5), (630, 470), (320, 240))] == [0, 0, 255]
+    assert [image.getpixel(point)[3] for point in ((5, 5), (890, 630), (450, 320))] == [0, 0, 255]
 
 
 def test_all_fifteen_shapes_differ(page, preview):
@@ -103,7 +89,7 @@ def test_all_fifteen_shapes_differ(page, preview):
 def test_a_calls_name_stays_text(page, preview):
     page.goto(preview.url)
     wait_for(lambda: preview.viewers, "the page")
-    preview.frame(Frame(0, {}, [0] * 6, -30), 0.05, "<b id=x>hi</b>")
+    preview.frame(Frame(0, {}, [0] * 6, (0, 0), -30), 0.05, "<b id=x>hi</b>")
     expect(page.locator("#call")).to_have_text("Call <b id=x>hi</b>")
     assert page.locator("#x").count() == 0
 

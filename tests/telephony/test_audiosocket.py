@@ -1,4 +1,5 @@
 import socket
+import struct
 import time
 from contextlib import ExitStack, suppress
 
@@ -160,3 +161,26 @@ def test_the_allow_list(receiver, protocol):
     with Server(protocol, "--osc", receiver.target, "--allow", "127.0.0.2") as server:
         assert until_closed(socket.create_connection(server.address, timeout=60)) == b""
         server.expect("not in --allow")
+
+
+def test_wide_audio_that_is_labelled_narrow_draws_advice(receiver):
+    with Server("audiosocket", "--osc", receiver.target) as server:
+        (line, _), start = dial(server.address, 1), time.monotonic()
+        server.expect("started")
+        with line:
+            for n in range(175):
+                time.sleep(max(start + 0.02 * n - time.monotonic(), 0))
+                line.sendall(audiosocket_message(0x10, bytes(640)))
+            server.expect(r"dial with c\(slin\)")
+
+
+@pytest.mark.parametrize("protocol", ["audiosocket", "twilio", "websocket"])
+def test_a_reset_connection_does_not_stop_the_listening(protocol):
+    with Server(protocol) as server:
+        for _ in range(20):
+            with socket.create_connection(server.address) as rude:
+                rude.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        with socket.create_connection(server.address, timeout=60) as polite:
+            polite.sendall(b"\0\0\0" if protocol == "audiosocket" else b"GET / HTTP/1.0\r\n\r\n")
+            assert polite.recv(3) in (b"\0\0\0", b"HTT")
+        assert server.stop() == 0 and "Traceback" not in server.text

@@ -3,6 +3,7 @@ import sys
 import threading
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 from hypothesis import given
@@ -101,3 +102,18 @@ def test_the_example(mulaw, wanted):
     lines = [line.split() for line in out.decode().splitlines()]
     assert [(float(line[0]), line[2]) for line in lines if len(line) == 3] == wanted
     assert lines[-1][2:] == ["jawOpen", "0.00"]
+
+
+def test_opus_one_packet_at_a_time_with_concealment(recognizer, speech, tmp_path):
+    ffmpeg("-i", DEMO, "-c:a", "libopus", "-b:a", "24k", path := tmp_path / "call.opus")
+    with av.open(path) as container:
+        packets = [bytes(packet) for packet in container.demux() if packet.size]
+    wanted = changes(hear(recognizer, speech))
+    for every, least in ((10**6, 0.85), (15, 0.78)):
+        call, events = Call(recognizer, "opus"), []
+        for number, packet in enumerate(packets, 1):
+            events += (call.feed(packet) if number % every else call.gap(0.02)).events
+        assert agreement(wanted, changes(events), 0.0065) > least
+        assert call.close().frames[-1].time == pytest.approx(0.02 * len(packets), abs=0.04)
+    with pytest.raises(synface.SynfaceError, match="Opus"):
+        Call(recognizer, "opus").feed(b"\x03\xff")

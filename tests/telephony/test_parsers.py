@@ -14,9 +14,11 @@ from hypothesis import strategies as st
 from synface.telephony.audiosocket import read_message
 from synface.telephony.jitter import JitterBuffer
 from synface.telephony.limits import safe_id
+from synface.telephony.rtcp import parse_rtcp
 from synface.telephony.rtp import PAYLOAD_TYPES, parse_packet
 from synface.telephony.twilio import Media, Start, is_signed, parse_message
-from tools.senders import audiosocket_message
+from tools.fuzz import fuzz_servers
+from tools.senders import audiosocket_message, rtcp_bye
 
 fuzz = settings(max_examples=300)
 
@@ -41,6 +43,7 @@ def test_rtp_headers_are_skipped(sources, extension, padding, payload, kind):
         8,
         9,
         payload,
+        kind > 127,
     )
 
 
@@ -49,6 +52,17 @@ def test_rtp_headers_are_skipped(sources, extension, padding, payload, kind):
 def test_any_datagram_is_parsed_or_refused(first, rest):
     packet = parse_packet(bytes([first]) + rest)
     assert packet is None or (first >> 6 == 2 and packet.payload in rest[11:])
+
+
+@fuzz
+@given(st.integers(0, 2**32 - 1), st.binary(max_size=40), st.integers(0, 16))
+def test_rtcp_is_read_as_far_as_it_is_whole(ssrc, rest, length):
+    assert parse_rtcp(rtcp_bye(ssrc) + rest).leaving[0] == ssrc
+    assert parse_rtcp(rtcp_bye(ssrc)[:length]) in (None, (ssrc, (ssrc,) * (length == 16)))
+
+
+def test_mutated_traffic_breaks_nothing():
+    assert fuzz_servers(seed=0, rounds=1500) > 300
 
 
 @fuzz

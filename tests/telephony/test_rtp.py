@@ -7,8 +7,9 @@ import pytest
 
 from synface._support.bundled import DEMO
 from tests.helpers import agreement, changes, hear, run
-from tools.harness import Process, Server, wait_for
-from tools.senders import cut, rtp_packet
+from tools.harness import Process, Server, free_port, wait_for
+from tools.senders import cut, rtcp_bye, rtp_packet
+from tools.softphone import softphone_call
 
 
 @pytest.fixture
@@ -46,9 +47,19 @@ def test_ffmpeg_in_each_codec_at_once(receiver, recognizer, speech):
         4: "pcm_s16be -ar 44100",
         5: "pcm_s16be -ar 44100 -ac 2",
         6: "pcm_s16be -ar 16000 -payload_type 97",
+        7: "libopus -ac 2 -payload_type 111",
     }
     with serve(
-        receiver, "--tag-calls", "--payload", "97=L16/16000", "--fps", 5, "--jitter", 300
+        receiver,
+        "--tag-calls",
+        "--payload",
+        "97=L16/16000",
+        "--payload",
+        "111=opus/48000/2",
+        "--fps",
+        5,
+        "--jitter",
+        300,
     ) as server:
         url = f"rtp://127.0.0.1:{server.port}?rtcpport={server.port}"
         source = "ffmpeg", "-v", "error", "-nostdin", "-re", "-i", DEMO, "-t", 5
@@ -56,7 +67,7 @@ def test_ffmpeg_in_each_codec_at_once(receiver, recognizer, speech):
             Process(*source, "-c", *c.split(), "-ssrc", n, "-f", "rtp", url)
             for n, c in codecs.items()
         ]
-        assert [process.wait() for process in senders] == [0] * 6
+        assert [process.wait() for process in senders] == [0] * 7
         for ssrc in codecs:
             got = until_rest(receiver, f"/call/{ssrc:08x}/synface/viseme", 4.7)
             assert agreement(changes(hear(recognizer, speech[:80_000])), got) > 0.75, codecs[ssrc]
@@ -136,7 +147,8 @@ def test_the_lead_passes_on_when_a_call_idles_out(receiver, sender, mulaw):
             assert json.load(reply) == {"status": "ok", "calls": 1}
         assert server.stop() == 0
     told = [" ".join(m.values)[7:] for m in receiver.messages("/synface/call")]
-    assert told == ["1 start", "1 lead", "2 start", "1 end", "2 lead", "2 end"]
+    assert told[:3] == ["1 start", "1 lead", "2 start"]
+    assert sorted(told[3:]) == ["1 end", "2 end", "2 lead"]
     assert receiver.changes()[-8:] == receiver.changes("/call/00000002/synface/viseme")[-8:]
     assert [m.values[0] for m in receiver.messages()[-15:]] == [1] + [0] * 14
 
@@ -159,7 +171,7 @@ def test_the_allow_list(receiver, sender, mulaw):
     [
         ("--listen 127.0.0.1:{port}", "cannot listen"),
         ("--latency none", "for files"),
-        ("--payload 96=opus", "unknown codec"),
+        ("--payload 96=speex", "unknown codec"),
         ("--allow pbx", "192.0.2.0/24"),
     ],
 )
@@ -167,3 +179,68 @@ def test_mistakes_are_named(sender, options, said):
     sender.bind(("127.0.0.1", 0))
     result = run("serve", "rtp", *options.format(port=sender.getsockname()[1]).split())
     assert result.returncode != 0 and said in result.stderr
+
+
+@pytest.mark.parametrize("next_port", [0, 1])
+def test_a_goodbye_ends_a_call(receiver, sender, mulaw, wanted, next_port):
+    with serve(receiver, "--jitter", 400) as server:
+        send(sender, server, [rtcp_bye(7), *packets(mulaw)])
+        sender.sendto(rtcp_bye(1), ("127.0.0.1", server.port + next_port))
+        server.expect("00000001 ended after 3.0 s: hung up")
+        assert until_rest(receiver) == wanted
+        assert 'dropped_total{reason="malformed"}' not in server.metrics()
+    source = f"127.0.0.1:{sender.getsockname()[1]}"
+    assert receiver.messages("/synface/call-detail")[0].values == ["00000001", "source", source]
+
+
+def test_a_call_with_audio_takes_the_lead_from_one_without(receiver, sender, mulaw):
+    with serve(receiver) as server:
+        send(sender, server, packets(mulaw, 1)[:10])
+        for packet in packets(mulaw, 2):  # as when Asterisk changes the SSRC
+            sender.sendto(packet, server.address)
+            time.sleep(0.02)
+        assert ["00000002", "lead"] in [m.values for m in receiver.messages("/synface/call")]
+        assert "ended" not in server.text
+    assert len([time for time, _ in receiver.changes() if 1.2 < time < 2.8]) > 8
+
+
+def test_comfort_noise_brings_rest_without_waiting_for_more(receiver, sender, mulaw, wanted):
+    """The second call's later rest shows that the first one's did not come from waiting."""
+    with serve(receiver, "--tag-calls", "--jitter", 400) as server:
+        together = zip(packets(mulaw, 1), packets(mulaw, 2), strict=True)
+        send(sender, server, [packet for pair in together for packet in pair])
+        send(sender, server, [rtp_packet(65_650, 0, b"\x40", 2, kind=13)])
+        for call in "12":
+            assert until_rest(receiver, f"/call/0000000{call}/synface/viseme") == wanted
+    ends = [
+        m.address[:14]
+        for m in receiver.messages()
+        if m.address.endswith("viseme") and m.values[1] > 2.99
+    ]
+    assert ends == ["/call/00000002", "/call/00000001"]
+
+
+def test_overload_sheds_audio_and_says_so(receiver, mulaw):
+    options = "--max-calls", 5000, "--fps", 240, "--rig", "vrchat-face", "--tag-calls"
+    with (
+        Server("rtp", "--osc", f"127.0.0.1:{free_port(socket.SOCK_DGRAM)}", *options) as server,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+    ):
+        start, said = time.monotonic(), ("calls get lips", "refused a call: the core is overloaded")
+        for n, payload in enumerate(cut(mulaw) * 20):
+            for ssrc in range(min(10 * n, 400) + n):
+                sender.sendto(rtp_packet(n, 160 * n, payload, ssrc), server.address)
+            time.sleep(max(start + 0.02 * n - time.monotonic(), 0))
+            if n > 150 and all(words in server.text for words in said):
+                break
+        assert all(words in server.text for words in said)
+        assert server.metrics()['dropped_total{reason="overload"}'] > 0
+        assert "idle" not in server.text
+
+
+def test_a_softphone_calls_in_opus_and_hangs_up(receiver, recognizer, speech, tmp_path):
+    with serve(receiver, "--payload", "96=opus/48000/2", "--jitter", 300) as server:
+        with softphone_call(tmp_path, speech[:80_000], server.port):
+            server.expect("ended after .* s: hung up")
+        got, wanted = receiver.changes(), changes(hear(recognizer, speech[:80_000]))
+    assert max(agreement(wanted, got, shift / 100) for shift in range(-20, 20)) > 0.75

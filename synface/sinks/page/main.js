@@ -1,6 +1,9 @@
 import { REST, createFace } from "./face.js";
+import { createMouths } from "./mouths.js";
+import { createSliders } from "./sliders.js";
 import { createSound } from "./sound.js";
 import { createStrip } from "./strip.js";
+import { createVoice } from "./voice.js";
 
 const RETRY_MS = 700;
 const READOUT_MS = 200;
@@ -9,23 +12,51 @@ const BLINK_MS = 170;
 const $ = (id) => document.getElementById(id);
 const full = location.pathname !== "/face";
 document.body.classList.toggle("full", full);
-const face = await createFace($("stage"));
+const query = location.search; // the call to follow, and the token
+const wanted = new URLSearchParams(query).get("call");
+const sliders = createSliders($("sliders"), query);
 const strip = createStrip($("strip"));
 const sound = createSound($("sound"));
 const still = matchMedia("(prefers-reduced-motion: reduce)");
 
 let latest = { time: 0, pose: REST, level: -100, delay: null, call: "" };
 let contact = null; // a closure that no paint has shown yet
-let drawn = REST, readAt = 0, blinkAt = 2500;
+let drawn = null, readAt = 0, blinkAt = 2500;
+let face, setup, voice, heardAt = -Infinity;
 
-function connect() {
-  const socket = new WebSocket(`ws://${location.host}/stream`);
+// synface may have been started again, with other options.
+async function prepare() {
+  const reply = await fetch(`setup${query}`);
+  if (!reply.ok) throw new RangeError(await reply.text());
+  setup = await reply.json();
+  const stage = document.createElement("div");
+  face = await (setup.mouths.length ? createMouths(stage, setup.mouths, query) : createFace(stage));
+  $("stage").replaceChildren(...stage.children);
+  drawn = null;
+  $("zoom").hidden = setup.mouths.length > 0;
+  zoom($("zoom").getAttribute("aria-pressed") === "true" && !$("zoom").hidden);
+  sliders.set(wanted ? null : setup.sliders); // they would move every call's lips
+  $("voice").hidden = !setup.takesVoice;
+  if (setup.takesVoice && !voice) {
+    voice = { microphone: $("microphone"), file: $("file"), note: $("note") };
+    createVoice(voice, query, setup.latency);
+  }
+}
+
+async function connect() {
+  try {
+    await prepare();
+  } catch (error) {
+    if (error instanceof RangeError) showState(`Refused: ${error.message}`, false);
+    return setTimeout(connect, RETRY_MS);
+  }
+  const socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/stream${query}`);
   socket.binaryType = "arraybuffer";
   socket.onopen = () => showState("Connected", true);
   socket.onmessage = ({ data }) => (typeof data === "string" ? receive(JSON.parse(data)) : sound.block(data));
   socket.onclose = () => {
     showState("synface is not running; waiting for it…", false);
-    latest = { ...latest, pose: REST, level: -100, delay: null, call: "" };
+    latest = { ...latest, pose: REST, mouth: null, level: -100, delay: null, call: "" };
     $("viseme").textContent = "sil";
     sound.reset();
     setTimeout(connect, RETRY_MS);
@@ -40,7 +71,8 @@ function showState(text, live) {
 function receive(message) {
   if (message.pose) {
     latest = message;
-    if (message.pose.closure === 1 && !document.hidden) contact = message.pose;
+    heardAt = performance.now();
+    if (message.pose.closure === 1 && !document.hidden) contact = message;
     sound.frame(message.time);
   } else {
     strip.add(message);
@@ -49,9 +81,11 @@ function receive(message) {
 }
 
 function paint(now) {
-  const pose = contact ?? latest.pose;
+  requestAnimationFrame(paint);
+  if (!face) return;
+  const { pose, mouth } = contact ?? latest;
   contact = null;
-  if (pose !== drawn) face.draw((drawn = pose));
+  if (pose !== drawn) face.draw((drawn = pose), mouth ?? setup.restingMouth);
   if (now > blinkAt && !still.matches) {
     const through = Math.min((now - blinkAt) / BLINK_MS, 1);
     face.blink(Math.sin(Math.PI * through));
@@ -64,17 +98,19 @@ function paint(now) {
       readAt = now + READOUT_MS;
       $("level").textContent = latest.level > -99 ? `${latest.level} dB` : "–";
       $("delay").textContent = latest.delay === null ? "–" : `${Math.round(1000 * latest.delay)} ms`;
-      $("call").textContent = latest.call && `Call ${latest.call}`;
+      const absent = wanted && now - heardAt > 2000;
+      $("call").textContent = absent ? `Waiting for call ${wanted}` : latest.call && `Call ${latest.call}`;
     }
   }
-  requestAnimationFrame(paint);
 }
 
-$("zoom").addEventListener("click", ({ target }) => {
-  const close = target.getAttribute("aria-pressed") !== "true";
-  target.setAttribute("aria-pressed", close);
+function zoom(close) {
+  $("zoom").setAttribute("aria-pressed", close);
   $("stage").classList.toggle("close", close);
-  face.view(close ? "lips" : "face");
-});
+  face?.view(close ? "lips" : "face");
+}
+
+$("zoom").addEventListener("click", ({ target }) => zoom(target.getAttribute("aria-pressed") !== "true"));
+$("alone").search = query;
 connect();
 requestAnimationFrame(paint);

@@ -1,0 +1,25 @@
+# The parameters of the widely used VRCFaceTracking templates (Unified Expressions), under FT/v2.
+version: 1
+weights:
+  JawOpen: {jawbone: 0.65}
+  MouthClosed: {jawbone*closure: 0.65}
+  LipFunnel: {rounding*opening: 1.1, CH: 0.25}
+  LipPucker: {rounding: 0.9, rounding*opening: -0.7}
+  LipSuckLower: {lip_to_teeth: 0.7, closure: 0.2}
+  LipSuckUpper: {closure: 0.2}
+  MouthUpperUpLeft: &upper {lip_to_teeth: 0.35, spread*opening: 0.4, parting: 1.2, CH: 0.1}
+  MouthUpperUpRight: *upper
+  MouthLowerDown: {opening: 0.3, parting: 2.2, lip_to_teeth: -0.1}
+  MouthStretchLeft: {spread: 0.4}
+  MouthStretchRight: {spread: 0.4}
+  SmileFrownLeft: {spread: 0.3}
+  SmileFrownRight: {spread: 0.3}
+  MouthPress: {closure: 0.45}
+  TongueOut: {TH*tongue: 0.6}
+osc:
+  port: 9000
+  events: false
+  bundle: false
+  clock: none
+  weight: /avatar/parameters/FT/v2/{name}
+  flags: [/avatar/parameters/LipTrackingActive]

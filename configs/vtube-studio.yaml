@@ -1,0 +1,21 @@
+# The tracking inputs that synface drives in VTube Studio, written as a rig. It makes those that
+# start with Synface itself. A model listens to some, chosen in its own settings.
+version: 1
+weights:
+  MouthOpen: &open {opening: 1.25}
+  VoiceVolumePlusMouthOpen: *open
+  MouthSmile: &smile {one: 0.5, spread: 0.45, rounding: -0.5}
+  VoiceFrequencyPlusMouthSmile: *smile
+  VoiceA: {aa: 1, kk: 0.25, nn: 0.15, TH: 0.2, DD: 0.1}
+  VoiceI: {ih: 1, SS: 0.5, CH: 0.25, DD: 0.25, nn: 0.15, kk: 0.1, TH: 0.15, FF: 0.15}
+  VoiceU: {ou: 1, RR: 0.45, CH: 0.45}
+  VoiceE: {E: 1}
+  VoiceO: {oh: 1, RR: 0.1}
+  VoiceSilence: {sil: 1}
+  SynfaceJawOpen: {jawbone: 1}
+  SynfacePress: {closure: 1}
+  SynfaceFunnel: {rounding*opening: 2, CH: 0.4}
+  SynfacePucker: {rounding: 1, rounding*opening: -0.7}
+  SynfaceWide: {spread: 1}
+  SynfaceLipToTeeth: {lip_to_teeth: 1}
+  SynfaceTongue: {tongue: 1}

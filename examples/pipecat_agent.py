@@ -1,0 +1,62 @@
+"""A Pipecat agent with lips. It needs no key: eSpeak NG greets each client that connects.
+
+    pip install ".[pipecat]" "pipecat-ai[websocket]"
+    python examples/pipecat_agent.py 8770
+
+In your own agent, put `LipSync(...)` after the TTS service and change nothing else. In the browser,
+with Pipecat's client and synface.js:
+
+    const lips = follow((weights) => avatar.set(weights));
+    client.on(RTVIEvent.ServerMessage, lips.receive);
+"""
+
+import asyncio
+import sys
+from collections.abc import AsyncGenerator
+
+from pipecat.frames.frames import Frame, TTSAudioRawFrame, TTSSpeakFrame
+from pipecat.pipeline.pipeline import Pipeline
+from pipecat.pipeline.worker import PipelineParams, PipelineWorker
+from pipecat.serializers.protobuf import ProtobufFrameSerializer
+from pipecat.services.settings import TTSSettings
+from pipecat.services.tts_service import TTSService
+from pipecat.transports.websocket import server
+from pipecat.workers.runner import WorkerRunner
+
+from synface.integrations.pipecat import LipSync
+
+RATE, WAV_HEADER = 22_050, 44
+
+
+class Espeak(TTSService):
+    async def run_tts(self, text: str, context_id: str) -> AsyncGenerator[Frame, None]:
+        program = await asyncio.create_subprocess_exec(
+            "espeak-ng", "--stdout", "--", text, stdout=asyncio.subprocess.PIPE
+        )
+        wav, _ = await program.communicate()
+        yield TTSAudioRawFrame(wav[WAV_HEADER:], RATE, 1, context_id=context_id)
+
+
+async def main(port: int) -> None:
+    settings = server.SingleClientWebsocketServerParams(
+        audio_out_enabled=True, serializer=ProtobufFrameSerializer()
+    )
+    transport = server.SingleClientWebsocketServerTransport(settings, "127.0.0.1", port)
+    voice = TTSSettings(model=None, voice=None, language=None)
+    tts = Espeak(push_start_frame=True, push_stop_frames=True, settings=voice)
+    worker = PipelineWorker(
+        Pipeline([transport.input(), tts, LipSync(rig="arkit", fps=30), transport.output()]),
+        params=PipelineParams(audio_out_sample_rate=RATE),
+    )
+
+    @transport.event_handler("on_client_connected")
+    async def greet(*_: object) -> None:
+        await worker.queue_frame(TTSSpeakFrame("Welcome. My lips move before you hear me."))
+
+    runner = WorkerRunner()
+    await runner.add_workers(worker)
+    await runner.run()
+
+
+if __name__ == "__main__":
+    asyncio.run(main(int(sys.argv[1]) if sys.argv[1:] else 8770))

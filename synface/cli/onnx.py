@@ -1,0 +1,24 @@
+"""`synface onnx`."""
+
+import argparse
+from pathlib import Path
+
+from synface.cli.options import number, require
+from synface.recognition.model import BUNDLED_MODEL, load_model
+from synface.recognition.settings import DEFAULT_LATENCY_MS
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="such as synface.onnx")
+    add("--model", type=Path, metavar="FILE", help="default: the bundled model")
+    add("--latency", type=number(float, 10, 300), default=DEFAULT_LATENCY_MS, metavar="MS",
+        help="10 to 300; at 50, the default, the output is of the frame four back")  # fmt: skip
+
+
+def run(args: argparse.Namespace) -> None:
+    require("onnx", "onnx")
+    from synface.integrations.onnx import write_onnx
+
+    size = write_onnx(load_model(args.model or BUNDLED_MODEL), args.latency, args.output)
+    print(f"wrote {args.output}; its state has {size} values")

@@ -1,0 +1,119 @@
+"""An agent's speech, held back just long enough for its lips to go first."""
+
+import asyncio
+import itertools
+import math
+import threading
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from synface._support import schema
+from synface.api.configuration import Fps
+from synface.api.recognizer import Recognizer
+from synface.errors import SynfaceError
+from synface.lips.frames import Update, extend
+from synface.lips.rigs import load_rig
+from synface.lips.stream import LipStream
+from synface.sinks.messages import LipMessage, lips_message
+from synface.timebase import SAMPLE_RATE
+
+STEP = 0.04  # seconds. Sound is given out in whole steps, since Pipecat sends nothing smaller.
+_MOST_STEPS = 5  # after one message
+_LEAD = 0.08  # seconds by which a frame goes before its sound, at least
+_STALLED, _RUNNING_DRY = 0.25, 0.1  # seconds
+
+
+class SpokenPiece(NamedTuple):
+    """Send the message, and then the audio."""
+
+    message: LipMessage
+    start: float  # of the audio, in the utterance
+    audio: bytes
+
+
+class Utterance:
+    """Its times start at 0. Recognition runs in a thread, so the event loop goes on."""
+
+    def __init__(self, number: int, lips: LipStream, rate: int, channels: int) -> None:
+        self.number, self.rate, self.channels = number, rate, channels
+        self._lips, self._known = lips, Update()
+        self._held, self._given = bytearray(), 0  # int16 audio, and the samples before it
+        self._ready = 0.0  # the time of the newest frame
+
+    @property
+    def given(self) -> float:
+        """Seconds of audio that have been given out."""
+        return self._given / self.rate
+
+    async def push(self, audio: bytes) -> list[SpokenPiece]:
+        size = 2 * self.channels
+        part = len(self._held) % size
+        self._held += audio
+        fresh = bytes(self._held[len(self._held) - len(audio) - part :])
+        samples = np.frombuffer(fresh, "<i2", len(fresh) // size * self.channels)
+        update = await asyncio.to_thread(self._lips.push, samples.reshape(-1, self.channels))
+        extend(self._known, update)
+        self._ready = update.frames[-1].time if update.frames else self._ready
+        return self._give(round(math.floor((self._ready - _LEAD) / STEP) * STEP * self.rate))
+
+    async def flush(self) -> list[SpokenPiece]:
+        """All that is held, with the mouth ending at rest. More audio may still follow."""
+        extend(self._known, await asyncio.to_thread(self._lips.flush))
+        return self._give(self._given + len(self._held) // (2 * self.channels), is_all=True)
+
+    def _give(self, until: int, is_all: bool = False) -> list[SpokenPiece]:
+        pieces, known = [], self._known
+        while (start := self._given) < until:
+            steps = math.floor(start / self.rate / STEP + 1e-6) + _MOST_STEPS
+            self._given = min(until, round(steps * STEP * self.rate))
+            reach = math.inf if is_all and self._given == until else self.given + _LEAD
+            frames = sum(frame.time <= reach for frame in known.frames)
+            events = sum(event.time <= reach for event in known.events)
+            message = lips_message(known.frames[:frames], known.events[:events])
+            for frame in message["frames"]:  # a data channel is narrow
+                frame["weights"] = {name: round(w, 3) for name, w in frame["weights"].items()}
+            size = (self._given - start) * 2 * self.channels
+            audio = bytes(self._held[:size])
+            pieces.append(
+                SpokenPiece(message | {"utterance": self.number}, start / self.rate, audio)
+            )
+            del known.frames[:frames], known.events[:events], self._held[:size]
+        return pieces
+
+
+class Voice:
+    """Makes an agent's utterances. Mistakes in the options show at once; the model loads later."""
+
+    def __init__(
+        self, recognizer: Recognizer | None, rig: str | Path | None, fps: float | None
+    ) -> None:
+        if rig is not None:
+            load_rig(rig)
+        if recognizer and recognizer.latency_ms is None:
+            raise SynfaceError("an agent needs a recognizer with a fixed latency_ms")
+        self._recognizer, self._rig, self._fps = (
+            recognizer,
+            rig,
+            schema.convert(Fps | None, fps, "fps"),
+        )
+        self._numbers, self._loading = itertools.count(1), threading.Lock()
+
+    async def load(self) -> None:
+        await asyncio.to_thread(self._stream, SAMPLE_RATE)
+
+    async def begin(self, rate: int, channels: int) -> Utterance:
+        lips = await asyncio.to_thread(self._stream, rate)
+        return Utterance(next(self._numbers), lips, rate, channels)
+
+    def _stream(self, rate: int) -> LipStream:
+        with self._loading:
+            self._recognizer = self._recognizer or Recognizer()
+            lips = self._recognizer.lips(rate, rig=self._rig, fps=self._fps)
+        return lips
+
+
+def patience(seconds_queued: float) -> float:
+    """How long to wait for more audio before the held rest must go: a synthesiser may stall."""
+    return max(_STALLED, seconds_queued - _RUNNING_DRY)

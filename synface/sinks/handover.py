@@ -1,0 +1,43 @@
+"""Handing lips to a program that has a camera, and a frame rate, of its own."""
+
+import math
+
+from synface.lips import pose
+from synface.lips.frames import Frame, mouth_of
+
+_AT_REST = 0.9  # of the `sil` viseme
+_HOLD = 0.2  # seconds: the camera's mouth must not flash up between two words
+_FADE = 0.3  # seconds: a smile that came back faster would look like a twitch
+
+
+class SpeechShare:
+    """1 from the first frame of speech, which may be a closure, and falling to 0 in silence."""
+
+    def __init__(self) -> None:
+        self._spoke = -math.inf
+
+    def note(self, frame: Frame, now: float) -> None:
+        if mouth_of(frame)[0][pose.SIL] < _AT_REST:
+            self._spoke = now
+
+    def at(self, now: float) -> float:
+        return min(max(1 - (now - self._spoke - _HOLD) / _FADE, 0.0), 1.0)
+
+
+class LatestFrame:
+    """For a receiver that takes fewer frames than there are. No closure passes it unseen."""
+
+    def __init__(self, rest: Frame) -> None:
+        self._newest = rest
+        self._closure: Frame | None = None
+
+    def put(self, frame: Frame) -> None:
+        self._newest = frame
+        if mouth_of(frame)[0][pose.CLOSURE] == 1:
+            self._closure = frame
+        elif self._closure and not 0 <= frame.time - self._closure.time < _HOLD:
+            self._closure = None
+
+    def take(self) -> Frame:
+        frame, self._closure = self._closure or self._newest, None
+        return frame

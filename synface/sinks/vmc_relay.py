@@ -1,0 +1,171 @@
+"""A face tracker's VMC stream, passed on with the mouth replaced while there is speech."""
+
+import math
+import re
+import socket
+import struct
+import threading
+from collections.abc import Iterator
+from time import perf_counter as clock
+from typing import Any
+
+from pythonosc.osc_message import OscMessage, ParseError
+
+from synface._support.addresses import is_local, parse_address, resolve, show_address
+from synface._support.text import reason
+from synface.errors import SynfaceError
+from synface.lips.animator import Animator
+from synface.lips.frames import Frame
+from synface.sinks.handover import LatestFrame, SpeechShare
+from synface.sinks.osc import AT_ONCE, BUNDLE, OscSender, message, sized
+
+PORT, AVATAR_PORT = 39540, 39539
+_VALUE = "/VMC/Ext/Blend/Val"
+_VALUE_START, _APPLY = message(_VALUE)[:-4], message("/VMC/Ext/Blend/Apply")
+_TRACKER_GONE = 0.2  # seconds
+_MOST_NAMES, _DEEPEST = 200, 8
+# What a camera's speech is made of, in any rig. It gives way even where ours has no such shape.
+_SPEECH = re.compile(
+    r"[aiueo]|aa|ih|ou|ee|oh|sil|ch|dd|ff|kk|nn|pp|rr|ss|th|jawopen|jawforward|tongueout"
+    r"|mouth(close|funnel|pucker|roll|shrug|press|stretch|lowerdown|upperup)\w{0,6}"
+)
+
+
+class VmcRelay:
+    """The tracker's `Apply` sets the pace. Without one, the lips' own frames do."""
+
+    def __init__(self, listen: str, sender: OscSender, animator: Animator) -> None:
+        self._socket, self._sender = _listen(listen, sender), sender
+        self._names = animator.rig.spelt_names
+        self._own = {name.lower(): number for number, name in enumerate(self._names)}
+        self._rest = animator.rest(0)
+        self._latest, self._share = LatestFrame(self._rest), SpeechShare()
+        self._spellings = {name: name.lower() for name in self._names}  # ours and the tracker's
+        self._camera: dict[str, float] = {}  # the mouth's shapes, in lower case
+        self._applied = self._heard = -math.inf
+        self._lock, self._is_open = threading.Lock(), True
+        self._thread = threading.Thread(target=self._relay, daemon=True)
+        self._thread.start()
+
+    def __str__(self) -> str:
+        return f"relaying VMC from {show_address(self._socket.getsockname())}"
+
+    def frame(self, frame: Frame) -> None:
+        with self._lock:
+            self._latest.put(frame)
+            self._share.note(frame, now := clock())
+            if now - self._applied > _TRACKER_GONE:
+                status = [
+                    message("/VMC/Ext/OK", 1),
+                    _valued(message("/VMC/Ext/T", 0.0), frame.time),
+                ]
+                is_alone = now - self._heard > _TRACKER_GONE
+                self._send(AT_ONCE, status * is_alone + self._mouth(self._latest.take(), 1.0))
+
+    def close(self) -> None:
+        self._is_open = False
+        self._thread.join(1)
+        self._send(AT_ONCE, self._mouth(self._rest, 1.0))
+        self._socket.close()
+
+    def _relay(self) -> None:
+        while self._is_open:
+            try:
+                datagram = self._socket.recv(65536)
+                messages = list(_messages(datagram))
+            except (OSError, ValueError):  # nothing came, or it was not OSC
+                continue
+            with self._lock:
+                self._pass_on(datagram, messages)
+
+    def _pass_on(self, datagram: bytes, messages: list[bytes]) -> None:
+        self._heard = now = clock()
+        head = datagram[: len(AT_ONCE)] if datagram.startswith(BUNDLE) else AT_ONCE
+        passed, is_changed = [], False
+        for part in messages:
+            if part.startswith(_APPLY[:-4]):
+                self._applied = now
+                self._send(head, passed)
+                self._send(head, self._mouth(self._latest.take(), self._share.at(now)))
+                passed, is_changed = [], True
+            elif part.startswith(_VALUE_START) and self._keep_back(part):
+                is_changed = True
+            else:
+                passed.append(part)
+        self._send(head, passed) if is_changed else self._sender.send([datagram])
+
+    def _keep_back(self, part: bytes) -> bool:
+        """Note a blend shape's value, if it is one of the mouth's."""
+        spelling, _, rest = part[len(_VALUE_START) + 4 :].partition(b"\0")
+        if len(rest) < 4:
+            return False
+        name = spelling.decode(errors="replace")
+        if name not in self._spellings:
+            is_mouth = name.lower() in self._own or _SPEECH.fullmatch(name.lower())
+            if not is_mouth or len(self._spellings) >= len(self._names) + _MOST_NAMES:
+                return False
+        try:
+            is_float = part.startswith(b",sf\0", len(_VALUE_START))
+            value = struct.unpack(">f", part[-4:])[0] if is_float else OscMessage(part).params[1]
+            value = min(max(float(value), -1e6), 1e6)
+        except (ParseError, ValueError, TypeError, IndexError):
+            return False
+        key = self._spellings[name] = name.lower()
+        self._camera[key] = value if math.isfinite(value) else 0.0
+        return True
+
+    def _mouth(self, frame: Frame, share: float) -> list[bytes]:
+        lips, messages = list(frame.weights.values()), []
+        for name, key in self._spellings.items():
+            own = lips[self._own[key]] if key in self._own else 0.0
+            mixed = share * own + (1 - share) * self._camera.get(key, 0.0)
+            messages.append(_valued(message(_VALUE, name, 0.0), mixed))
+        return [*messages, _APPLY]
+
+    def _send(self, head: bytes, messages: list[bytes]) -> None:
+        if messages:
+            self._sender.send([b"".join([head, *map(sized, messages)])])
+
+
+def _valued(template: bytes, value: float) -> bytes:
+    return template[:-4] + struct.pack(">f", value)
+
+
+def _messages(packet: bytes, depth: int = 0) -> Iterator[bytes]:
+    """Each message's own bytes: what python-osc cannot parse must still pass unchanged."""
+    if packet.startswith(b"/"):
+        yield packet
+        return
+    if not packet.startswith(BUNDLE) or depth > _DEEPEST:
+        raise ValueError("not OSC")
+    at = len(AT_ONCE)
+    while at < len(packet):
+        start, at = at + 4, at + 4 + int.from_bytes(packet[at : at + 4])
+        if at > len(packet):
+            raise ValueError("cut short")
+        yield from _messages(packet[start:at], depth + 1)
+
+
+def _listen(text: str, sender: OscSender) -> socket.socket:
+    family, address = resolve(*parse_address(text, PORT, 0))
+    if any(_reaches(target, address) for target in sender.addresses):
+        raise SynfaceError(
+            f"the relay would send to itself at {show_address(address)}, in a loop; give the "
+            "tracker's port to --vmc-relay, and the avatar program's other port to --osc"
+        )
+    listener = socket.socket(family, socket.SOCK_DGRAM)
+    try:
+        listener.bind(address)
+    except OSError as error:
+        listener.close()
+        raise SynfaceError(f"cannot listen on {show_address(address)}: {reason(error)}") from None
+    listener.settimeout(0.1)
+    return listener
+
+
+def _reaches(target: Any, listener: Any) -> bool:
+    anywhere = ("0.0.0.0", "::")
+    host = target[0].removeprefix("::ffff:")
+    return target[1] == listener[1] and (
+        host in (listener[0], *anywhere) or (listener[0] in anywhere and is_local(host))
+    )

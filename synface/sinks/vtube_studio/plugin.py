@@ -1,0 +1,194 @@
+"""Connects, gets permission, and keeps the mouth's inputs fed."""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+from typing import Any
+
+import aiohttp
+
+from synface._support.addresses import parse_address, resolve, show_address
+from synface._support.bundled import CONFIGS
+from synface._support.loops import Background
+from synface.errors import SynfaceError
+from synface.lips.animator import Animator, RigView
+from synface.lips.frames import Frame
+from synface.lips.rigs import load_rig
+from synface.sinks.handover import LatestFrame, SpeechShare
+from synface.sinks.vtube_studio import api
+from synface.sinks.vtube_studio.api import Connection, Refusal
+from synface.sinks.vtube_studio.tokens import load_token, save_token
+
+log = logging.getLogger("synface")
+PORT = 8001
+_RETRY = 1.0  # seconds
+_KEEP_ALIVE = 0.3  # an input that is not sent for a second returns to the camera
+_TRY_HELD_AGAIN = 10.0
+_MOST_UNANSWERED = 6  # requests; beyond that frames are dropped, so that a slow program has no lag
+_OWN_INPUTS = "Synface"
+_SMILES = ("MouthSmile", "VoiceFrequencyPlusMouthSmile")  # in silence they are the camera's
+Ranges = dict[str, tuple[float, float]]
+
+
+class VTubeStudio:
+    def __init__(self, target: str, animator: Animator) -> None:
+        self._address = resolve(*parse_address(target, PORT))[1]
+        self._view = RigView(load_rig(CONFIGS / "vtube-studio.yaml"), animator.setup)
+        self._rest = animator.rest(0)
+        self._latest, self._share = LatestFrame(self._rest), SpeechShare()
+        self._token, self._said = load_token(self._address[0]), ""
+        self._fresh, self._background = asyncio.Event(), Background()
+        self._background.start(self._run())
+
+    def __str__(self) -> str:
+        return f"looking for VTube Studio at {show_address(self._address)}"
+
+    def frame(self, frame: Frame) -> None:
+        self._background.call(self._take, frame)
+
+    def close(self) -> None:
+        self._background.stop()
+
+    def _take(self, frame: Frame) -> None:
+        self._latest.put(frame)
+        self._share.note(frame, time.monotonic())
+        self._fresh.set()
+
+    async def _run(self) -> None:
+        async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(api.PATIENCE)) as session:
+            work = asyncio.create_task(self._stay_connected(session))
+            await self._background.stopping.wait()
+            work.cancel()
+            await asyncio.wait([work], timeout=0.5)
+
+    async def _stay_connected(self, session: aiohttp.ClientSession) -> None:
+        while True:
+            try:
+                async with session.ws_connect(f"ws://{show_address(self._address)}") as socket:
+                    await self._drive(Connection(socket))
+            except Refusal as refusal:
+                self._say(str(refusal))
+                if refusal.number == api.DENIED:  # to ask again would be to nag
+                    return
+            except (aiohttp.ClientError, OSError):
+                self._say(
+                    "is not answering; waiting for it. Start it, and in its settings (the cog) "
+                    f'switch on "Start API (allow plugins)" with port {self._address[1]}'
+                )
+            except (ValueError, KeyError, TypeError, RecursionError):
+                self._say("is not what answers at that port; compare the port in its settings")
+            await asyncio.sleep(_RETRY)
+
+    async def _drive(self, connection: Connection) -> None:
+        await self._authenticate(connection)
+        listed = free = await self._inputs(connection)
+        try:
+            while True:
+                free = await self._free(connection, listed)
+                if free == listed:
+                    self._say("is connected", logging.INFO)
+                await self._feed(connection, free, None if free == listed else _TRY_HELD_AGAIN)
+        except Refusal as refusal:
+            raise (
+                Refusal(api.UNAUTHENTICATED) if refusal.number == api.DENIED else refusal
+            ) from None
+        except asyncio.CancelledError:
+            with suppress(aiohttp.ClientError, OSError):
+                await connection.tell(**self._injection(self._rest, free, weight=0))
+            raise
+
+    async def _authenticate(self, connection: Connection) -> None:
+        async def is_accepted() -> bool:
+            reply = await connection.ask(
+                "Authentication", **api.PLUGIN, authenticationToken=self._token
+            )
+            return bool(reply["authenticated"])
+
+        if self._token and await is_accepted():
+            return
+        if not (await connection.ask("APIState")).get("active", True):
+            raise Refusal(api.API_OFF)
+        if self._said != str(Refusal(api.POP_UP_OPEN)):
+            self._say("asks whether to allow synface; click Allow in its window")
+        reply = await connection.ask("AuthenticationToken", None, **api.PLUGIN)
+        self._token = str(reply["authenticationToken"])
+        try:
+            save_token(self._address[0], self._token)
+        except (SynfaceError, OSError) as error:
+            log.warning("VTube Studio will ask again next time: %s", error)
+        if not await is_accepted():
+            raise Refusal(api.DENIED)
+
+    async def _inputs(self, connection: Connection) -> Ranges:
+        """Those of ours that the program has, once it has been offered the finer ones."""
+        refusals, refused = set(), set()
+        for name in self._view.names:
+            try:
+                if name.startswith(_OWN_INPUTS):
+                    await connection.ask(
+                        "ParameterCreation", parameterName=name, min=0, max=1, defaultValue=0,
+                        explanation="From the voice, by synface",
+                    )  # fmt: skip
+            except Refusal as refusal:
+                refusals.add(str(refusal))
+                refused.add(name)
+        for text in refusals:
+            log.warning("going on without some finer inputs: VTube Studio %s", text)
+        reply = await connection.ask("InputParameterList")
+        return {
+            entry["name"]: (float(entry.get("min", 0)), float(entry.get("max", 1)))
+            for entry in (*reply["defaultParameters"], *reply.get("customParameters", ()))
+            if entry["name"] in self._view.names and entry["name"] not in refused
+        }
+
+    async def _free(self, connection: Connection, listed: Ranges) -> Ranges:
+        """One input that another plug-in holds would fail a whole request."""
+
+        async def is_free(inputs: Ranges) -> bool:
+            try:
+                await connection.ask(**self._injection(self._latest.take(), inputs))
+            except Refusal as refusal:
+                if refusal.number != api.HELD:
+                    raise
+                self._say(str(refusal))
+                return False
+            return True
+
+        if await is_free(listed):
+            return listed
+        return {name: limits for name, limits in listed.items() if await is_free({name: limits})}
+
+    async def _feed(self, connection: Connection, inputs: Ranges, seconds: float | None) -> None:
+        """Send frames without waiting for each answer, for `seconds` or for ever."""
+        if not inputs:
+            return await asyncio.sleep(_RETRY)
+        unanswered, start = 0, time.monotonic()
+        while seconds is None or time.monotonic() < start + seconds:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_KEEP_ALIVE):
+                    await self._fresh.wait()
+            self._fresh.clear()
+            await connection.tell(**self._injection(self._latest.take(), inputs))
+            if (unanswered := unanswered + 1) > _MOST_UNANSWERED:
+                await connection.answer()
+                unanswered -= 1
+        for _ in range(unanswered):
+            await connection.answer()
+
+    def _injection(self, frame: Frame, inputs: Ranges, weight: float = 1) -> dict[str, Any]:
+        weights, share = self._view.weights(frame), self._share.at(time.monotonic())
+        values = [
+            {
+                "id": name,
+                "value": round(low + weights[name] * (high - low), 4),
+                "weight": round(weight * share, 3) if name in _SMILES else weight,
+            }
+            for name, (low, high) in inputs.items()
+        ]
+        return {"kind": "InjectParameterData", "mode": "set", "parameterValues": values}
+
+    def _say(self, news: str, level: int = logging.WARNING) -> None:
+        if news != self._said:
+            self._said = news
+            log.log(level, "VTube Studio %s", news)

@@ -1,0 +1,1 @@
+"""`synface serve websocket`: audio in, lips out, for voice agents, browsers and games."""

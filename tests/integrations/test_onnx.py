@@ -1,0 +1,74 @@
+import numpy as np
+import onnxruntime
+import pytest
+import soundfile
+import torch
+from playwright.sync_api import expect
+
+import synface
+from synface.cli.main import main
+from synface.phones import VISEMES
+from synface.recognition.features import make_front_end, push_audio
+from synface.recognition.model import load_model
+from synface.training.export import import_weights
+from synface.training.network import TorchNetwork
+from synface.training.recipe import NetworkShape
+from tests.helpers import EXAMPLES, FIXTURES, changes, hear, track
+from tools.browser import serve_cdn_locally
+from tools.harness import wait_for
+
+
+def exported(folder, *options):
+    assert main(["onnx", "-o", str(path := folder / "synface.onnx"), *map(str, options)]) == 0
+    return path
+
+
+def probabilities(path, *clips):
+    """(frames, clips, visemes)"""
+    session = onnxruntime.InferenceSession(path)
+    state, found = np.zeros((len(clips), session.get_inputs()[1].shape[1]), np.float32), []
+    for start in range(0, len(clips[0]) - 159, 160):
+        audio = np.stack([clip[start : start + 160] for clip in clips])
+        visemes, state = session.run(["visemes", "next_state"], {"audio": audio, "state": state})
+        found.append(visemes)
+    return np.array(found)
+
+
+@pytest.mark.parametrize("latency", [10, 50, 60, 300])
+def test_it_agrees_with_the_engine_at_the_stated_delay(tmp_path, speech, latency):
+    found = probabilities(exported(tmp_path, "--latency", latency), speech, 0 * speech)
+    assert found.sum(axis=2) == pytest.approx(1, abs=1e-4) and found.min() > -1e-6
+    assert (found[:, 1].argmax(axis=1) == 0).mean() > 0.99
+    best, delay = np.array(VISEMES)[found[:, 0].argmax(axis=1)], latency // 10 - 1
+    engine = track(changes(hear(synface.Recognizer(latency), speech)), len(best))
+    agreements = [(best[d:] == engine[: len(best) - d]).mean() for d in range(32)]
+    assert np.argmax(agreements) == delay and max(agreements) > 0.88
+
+
+def test_its_numbers_are_torchs_for_another_model(tmp_path, speech):
+    model = load_model(FIXTURES / "v1/model.synface")
+    header = model.header
+    network = TorchNetwork(NetworkShape(header.width, header.blocks, header.delays), header.outputs)
+    import_weights(network, model)
+    features = torch.from_numpy(push_audio(make_front_end(), speech + np.float32(0.05))[0])
+    logits = network(features[:, None], network.rest(1))[0][0][:, 0, : header.states]
+    phones = logits.softmax(1).detach().numpy().reshape(len(features), -1, 3).sum(axis=2)
+    wanted = phones @ np.eye(15)[[VISEMES.index(header.visemes[p]) for p in header.phones]]
+    path = exported(tmp_path, "--model", FIXTURES / "v1/model.synface", "--latency", 10)
+    assert np.abs(probabilities(path, speech + np.float32(0.05))[:, 0] - wanted).max() < 0.01
+
+
+def test_the_example_page_needs_no_server(page, tmp_path, speech):
+    serve_cdn_locally(page)
+    soundfile.write(sound := tmp_path / "voice.wav", speech, 16_000)
+    page.goto((EXAMPLES / "onnx.html").as_uri())
+    page.set_input_files("#model", exported(tmp_path))
+    expect(page.locator("#status")).to_have_text("Ready.")
+    page.click("canvas")
+    for begin in (lambda: page.set_input_files("#file", sound), lambda: page.click("#microphone")):
+        begin()
+        seen = set()
+        wait_for(
+            lambda: seen.add(page.get_attribute("#mouth", "data-viseme")) or len(seen) > 8, "lips"
+        )
+    expect(page.locator("#status")).to_have_text("Listening.")
