@@ -50,10 +50,10 @@ def scripted(pipeline: Pipeline, clips: Clips, texts: Sequence[str]) -> list[flo
 def scripts(clips: Clips) -> dict[str, list[str]]:
     rng, said = np.random.default_rng(0), [[word for word, *_ in clip.words] for clip, _ in clips]
     everything = [word for words in said for word in words]
-    spoilt = [
+    spoilt: list[list[str]] = [
         [rng.choice(everything) if rng.random() < 0.2 else w for w in words] for words in said
     ]
-    kinds = {
+    kinds: dict[str, list[list[str]]] = {
         "none": [[] for _ in said],
         "the true one": said,
         "another clip's": said[7:] + said[:7],

@@ -1,11 +1,15 @@
+import re
 import socket
 import subprocess
 from pathlib import Path
 
 import numpy as np
 
+from synface._support.bundled import DEMO
 from tools.harness import SYNFACE, Process, free_port, wait_for
 
+DEMO_TEXT = DEMO.with_suffix(".txt").read_text().strip()
+DEMO_WORDS = re.findall(r"\w+", DEMO_TEXT)
 FIXTURES = Path(__file__).parent / "fixtures"
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

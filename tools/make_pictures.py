@@ -29,8 +29,8 @@ FPS, SECONDS = 25, 4.2
 FILM_SIZE, FILM_MOUTH = (480, 544), (96, 240, 384, 496)
 _SET_UP = """async () => {
     const { createFace } = await import("./face.js");
-    const stage = document.getElementById("stage").cloneNode();
-    document.body.replaceChildren(stage);
+    const stage = document.getElementById("stage");
+    stage.replaceChildren();
     window.face = await createFace(stage);
 }"""
 

@@ -40,4 +40,5 @@ def tracker_frame(number: int, shapes: Mapping[str, float]) -> list[bytes]:
     for bone in ("Head", "LeftEye", "RightEye"):
         bones.add_content(build_msg("/VMC/Ext/Bone/Pos", [bone, float(number), *[0.5] * 6]))
     values = [build_msg("/VMC/Ext/Blend/Val", list(pair)) for pair in shapes.items()]
-    return [part.dgram for part in (bones.build(), *values, build_msg("/VMC/Ext/Blend/Apply", []))]
+    values.append(build_msg("/VMC/Ext/Blend/Apply", []))
+    return [bones.build().dgram, *(value.dgram for value in values)]

@@ -5,5 +5,6 @@ cd "$(dirname "$0")/.."
 . tools/setup.sh
 test_packages
 export OMP_NUM_THREADS=1
-python -c "import synface; synface.Recognizer().lips()"  # compile once, not in each worker
+synface warm-up  # once, and not in each worker
+python -c "from tools.browser import node_modules; node_modules()"
 exec pytest --numprocesses 2 --dist loadfile "$@"

@@ -23,3 +23,4 @@ osc:
   clock: none
   weight: /avatar/parameters/v2/{name}
   flags: [/avatar/parameters/LipTrackingActive]
+  release: true

@@ -41,6 +41,7 @@ class OscForm:
     index: str | None = None
     shape: str | None = None
     flags: list[str] = field(default_factory=list)
+    release: bool = False  # set the flags to false when a stream ends
     clock: str | None = "/synface/frame"
     ready: str | None = None
     apply: str | None = None

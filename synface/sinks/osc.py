@@ -99,7 +99,9 @@ class OscEncoder:
 
     def release(self) -> list[bytes]:
         """What follows a stream's last frame: the avatar's own animation may have the mouth."""
-        return [message(self._prefix + flag, False) for flag in self._form.flags]
+        return [
+            message(self._prefix + flag, False) for flag in self._form.flags if self._form.release
+        ]
 
     def event(self, event: Event, when: float = IMMEDIATELY) -> list[bytes]:
         numbers = struct.pack(">2f", event.time, event.confidence)

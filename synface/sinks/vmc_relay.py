@@ -81,7 +81,7 @@ class VmcRelay:
     def _pass_on(self, datagram: bytes, messages: list[bytes]) -> None:
         self._heard = now = clock()
         head = datagram[: len(AT_ONCE)] if datagram.startswith(BUNDLE) else AT_ONCE
-        passed, is_changed = [], False
+        passed, is_changed = list[bytes](), False
         for part in messages:
             if part.startswith(_APPLY[:-4]):
                 self._applied = now

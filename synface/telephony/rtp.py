@@ -73,7 +73,7 @@ class _Session:
             packet.sequence, packet.timestamp, packet.payload, encoding, now, packet.is_marked
         )
         self.line.expect(self.buffer.next_due)
-        self._is_silent = False
+        self._is_silent = self._is_leaving  # a goodbye on another port can overtake the audio
 
     def fall_silent(self, now: float, is_leaving: bool = False) -> None:
         self._is_silent, self._is_leaving = True, is_leaving or self._is_leaving

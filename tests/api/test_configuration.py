@@ -44,6 +44,10 @@ def test_a_version_1_configuration_opens_whole():
         ("fps: 30\nfps: 60", "line 2.*appears twice"),
         ("rig: [a", "line 1: not valid YAML"),
         ("latency_ms:50", "space after the colon"),
+        ("intensity: 1.2", "belongs under `lips:`"),
+        ("penalty: 2", "belongs under `decoder:`"),
+        ("latency_ms: 80ms", "leave out the unit"),
+        ('model: "C:\\new\\mine.synface"', "single quotes"),
         ("version: 2", "newer synface"),
         ("visemes: englsh", "did you mean 'english'"),
         ("model: gone.synface", "cannot read the synface model"),
@@ -84,3 +88,10 @@ def test_each_part_of_the_latency_can_be_set_alone(decoder, latency):
 def test_arguments_win_over_the_configuration():
     assert synface.Recognizer(None, config={"latency_ms": 20}).latency_ms is None
     assert synface.Recognizer(config={"latency_ms": 20}).latency_ms == 20
+
+
+def test_a_huge_file_is_refused_without_being_read(tmp_path):
+    with open(path := tmp_path / "film.yaml", "wb") as sparse:
+        sparse.truncate(5 * 10**9)
+    with pytest.raises(synface.SynfaceError, match="too large"):
+        synface.Recognizer(config=path)

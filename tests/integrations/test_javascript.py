@@ -53,9 +53,11 @@ FOLLOW = """async (server) => {
   let now = 0, shown;
   performance.now = () => 1000 * now;
   const lips = follow((weights) => (shown = weights.jaw), { delay: 0.1 }), seen = [];
-  const frames = (from) => [0, 1, 2, 3, 4].map((n) => ({ time: n / 10, weights: { jaw: from + n } }));
+  const frames = (from) =>
+    [0, 1, 2, 3, 4].map((n) => ({ time: n / 10, weights: { jaw: from + n } }));
   for (const [time, message] of [
-    [0, { type: "lips", utterance: 1, frames: frames(10) }], [0.5, { type: "other" }],
+    [0, { type: "lips", utterance: 1, frames: frames(10) }],
+    [0.5, { type: "other" }],
     [1, { type: "playing", utterance: 1, start: 0 }], [1.25, { type: "paused" }], [1.4, null],
     [2, { type: "playing", utterance: 1, start: 0.3 }], [2.15, null],
     [2.16, { type: "lips", utterance: 2, start: 0, frames: frames(20) }], [2.4, null],

@@ -19,7 +19,8 @@ from tools.harness import wait_for
 
 
 def exported(folder, *options):
-    assert main(["onnx", "-o", str(path := folder / "synface.onnx"), *map(str, options)]) == 0
+    path = folder / "synface.onnx"
+    assert main(["onnx", "-o", str(path), *map(str, options)]) == 0
     return path
 
 
@@ -65,9 +66,10 @@ def test_the_example_page_needs_no_server(page, tmp_path, speech):
     page.set_input_files("#model", exported(tmp_path))
     expect(page.locator("#status")).to_have_text("Ready.")
     page.click("canvas")
+    seen = set()
     for begin in (lambda: page.set_input_files("#file", sound), lambda: page.click("#microphone")):
         begin()
-        seen = set()
+        seen.clear()
         wait_for(
             lambda: seen.add(page.get_attribute("#mouth", "data-viseme")) or len(seen) > 8, "lips"
         )

@@ -1,4 +1,4 @@
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
@@ -9,8 +9,10 @@ import synface
 from synface.api.configuration import LipSettings
 from synface.api.recognizer import pipeline_of
 from synface.lips import pose
-from synface.lips.frames import extend
+from synface.lips.animator import RigView
+from synface.lips.frames import Frame, extend
 from synface.lips.passes import make_passes, move_mouth
+from synface.lips.rigs import load_rig
 from synface.lips.sampler import make_mouths, make_sampler, sample
 from synface.lips.track import make_track
 from synface.recognition.decided import OUTLOOK, make_frames
@@ -150,3 +152,35 @@ def test_viseme_weights_follow_the_events(recognizer, speech):
     assert [sum(frame.weights.values()) for frame in update.frames] == pytest.approx(
         [1] * len(strongest), abs=0.15
     )
+
+
+@pytest.mark.parametrize("latency", [20, 50, None])
+def test_only_a_th_shows_the_tongue(speech, latency):
+    stream = synface.Recognizer(latency).lips(rig="pose", fps=100)
+    extend(update := stream.push(speech), stream.flush())
+    ths = [(s.start - 0.15, s.end + 0.25) for s in update.segments if s.viseme == "TH"]
+    shown = [frame.time for frame in update.frames if frame.weights["tongue"] > 0.68]
+    assert shown and all(any(start <= time <= end for start, end in ths) for time in shown)
+
+
+def test_the_teeth_meet_on_s_and_sh_and_stay_close_on_ee(recognizer):
+    view, jaws = RigView(load_rig("arkit"), pipeline_of(recognizer).setup), {}
+    for phone in ("S", "SH", "IY", "AA"):
+        channels = [row[27] for row in mouth(recognizer, f"AH:20 {phone}:14 AH:20").values()]
+        jaws[phone] = view.weights(Frame(0, {}, channels, (0, 0), 0))["jawOpen"]
+    assert max(jaws["S"], jaws["SH"]) <= 0.08 and jaws["IY"] <= jaws["AA"] / 2 >= 0.15
+
+
+@pytest.mark.parametrize("latency", [50, None])
+def test_a_drawn_shape_keeps_its_hold_even_where_it_glides(speech, latency):
+    frames = synface.animate(
+        speech, 16_000, "rhubarb", 100, latency, config={"lips": {"min_hold_ms": 80}}
+    )
+    shapes = (max(frame.weights, key=frame.weights.get) for frame in frames)
+    runs = [(shape, len(list(run))) for shape, run in groupby(shapes)]
+    assert all(length >= 8 or {a, b} & {"A", "G"} for (a, length), (b, _) in pairwise(runs[1:-1]))
+
+
+def test_the_greatest_intensity_is_still_a_possible_mouth(speech):
+    frames = synface.animate(speech, 16_000, config={"lips": {"intensity": 2}})
+    assert max(sum(frame.weights.values()) for frame in frames) < 1.001

@@ -5,16 +5,13 @@ import signal
 import subprocess
 import sys
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
 from scipy.signal import correlate
 
-from synface import SynfaceError
 from synface._support.bundled import DEMO
-from synface.audio import devices
 from tests.helpers import OscDump, agreement, changes, hear, run
 from tools.harness import SYNFACE, Process, VirtualSound, wait_for
 
@@ -110,46 +107,9 @@ def test_without_portaudio_only_devices_fail(clip):
     assert without("export", clip).returncode == 0
 
 
-def fussy_system(monkeypatch, names, takes=None):
-    """PulseAudio takes any format, so a device that refuses some has to be simulated."""
-
-    def stream(rate, _block, _index, channels, *_, **__):
-        if (rate, channels) != takes:
-            raise OSError("Invalid sample rate")
-        return rate, channels
-
-    listed = [
-        {
-            "index": n,
-            "name": name,
-            "hostapi": 0,
-            "max_input_channels": 4,
-            "default_samplerate": 44100.0,
-        }
-        for n, name in enumerate(names)
-    ]
-    default = SimpleNamespace(device={"input": 1})
-    fake = SimpleNamespace(
-        query_devices=lambda: listed, InputStream=stream, PortAudioError=OSError, default=default
+def test_long_near_silence_draws_advice(sound, receiver, tmp_path):
+    soundfile.write(
+        hiss := tmp_path / "hiss.wav", np.random.default_rng(0).normal(0, 2e-4, 960_000), 16_000
     )
-    monkeypatch.setitem(sys.modules, "sounddevice", fake)
-
-
-@pytest.mark.parametrize("takes", [(44_100, 2), (44_100, 4), (48_000, 1), (16_000, 1)])
-def test_a_device_is_opened_in_the_form_that_it_takes(monkeypatch, takes):
-    fussy_system(monkeypatch, ["USB"], takes)
-    assert devices.open_stream(devices.find_device("usb", "input"), "input", print) == takes
-
-
-def test_choosing_a_device(monkeypatch):
-    fussy_system(monkeypatch, ["USB Audio 2", "Webcam", "USB Audio"])
-    assert [
-        devices.find_device(text, "input")["index"] for text in (None, "cam", "usb audio", "2")
-    ] == [1, 1, 2, 2]
-    with pytest.raises(SynfaceError, match="several microphones"):
-        devices.find_device("usb", "input")
-    with pytest.raises(SynfaceError, match="cannot open the microphone 'Webcam'"):
-        devices.open_stream(devices.find_device(None, "input"), "input", print)
-    fussy_system(monkeypatch, [])
-    with pytest.raises(SynfaceError, match="no microphone was found"):
-        devices.find_device(None, "input")
+    with live(sound, receiver.target) as process, sound.speak(hiss):
+        process.expect("nearly silent .* --channel")

@@ -54,7 +54,13 @@ def test_the_demo_reaches_every_target(dump, receiver, recognizer):
             "vrchat",
             ["/avatar/parameters/Synface_ou f 0.000000", "/avatar/parameters/SynfaceViseme i 0"],
         ),
-        ("vrchat-face", ["/avatar/parameters/v2/TongueOut f 0.000000"]),
+        (
+            "vrchat-face",
+            [
+                "/avatar/parameters/v2/TongueOut f 0.000000",
+                "/avatar/parameters/LipTrackingActive F",
+            ],
+        ),
         ("rhubarb", ["/synface/frame f", "/synface/shape s X"]),
         ("azure", ["/synface/shape i 0"]),
         (
@@ -158,9 +164,9 @@ def test_wrong_addresses_are_refused(text):
         ("--rig vrchat --time-tags", "--time-tags"),
     ],
 )
-def test_an_option_with_no_effect_draws_a_warning(command, clip, receiver, caplog, options, said):
-    assert command("play", clip, "--osc", receiver.target, *options.split())[0] == 0
-    assert said in caplog.text
+def test_an_option_with_no_effect_draws_a_warning(command, clip, receiver, options, said):
+    code, _, err = command("play", clip, "--osc", receiver.target, *options.split())
+    assert code == 0 and said in err
 
 
 @pytest.mark.parametrize(("rig", "prefix"), [("vrchat-face", "v2"), ("vrchat-ft", "FT/v2")])

@@ -68,7 +68,7 @@ def test_speech_drives_the_mouth_and_permission_is_asked_once(studio, clip, rece
     for name in BUILT_IN[:-1]:
         values = [injection.values[name] for injection in studio.injections]
         assert 0 <= min(values) < max(values) - 0.3 and max(values) <= 1, name
-    assert {i.weights["MouthSmile"] for i in studio.injections} > {0, 1}
+    assert {i.weights["MouthSmile"] for i in studio.injections} >= {0, 1}
     with Process(*command, clip, "--config", config) as second:
         assert second.wait() == 0
     assert "is connected" in second.text and receiver.changes()

@@ -1,6 +1,7 @@
 """From recordings to a model: `align`, `train` and `eval`."""
 
 import csv
+import gzip
 import json
 import re
 import shutil
@@ -16,7 +17,7 @@ import synface
 from synface._support.bundled import DEMO
 from synface.api.recognizer import pipeline_of
 from synface.evaluation.manifest import read_manifest
-from synface.recognition.model import load_model
+from synface.recognition.model import BUNDLED_MODEL, load_model
 from tests.helpers import FIXTURES, hear, run
 
 TEXT = DEMO.with_suffix(".txt").read_text()
@@ -45,7 +46,7 @@ def corpus(tmp_path_factory):
     (folder / "recipe.yaml").write_text(yaml.safe_dump(RECIPE))
     result = run("align", folder, "-o", folder / "train.jsonl.gz")
     assert result.returncode == 0
-    for cause in ("dictionary: zxqv", "no transcript", "does not fit", "2 of 5"):
+    for cause in ("own/unknown", "no transcript", "does not fit", "2 of 5"):
         assert cause in result.stderr
     return folder
 
@@ -154,3 +155,30 @@ def test_two_processes_train_another_language(corpus, speech):
     assert len(carried) == 2 and not torch.equal(*carried)
     events = hear(synface.Recognizer(model=corpus / "two/model.synface"), speech)
     assert {"ʃm", "ʃiy"} <= {event.phone for event in events} and events[0].articulation == {}
+
+
+def test_another_corpus_is_noticed_and_may_lack_phones(corpus, tmp_path):
+    own = tmp_path / "own.jsonl"
+    for number in (0, 1):
+        entry = json.loads(
+            gzip.decompress((corpus / "train.jsonl.gz").read_bytes()).splitlines()[0]
+        )
+        own.write_text(
+            json.dumps(entry | {"audio": str(DEMO), "phones": entry["phones"][: 60 + number]})
+        )
+        (recipe := tmp_path / "short.yaml").write_text(
+            "extends: own\nschedule: {rounds: 1, groups: 1, rows: 2}"
+        )
+        options = "--recipe", recipe, "--start-from", BUNDLED_MODEL, "-o", tmp_path / "run"
+        result = run("train", own, *options)
+        assert result.returncode == number
+    assert "differs in its corpus" in result.stderr
+    assert "ZH" in load_model(tmp_path / "run/model.synface").header.phones
+
+
+def test_a_version_1_checkpoint_resumes(tmp_path):
+    old = FIXTURES / "v1/run"
+    shutil.copy(old / "checkpoint.pt", tmp_path)
+    result = run("train", old, "--recipe", old / "recipe.yaml", "-o", tmp_path)
+    assert "round 2 of 2" in result.stdout and "round 1 " not in result.stdout
+    assert torch.load(tmp_path / "checkpoint.pt")["done"] == 2

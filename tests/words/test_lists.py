@@ -104,3 +104,7 @@ def test_a_bigram_prefers_its_examples_and_allows_the_rest(saved):
     # Witten-Bell, by hand: add-one unigram counts are go 4, left 3 and the end 4, of 14.
     chance = (3 + 4 / 14) / 4 * (2 + 2 * 3 / 14) / 5 * (2 + 4 / 14) / 3
     assert cost("go left") == pytest.approx(-math.log(chance), abs=1e-4)
+
+
+def test_words_on_one_line_with_commas_are_a_list(saved):
+    assert list(read_lexicon(saved("yes, no, maybe\n"))) == ["yes", "no", "maybe"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import aiohttp
 
-PLUGIN = {"pluginName": "synface", "pluginDeveloper": "the synface project"}
+PLUGIN: dict[str, Any] = {"pluginName": "synface", "pluginDeveloper": "the synface project"}
 API_OFF, UNAUTHENTICATED, DENIED, POP_UP_OPEN, UNKNOWN_INPUT, HELD = 1, 8, 50, 51, 453, 454
 PATIENCE = 5.0  # seconds for an answer that needs no click
 _SETTINGS = "VTube Studio's settings (the cog)"

@@ -1,0 +1,137 @@
+"""The teacher in the product. Whisper's encoder comes from the hub."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import yaml
+
+from synface._support.bundled import DEMO
+from synface.api.configuration import Config
+from synface.evaluation.manifest import read_manifest
+from synface.evaluation.scoring import recognise
+from synface.recognition.model import load_model
+from synface.studio import whisper
+from synface.studio.download import find_whisper
+from synface.studio.pipeline import TeacherPipeline
+from tests.helpers import DEMO_TEXT, DEMO_WORDS, FIXTURES, agreement, changes, hear, run
+
+GERMAN = "Meine Mutter packt fünf bunte Bücher in ihren Koffer."
+
+
+@pytest.fixture(scope="module")
+def best():
+    return TeacherPipeline(Config())
+
+
+@pytest.fixture(scope="module")
+def labelled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("takes")
+    for name, text in {
+        "told": DEMO_TEXT,
+        "heard": "",
+        "wrong": DEMO_TEXT.partition(".")[0],
+    }.items():
+        shutil.copy(DEMO, folder / f"{name}.flac")
+        if text:
+            (folder / f"{name}.txt").write_text(text)
+    result = run("label", folder, "-o", folder / "train.jsonl.gz")
+    assert "wrong.flac: the transcript does not fit" in result.stderr and "2 of 3" in result.stderr
+    return folder
+
+
+def test_8_bits_hear_what_floats_hear(best, speech, monkeypatch):
+    monkeypatch.setattr(whisper, "has_int8", lambda: False)
+    exact = recognise(TeacherPipeline(Config()), speech, 16_000)
+    assert agreement(changes(exact), changes(recognise(best, speech, 16_000))) > 0.95
+
+
+def test_a_long_recording_has_no_seams_however_it_arrives(best, speech, recognizer):
+    once = speech[: len(speech) // 160 * 160]
+    engine, audio = best.engine(16_000), np.tile(once, 3)
+    steps = [
+        e
+        for piece in np.array_split(audio, 37)
+        for _, found, _ in engine.push(piece)
+        for e in found
+    ]
+    events = steps + [event for _, found, _ in engine.finish() for event in found]
+    assert events == recognise(best, audio, 16_000)
+    first = changes(recognise(best, once, 16_000))
+    assert agreement(changes(hear(recognizer, once)), first) > 0.8
+    for n in range(3):
+        assert agreement(first, changes(events), n * len(once) / 16_000) > 0.9
+
+
+@pytest.mark.parametrize("form", ["jsonl", "tsv", "json", "textgrid", "csv", "livelink"])
+def test_best_quality_in_each_kind_of_format(command, clip, form):
+    code, out, _ = command("export", clip, "--quality", "best", "-f", form)
+    assert code == 0 and len(out.splitlines()) > 8 and out != command("export", clip, "-f", form)[1]
+
+
+def test_another_languages_transcript_is_followed(command, tmp_path):
+    subprocess.run(
+        ["espeak-ng", "-v", "de", "-s", "140", "-w", tmp_path / "a.wav", GERMAN], check=True
+    )
+    (tmp_path / "a.txt").write_bytes(GERMAN.encode("cp1252"))
+    assert command("label", tmp_path, "-o", tmp_path / "m.jsonl", "--language", "de")[0] == 0
+    assert [word for word, *_ in read_manifest(tmp_path / "m.jsonl")[0].words] == GERMAN[
+        :-1
+    ].split()
+    options = "--quality", "best", "--language", "de", "-d", tmp_path / "a.txt"
+    lines = map(json.loads, command("export", tmp_path / "a.wav", *options)[1].splitlines())
+    assert {"Mutter", "bunte", "Koffer"} <= {line["word"] for line in lines}
+
+
+def test_labels_train_as_they_are(labelled, tmp_path):
+    heard, told = read_manifest(labelled / "train.jsonl.gz")
+    assert [word for word, *_ in told.words] == DEMO_WORDS and not heard.words
+    (tmp_path / "short.yaml").write_text("extends: own\nschedule: {rounds: 1, groups: 1, rows: 2}")
+    assert (
+        run(
+            "train",
+            labelled / "train.jsonl.gz",
+            "--recipe",
+            tmp_path / "short.yaml",
+            "-o",
+            tmp_path,
+        ).returncode
+        == 0
+    )
+    assert load_model(tmp_path / "model.synface").header.width == 192
+
+
+def test_a_new_teacher_teaches_a_student_every_way(labelled, tmp_path):
+    recipe = yaml.safe_load((FIXTURES / "v1/recipe.yaml").read_text())
+    recipe["schedule"] |= {"rounds": 2, "rows": 4, "rate": 0.004}
+    (path := tmp_path / "recipe.yaml").write_text(yaml.safe_dump(recipe))
+    assert (
+        run(
+            "teach", labelled, "--recipe", path, "-o", teacher := tmp_path / "own.teacher"
+        ).returncode
+        == 0
+    )
+    recipe["schedule"] |= {"teacher_weight": 1, "rate": 0.02}
+    recipe["data"] |= {"realign": True, "dev": ["train.jsonl.gz"]}
+    path.write_text(yaml.safe_dump(recipe))
+    result = run("train", labelled, "--recipe", path, "--teacher", teacher, "-o", tmp_path)
+    assert float(re.search(r"viseme_accuracy ([\d.]+)", result.stdout)[1]) > 45
+
+
+def test_whisper_from_a_folder_or_else_advice(command, clip, tmp_path):
+    options = "export", clip, "--quality", "best"
+    offline = os.environ | {
+        "HF_HOME": str(tmp_path),
+        "HF_HUB_CACHE": str(tmp_path),
+        "HF_HUB_OFFLINE": "1",
+    }
+    refused = run(*options, env=offline)
+    assert refused.returncode == 1 and "--whisper" in refused.stderr
+    assert run(*options, "--whisper", find_whisper(None).parent, env=offline).returncode == 0
+    (tmp_path / "model.safetensors").write_text("<html>")
+    code, _, err = command(*options, "--whisper", tmp_path)
+    assert code == 1 and "damaged" in err
