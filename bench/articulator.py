@@ -1,9 +1,7 @@
-"""The three tables of Stephenson et al., on the words of the lip corpus.
+"""The word test of Stephenson et al., in seven folds over all the sentences of the lip corpus.
 
-python -m bench.articulator CORPUS [--cache FOLDER]
-
-Every seventh sentence of `lips/train` is in the paper's validation set, and `lips/dev` is its
-test set.
+Each fold fits its own codebooks and tables on clean speech. Intervals are paired bootstraps over
+sentences.
 """
 
 import sys
@@ -11,20 +9,20 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Memory
-from scipy.stats import bootstrap
 
 from bench.articulator_words import SpokenSentence, cepstra, read_sentences, with_noise
 from bench.common import arguments, print_table
 from synface._support.arrays import Doubles, Ints
 from synface.articulator import em
 from synface.articulator.codebook import quantise
-from synface.articulator.dbn import MISSING, Example, free_chain, uniform_tables
+from synface.articulator.dbn import MISSING, Example, Tables, free_chain, uniform_tables
 from synface.articulator.inference import log_likelihood
 from synface.articulator.kmeans import fit_codebook
 from synface.errors import SynfaceError
 from synface.recognition.hmm import STATES_PER_PHONE, states_of
 
-VALUES = (2, 4, 8)
+FOLDS, VALUES = 7, 4  # the paper's best number of articulator values
+BACK_OFF = 100.0  # counts of the acoustics-only table that each row of emissions starts with
 SNRS_DB = (20, 10)
 _CODEBOOKS = (256, 256, 16, 16)  # the last two make one stream
 
@@ -57,6 +55,7 @@ class WordRecogniser:
         sentences: list[SpokenSentence],
         codes: list[Ints],
         size: int,
+        back_off: "WordRecogniser | None" = None,
     ) -> None:
         phones = sorted({phone for spelling in lexicon.values() for phone in spelling})
         self._states = {
@@ -73,8 +72,10 @@ class WordRecogniser:
         flat = uniform_tables(
             codes[0].shape[1], STATES_PER_PHONE * len(phones), size, _CODEBOOKS[0]
         )
-        self._tables = em.fit(flat, examples)
-        self.parameters = sum(table.size - table[..., 0].size for table in self._tables)
+        prior = Tables(*(np.full(table.shape, em.PRIOR) for table in flat))
+        if back_off:
+            prior.emission[:] = BACK_OFF * back_off.tables.emission
+        self.tables: Tables = em.fit(flat, examples, prior)
 
     def errors(
         self, sentences: list[SpokenSentence], codes: list[Ints], seen: bool = False
@@ -88,7 +89,7 @@ class WordRecogniser:
     def _recognise(self, codes: Ints, values: Ints) -> str:
         def score(word: str) -> float:
             chain = free_chain(self._states[word], len(codes))
-            return log_likelihood(self._tables, Example(chain, codes, values))
+            return log_likelihood(self.tables, Example(chain, codes, values))
 
         return max(self._states, key=score)
 
@@ -96,40 +97,28 @@ class WordRecogniser:
         return _cut([quantise(s.lips / self._scale, self._book) for s in sentences], sentences)
 
 
-class Experiment:
-    """Recognisers trained on clean sentences, and the clean and noisy sentences that test them."""
-
-    def __init__(
-        self,
-        lexicon: dict[str, list[str]],
-        train: list[SpokenSentence],
-        test: list[SpokenSentence],
-        noise: Path,
-        sizes: tuple[int, ...],
-    ) -> None:
-        acoustics = Acoustics(train)
-        codes = acoustics.codes(train)
-        self.systems = {size: WordRecogniser(lexicon, train, codes, size) for size in (1, *sizes)}
-        versions = [test, *(with_noise(test, noise, snr) for snr in SNRS_DB)]
-        self._test, self._codes = test, [acoustics.codes(version) for version in versions]
-        self._baseline = self._errors(1, False)
-
-    def table(self, title: str, sizes: tuple[int, ...], seen: bool = False) -> dict[int, float]:
-        """Print a table; return the clean word error rate of each size."""
-        print(f"\n{title} ({len(_said(self._test))} words)")
-        rows = [["Acoustics alone", self.systems[1].parameters, *map(_interval, self._baseline)]]
-        rates = {}
-        for size in sizes:
-            errors = self._errors(size, seen)
-            name = f"{size} values, {'observed' if seen else 'hidden'}"
-            rows.append([name, self.systems[size].parameters, *map(_interval, errors)])
-            rows.append(["change", "", *(_interval(e, "+") for e in errors - self._baseline)])
-            rates[size] = errors[0].mean()
-        print_table(["System", "Parameters", "Clean", *(f"{snr} dB SNR" for snr in SNRS_DB)], rows)
-        return rates
-
-    def _errors(self, size: int, seen: bool) -> Doubles:
-        return np.array([self.systems[size].errors(self._test, x, seen) for x in self._codes])
+def fold(
+    lexicon: dict[str, list[str]],
+    train: list[SpokenSentence],
+    test: list[SpokenSentence],
+    noise: Path,
+) -> dict[str, Doubles]:
+    """Each system's errors, shaped (clean and each SNR, sentences)."""
+    acoustics = Acoustics(train)
+    codes = acoustics.codes(train)
+    alone = WordRecogniser(lexicon, train, codes, 1)
+    plain, backed = (WordRecogniser(lexicon, train, codes, VALUES, b) for b in (None, alone))
+    heard = [acoustics.codes(v) for v in (test, *(with_noise(test, noise, s) for s in SNRS_DB))]
+    systems = {
+        "Acoustics alone": (alone, False),
+        "Hidden articulator": (plain, False),
+        "Hidden, emissions backed off": (backed, False),
+        "Observed, emissions backed off": (backed, True),
+    }
+    return {
+        name: np.array([system.errors(test, x, seen) for x in heard])
+        for name, (system, seen) in systems.items()
+    }
 
 
 def _cut(arrays: list[np.ndarray], sentences: list[SpokenSentence]) -> list[np.ndarray]:
@@ -141,29 +130,46 @@ def _said(sentences: list[SpokenSentence]) -> list[str]:
     return [word for sentence in sentences for word, _, _ in sentence.words]
 
 
-def _interval(errors: Doubles, sign: str = "") -> str:
-    result = bootstrap(
-        (errors,), np.mean, method="percentile", random_state=np.random.default_rng(0)
-    )
-    low, high = result.confidence_interval
-    return f"{errors.mean():{sign}.1f} ({low:{sign}.1f} to {high:{sign}.1f})"
+def _drop(errors: Doubles, baseline: Doubles) -> str:
+    samples = np.random.default_rng(0).integers(len(errors), size=(2000, len(errors)))
+    drops = 100 - 100 * errors[samples].sum(axis=1) / baseline[samples].sum(axis=1)
+    low, high = np.percentile(drops, [2.5, 97.5])
+    return f"{100 - 100 * errors.sum() / baseline.sum():.0f} ({low:.0f} to {high:.0f})"
 
 
 def report(corpus: Path, cache: Path | None) -> None:
     read = Memory(cache, verbose=0).cache(read_sentences)
-    train, lexicon = read(corpus / "lips" / "train.jsonl.gz")
-    test, more = read(corpus / "lips" / "dev.jsonl.gz")
-    lexicon, noise = lexicon | more, corpus / "noise" / "dev"
-    kept = [sentence for number, sentence in enumerate(train) if number % 7]
-    print(f"{len(train)} train and {len(test)} dev sentences aligned; {len(lexicon)} words.")
-    print("Word error rates in percent, with 95% bootstrap intervals over sentences.")
-    print("A change is the row above less acoustics alone, paired by sentence.")
-    first = Experiment(lexicon, kept, train[::7], noise, VALUES)
-    rates = first.table("Table 1: the held-out seventh of train", VALUES)
-    best = (min(rates, key=rates.__getitem__),)
-    second = Experiment(lexicon, train, test, noise, best)
-    second.table("Table 2: dev, trained on all of train", best)
-    second.table("Table 3: dev, with the lips observed", best, seen=True)
+    (train, lexicon), (dev, more) = (read(corpus / f"lips/{n}.jsonl.gz") for n in ("train", "dev"))
+    sentences, noise = train + dev, corpus / "noise" / "dev"
+    print(f"{len(sentences)} sentences aligned, with {len(_said(sentences))} words")
+    folds = [
+        fold(
+            lexicon | more,
+            [s for n, s in enumerate(sentences) if n % FOLDS != k],
+            sentences[k::FOLDS],
+            noise,
+        )
+        for k in range(FOLDS)
+    ]
+    errors = {name: np.hstack([found[name] for found in folds]) for name in folds[0]}
+    baseline = errors["Acoustics alone"][0]
+    print_table(
+        [
+            "System",
+            "Word error, %",
+            "Relative drop, % (95% interval)",
+            *(f"At {s} dB SNR" for s in SNRS_DB),
+        ],
+        (
+            [
+                name,
+                f"{clean.mean():.2f}",
+                _drop(clean, baseline) * bool(n),
+                *(x.mean() for x in noisy),
+            ]
+            for n, (name, (clean, *noisy)) in enumerate(errors.items())
+        ),
+    )
 
 
 def main() -> None:

@@ -34,7 +34,7 @@ def start_server(receiver: Receiver, *options: object) -> Server:
         "--idle-timeout",
         1,
         "--max-calls",
-        200,
+        1000,
         *options,
     )
     own, served = psutil.Process(), psutil.Process(server.popen.pid)
@@ -62,7 +62,8 @@ def send(server: Server, packets: Iterable[Timed]) -> None:
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         origin = time.perf_counter()
         for when, packet in ordered:
-            time.sleep(max(origin + when - time.perf_counter(), 0))
+            if (early := origin + when - time.perf_counter()) > 0:
+                time.sleep(early)
             sender.sendto(packet, server.address)
 
 
@@ -133,7 +134,10 @@ def churn() -> list[float]:
 
 
 def main() -> None:
-    args = arguments(__doc__).parse_args()
+    parser = arguments(__doc__)
+    parser.add_argument("--calls", type=int, nargs="+", default=[50, 100, 150, 200, 400])
+    parser.add_argument("--only-load", action="store_true")
+    args = parser.parse_args()
     print(machine())
     header = [
         "Calls at once",
@@ -142,7 +146,9 @@ def main() -> None:
         "One core, %",
         "MB a call",
     ]
-    print_table(header, [load(_AT_ONCE)])
+    print_table(header, map(load, args.calls))
+    if args.only_load:
+        return
     print_table(["Calls come and gone", "MB after 200", "After 600", "After 1,000"], [churn()])
     clips = [
         (clip, telephone_payload(audio)) for clip, audio in dev_clips(args.corpus, "dev-clean")

@@ -48,8 +48,8 @@ def dev_clips(corpus: Path, name: str, every: int = 1, first: int = 0) -> list[t
 
 def tuning_clips(corpus: Path) -> list[tuple[Clip, Floats]]:
     """What presets and penalties are fitted on: a quarter of dev-clean and some harder speech."""
-    parts = (("dev-clean", 4), ("dev-other", 8), ("dev-mic", 12))
-    return [pair for name, every in parts for pair in dev_clips(corpus, name, every)]
+    parts = {"dev-clean": 4, "dev-other": 8, "dev-mic": 6, "dev-japanese": 8, "dev-german": 8}
+    return [pair for name, every in parts.items() for pair in dev_clips(corpus, name, every)]
 
 
 def save_figure(figure: Any, path: Path) -> None:

@@ -21,7 +21,6 @@ from bench.lipread_grid import (
     LEXICON,
     TRACK_FPS,
     GridSentence,
-    flat,
     read_sentences,
     teach,
 )
@@ -45,6 +44,8 @@ NOISE = 0.05  # standard deviation, of a weight that runs from 0 to 1
 LATENCIES = (20, 50, 100, None)
 RIGS = ("oculus", "arkit", "vrm1", "rhubarb")
 _SLACK = 2  # 10 ms frames on both sides of a word that is cut out
+# A bigram of these sentences would memorise their 51 words, and do the cascade's work for it.
+_ANY_PHONES = phone_loop(phone_bigram([]))
 TIMED = Estimation(timing_window=2.0, vowel_consonant=False, smoothing="base")
 
 Item = tuple[Evidence, list[str]]  # an utterance and its words
@@ -90,7 +91,7 @@ class Exam:
         return np.array([np.mean(np.array(a) == said) if a else 0.0 for a, (_, said) in pairs])
 
 
-def word_task(task: Task, taught: list[GridSentence], rest: list[GridSentence]) -> Task:
+def word_task(task: Task, rest: list[GridSentence]) -> Task:
     """The same utterances, cut into single words at GRID's word times."""
 
     def cut(items: list[Item], sentences: list[GridSentence]) -> list[Item]:
@@ -100,10 +101,9 @@ def word_task(task: Task, taught: list[GridSentence], rest: list[GridSentence]) 
             for word, start, end in sentence.words
         ]
 
-    bigram = phone_bigram([[word] for sentence in taught for word in flat(sentence)])
     split = len(task.held_out)
     held_out, scored = cut(task.held_out, rest[:split]), cut(task.scored, rest[split:])
-    return Task(one_of(LEXICON), phone_loop(bigram), held_out, scored)
+    return Task(one_of(LEXICON), task.loop, held_out, scored)
 
 
 def paper_column(exam: Exam) -> Iterator[Doubles]:
@@ -183,14 +183,18 @@ def drawn(
 def examine(data: list[GridSentence], tracks: list[Floats], components: int = COMPONENTS) -> Exam:
     reader = teach(data[:TAUGHT], tracks[:TAUGHT], components)
     items = [(reader.evidence(tracks[n]), data[n].text) for n in range(TAUGHT, len(data))]
-    return Exam(Task(GRAMMAR, reader.loop, items[:HELD_OUT], items[HELD_OUT:]))
+    return Exam(Task(GRAMMAR, _ANY_PHONES, items[:HELD_OUT], items[HELD_OUT:]))
 
 
 def paper_table(data: list[GridSentence], real: Exam) -> None:
-    words = Exam(word_task(real.task, data[:TAUGHT], data[TAUGHT:]))
-    rows = zip(PAPER.items(), paper_column(words), paper_column(real), strict=True)
-    header = ["Method", "The paper, 211 words", "51 words, cut out", "Sentences"]
-    print_table(header, ([*paper, *map(cell, marks)] for paper, *marks in rows))
+    words = Exam(word_task(real.task, data[TAUGHT:]))
+    columns = list(paper_column(words)), list(paper_column(real))
+    rows = [
+        [*paper, *map(cell, marks)] for paper, *marks in zip(PAPER.items(), *columns, strict=True)
+    ]
+    gains = (cell(marks[4] - marks[1]) for marks in columns)
+    rows.append(["Timed and base, less string matching", 29.5, *gains])
+    print_table(["Method", "The paper, 211 words", "51 words, cut out", "Sentences"], rows)
 
 
 def product_table(data: list[GridSentence], real: Exam, model: Path | None) -> None:
@@ -229,11 +233,15 @@ def bundled_row(
 
 
 def main() -> None:
-    args = arguments(__doc__).parse_args()
+    parser = arguments(__doc__)
+    parser.add_argument("--only-paper", action="store_true", help="only Howell's table")
+    args = parser.parse_args()
     dev = read_sentences(args.corpus, "dev")
     data = read_sentences(args.corpus, "train")[: TAUGHT + HELD_OUT] + dev
     real = examine(data, [sentence.contour for sentence in data], CONTOUR_MODES)
     paper_table(data, real)
+    if args.only_paper:
+        return
     product_table(data, real, args.model)
     channels = (("ear", None), ("lips", "pose"), ("cues", "rhubarb"))
     rows = (bundled_row(name, rig, dev, args.model) for name, rig in channels)

@@ -1,9 +1,8 @@
 """The mouth against real lips, and whether decoded closures are complete.
 
 ARKit's opening is the gap that its controls make on the MakeHuman head, and its width is stretch -
-pucker - funnel. The pose's opening is jaw * (1 - closure). Each is
-correlated with the tracked lips from the first word's start to the last word's end, pooled over
-sentences, in audio time with no shift.
+pucker - funnel. The pose's opening is jaw * (1 - closure). Each is correlated with the tracked lips
+from the first word's start to the last word's end, pooled over sentences, with no shift in time.
 """
 
 import json
@@ -14,14 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import synface
-from bench.common import arguments, print_table
+from bench.common import arguments, dev_clips, print_table
+from bench.hearing import Clips
 from synface._support.arrays import Doubles, Floats
 from synface._support.text import read_text
 from synface.audio.files import read_speech
 from synface.evaluation.manifest import read_manifest
+from synface.phones import SILENCE
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
 TRACK_FPS = 25
+_PAUSE, _TONGUE_SHOWS = 20, 0.68  # frames; where the page draws it between the teeth
 _LOWER, _UPPER = 0.11, 0.14  # the gap that each lip's own control makes, against jawOpen's
 
 
@@ -99,6 +101,22 @@ def closures(recognizer: synface.Recognizer, clips: list[Floats], fps: int) -> f
     return 100 * float(np.mean(shut))
 
 
+def teeth_and_tongue(recognizer: synface.Recognizer, clips: Clips) -> list[str]:
+    """The median jawOpen in the middle of some phones, and the pauses in which the tongue shows."""
+    jaws: dict[str, list[float]] = {phone: [] for phone in ("S", "SH", "IY", "AA")}
+    shows = []
+    for clip, audio in clips:
+        stream = recognizer.lips(SAMPLE_RATE, rig="arkit", fps=FRAME_RATE)
+        frames, labels = stream.push(audio).frames + stream.flush().frames, clip.phones
+        for n, (phone, start, end, _) in enumerate(labels):
+            beside = {label.phone for label in labels[max(n - 1, 0) : n + 2]}
+            if phone in jaws:
+                jaws[phone].append(frames[(start + end) // 2].weights["jawOpen"])
+            elif phone == SILENCE and end - start >= _PAUSE and not beside & {"TH", "DH"}:
+                shows.append(any(f.pose["tongue"] > _TONGUE_SHOWS for f in frames[start:end]))
+    return [*(f"{np.median(found):.2f}" for found in jaws.values()), f"{100 * np.mean(shows):.1f}"]
+
+
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--motion", choices=["phones", "articulator"], default="phones")
@@ -129,6 +147,11 @@ def main() -> None:
         for ms in (50, None)
     )
     print_table(["Latency, ms", "Closures complete at 30 fps, %", "At 60 fps, %"], shares)
+    clean = dev_clips(args.corpus, "dev-clean")
+    print_table(
+        ["Latency, ms", "Median `jawOpen`: s", "sh", '"ee"', '"aa"', "Pauses with a tongue, %"],
+        ([ms or "files", *teeth_and_tongue(recognizer(ms), clean)] for ms in (50, None)),
+    )
 
 
 if __name__ == "__main__":

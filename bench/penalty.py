@@ -6,26 +6,32 @@ as the labels do. Intervals are paired bootstraps over clips. --save stores the 
 learned for the shipped decoder in the model file.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from bench.common import arguments, dev_clips, print_table, tuning_clips
+from bench.presets import tune
 from synface._support.arrays import Doubles, Floats, Ints
 from synface.evaluation import metrics
 from synface.evaluation.posteriors import Posteriors
 from synface.evaluation.scoring import Scorer
 from synface.phones import VISEMES
 from synface.recognition.model import BUNDLED_MODEL, Model, load_model, save_model
-from synface.recognition.settings import DecoderSettings, Dynamic
+from synface.recognition.settings import DecoderSettings, Dynamic, choose_settings
 
-_WEIGHTS: dict[Dynamic, tuple[float, ...]] = {
-    "static": (1,),
-    "similarity": (-6, -3, 3, 6, 12),
-    "divergence": (-4, 2, 4, 8),
-    "entropy": (-1, 1, 2, 4, 7),
-    "learned": (0.5, 1, 2),
+# Each dynamic penalty's choices of its own weight, and of entropy's beside it.
+_WEIGHTS: dict[str, tuple[Dynamic, tuple[float, ...], tuple[float, ...]]] = {
+    "static": ("static", (1,), (0,)),
+    "similarity": ("similarity", (-3, 3, 8), (0,)),
+    "divergence": ("divergence", (2, 4, 8), (0,)),
+    "information": ("information", (2, 4, 8), (0,)),
+    "entropy": ("entropy", (1, 2, 4, 7), (0,)),
+    "information and entropy": ("information", (2, 4), (1.5, 4)),
+    "learned": ("learned", (0.5, 1, 2), (0,)),
 }
 # The paper's decoder at look-aheads 0 and 1, then the way that synface decides at 50 ms.
 DECODERS = {
@@ -91,11 +97,11 @@ def learn_table(posteriors: Posteriors, settings: DecoderSettings) -> Floats:
         (raised, count), (lowered, more) = (_onsets(trial, probe, visemes) for probe in probes)
         # The change ratio is fixed, so each onset has a price: the mean yield of the extra ones.
         price = (lowered - raised).sum() / max((more - count).sum(), 1)
-        gain = raised - lowered + price * (more - count)
+        pull = raised - lowered + price * (more - count)
         for axis in ((), 0, 1):
             table += (
                 _STEP
-                * gain.sum(axis, keepdims=True)
+                * pull.sum(axis, keepdims=True)
                 / np.sqrt(count.sum(axis, keepdims=True) + _DOUBT)
             )
         table -= np.average(table, weights=count)
@@ -107,63 +113,91 @@ def onset_f1(counts: Ints) -> float:
     return metrics.summarise(counts.sum(axis=0))["onset_f1"]
 
 
+def gain(counts: Ints, static: Ints, score: str = "onset_f1") -> str:
+    def difference(clips: Ints) -> float:
+        ours, theirs = (metrics.summarise(c[clips].sum(axis=0))[score] for c in (counts, static))
+        return ours - theirs
+
+    samples = np.random.default_rng(0).integers(len(counts), size=(500, len(counts)))
+    low, high = np.percentile(list(map(difference, samples)), [2.5, 97.5])
+    return f"{difference(np.arange(len(counts))):+.1f} ({low:+.1f} to {high:+.1f})"
+
+
+def cells(counts: Ints, static: Ints) -> list[object]:
+    scores, change = metrics.summarise(counts.sum(axis=0)), gain(counts, static)
+    return [scores["onset_f1"], change * (counts is not static), scores["viseme_accuracy"]]
+
+
+def frame_wise(posteriors: Posteriors, delay: int) -> Ints:
+    """With the hysteresis that makes the change ratio 1."""
+
+    def counts(hysteresis: float) -> Ints:
+        return posteriors.count(posteriors.frame_wise(delay, hysteresis))
+
+    return counts(
+        brentq(lambda h: metrics.summarise(counts(h).sum(0))["change_ratio"] - 1, 0, 8, xtol=0.01)
+    )
+
+
 def compare(name: str, fit: Posteriors, test: Posteriors) -> Iterator[list[object]]:
-    base, static = at_true_rate(fit, DECODERS[name])[0], None
-    samples = np.random.default_rng(0).integers(len(test.truths), size=(500, len(test.truths)))
-    for kind, weights in _WEIGHTS.items():
-        trials = [at_true_rate(fit, replace(base, dynamic=kind, dynamic_weight=w)) for w in weights]
-        settings, counts = at_true_rate(test, max(trials, key=lambda trial: onset_f1(trial[1]))[0])
-        static = counts if static is None else static
-        low, high = np.percentile(
-            [onset_f1(counts[s]) - onset_f1(static[s]) for s in samples], [2.5, 97.5]
-        )
-        scores = metrics.summarise(counts.sum(axis=0))
-        gain = f"{onset_f1(counts) - onset_f1(static):+.1f} ({low:+.1f} to {high:+.1f})"
-        label, gain = (
-            (kind, "")
-            if kind == "static"
-            else (f"{kind}, weight {settings.dynamic_weight:g}", gain)
-        )
-        yield [
-            name,
-            label,
-            scores["onset_f1"],
-            gain,
-            scores["viseme_accuracy"],
-            f"{scores['change_ratio']:.2f}",
+    base, found = at_true_rate(fit, DECODERS[name])[0], {}
+    for label, (kind, own, entropy) in _WEIGHTS.items():
+        trials = [
+            at_true_rate(fit, replace(base, dynamic=kind, dynamic_weight=w, entropy_weight=e))
+            for w, e in itertools.product(own, entropy)
         ]
+        found[label] = at_true_rate(test, max(trials, key=lambda trial: onset_f1(trial[1]))[0])[1]
+        yield [name, label, *cells(found[label], found["static"])]
+    yield [name, "no decoder", *cells(frame_wise(test, base.delay), found["static"])]
+
+
+def presets(fit: Posteriors, test: Posteriors) -> Iterator[list[object]]:
+    """Each against a static penalty with all else tuned again, and against its entropy alone."""
+    for latency in (10, 20, 50, 100, None):
+        shipped = choose_settings(latency, fit.model.header.delays, {})
+        flat = replace(shipped, dynamic="static", entropy_weight=0.0)
+        best_static = tune(fit, at_true_rate(fit, flat)[0], (1, 1, 0.5))[0]
+        counts, static, entropy = (
+            at_true_rate(test, settings)[1]
+            for settings in (shipped, best_static, replace(shipped, dynamic="static"))
+        )
+        plain = frame_wise(test, shipped.delay)
+        gains = gain(counts, static), gain(counts, static, "viseme_accuracy"), gain(counts, entropy)
+        yield [latency or "files", onset_f1(plain), onset_f1(static), onset_f1(counts), *gains]
 
 
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--save", action="store_true")
+    parser.add_argument("--only", choices=["measures", "presets"], help="one of the two tables")
     args = parser.parse_args()
     path = args.model or BUNDLED_MODEL
     model = load_model(path)
     fit = Posteriors.compute(model, tuning_clips(args.corpus))
-    tables = {name: learn_table(fit, at_true_rate(fit, s)[0]) for name, s in DECODERS.items()}
-    if args.save:
-        save_model(with_table(fit, [*tables.values()][-1]).model, path)
-        print(f"saved the table in {path}", flush=True)
-    test = Posteriors.compute(
-        model, (pair for k in (1, 2, 3) for pair in dev_clips(args.corpus, "dev-clean", 4, k))
-    )
-    rows = (
-        row
-        for name, table in tables.items()
-        for row in compare(name, with_table(fit, table), with_table(test, table))
-    )
-    print_table(
-        [
-            "Decoder",
-            "Penalty",
-            "Onset F1",
-            "Gain (95% interval)",
-            "Viseme accuracy",
-            "Change ratio",
-        ],
-        rows,
-    )
+    others = (pair for k in (1, 2, 3) for pair in dev_clips(args.corpus, "dev-clean", 4, k))
+    test = Posteriors.compute(model, others)
+    if args.only != "presets":
+        tables = {name: learn_table(fit, at_true_rate(fit, s)[0]) for name, s in DECODERS.items()}
+        if args.save:
+            save_model(with_table(fit, [*tables.values()][-1]).model, path)
+            print(f"saved the table in {path}", flush=True)
+        rows = (
+            row
+            for name, table in tables.items()
+            for row in compare(name, with_table(fit, table), with_table(test, table))
+        )
+        print_table(
+            ["Decoder", "Penalty", "Onset F1", "Gain (95% interval)", "Viseme accuracy"], rows
+        )
+    if args.only != "measures":
+        header = [
+            "Preset, ms",
+            "Onset F1: no decoder",
+            "Best static",
+            "The preset",
+            "Gain over static",
+        ]
+        print_table([*header, "In viseme accuracy", "Over entropy alone"], presets(fit, test))
 
 
 if __name__ == "__main__":

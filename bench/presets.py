@@ -1,10 +1,11 @@
 """Sweep the decoder's settings at each latency, and write the best as `configs/presets.yaml`.
 
-It decodes stored posteriors as `bench.sweep` does. A full grid over eight settings is too large,
+It decodes stored posteriors as `bench.sweep` does. A full grid over so many settings is too large,
 so each is swept in turn around the best so far, until none gains.
 """
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -16,87 +17,77 @@ import yaml
 
 from bench.common import arguments, print_table, tuning_clips
 from synface._support.bundled import CONFIGS
-from synface.evaluation.metrics import summarise
+from synface.evaluation.metrics import merit, summarise
 from synface.evaluation.posteriors import Posteriors
 from synface.recognition.model import BUNDLED_MODEL, load_model
 from synface.recognition.settings import DecoderSettings
 
 LATENCIES = (10, 20, 30, 40, 50, 70, 100, 150, None)
-_STEPS = {
-    "margin": 0.6,
-    "penalty": 1.5,
-    "acoustic_scale": 0.35,
-    "prior_weight": 0.2,
-    "grammar_factor": 0.4,
-    "dynamic_weight": 1.0,
-}
-_LEAST = {
-    "margin": 0,
-    "acoustic_scale": 0.3,
-    "prior_weight": 0,
-    "grammar_factor": 0,
-    "penalty": -20,
-    "dynamic_weight": 0,
-}
+# Settings that move together. A dynamic term raises the mean penalty, so the base falls with it.
+_MOVES = [
+    {"margin": 0.6},
+    {"penalty": 1.5},
+    {"acoustic_scale": 0.35},
+    {"prior_weight": 0.2},
+    {"grammar_factor": 0.4, "penalty": -1.0},
+    {"dynamic_weight": 1.5, "penalty": -1.0},
+    {"entropy_weight": 1.0, "penalty": -1.0},
+]
+_LEAST = {"acoustic_scale": 0.3, "penalty": -20, "dynamic_weight": 0.5}  # the others: 0
 _LEAST_GAIN = 0.02
-_REST_BONUS = 1.8  # not swept: it costs these clips next to nothing, and keeps noise at rest
 _MOST_PEEK = 2  # each costs a decoder step
+START = DecoderSettings(
+    penalty=-5.5, dynamic="information", dynamic_weight=1.5, entropy_weight=1.0, grammar="bigram",
+    grammar_factor=0.4, prior_weight=0.2, decide="viseme", margin=1.0,
+    rest_bonus=1.8,  # not swept: it costs these clips next to nothing, and keeps noise at rest
+)  # fmt: skip
+Tuned = tuple[DecoderSettings, dict[str, float]]
 
 
-def merit(scores: dict[str, float]) -> float:
-    """Right shapes, onsets and closures, at the speaker's own rate of change and without lag."""
-    gain = (
-        scores["viseme_accuracy"]
-        + 0.6 * scores["onset_f1"]
-        + 0.3 * scores["closure_f1"]
-        + 0.15 * scores["rest_in_pauses"]
-    )
-    flicker, lag = abs(scores["change_ratio"] - 1) - 0.05, abs(scores["onset_lag_ms"]) - 4.5
-    return gain - 20 * max(flicker, 0) - 0.15 * max(lag, 0)
-
-
-def neighbours(best: DecoderSettings, delays: list[int], scale: float) -> Iterator[dict[str, Any]]:
-    """Changes to try, relative to whatever is best when each is tried."""
-    budget = None if best.look_ahead == "unlimited" else best.delay + best.look_ahead
-    for delay in [d for d in delays if budget is None or d <= budget][-5:]:
-        for peek in range(_MOST_PEEK + 1 if budget is not None else 1):
+def layouts(start: DecoderSettings, delays: list[int]) -> Iterator[DecoderSettings]:
+    """The ways to spend its latency in the network and in the decoder."""
+    budget = None if start.look_ahead == "unlimited" else start.delay + start.look_ahead
+    for delay in [d for d in delays if budget is None or d <= budget][-4:]:
+        for peek in range(1 if budget is None else _MOST_PEEK + 1):
             if set(range(delay - peek, delay)) <= set(delays):
-                yield {
-                    "delay": delay,
-                    "look_ahead": "unlimited" if budget is None else budget - delay,
-                    "peek": peek,
-                }
-    for key, step in _STEPS.items():
-        unused = key == "margin" and budget is None
-        yield from () if unused else ({key: scale * step}, {key: -scale * step})
+                look_ahead: Any = "unlimited" if budget is None else budget - delay
+                yield replace(start, delay=delay, look_ahead=look_ahead, peek=peek)
 
 
-def tune(posteriors: Posteriors, latency: int | None) -> tuple[DecoderSettings, dict[str, float]]:
+def tune(
+    posteriors: Posteriors,
+    best: DecoderSettings,
+    scales: Sequence[float] = (1, 1, 0.5, 0.5),
+    delays: list[int] | None = None,
+) -> Tuned:
+    """With `delays`, the layout is swept too. A static penalty stays static."""
+
     @cache
     def scores(settings: DecoderSettings) -> dict[str, float]:
         return summarise(posteriors.count(posteriors.decode(settings)).sum(axis=0))
 
-    delays = posteriors.model.header.delays
-    best = DecoderSettings(
-        penalty=-4, grammar="bigram", grammar_factor=0.4, prior_weight=0.2, look_ahead="unlimited"
-    )
-    best = replace(best, dynamic="entropy", dynamic_weight=1.5)  # the winner of bench/penalty.py
-    best = replace(best, rest_bonus=_REST_BONUS)
-    if latency:
-        best = replace(best, look_ahead=latency // 10 - 1, decide="viseme", margin=1.0)
-    for scale in (1, 1, 1, 0.5, 0.5):
-        for change in neighbours(best, delays, scale):
-            moved: dict[str, Any] = {
-                key: round(max(getattr(best, key) + value, _LEAST[key]), 3)
-                if key in _STEPS
-                else value
-                for key, value in change.items()
-            }
-            if merit(scores(trial := replace(best, **moved))) > merit(scores(best)) + _LEAST_GAIN:
-                best = trial
-    return (
-        best if best.dynamic_weight else replace(best, dynamic="static", dynamic_weight=1.0)
-    ), scores(best)
+    def better(trial: DecoderSettings) -> DecoderSettings:
+        return trial if merit(scores(trial)) > merit(scores(best)) + _LEAST_GAIN else best
+
+    idle = {"dynamic_weight", "entropy_weight"} if best.dynamic == "static" else set()
+    idle |= {"margin"} if best.decide == "path" else set()
+    for number, scale in enumerate(scales):
+        for layout in layouts(best, delays) if delays and number % 2 == 0 else ():
+            best = better(layout)
+        for move, sign in itertools.product(_MOVES, (scale, -scale)):
+            if not idle & move.keys():
+                moved: dict[str, Any] = {
+                    key: round(float(max(getattr(best, key) + sign * step, _LEAST.get(key, 0))), 3)
+                    for key, step in move.items()
+                }
+                best = better(replace(best, **moved))
+    return best, scores(best)
+
+
+def preset(posteriors: Posteriors, latency: int | None) -> Tuned:
+    start = replace(START, look_ahead="unlimited", decide="path", margin=0.0)
+    start = replace(START, look_ahead=latency // 10 - 1) if latency else start
+    return tune(posteriors, start, delays=posteriors.model.header.delays)
 
 
 def main() -> None:
@@ -108,7 +99,7 @@ def main() -> None:
         load_model(args.model or BUNDLED_MODEL), tuning_clips(args.corpus)
     )
     found = joblib.Parallel(args.jobs, prefer="threads")(
-        joblib.delayed(tune)(posteriors, ms) for ms in LATENCIES
+        joblib.delayed(preset)(posteriors, ms) for ms in LATENCIES
     )
     rows = (
         [s.latency_ms or "files", s.delay, s.peek, *np.round(list(m.values())[:6], 2).astype(str)]

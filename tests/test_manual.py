@@ -45,6 +45,6 @@ def test_yaml_examples(tmp_path, recognizer):
     assert synface.Recognizer(config=path).latency_ms == 80
     path.write_text(blocks("docs/training.md", "yaml")[0])
     assert (load_recipe(str(path)).data.noise, load_recipe(str(path)).network.width) == (None, 192)
-    for text, control in zip(blocks("docs/rigs.md", "yaml"), ["JawOpen", "Pucker"], strict=True):
+    for text, control in zip(blocks("docs/rigs.md", "yaml"), ["Pucker"], strict=True):
         (path := tmp_path / f"{control}.yaml").write_text(text)
         assert control in recognizer.lips(rig=path).push([0.0] * 2000).frames[0].weights

@@ -1,7 +1,8 @@
-"""Draw the sheet of shapes, the README's animation and the film's face, from the preview page."""
+"""Draw the sheet of shapes, the animation, the film's face and a drawn avatar, from the page."""
 
 import io
 import json
+import tempfile
 from contextlib import closing
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from synface.lips.shapes import bundled_table
 from synface.sinks.preview import Preview
 from synface.sinks.video import BACKGROUND, FACE
 from tools.browser import chromium
+from tools.harness import SYNFACE, Process, Receiver
 
 IMAGES = Path(__file__).parent.parent / "docs" / "img"
 SOUNDS = {
@@ -89,6 +91,43 @@ def film_face(page: Page) -> None:
     FACE.with_suffix(".json").write_text(json.dumps(layout, separators=(",", ":")) + "\n")
 
 
+def drawn_avatar(page: Page) -> None:
+    """The page with a folder of mouths, as a streamer would draw them."""
+    sizes = {
+        "A": (46, 44),
+        "I": (62, 12),
+        "U": (18, 18),
+        "E": (56, 26),
+        "O": (32, 38),
+        "closed": (44, 3),
+    }
+    base = Image.new("RGBA", (1200, 1200))
+    pen = ImageDraw.Draw(base)
+    for ear in ([(170, 480), (220, 90), (520, 260)], [(1030, 480), (980, 90), (680, 260)]):
+        pen.polygon(ear, "#f2a65a")
+    pen.ellipse((110, 220, 1090, 1100), "#f2a65a")
+    for box in ((370, 500, 450, 620), (750, 500, 830, 620), (565, 660, 635, 705)):
+        pen.ellipse(box, "#3a2418")
+    with tempfile.TemporaryDirectory() as folder, Receiver() as receiver:
+        base.save(f"{folder}/base.png")
+        for name, (x, y) in sizes.items():
+            mouth, box = (
+                Image.new("RGBA", base.size),
+                (600 - 2.5 * x, 860 - 2.5 * y, 600 + 2.5 * x, 860 + 2.5 * y),
+            )
+            ImageDraw.Draw(mouth).ellipse(box, "#8c2f39", "#3a2418", 12)
+            mouth.save(f"{folder}/{name}.png")
+        options = "--loop", "--mouths", folder, "--preview-port", 0, "--osc", receiver.target
+        with Process(*SYNFACE, "demo", *options) as demo:
+            page.set_viewport_size({"width": 860, "height": 560})
+            page.goto(demo.expect(r"preview at (\S+)")[1])
+            page.wait_for_timeout(3000)
+            page.wait_for_function(
+                "() => ['aa', 'oh', 'E'].includes(document.querySelector('#stage canvas').dataset.mouth)"
+            )
+            page.screenshot(path=IMAGES / "mouths.png")
+
+
 def _targets() -> dict[str, list[float]]:
     """Each viseme's pose, before any blending with its neighbours."""
     return {
@@ -105,6 +144,7 @@ def main() -> None:
         sheet(shape_pictures(page, preview.url)).save(IMAGES / "shapes.png", optimize=True)
         first, *rest = animation(page)
         film_face(page)
+        drawn_avatar(page)
     first.save(
         IMAGES / "face.webp", save_all=True, append_images=rest, duration=1000 // FPS, quality=85
     )

@@ -34,6 +34,7 @@ COMMANDS = {
     "train": "train a model from a recipe",
     "teach": "train the teacher that labels speech and exports at the best quality",
     "eval": "score a model on a manifest",
+    "sweep": "score a grid of look-aheads and insertion penalties on labelled speech",
     "articulator": "train the hidden-articulator model on lip tracks",
     "lipread": "read words from audio, or from what the face showed",
     "confusable": "find the words that would be mistaken for a word",

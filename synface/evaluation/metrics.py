@@ -105,6 +105,18 @@ def summarise(counts: Sequence[int] | Ints) -> dict[str, float]:
     return scores
 
 
+def merit(scores: dict[str, float]) -> float:
+    """Right shapes, onsets and closures, at the speaker's own rate of change and without lag."""
+    gain = (
+        scores["viseme_accuracy"]
+        + 0.6 * scores["onset_f1"]
+        + 0.3 * scores["closure_f1"]
+        + 0.15 * scores["rest_in_pauses"]
+    )
+    flicker, lag = abs(scores["change_ratio"] - 1) - 0.05, abs(scores["onset_lag_ms"]) - 4.5
+    return gain - 20 * max(flicker, 0) - 0.15 * max(lag, 0)
+
+
 def _starts(row: Ints) -> Ints:
     return np.flatnonzero(np.diff(row, prepend=-1))
 

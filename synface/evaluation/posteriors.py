@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synface._support.arrays import Floats, Ints
+from synface._support.arrays import Doubles, Floats, Ints
+from synface._support.jit import kernel
 from synface.evaluation.manifest import Clip
 from synface.evaluation.metrics import count_clip
 from synface.evaluation.scoring import Scorer
@@ -42,12 +43,12 @@ class Posteriors:
             rows = np.asarray(logits[settings.delay :][: len(truth)]).take(heads, axis=1)
             yield phone_of(decode(make_viterbi(loop, settings), rows).astype(np.int64))
 
-    def frame_wise(self, delay: int) -> Iterator[Ints]:
-        """Each frame's likeliest phone, with no decoder."""
+    def frame_wise(self, delay: int, hysteresis: float = 0.0) -> Iterator[Ints]:
+        """With no decoder: the likeliest phone, once it leads the last by `hysteresis` nats."""
         head = self.model.header.delays.index(delay)
         for truth, logits in zip(self.truths, self.logits, strict=True):
             odds = np.exp(logits[delay:, head][: len(truth)].astype(float))
-            yield sum_by_phone(odds).argmax(axis=1)
+            yield _best_phones(np.ascontiguousarray(sum_by_phone(odds)), np.exp(hysteresis))
 
     def count(self, heard: Iterable[Ints], edits: bool = False) -> Ints:
         """The counts of `metrics`, a row for each clip."""
@@ -56,3 +57,13 @@ class Posteriors:
         return np.array(
             [count_clip(*pair, scorer.visemes, scorer.silence, edits) for pair in pairs]
         )
+
+
+@kernel
+def _best_phones(odds: Doubles, factor: float) -> Ints:
+    phones, shown = np.empty(len(odds), np.int64), 0
+    for t in range(len(odds)):
+        best = odds[t].argmax()
+        shown = best if not t or odds[t, best] > factor * odds[t, shown] else shown
+        phones[t] = shown
+    return phones

@@ -6,7 +6,8 @@ from synface import SynfaceError
 from synface.language.pronouncer import Pronouncer
 from synface.language.script import read_script, spoken_text
 
-SRT = "1\n00:00:01,000 --> 00:00:02,500\n<i>Café</i> 42,\n\n2\n00:00:03,000 --> 00:00:04,000\n- don't!\n"
+SRT = "1\n00:00:01,000 --> 00:00:02,500\n<i>Café</i> 42,\n\n"
+SRT += "2\n00:00:03,000 --> 00:00:04,000\n- don't!\n"
 VTT = "WEBVTT - mine\n\nNOTE skip\nthis\n\nintro\n00:01.000 --> 00:02.000 line:0\n<v Bo>Café 42\n\n"
 VTT += "00:03.000 --> 00:04.000\ndon&#39;t\n"
 

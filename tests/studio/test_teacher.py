@@ -109,12 +109,8 @@ def test_a_new_teacher_teaches_a_student_every_way(labelled, tmp_path):
     recipe = yaml.safe_load((FIXTURES / "v1/recipe.yaml").read_text())
     recipe["schedule"] |= {"rounds": 2, "rows": 4, "rate": 0.004}
     (path := tmp_path / "recipe.yaml").write_text(yaml.safe_dump(recipe))
-    assert (
-        run(
-            "teach", labelled, "--recipe", path, "-o", teacher := tmp_path / "own.teacher"
-        ).returncode
-        == 0
-    )
+    teacher = tmp_path / "own.teacher"
+    assert run("teach", labelled, "--recipe", path, "-o", teacher).returncode == 0
     recipe["schedule"] |= {"teacher_weight": 1, "rate": 0.02}
     recipe["data"] |= {"realign": True, "dev": ["train.jsonl.gz"]}
     path.write_text(yaml.safe_dump(recipe))

@@ -17,8 +17,8 @@ def aligner():
     [
         DEMO_TEXT.partition(".")[0],
         DEMO_TEXT.partition(".")[2],
-        "The old sailor kept a great many charts under his bed, and he would never let us see them, "
-        "although we asked him nearly every day that winter.",
+        "The old sailor kept a great many charts under his bed, and he would never let us see "
+        "them, although we asked him nearly every day that winter.",
     ],
     ids=["first sentence", "second sentence", "another clip's"],
 )
@@ -28,9 +28,9 @@ def test_a_transcript_that_does_not_fit_is_refused(aligner, speech, text):
 
 
 def test_an_unknown_word_is_guessed_and_a_number_is_read(aligner, speech):
-    entry = aligner(speech, DEMO_TEXT.replace("Ruth", "Rooth").replace("Five", "5"))
-    assert {"rooth", "5"} <= {word for word, *_ in entry["words"]}
-    assert "R UW TH" in " ".join(phone for phone, *_ in entry["phones"])
+    entry = aligner(speech, DEMO_TEXT.replace("shop", "shoppp").replace("Five", "5"))
+    assert {"shoppp", "5"} <= {word for word, *_ in entry["words"]}
+    assert "SH AA P" in " ".join(phone for phone, *_ in entry["phones"])
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """From recordings to a model: `align`, `train` and `eval`."""
 
-import csv
 import gzip
 import json
 import re
@@ -68,23 +67,6 @@ def test_align_labels_both_layouts_as_the_model_hears_them(corpus):
     assert abs(own.frames - 100 * soundfile.info(DEMO).duration) < 3
     scores = json.loads(run("eval", corpus / "train.jsonl.gz").stdout)
     assert scores["viseme_accuracy"] > 70 and abs(scores["onset_lag_ms"]) < 10
-
-
-def test_a_sweep_shows_the_papers_effect_and_resumes(corpus):
-    def sweep(penalties):
-        (corpus / "grid.yaml").write_text(f"grid: {{look_ahead: [0, 6], penalty: {penalties}}}")
-        options = "--grid", corpus / "grid.yaml", "-o", corpus / "sweep", "--jobs", "2"
-        command = [sys.executable, "-m", "bench.sweep", corpus / "train.jsonl.gz", *options]
-        return subprocess.run(
-            command, capture_output=True, text=True, check=True, cwd=FIXTURES.parents[1]
-        ).stdout
-
-    assert "0 of 2 points" in sweep([0])
-    assert "2 of 4 points" in sweep([0, 8])
-    rows = csv.DictReader((corpus / "sweep/sweep.csv").read_text().splitlines())
-    lag = {(row["look_ahead"], row["penalty"]): float(row["onset_lag_ms"]) for row in rows}
-    assert lag["0", "8.0"] - lag["0", "0.0"] > 8 > lag["6", "8.0"] - lag["6", "0.0"]
-    assert {path.name for path in corpus.glob("sweep/*.png")} == {"sweep.png", "utterance.png"}
 
 
 def test_training_learns_and_resumes_exactly(corpus, speech):

@@ -1,6 +1,6 @@
 """A container's track, decoded and laid out in the film's time."""
 
-import importlib.util
+import importlib
 import itertools
 import math
 import struct
@@ -85,8 +85,10 @@ def _decode(track: SoundTrack) -> Iterator[tuple[int, Timed]]:
         decoder = OpusDecoder(_OPUS_RATE, track.setup)
         yield _OPUS_RATE, ((time, decoder.decode(data)) for time, data in track.packets if data)
     elif track.codec in ("aac", "adts"):
-        if not importlib.util.find_spec("sphn"):
-            raise UnsupportedError("AAC, for which this kind of machine has no built-in decoder")
+        try:
+            importlib.import_module("sphn")
+        except ImportError:
+            raise UnsupportedError("AAC, for which this machine has no built-in decoder") from None
         frames = track.packets if track.codec == "adts" else _as_adts(track.setup, track.packets)
         for form, run in itertools.groupby(frames, lambda f: (f[1][2] & 0xFD, f[1][3] >> 6)):
             if form[0] >> 6 != _AAC_LC - 1 or form[0] & 1 or form[1] not in (1, 2):
