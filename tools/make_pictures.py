@@ -122,9 +122,7 @@ def drawn_avatar(page: Page) -> None:
             page.set_viewport_size({"width": 860, "height": 560})
             page.goto(demo.expect(r"preview at (\S+)")[1])
             page.wait_for_timeout(3000)
-            page.wait_for_function(
-                "() => ['aa', 'oh', 'E'].includes(document.querySelector('#stage canvas').dataset.mouth)"
-            )
+            page.wait_for_selector("canvas[data-mouth=aa], canvas[data-mouth=oh]")
             page.screenshot(path=IMAGES / "mouths.png")
 
 

@@ -3,7 +3,7 @@
 version: 1
 extends: oculus
 weights:
-  PP: {PP: 0.95}
+  PP: {PP: 0.9}
   FF: {FF: 0.9}
   TH: {TH: 0.6}
   DD: {DD: 0.6}
@@ -12,11 +12,11 @@ weights:
   SS: {SS: 0.6}
   nn: {nn: 0.6}
   RR: {RR: 0.6}
-  aa: {aa: 0.6}
-  E: {E: 0.6}
+  aa: {aa: 0.65}
+  E: {E: 0.7}
   ih: {ih: 0.6}
-  oh: {oh: 0.6}
-  ou: {ou: 0.6}
+  oh: {oh: 0.75}
+  ou: {ou: 0.7}
 rename:
   sil: viseme_sil
   PP: viseme_PP

@@ -131,3 +131,11 @@ def test_whisper_from_a_folder_or_else_advice(command, clip, tmp_path):
     (tmp_path / "model.safetensors").write_text("<html>")
     code, _, err = command(*options, "--whisper", tmp_path)
     assert code == 1 and "damaged" in err
+
+
+def test_a_version_1_teacher_opens(command, clip):
+    """Its weights are zero, and its head's bias says AA."""
+    _, out, _ = command(
+        "export", clip, "--quality", "best", "--teacher", FIXTURES / "v1/plain.teacher"
+    )
+    assert json.loads(out.splitlines()[0])["phone"] == "AA"
