@@ -1,4 +1,4 @@
-"""Leung and Siu's own evidence: a small MLP for each articulatory feature, on nine frames of cepstra.
+"""Leung and Siu's evidence: a small MLP for each articulatory feature, on nine frames of cepstra.
 
 Unlike the heads of synface's network, these share nothing with what chose the phone.
 """

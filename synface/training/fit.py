@@ -7,14 +7,14 @@ from synface.errors import SynfaceError
 from synface.timebase import FRAME_RATE
 
 _UNLABELLED = 0.5  # of some second is heard as speech and labelled as silence
-_LEAST_AGREEMENT = 0.36  # of the labelled speech; a wrong transcript gets about a quarter
-_STRETCH, _LEAST_IN_A_STRETCH = 300, 0.24  # frames of speech
+_STRETCH, _LEAST_IN_A_STRETCH = 200, 0.55  # frames of speech; of the agreement asked of the whole
+_MOST_UNWRITTEN, _STRAYS = 1.2, 2  # visemes heard for each that is labelled; and a few more
 
 
-def check_fit(labelled: Ints, heard: Ints, compare: bool = True) -> None:
+def check_fit(labelled: Ints, heard: Ints, least_agreement: float) -> None:
     """Both are each frame's viseme, with 0 for silence; `heard` knew no transcript.
 
-    Without `compare`, only speech and silence are told apart.
+    They must be equal in `least_agreement` of the speech. With 0, only silence is compared.
     """
     frames = min(len(labelled), len(heard))
     labelled, heard = labelled[:frames], heard[:frames]
@@ -22,11 +22,17 @@ def check_fit(labelled: Ints, heard: Ints, compare: bool = True) -> None:
     if missed.max() > _UNLABELLED:
         at = max(missed.argmax() / FRAME_RATE - 0.5, 0)
         raise SynfaceError(f"the transcript does not fit: it lacks the speech at {at:.1f} s")
-    agree = (labelled == heard if compare else heard > 0)[labelled > 0]
+    if not least_agreement:
+        return
+    agree = (labelled == heard)[(labelled > 0) | (heard > 0)]
     span = min(_STRETCH, len(agree))
     if (
         not span
-        or agree.mean() < _LEAST_AGREEMENT
-        or np.convolve(agree, np.ones(span), "valid").min() < _LEAST_IN_A_STRETCH * span
+        or agree.mean() < least_agreement
+        or np.convolve(agree, np.ones(span) / span, "valid").min()
+        < _LEAST_IN_A_STRETCH * least_agreement
     ):
         raise SynfaceError("the transcript does not fit the speech")
+    written, said = (np.count_nonzero(np.diff(visemes)) for visemes in (labelled, heard))
+    if said > _MOST_UNWRITTEN * written + _STRAYS:
+        raise SynfaceError("the transcript does not fit: more is said than it holds")

@@ -21,6 +21,8 @@ from synface.timebase import SAMPLE_RATE
 from synface.training.fit import check_fit
 
 _LONGEST_SECONDS = 300  # with a transcript: the search keeps every state of every frame
+# The least agreement with what is heard. A true transcript gets about 0.9, and a wrong one 0.4.
+_ENGLISH_FIT, _FOREIGN_FIT = 0.68, 0.58
 
 
 class TeacherLabeller:
@@ -49,7 +51,8 @@ class TeacherLabeller:
         if not text:
             return fields | {"labels": "heard", "phones": self._rows(heard)}
         states, words = self._align(scores, text)
-        check_fit(*(self._loop.visemes[phone_of(path)] for path in (states, heard)))
+        least = _ENGLISH_FIT if (self._language or "en").lower().startswith("en") else _FOREIGN_FIT
+        check_fit(self._loop.visemes[phone_of(states)], self._loop.visemes[phone_of(heard)], least)
         return fields | {"labels": "aligned", "words": words, "phones": self._rows(states)}
 
     def _align(self, scores: Floats, text: str) -> tuple[Ints, list[list[Any]]]:

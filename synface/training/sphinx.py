@@ -21,6 +21,7 @@ from synface.timebase import SAMPLE_RATE
 from synface.training.fit import check_fit
 
 LONGEST_SECONDS = 120  # the search keeps every state of every frame
+_LEAST_FIT = 0.48  # agreement with the live model; a wrong transcript gets about 0.25
 _SHIFT = 1  # frames by which labels move later, to the middle of PocketSphinx's 25.6 ms window
 
 
@@ -81,7 +82,7 @@ class Aligner:
         labelled = np.repeat(shown, [end - start for _, start, end, _ in phones])
         events = recognise(self._pipeline, speech, SAMPLE_RATE)
         heard = label_frames(((e.time, VISEMES.index(e.viseme)) for e in events), len(labelled), 0)
-        check_fit(labelled, heard, compare=self._is_english)
+        check_fit(labelled, heard, _LEAST_FIT if self._is_english else 0)
 
     def _start(self) -> pocketsphinx.Decoder:
         try:

@@ -12,12 +12,15 @@ import yaml
 
 from synface._support.bundled import DEMO
 from synface.api.configuration import Config
+from synface.errors import SynfaceError
 from synface.evaluation.manifest import read_manifest
 from synface.evaluation.scoring import recognise
 from synface.recognition.model import load_model
 from synface.studio import whisper
 from synface.studio.download import find_whisper
 from synface.studio.pipeline import TeacherPipeline
+from synface.studio.teacher import load_teacher
+from synface.training.labelling import TeacherLabeller
 from tests.helpers import DEMO_TEXT, DEMO_WORDS, FIXTURES, agreement, changes, hear, run
 
 GERMAN = "Meine Mutter packt fünf bunte Bücher in ihren Koffer."
@@ -85,6 +88,14 @@ def test_another_languages_transcript_is_followed(command, tmp_path):
     options = "--quality", "best", "--language", "de", "-d", tmp_path / "a.txt"
     lines = map(json.loads, command("export", tmp_path / "a.wav", *options)[1].splitlines())
     assert {"Mutter", "bunte", "Koffer"} <= {line["word"] for line in lines}
+
+
+@pytest.mark.parametrize(
+    "text", [DEMO_TEXT[:-35], "The old sailor kept a great many charts under his bed. " * 2]
+)
+def test_a_transcript_of_other_or_fewer_words_is_refused(speech, text):
+    with pytest.raises(SynfaceError, match="does not fit"):
+        TeacherLabeller(load_teacher(), None)(speech, text)
 
 
 def test_labels_train_as_they_are(labelled, tmp_path):
