@@ -44,12 +44,13 @@ class FeatureNetworks:
     def evidence(self, speech: Floats) -> Doubles:
         """(frames, phones): the log of the product of each phone's features' posteriors."""
         windows = _windows(speech) / self._scale
-        return sum(
+        logs = (
             np.log(net.predict_proba(windows).astype(float) + 1e-9)[
                 :, net.classes_.searchsorted(own)
             ]
             for net, own in zip(self._networks, self._values.T, strict=True)
         )
+        return np.sum(list(logs), axis=0)
 
     @staticmethod
     def confidence(evidence: Doubles, phone: int) -> float:

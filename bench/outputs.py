@@ -19,11 +19,12 @@ from websockets.sync.client import connect
 from bench.common import arguments, machine, print_table
 from synface._support.bundled import DEMO
 from synface.sinks.live_link import NAMES
+from synface.sinks.osc import AT_ONCE, sized
 from tools.harness import SYNFACE, Process, Receiver, VirtualSound
 from tools.senders import tracker_frame
 from tools.vtube_studio import MockVTubeStudio
 
-_FACE = dict.fromkeys(NAMES[:52], 0.25)  # a perfect-sync tracker, with a datagram for each shape
+_FACE = dict.fromkeys(NAMES[:52], 0.25)  # as a perfect-sync tracker sends
 
 
 @contextmanager
@@ -57,6 +58,13 @@ def start(stack: ExitStack, *options: object) -> tuple[VirtualSound, Process, Mo
     return sound, stack.enter_context(Process(*command, env=env)), studio
 
 
+def osc_alone() -> float:
+    with VirtualSound() as sound, Receiver(b"none") as receiver:
+        command = *SYNFACE, "live", "--device", "pulse", "--osc", receiver.target
+        with Process(*command, env=sound.env) as live:
+            return speak_to(sound, live)
+
+
 def behind_osc() -> list[float]:
     """For each frame of speech, the seconds from its OSC to its injection."""
     with ExitStack() as stack:
@@ -69,7 +77,7 @@ def behind_osc() -> list[float]:
     return [lag for lag in lags if abs(lag) < 0.5]  # not another frame with the same weight
 
 
-def all_at_once() -> tuple[list[float], list[float], float]:
+def all_at_once(is_bundled: bool) -> tuple[list[float], list[float], float]:
     """The seconds that the relay adds to a bone and to an `Apply`, and the percent of a core."""
     times: list[tuple[float, float]] = []
     with ExitStack() as stack:
@@ -82,6 +90,9 @@ def all_at_once() -> tuple[list[float], list[float], float]:
         )
         tracker = stack.enter_context(closing(socket.socket(type=socket.SOCK_DGRAM)))
         datagrams = tracker_frame(0, _FACE)
+        datagrams[1:] = (
+            [AT_ONCE + b"".join(map(sized, datagrams[1:]))] if is_bundled else datagrams[1:]
+        )
 
         def track() -> None:
             first = time.perf_counter()
@@ -103,7 +114,7 @@ def all_at_once() -> tuple[list[float], list[float], float]:
 def main() -> None:
     arguments(__doc__, corpus=False).parse_args()
     print(machine())
-    bones, applies, load = all_at_once()
+    bones, applies, load = all_at_once(is_bundled=False)
     spans = {
         "The relay adds to a bone": bones,
         "The relay adds to an `Apply`": applies,
@@ -111,7 +122,12 @@ def main() -> None:
     }
     rows = ([name, *np.percentile(1000 * np.array(s), [50, 99])] for name, s in spans.items())
     print_table(["Span", "Median, ms", "99th percentile, ms"], rows)
-    print_table(["All outputs at once, % of a core"], [[load]])
+    loads = {
+        "OSC alone": osc_alone(),
+        "All outputs; the tracker bundles its 52 shapes": all_at_once(is_bundled=True)[2],
+        "All outputs; it sends a datagram for each": load,
+    }
+    print_table(["`synface live`", "% of a core"], loads.items())
 
 
 if __name__ == "__main__":

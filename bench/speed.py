@@ -92,9 +92,9 @@ def limits(recognizer: synface.Recognizer) -> Iterator[list[object]]:
     words, codes = weights.view(np.int64), np.ones((BATCH, 192), np.int16)
 
     def frame_time(streams: int, frames: int) -> float:
-        batch.members = 0
-        for member in range(streams):
-            join(batch, make_state(packed.model), (member + 1) * frames)
+        states = [make_state(packed.model) for _ in range(streams)]
+        for member, state in enumerate(states):
+            join(batch, member, state, (member + 1) * frames)
         seconds = median_time(lambda: [run_network(packed.network, batch) for _ in range(repeats)])
         return seconds / (repeats * streams * frames)
 

@@ -90,7 +90,7 @@ def main() -> None:
             track, mouths = make_track(decided.count), make_mouths(decided.count, TRACK_FPS)
             move_mouth(passes, decided, track)
             sample(make_sampler(passes.contacts, TRACK_FPS, 1.0), decided, track, mouths)
-            frames = mouths.channels[scored]
+            frames = mouths[scored]
             opening = frames[:, pose.JAW] * (1 - frames[:, pose.CLOSURE])
             width = 0.4 * frames[:, pose.SPREAD] - frames[:, pose.ROUNDING]
             parts += [

@@ -106,8 +106,8 @@ def drawn_avatar(page: Page) -> None:
     for ear in ([(170, 480), (220, 90), (520, 260)], [(1030, 480), (980, 90), (680, 260)]):
         pen.polygon(ear, "#f2a65a")
     pen.ellipse((110, 220, 1090, 1100), "#f2a65a")
-    for box in ((370, 500, 450, 620), (750, 500, 830, 620), (565, 660, 635, 705)):
-        pen.ellipse(box, "#3a2418")
+    for spot in ((370, 500, 450, 620), (750, 500, 830, 620), (565, 660, 635, 705)):
+        pen.ellipse(spot, "#3a2418")
     with tempfile.TemporaryDirectory() as folder, Receiver() as receiver:
         base.save(f"{folder}/base.png")
         for name, (x, y) in sizes.items():

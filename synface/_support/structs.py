@@ -6,7 +6,8 @@ much as a step of the decoder. A `Struct` is passed as one address, and its numb
 """
 
 import inspect
-from typing import Annotated, Any, ClassVar, TypeVar, dataclass_transform, get_args
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, TypeVar, cast, dataclass_transform, get_args
 
 import numba
 import numpy as np
@@ -17,6 +18,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    intrinsic,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
@@ -27,6 +29,7 @@ from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 T = TypeVar("T", bound=np.generic)
+S = TypeVar("S", bound="Struct")
 Vector = Annotated[NDArray[T], 1]
 Matrix = Annotated[NDArray[T], 2]
 Cube = Annotated[NDArray[T], 3]
@@ -133,6 +136,24 @@ def _unbox(kind: _StructType, struct: Any, c: Any) -> NativeValue:
     pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     c.pyapi.decref(address)
     return NativeValue(pointer)
+
+
+def _address_of(context: Any, struct: Any) -> Any:
+    return types.int64(struct), lambda c, builder, s, values: builder.ptrtoint(values[0], _WORD)
+
+
+# In a kernel: a struct as a number. That does not keep it alive.
+address_of = cast(Callable[[Struct], int], intrinsic(_address_of))
+
+
+def struct_at(kind: type[S]) -> Callable[[int], S]:
+    """Make the kernels' way back from `address_of` to a struct of this kind."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], _WORD.as_pointer())
+
+    signature = kind._numba_type_(types.int64)
+    return cast(Callable[[int], S], intrinsic(lambda context, address: (signature, generate)))
 
 
 @infer_getattr

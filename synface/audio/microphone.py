@@ -3,6 +3,8 @@
 import math
 import queue
 import time
+from collections import deque
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +32,9 @@ class Microphone:
         self._system: int | None = None
         self._backlog_until = -math.inf  # on the clock: sound from a stall may come until then
         self._stream: Any = None
-        self._blocks: queue.SimpleQueue[Floats] = queue.SimpleQueue()
+        self._blocks, self._enough = deque[Floats](), queue.SimpleQueue[None]()
+        self._received = self._taken = 0  # samples
+        self._awaited = math.inf  # the count at which the reader is to be woken
         self._origin = math.inf  # the clock's reading at time 0 of the audio
         self.position = 0.0  # seconds of audio, lost ones included
         self.dropped = 0.0
@@ -41,7 +45,8 @@ class Microphone:
     def open(self) -> None:
         device = devices.find_device(self._wanted, "input", self._system)
         stream = devices.open_stream(device, "input", self.receive, self._least)
-        self._blocks = queue.SimpleQueue()
+        self._blocks.clear()
+        self._taken = self._received
         try:
             stream.start()
         except devices.portaudio().PortAudioError as error:
@@ -58,22 +63,21 @@ class Microphone:
             stream, self._stream = self._stream, None
             devices.close_stream(stream)
 
-    def read(self, timeout: float) -> Block | None:
-        """All the sound that has come, or None if none does within `timeout` seconds."""
-        samples = self._collect(timeout)
+    def read(self, timeout: float, least: int = 1) -> Block | None:
+        """All that has come, or None unless `least` samples come within `timeout` seconds."""
+        samples = self._collect(timeout, least)
         if samples is None:
             return None
         lag = self.last_heard - self._origin - self.position
         if lag > _MOST_LAG:
             time.sleep(_CATCH_UP)
-            self._collect(0)
+            self._collect(0, 1)
             skipped = self.last_heard - self._origin - self.position
             self.dropped, self.position = self.dropped + skipped, self.position + skipped
             self._backlog_until = self.last_heard + _BACKLOG_TIME
             return Block(samples[:0], skipped)
-        if (
-            self.last_heard < self._backlog_until
-        ):  # what runs ahead of the clock was counted already
+        if self.last_heard < self._backlog_until:
+            # What runs ahead of the clock was counted already.
             if (ahead := len(samples) / self.rate - lag) > _CATCH_UP:
                 samples = samples[round(ahead * self.rate) :]
                 self._backlog_until = self.last_heard + _BACKLOG_TIME
@@ -83,17 +87,25 @@ class Microphone:
         self._origin = min(self._origin + _CLOCK_DRIFT * seconds, self.last_heard - self.position)
         return Block(samples, 0.0)
 
-    def _collect(self, timeout: float) -> Floats | None:
-        try:
-            blocks = [self._blocks.get(timeout=max(timeout, 0))]
-        except queue.Empty:
+    def _collect(self, timeout: float, least: int) -> Floats | None:
+        self._awaited = awaited = self._taken + least
+        with suppress(queue.Empty):
+            while self._received < awaited:
+                self._enough.get(timeout=max(timeout, 0))
+        self._awaited = math.inf
+        if self._received < awaited:
             return None
-        blocks += [self._blocks.get() for _ in range(self._blocks.qsize())]
-        self.last_heard = time.perf_counter()
-        return self._mixer.to_mono(np.concatenate(blocks))
+        blocks = [self._blocks.popleft() for _ in range(len(self._blocks))]
+        samples = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        self.last_heard, self._taken = time.perf_counter(), self._taken + len(samples)
+        return self._mixer.to_mono(samples)
 
     def receive(self, samples: Floats, _count: int, _time: Any, status: Any) -> None:
         """PortAudio's thread only queues."""
         self.overflows += bool(status)
-        if self._blocks.qsize() < _MOST_BLOCKS:
-            self._blocks.put(samples.copy())
+        if len(self._blocks) < _MOST_BLOCKS:
+            self._blocks.append(samples.copy())
+            self._received += len(samples)
+        if self._received >= self._awaited:
+            self._awaited = math.inf
+            self._enough.put(None)

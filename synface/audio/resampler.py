@@ -12,7 +12,7 @@ from numbers import Real
 import numpy as np
 
 from synface._support.arrays import Floats
-from synface._support.jit import stage
+from synface._support.jit import leaf, stage
 from synface._support.structs import Matrix, Struct, Vector
 from synface.errors import SynfaceError, SynfaceWarning
 from synface.timebase import SAMPLE_RATE
@@ -29,6 +29,7 @@ _LOUDEST = np.float32(8)  # samples beyond this are clipped, so that no sum over
 class Resampler(Struct):
     taps: Matrix[np.float32]  # (phases, width), shared between streams
     recent: Vector[np.float32]  # the last width - 1 samples, then room for new ones
+    sums: Vector[np.float32]  # room for one phase of their output
     up: int  # the ratio of the rates is up / down
     down: int
     ahead: int  # input still needed before the next output, in 1 / up of a sample
@@ -48,8 +49,8 @@ def make_resampler(rate: int, target: int = SAMPLE_RATE) -> Resampler:
     up, down = target // common, rate // common
     taps = _design(rate, target, min(up, _MAX_PHASES))
     width = taps.shape[1]
-    recent = np.zeros(width - 1 + _AT_ONCE, np.float32)
-    return Resampler(taps=taps, recent=recent, up=up, down=down, ahead=width // 2 * up)
+    recent, sums = (np.zeros(_AT_ONCE + more, np.float32) for more in (width - 1, 0))
+    return Resampler(taps=taps, recent=recent, sums=sums, up=up, down=down, ahead=width // 2 * up)
 
 
 def resample(samples: Floats, rate: int, target: int = SAMPLE_RATE) -> Floats:
@@ -92,7 +93,10 @@ def resample_into(resampler: Resampler, samples: Floats, out: Floats) -> int:
             sample = block[n]
             overloads += 100 < abs(sample) <= 2**31
             new[n] = min(max(sample, -_LOUDEST), _LOUDEST) if np.isfinite(sample) else _ZERO
-        for n in range(len(block)):
+        if down == 1:
+            count += _upsample(resampler, min(ahead // up, len(block)), len(block), out[count:])
+            ahead = max(ahead - up * len(block), 0)
+        for n in range(len(block) if down > 1 else 0):
             while ahead < up:
                 phase = np.uint64(ahead if phases == up else ahead * phases // up)
                 total = _ZERO
@@ -107,6 +111,22 @@ def resample_into(resampler: Resampler, samples: Floats, out: Floats) -> int:
     resampler.ahead = ahead
     resampler.overloads += overloads
     return count
+
+
+@leaf
+def _upsample(resampler: Resampler, first: int, end: int, out: Floats) -> int:
+    """By a whole factor, as for calls. So few taps vectorise only across the outputs."""
+    taps, up, sums = resampler.taps, resampler.up, resampler.sums[: end - first]
+    for phase in range(up):
+        for n in range(len(sums)):
+            sums[n] = _ZERO
+        for k in range(taps.shape[1]):
+            tap, samples = taps[phase, k], resampler.recent[first + k :]
+            for n in range(len(sums)):
+                sums[n] += tap * samples[n]
+        for n in range(len(sums)):
+            out[np.uint64(n * up + phase)] = sums[n]
+    return len(sums) * up
 
 
 @lru_cache(maxsize=16)

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from synface.lips import pose
 from synface.recognition.engine import Event
 
+# A mouth, for any rig: the channels, the drawn phone without and with glides, and the sound's dBFS.
+PHONE, GLIDED, LEVEL, MOUTH = range(pose.COUNT, pose.COUNT + 4)
+
 
 @dataclass(frozen=True, slots=True)
 class Frame:
@@ -12,14 +15,12 @@ class Frame:
 
     time: float  # in seconds of pushed audio
     weights: dict[str, float]  # the rig's controls
-    _channels: list[float] = field(repr=False, compare=False)
-    _drawn: tuple[int, int] = field(repr=False, compare=False)
-    _level: float = field(repr=False, compare=False)
+    _row: list[float] = field(repr=False, compare=False)  # it ends in the MOUTH values
 
     @property
     def pose(self) -> dict[str, float]:
         """Jaw, closure, rounding, spread, lip_to_teeth and tongue, whatever the rig."""
-        return dict(zip(pose.POSE, self._channels, strict=False))
+        return dict(zip(pose.POSE, self._row[-MOUTH:], strict=False))
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,14 +43,8 @@ class Update:
     segments: list[Segment] = field(default_factory=list)
 
 
-def level_of(frame: Frame) -> float:
-    """The level of the sound at a frame, in dBFS."""
-    return frame._level
-
-
-def mouth_of(frame: Frame) -> tuple[list[float], tuple[int, int]]:
-    """What any rig needs: the channels, and the drawn phone without and with glides."""
-    return frame._channels, frame._drawn
+def mouth_of(frame: Frame) -> list[float]:
+    return frame._row[-MOUTH:]
 
 
 def extend(update: Update, later: Update) -> None:

@@ -17,7 +17,7 @@ from synface._support.schema import Between
 from synface._support.structs import Struct, Vector
 from synface.errors import SynfaceError
 from synface.lips import pose
-from synface.lips.sampler import Mouths
+from synface.lips.frames import GLIDED, MOUTH, PHONE
 from synface.phones import VISEMES
 
 MAX_CONTROLS = 200  # so that a frame fits in one datagram
@@ -115,16 +115,16 @@ def make_controls(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> C
 
 
 @stage
-def apply_rig(rig: Controls, mouths: Mouths, count: int, weights: Doubles) -> None:
-    """Set the first `count` rows of `weights` (frames, controls)."""
-    for t in range(count):
-        channels, out, own = mouths.channels[t], weights[t], 0.0
+def apply_rig(rig: Controls, rows: Doubles) -> None:
+    """In each row (controls + MOUTH), set the controls from the mouth."""
+    for t in range(len(rows)):
+        channels, out, own = rows[t, -MOUTH:], rows[t, :-MOUTH], 0.0
         for c in range(pose.COUNT):
             own += _OWN_SHARES[c] * channels[c]
         for c in range(len(out)):
             out[c] = 0.0
         if len(rig.shape_of):
-            out[rig.shape_of[mouths.glided[t] if rig.glides else mouths.phones[t]]] = 1.0
+            out[rig.shape_of[int(channels[GLIDED if rig.glides else PHONE])]] = 1.0
         for term in range(len(rig.gains)):
             first = _input(channels, own, rig.first_inputs[term])
             second = _input(channels, own, rig.second_inputs[term])

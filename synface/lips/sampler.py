@@ -6,9 +6,10 @@ import numpy as np
 
 from synface._support.arrays import Doubles
 from synface._support.jit import leaf, stage
-from synface._support.structs import Matrix, Struct, Vector
+from synface._support.structs import Struct, Vector
 from synface.lips import pose
 from synface.lips.contacts import NO_PHONE, Contacts, await_frame, complete_contact
+from synface.lips.frames import GLIDED, LEVEL, MOUTH, PHONE
 from synface.lips.track import MouthTrack
 from synface.recognition.decided import DecidedFrames
 from synface.timebase import FRAME_RATE
@@ -27,15 +28,6 @@ class Sampler(Struct):
     rows: int = 0  # so far
 
 
-class Mouths(Struct):
-    """Frames at the rig's rate, before the rig."""
-
-    channels: Matrix[np.float64]  # (frames, pose.COUNT)
-    phones: Vector[np.int64]  # for a rig of fixed shapes,
-    glided: Vector[np.int64]  # and the same with diphthongs followed
-    levels: Vector[np.float32]  # of the sound, in dBFS
-
-
 def make_sampler(
     contacts: Contacts, fps: float, intensity: float, origin: float = 0.0, first: int = 0
 ) -> Sampler:
@@ -45,33 +37,30 @@ def make_sampler(
     )  # fmt: skip
 
 
-def make_mouths(rows: int, fps: float) -> Mouths:
-    """Room for the frames of `rows` of a track."""
-    most = math.ceil((rows + 1) * fps / FRAME_RATE) + 2
-    phones, glided = np.zeros((2, most), np.int64)
-    channels, levels = np.zeros((most, pose.COUNT)), np.zeros(most, np.float32)
-    return Mouths(channels=channels, phones=phones, glided=glided, levels=levels)
+def make_mouths(rows: int, fps: float, before: int = 0) -> Doubles:
+    """Room for the frames of `rows` of a track: (frames, before + MOUTH)."""
+    return np.zeros((math.ceil((rows + 1) * fps / FRAME_RATE) + 2, before + MOUTH))
 
 
 @stage
-def sample(sampler: Sampler, frames: DecidedFrames, track: MouthTrack, out: Mouths) -> int:
-    """Write the frames whose times fall within the track's rows, and count them."""
+def sample(sampler: Sampler, frames: DecidedFrames, track: MouthTrack, out: Doubles) -> int:
+    """End a row of `out` with each mouth whose time falls within the track, and count them."""
     last, before_last, count = sampler.last, sampler.before_last, 0
     for t in range(frames.count):
         _show(sampler, track, t)
         await_frame(sampler.contacts, track.contacts[t], track.phones[t])
-        while count < len(out.phones):
+        while count < len(out):
             place = (sampler.next_frame / sampler.fps - sampler.origin) * FRAME_RATE - sampler.rows
             if place > 1 - 1e-6:
                 break
-            channels, onward = out.channels[count], _CARRIED_ON * max(place, 0.0)
+            mouth, onward = out[count, -MOUTH:], _CARRIED_ON * max(place, 0.0)
             for c in range(pose.COUNT):
-                channels[c] = min(max(last[c] + onward * (last[c] - before_last[c]), 0.0), 1.0)
-            _share_out_visemes(channels)
-            late = complete_contact(sampler.contacts, track.contacts[t], channels)
-            out.phones[count] = track.phones[t] if late == NO_PHONE else late
-            out.glided[count] = track.glided[t] if late == NO_PHONE else late
-            out.levels[count] = frames.levels[t]
+                mouth[c] = min(max(last[c] + onward * (last[c] - before_last[c]), 0.0), 1.0)
+            _share_out_visemes(mouth)
+            late = complete_contact(sampler.contacts, track.contacts[t], mouth[: pose.COUNT])
+            mouth[PHONE] = track.phones[t] if late == NO_PHONE else late
+            mouth[GLIDED] = track.glided[t] if late == NO_PHONE else late
+            mouth[LEVEL] = frames.levels[t]
             sampler.next_frame += 1
             count += 1
         sampler.rows += 1

@@ -6,16 +6,34 @@ decided frames -> the passes -> a MotionSource, if any -> the sampler -> the rig
 import math
 
 from synface._support.arrays import Floats
+from synface._support.jit import stage
+from synface._support.structs import Struct
 from synface.lips import pose
-from synface.lips.animator import Animator
+from synface.lips.animator import Animator, LipWorkspace
 from synface.lips.frames import Frame, Segment, Update
-from synface.lips.passes import adjust_passes, make_passes, move_mouth
+from synface.lips.passes import Passes, adjust_passes, make_passes, move_mouth
 from synface.lips.rigs import apply_rig
-from synface.lips.sampler import make_sampler, sample
-from synface.recognition.decided import Decided, DecidedFrames
+from synface.lips.sampler import Sampler, make_sampler, sample
+from synface.recognition.decided import Decided
 from synface.recognition.engine import Engine, Event, push_together
 
 _POSE = len(pose.POSE)
+
+
+class _Mouth(Struct):
+    passes: Passes
+    sampler: Sampler
+    is_refined: bool  # then the passes have run already, and a MotionSource after them
+
+
+@stage
+def _animate(mouth: _Mouth, decided: Decided, space: LipWorkspace) -> int:
+    """Fill the workspace's rows, and count them."""
+    if not mouth.is_refined:
+        move_mouth(mouth.passes, decided.frames, space.track)
+    count = sample(mouth.sampler, decided.frames, space.track, space.rows)
+    apply_rig(space.controls, space.rows[:count])
+    return count
 
 
 class SegmentTracker:
@@ -67,7 +85,7 @@ class LipTracker(SegmentTracker):
     def flush(self) -> Update:
         """Return what remains. The last frame is at rest."""
         update, animator = super().flush(), self.animator
-        number = self._sampler.next_frame
+        number = self._number
         if self._last and self._last != animator.rest(self._last.time):
             update.frames.append(animator.rest(number / animator.fps))
             number += 1
@@ -78,43 +96,39 @@ class LipTracker(SegmentTracker):
         """Come to rest, and go on `seconds` later, perhaps at another sample rate."""
         update = self.flush()
         self.engine.restart(sample_rate, origin := self.engine.time + seconds)
-        self._restart(max(self._sampler.next_frame, math.ceil(origin * self.animator.fps - 1e-6)))
+        self._restart(max(self._number, math.ceil(origin * self.animator.fps - 1e-6)))
         return update
 
     def take(self, events: list[Event], decided: Decided, update: Update) -> None:
         if events:
             super().take(events, decided, update)
-        self._add_frames(decided.frames, update.frames)
-
-    def _add_frames(self, decided: DecidedFrames, frames: list[Frame]) -> None:
         animator = self.animator
-        track, mouths, weights = animator.workspace()
+        space = animator.workspace()
         if animator.settings is not self._settings:  # a slider has moved
             self._settings = animator.settings
-            adjust_passes(self._passes, self._settings)
-            self._sampler.intensity = self._settings.intensity
-        move_mouth(self._passes, decided, track)
+            adjust_passes(self._mouth.passes, self._settings)
+            self._mouth.sampler.intensity = self._settings.intensity
         if self._motion:
-            self._motion.refine(decided, track.channels[: decided.count, :_POSE])
-        if count := sample(self._sampler, decided, track, mouths):
-            apply_rig(animator.controls, mouths, count, weights)
-            first = self._sampler.next_frame - count
-            for n in range(count):
-                controls = dict(zip(animator.names, weights[n].tolist(), strict=False))
-                drawn, level = (mouths.phones.item(n), mouths.glided.item(n)), mouths.levels.item(n)
-                channels = mouths.channels[n].tolist()
-                frames.append(Frame((first + n) / animator.fps, controls, channels, drawn, level))
-            self._last = frames[-1]
+            move_mouth(self._mouth.passes, decided.frames, space.track)
+            self._motion.refine(
+                decided.frames, space.track.channels[: decided.frames.count, :_POSE]
+            )
+        if count := _animate(self._mouth, decided, space):
+            for row in space.rows[:count].tolist():
+                self._last = Frame(self._number / animator.fps, dict(zip(animator.names, row)), row)  # noqa: B905
+                self._number += 1
+                update.frames.append(self._last)
 
     def _restart(self, number: int) -> None:
         animator = self.animator
         settings = self._settings = animator.settings
-        self._passes = make_passes(animator.shapes, settings, animator.setup.settings.latency_ms)
-        self._sampler = make_sampler(
-            self._passes.contacts, animator.fps, settings.intensity, self.engine.time, number
+        passes = make_passes(animator.shapes, settings, animator.setup.settings.latency_ms)
+        sampler = make_sampler(
+            passes.contacts, animator.fps, settings.intensity, self.engine.time, number
         )
         self._motion = animator.motion() if animator.motion else None
-        self._last = None
+        self._mouth = _Mouth(passes=passes, sampler=sampler, is_refined=bool(self._motion))
+        self._last, self._number = None, number  # that of the next frame
 
 
 def track_lips(animator: Animator, sample_rate: int) -> LipTracker:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
 from synface._support.structs import Matrix, Struct, Vector
 from synface.phones import SILENCE
@@ -39,6 +40,7 @@ from synface.recognition.viterbi import PhoneLoop, Viterbi, decide_due, make_vit
 _LEVEL_AHEAD = 3  # frames, since the jaw moves before the sound
 _GUIDED_WAIT = 24  # frames, by which the whole outlook has been heard
 _ABSENT = -1
+THE_END = -1
 
 
 class Decoding(Struct):
@@ -52,6 +54,7 @@ class Decoding(Struct):
     search: Viterbi
     search_logits: Matrix[np.float32]  # (1 + peek, states in whole tiles)
     logits: Matrix[np.float32]  # (1, outputs in whole tiles): the frame last looked at,
+    outlook_logits: Matrix[np.float32]  # (1, states in whole tiles): where those are enough,
     posteriors: Vector[np.float32]  # and its state posteriors
     onset_tally: Tally
     segment_tally: Tally
@@ -85,6 +88,7 @@ def make_decoding(
         search=search,
         search_logits=np.zeros((1 + settings.peek, whole_tiles(header.states)), np.float32),
         logits=np.zeros((1, whole_tiles(header.outputs)), np.float32),
+        outlook_logits=np.zeros((1, whole_tiles(header.states)), np.float32),
         posteriors=np.zeros(header.states, np.float32),
         onset_tally=make_tally(confidence, confidence.onset_weights),
         segment_tally=make_tally(confidence, confidence.segment_weights),
@@ -95,13 +99,13 @@ def make_decoding(
 
 
 @stage
-def decode_frames(
-    stream: Decoding, batch: Batch, first: int, end: int, is_end: bool, out: Decided
-) -> int:
-    """Take the batch's frames from `first` to `end`, and return the count of onsets in `out`.
+def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> int:
+    """Take the frames of a member of the batch, and return the count of onsets in `out`.
 
-    With `is_end`, every open frame is decided too, and the last segment ends at rest.
+    With THE_END in its place, every open frame is decided, and the last segment ends at rest.
     """
+    is_end = member == THE_END
+    first, end = (0, 0) if is_end else (batch.starts[member], batch.starts[member + 1])
     search, logits, onsets = stream.search, stream.search_logits, out.onsets
     onsets.count = out.frames.count = 0
     for row in range(first, end + is_end):
@@ -153,7 +157,7 @@ def _begin_phone(stream: Decoding, frame: int, phone: int, out: Decided) -> None
     onsets, row, tally = out.onsets, out.onsets.count, stream.onset_tally
     frames = min(ONSET_FRAMES, stream.heard - frame)
     for ahead in range(frames):
-        _look_at(stream, frame + ahead)
+        _look_at(stream, frame + ahead, stream.logits)
         add_frame(tally, phone, stream.logits[0], stream.posteriors)
         if ahead == frames // 2:
             articulation(tally.model, stream.logits[0], onsets.articulation[row])
@@ -186,7 +190,8 @@ def _report_frame(stream: Decoding, frame: int, state: int, is_onset: bool, out:
     frames.levels[row] = stream.levels[min(frame + _LEVEL_AHEAD, newest) % len(stream.levels)]
     for place in range(len(OUTLOOK)):
         if place == NOW or frame + OUTLOOK[place - 1] < newest:
-            _look_at(stream, min(frame + OUTLOOK[place], newest))
+            logits = stream.logits if place == NOW else stream.outlook_logits
+            _look_at(stream, min(frame + OUTLOOK[place], newest), logits)
         if place == NOW:
             add_frame(stream.segment_tally, stream.phone, stream.logits[0], stream.posteriors)
         kept, posteriors = frames.outlook[row, place], stream.posteriors
@@ -196,11 +201,11 @@ def _report_frame(stream: Decoding, frame: int, state: int, is_onset: bool, out:
 
 
 @leaf
-def _look_at(stream: Decoding, frame: int) -> None:
-    """Put the best present knowledge of `frame` in the stream's logits and posteriors."""
+def _look_at(stream: Decoding, frame: int, logits: Floats) -> None:
+    """Put the best present knowledge of `frame` in logits[0], and in the stream's posteriors."""
     head = len(stream.delays) - 1
     while frame + stream.delays[head] >= stream.heard:
         head -= 1
     slot = (frame + stream.delays[head]) % len(stream.levels)
-    linear(stream.heads, head, stream.history, slot, slot + 1, stream.logits)
-    softmax(stream.logits[0, : len(stream.posteriors)], stream.posteriors)
+    linear(stream.heads, head, stream.history, slot, slot + 1, logits)
+    softmax(logits[0, : len(stream.posteriors)], stream.posteriors)

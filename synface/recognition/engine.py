@@ -3,7 +3,7 @@
 samples -> resampler -> features -> network -> heads, Viterbi, confidence -> events
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,16 +12,14 @@ from synface._support.arrays import Floats
 from synface.audio.resampler import (
     check_rate,
     check_scale,
-    make_resampler,
-    resample_into,
     samples_needed,
 )
 from synface.recognition.decided import Decided
-from synface.recognition.decoding import decode_frames
-from synface.recognition.features import describe_into, make_front_end
+from synface.recognition.decoding import THE_END, decode_frames
 from synface.recognition.guide import Guide
+from synface.recognition.intake import make_intake, take_in
 from synface.recognition.model import ModelHeader
-from synface.recognition.network import MOST_FRAMES, Batch, join, leave, make_state, run_network
+from synface.recognition.network import MOST_FRAMES, Batch, run_network
 from synface.recognition.setup import Setup, Workspace
 from synface.timebase import FRAME_RATE, HOP
 
@@ -62,14 +60,18 @@ class Engine:
         """Seconds of audio so far."""
         return self.origin + self.pushed / self.rate
 
+    @property
+    def wanted(self) -> int:
+        """The samples that the next frame still needs."""
+        intake = self.intake
+        return samples_needed(intake.resampler, (intake.front.frames + 1) * HOP) - intake.fed
+
     def restart(self, sample_rate: int, origin: float) -> None:
         """Forget all that was heard. The next sample is at `origin` seconds."""
         self.rate, self.origin, self.pushed = check_rate(sample_rate), origin, 0
-        self.resampler, self.front = make_resampler(self.rate), make_front_end()
+        self.intake = make_intake(self.setup.model, self.rate)
         self.decoding = self.setup.start_decoding(self._is_detailed)
         self._guide: Guide | None = None
-        self.lstm = make_state(self.setup.model)
-        self._fed = 0  # samples in the resampler, with the silence that follows the end
 
     def follow(self, guide: Guide) -> None:
         """Let a script decide, until the end of this recording. Latency must be unlimited."""
@@ -77,15 +79,17 @@ class Engine:
 
     def push(self, samples: Floats) -> Iterator[Step]:
         """Recognise contiguous mono float32 samples."""
-        return push_together([(self, samples)])
+        self.pushed += len(samples)
+        return self._hear(samples)
 
     def finish(self) -> Iterator[Step]:
         """Decide all that is open, ending at rest. Later audio starts afresh; time goes on."""
         if self.pushed:  # silence after the end lets the delayed head reach the last frame
             frames = -(-self.pushed * FRAME_RATE // self.rate) + self.setup.settings.delay
-            spare = samples_needed(self.resampler, frames * HOP) - self.pushed
-            yield from _run_batches([(self, np.zeros(spare, np.float32))])
-        yield from self.decode(self.setup.workspace(), 0, 0, is_end=True)
+            spare = samples_needed(self.intake.resampler, frames * HOP) - self.pushed
+            yield from self._hear(np.zeros(spare, np.float32))
+        check_scale(self.intake.resampler)
+        yield from self.decode(self.setup.workspace(), THE_END)
         self.restart(self.rate, self.time)
 
     def run(self, samples: Floats) -> Iterator[Step]:
@@ -93,25 +97,38 @@ class Engine:
         yield from self.push(samples)
         yield from self.finish()
 
-    def decode(
-        self, space: Workspace, first: int, end: int, is_end: bool = False
-    ) -> Iterator[Step]:
-        """Decide from the rows of the workspace's batch, which the network has filled."""
-        if self._guide:
-            for count in self._guide.take(space.batch, first, end, is_end):
-                yield self._step(self._guide.batch, 0, count, False, space.decided)
-            first = end
-        if first < end or is_end:
-            yield self._step(space.batch, first, end, is_end, space.decided)
+    def decode(self, space: Workspace, member: int) -> Iterator[Step]:
+        """Decide from a member of the workspace's batch, which the network has filled."""
+        for batch in self._guide.take(space.batch, member) if self._guide else ():
+            yield self.step(batch, 0, space.decided)
+        if member == THE_END or not self._guide:
+            yield self.step(space.batch, member, space.decided)
 
-    def _step(self, batch: Batch, first: int, end: int, is_end: bool, out: Decided) -> Step:
-        count = decode_frames(self.decoding, batch, first, end, is_end, out)
-        return self, [self._event(out, n) for n in range(count)] if count else [], out
+    def step(self, batch: Batch, member: int, out: Decided) -> Step:
+        """`decode` where there is no script."""
+        if count := decode_frames(self.decoding, batch, member, out):
+            check_scale(self.intake.resampler)
+            return self, [self._event(out, n) for n in range(count)], out
+        return self, [], out
+
+    def _hear(self, samples: Floats) -> Iterator[Step]:
+        # A live stream comes here for each 10 ms, where Python costs as much as the arithmetic.
+        batch, out = space = self.setup.workspace()
+        while True:
+            taken = take_in(self.intake, samples, batch, 0)
+            run_network(self.setup.network, batch)
+            if self._guide:
+                yield from self.decode(space, 0)
+            else:
+                yield self.step(batch, 0, out)
+            if taken == len(samples):
+                return
+            samples = samples[taken:]
 
     def samples_behind(self, heard: int) -> int:
         """How many input samples a decision needed that had `heard` frames to go on."""
         return samples_needed(
-            self.resampler, max(heard, self._guide.heard if self._guide else 0) * HOP
+            self.intake.resampler, max(heard, self._guide.heard if self._guide else 0) * HOP
         )
 
     def _event(self, decided: Decided, row: int) -> Event:
@@ -124,51 +141,28 @@ class Engine:
             onsets.confidences.item(row), onsets.articulation[row].tolist(), header,
         )  # fmt: skip
 
-    def describe(self, samples: Floats, space: Workspace, row: int) -> tuple[int, Floats]:
-        """Add frames to the batch from `row` on. Return the next row, and the samples left over."""
-        room = MOST_FRAMES - row
-        rest = samples[:0]
-        if len(samples) * FRAME_RATE > (room - 1) * self.rate:
-            most = samples_needed(self.resampler, (self.front.frames + room) * HOP) - self._fed
-            samples, rest = samples[:most], samples[most:]
-        self._fed += len(samples)
-        count = resample_into(self.resampler, samples, space.audio)
-        check_scale(self.resampler)
-        batch = space.batch
-        return describe_into(
-            self.front, space.audio, count, batch.features, batch.levels, row
-        ), rest
-
 
 def push_together(pushes: list[tuple[Engine, Floats]]) -> Iterator[Step]:
-    """`Engine.push` for different engines of one setup, which share each pass of the network."""
+    """`Engine.push` for engines of one setup and no script. They share the network's passes."""
+    if not pushes:
+        return
+    members: list[Engine] = []
+    batch, out = (setup := pushes[0][0].setup).workspace()
+
+    def run() -> Iterator[Step]:
+        run_network(setup.network, batch)
+        for member, engine in enumerate(members):
+            yield engine.step(batch, member, out)
+        members.clear()
+
     for engine, samples in pushes:
         engine.pushed += len(samples)
-    return _run_batches(pushes)
-
-
-def _run_batches(pushes: Iterable[tuple[Engine, Floats]]) -> Iterator[Step]:
-    members: list[tuple[Engine, int, int]] = []  # each with its first row and its end
-    row = 0
-    for engine, samples in pushes:
-        space = engine.setup.workspace()
-        while len(samples):
-            first, (row, samples) = row, engine.describe(samples, space, row)
-            if row > first:
-                members.append((engine, first, row))
-            if row == MOST_FRAMES:
-                yield from _run_batch(members, space)
-                members, row = [], 0
+        while (taken := take_in(engine.intake, samples, batch, len(members))) < len(samples):
+            members.append(engine)
+            yield from run()
+            samples = samples[taken:]
+        members.append(engine)
+        if len(members) == MOST_FRAMES:
+            yield from run()
     if members:
-        yield from _run_batch(members, space)
-
-
-def _run_batch(members: list[tuple[Engine, int, int]], space: Workspace) -> Iterator[Step]:
-    batch = space.batch
-    batch.members = 0
-    for engine, _, end in members:
-        join(batch, engine.lstm, end)
-    run_network(members[0][0].setup.packed.network, batch)
-    for member, (engine, first, end) in enumerate(members):
-        leave(batch, member, engine.lstm)
-        yield from engine.decode(space, first, end)
+        yield from run()

@@ -6,9 +6,8 @@ The result does not depend on how frames are batched. `synface.training.network`
 
 import numpy as np
 
-from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
-from synface._support.structs import Cube, Matrix, Struct, Vector
+from synface._support.structs import Matrix, Struct, Vector, address_of, struct_at
 from synface.recognition.features import FEATURES
 from synface.recognition.layers import (
     PackedLayers,
@@ -21,6 +20,7 @@ from synface.recognition.layers import (
     whole_tiles,
 )
 from synface.recognition.model import Model
+from synface.timebase import HOP
 
 MOST_FRAMES = 48  # of a batch, so that a layer's activations stay in the cache beside its weights
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
@@ -42,14 +42,17 @@ class LstmState(Struct):
     cell: Matrix[np.float32]
 
 
+_state_at = struct_at(LstmState)
+
+
 class Batch(Struct):
     """Frames on their way through the network. Each member is a run of one stream's frames."""
 
+    audio: Vector[np.float32]  # room for one member's, at 16 kHz
     features: Matrix[np.float32]  # (MOST_FRAMES, FEATURES)
     levels: Vector[np.float32]  # (MOST_FRAMES,), in dBFS
     starts: Vector[np.int64]  # (members + 1,): the first frame of each, and the end of the last
-    hidden: Cube[np.float32]  # (members, LSTM blocks, width): the members' states, on loan
-    cell: Cube[np.float32]
+    lstms: Vector[np.int64]  # (members,): the address of each one's LstmState
     residual: Matrix[np.float32]  # (MOST_FRAMES, width): what each block adds to
     wide: Matrix[np.float32]  # (MOST_FRAMES, 4 * width): gates, or a feed-forward block's middle
     recurrent: Matrix[np.float32]  # (members, 4 * width): the gates' share from the frame before
@@ -70,15 +73,14 @@ def make_state(model: Model) -> LstmState:
 
 
 def make_batch(model: Model) -> Batch:
-    width, lstms = model.header.width, model.header.blocks.count("lstm")
-    hidden, cell = np.zeros((2, MOST_FRAMES, lstms, width), np.float32)
+    width = model.header.width
     wide, recurrent = np.zeros((2, MOST_FRAMES, whole_tiles(4 * width)), np.float32)
     return Batch(
+        audio=np.zeros((MOST_FRAMES + 1) * HOP, np.float32),
         features=np.zeros((MOST_FRAMES, FEATURES), np.float32),
         levels=np.zeros(MOST_FRAMES, np.float32),
         starts=np.zeros(MOST_FRAMES + 1, np.int64),
-        hidden=hidden,
-        cell=cell,
+        lstms=np.zeros(MOST_FRAMES, np.int64),
         residual=np.zeros((MOST_FRAMES, whole_tiles(width)), np.float32),
         wide=wide,
         recurrent=recurrent,
@@ -88,19 +90,13 @@ def make_batch(model: Model) -> Batch:
 
 
 @stage
-def join(batch: Batch, state: LstmState, end: int) -> None:
-    """Make the frames from the last member's end up to `end` a member that goes on from `state`."""
-    _copy(state.hidden, batch.hidden[batch.members])
-    _copy(state.cell, batch.cell[batch.members])
-    batch.members += 1
-    batch.starts[batch.members] = end
+def join(batch: Batch, member: int, state: LstmState, end: int) -> None:
+    """Make `member` the last: the frames from the one before it up to `end`.
 
-
-@stage
-def leave(batch: Batch, member: int, state: LstmState) -> None:
-    """Give a member's state back, after the network has run."""
-    _copy(batch.hidden[member], state.hidden)
-    _copy(batch.cell[member], state.cell)
+    The network will advance `state`, which must be kept until then.
+    """
+    batch.lstms[member], batch.starts[member + 1] = address_of(state), end
+    batch.members = member + 1
 
 
 @stage
@@ -150,7 +146,7 @@ def _gather_hidden(batch: Batch, lstm: int, step: int) -> int:
     count = 0
     for member in range(batch.members):
         if batch.starts[member] + step < batch.starts[member + 1]:
-            quantise(batch.hidden[member, lstm], _ZERO, batch.rows, count)
+            quantise(_state_at(batch.lstms[member]).hidden[lstm], _ZERO, batch.rows, count)
             count += 1
     return count
 
@@ -161,7 +157,8 @@ def _step_members(batch: Batch, lstm: int, step: int) -> None:
     for member in range(batch.members):
         t = batch.starts[member] + step
         if t < batch.starts[member + 1]:
-            hidden, cell = batch.hidden[member, lstm], batch.cell[member, lstm]
+            state = _state_at(batch.lstms[member])
+            hidden, cell = state.hidden[lstm], state.cell[lstm]
             gates, recurrent, x, width = (
                 batch.wide[t],
                 batch.recurrent[row],
@@ -194,10 +191,3 @@ def _tanh(v: np.float32) -> np.float32:
         np.float32(62370) + s * (np.float32(3150) + np.float32(28) * s)
     )
     return v * above / below
-
-
-@leaf
-def _copy(source: Floats, target: Floats) -> None:
-    for row in range(source.shape[0]):
-        for k in range(source.shape[1]):
-            target[row, k] = source[row, k]

@@ -10,7 +10,6 @@ from synface.recognition.layers import QuantisedRows, apply_layer, whole_tiles
 from synface.recognition.network import (
     MOST_FRAMES,
     join,
-    leave,
     make_batch,
     make_state,
     run_network,
@@ -25,10 +24,9 @@ def network_rows(packed: PackedModel, audio: Floats) -> Iterator[tuple[Quantised
     batch, state = make_batch(packed.model), make_state(packed.model)
     for start in range(0, len(features), MOST_FRAMES):
         count = len(piece := features[start : start + MOST_FRAMES])
-        batch.features[:count], batch.members = piece, 0
-        join(batch, state, count)
+        batch.features[:count] = piece
+        join(batch, 0, state, count)
         run_network(packed.network, batch)
-        leave(batch, 0, state)
         yield batch.rows, count
 
 

@@ -6,9 +6,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from synface._support.arrays import Floats
 from synface.recognition.confidence import make_confidence_model
 from synface.recognition.decided import Decided, make_decided
 from synface.recognition.decoding import Decoding, make_decoding
@@ -17,7 +14,6 @@ from synface.recognition.model import BUNDLED_MODEL, Model, load_model
 from synface.recognition.network import MOST_FRAMES, Batch, Network, make_batch, quantise_network
 from synface.recognition.settings import DecoderSettings
 from synface.recognition.viterbi import make_loop
-from synface.timebase import HOP
 
 
 class PackedModel(NamedTuple):
@@ -29,7 +25,6 @@ class PackedModel(NamedTuple):
 class Workspace(NamedTuple):
     """One thread's room to work in. No stream keeps anything here between pushes."""
 
-    audio: Floats  # at 16 kHz
     batch: Batch
     decided: Decided
 
@@ -53,7 +48,7 @@ class Setup:
     _workspaces: PerThread = field(default_factory=PerThread, init=False)
 
     def __post_init__(self) -> None:
-        self.model = self.packed.model
+        self.model, self.network = self.packed.model, self.packed.network
         self.loop = make_loop(self.model, self.settings, self.visemes)
         self._confidence = make_confidence_model(self.model, self.settings.latency_ms)
         self.most_decided = MOST_FRAMES + self.loop.look_ahead + 2  # frames or onsets at once
@@ -65,9 +60,8 @@ class Setup:
     def workspace(self) -> Workspace:
         space: Workspace | None = self._workspaces.value
         if space is None:
-            audio = np.zeros((MOST_FRAMES + 1) * HOP, np.float32)
             decided = make_decided(self.model.header, self.most_decided)
-            space = self._workspaces.value = Workspace(audio, make_batch(self.model), decided)
+            space = self._workspaces.value = Workspace(make_batch(self.model), decided)
         return space
 
 

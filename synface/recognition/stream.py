@@ -19,8 +19,10 @@ class Stream:
     def push(self, samples: ArrayLike) -> list[Event]:
         """Take floats in -1..1 or int16, shaped (n,) or (n, channels); return the new events."""
         with self._lock:
-            steps = self._engine.push(self._mixer.to_mono(samples))
-            return [event for _, events, _ in steps for event in events]
+            found: list[Event] = []
+            for _, events, _ in self._engine.push(self._mixer.to_mono(samples)):
+                found += events
+            return found
 
     def flush(self) -> list[Event]:
         """Return the remaining events, ending at rest. Later audio starts afresh; time goes on."""

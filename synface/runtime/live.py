@@ -57,7 +57,7 @@ class _LiveLoop:
     def run(self) -> None:
         microphone, outlet, resting = self.microphone, self.outlet, True
         while True:
-            block = microphone.read(min(outlet.next_due - clock(), 0.05))
+            block = microphone.read(min(outlet.next_due - clock(), 0.05), self.lips.engine.wanted)
             if block is not None:
                 self._hear(block)
                 resting = False

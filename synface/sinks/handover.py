@@ -17,7 +17,7 @@ class SpeechShare:
         self._spoke = -math.inf
 
     def note(self, frame: Frame, now: float) -> None:
-        if mouth_of(frame)[0][pose.SIL] < _AT_REST:
+        if mouth_of(frame)[pose.SIL] < _AT_REST:
             self._spoke = now
 
     def at(self, now: float) -> float:
@@ -33,7 +33,7 @@ class LatestFrame:
 
     def put(self, frame: Frame) -> None:
         self._newest = frame
-        if mouth_of(frame)[0][pose.CLOSURE] == 1:
+        if mouth_of(frame)[pose.CLOSURE] == 1:
             self._closure = frame
         elif self._closure and not 0 <= frame.time - self._closure.time < _HOLD:
             self._closure = None

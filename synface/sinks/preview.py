@@ -18,7 +18,7 @@ from synface._support.arrays import Floats
 from synface._support.loops import Background
 from synface._support.text import reason
 from synface.errors import SynfaceError
-from synface.lips.frames import Frame, level_of
+from synface.lips.frames import LEVEL, Frame, mouth_of
 from synface.recognition.engine import Event
 from synface.sinks.preview_setup import PageSetup
 from synface.sinks.preview_voice import PageVoice
@@ -69,7 +69,12 @@ class Preview:
     def frame(self, frame: Frame, delay: float | None, call: str, is_lead: bool = True) -> None:
         if audience := self._audience(call, is_lead):
             pose = {name: round(value, 3) for name, value in frame.pose.items()}
-            fields = {"pose": pose, "level": round(level_of(frame)), "delay": delay, "call": call}
+            fields = {
+                "pose": pose,
+                "level": round(mouth_of(frame)[LEVEL]),
+                "delay": delay,
+                "call": call,
+            }
             mouth = self._setup.mouth(frame)
             self._publish(audience, json.dumps({"time": frame.time, **fields, "mouth": mouth}))
 

@@ -11,6 +11,7 @@ from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline, make_setup
 from synface.audio.resampler import push_samples, samples_needed
 from synface.errors import SynfaceError
+from synface.recognition.decoding import THE_END
 from synface.recognition.engine import Engine, Step
 from synface.recognition.features import push_audio
 from synface.recognition.layers import normalise_rows, pack_layers
@@ -59,17 +60,17 @@ class _TeacherEngine(Engine):
 
     def push(self, samples: Floats) -> Iterator[Step]:
         self.pushed += len(samples)
-        for piece in self._listening.push(push_samples(self.resampler, samples)):
+        for piece in self._listening.push(push_samples(self.intake.resampler, samples)):
             yield from self._decide(piece)
 
     def finish(self) -> Iterator[Step]:
         if self.pushed:
             frames = -(-self.pushed * FRAME_RATE // self.rate)
-            spare = samples_needed(self.resampler, frames * HOP) - self.pushed
-            audio = push_samples(self.resampler, np.zeros(spare, np.float32))
+            spare = samples_needed(self.intake.resampler, frames * HOP) - self.pushed
+            audio = push_samples(self.intake.resampler, np.zeros(spare, np.float32))
             for piece in [*self._listening.push(audio), *self._listening.finish(frames)]:
                 yield from self._decide(piece)
-        yield from self.decode(self.setup.workspace(), 0, 0, is_end=True)
+        yield from self.decode(self.setup.workspace(), THE_END)
         self.restart(self.rate, self.time)
 
     def samples_behind(self, heard: int) -> int:
@@ -77,9 +78,10 @@ class _TeacherEngine(Engine):
 
     def _decide(self, piece: HeardPiece) -> Iterator[Step]:
         space, self._context_end = self.setup.workspace(), piece.context_end
-        levels = push_audio(self.front, piece.audio)[1]
+        levels = push_audio(self.intake.front, piece.audio)[1]
         for start in range(0, len(levels), MOST_FRAMES):
             count = min(MOST_FRAMES, len(levels) - start)
             normalise_rows(piece.vectors[start : start + count], space.batch.rows)
             space.batch.levels[:count] = levels[start : start + count]
-            yield from self.decode(space, 0, count)
+            space.batch.starts[1] = count
+            yield from self.decode(space, 0)

@@ -99,7 +99,7 @@ class Switchboard(Gate):
 
     async def run(self) -> None:
         """Drive every call's timers until cancelled, then leave them all at rest."""
-        checked = 0.0
+        checked = now = 0.0
         try:
             while True:
                 if not self.lines:
@@ -107,7 +107,7 @@ class Switchboard(Gate):
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._busy.wait(), CTRL_C_POLL)
                     self.load = Load(clock())
-                await asyncio.sleep(TICK)
+                await asyncio.sleep(now + TICK - clock())  # not at all, if the last took so long
                 self.tick(now := clock())
                 is_overloaded = self.load.tick(now, len(self.lines))
                 if is_overloaded or now > checked + _HOUSEKEEPING:

@@ -34,7 +34,7 @@ def mouth(recognizer, script, fps=100, **settings):
     track, mouths = make_track(len(states)), make_mouths(len(states), fps)
     move_mouth(passes, decided, track)
     count = sample(make_sampler(passes.contacts, fps, lips.intensity), decided, track, mouths)
-    frames = mouths.channels[:count]
+    frames = mouths[:count]
     return dict(zip(pose.CHANNELS, frames.T, strict=False))
 
 
@@ -167,7 +167,7 @@ def test_the_teeth_meet_on_s_and_sh_and_stay_close_on_ee(recognizer):
     view, jaws = RigView(load_rig("arkit"), pipeline_of(recognizer).setup), {}
     for phone in ("S", "SH", "IY", "AA"):
         channels = [row[27] for row in mouth(recognizer, f"AH:20 {phone}:14 AH:20").values()]
-        jaws[phone] = view.weights(Frame(0, {}, channels, (0, 0), 0))["jawOpen"]
+        jaws[phone] = view.weights(Frame(0, {}, [*channels, 0, 0, 0]))["jawOpen"]
     assert max(jaws["S"], jaws["SH"]) <= 0.08 and jaws["IY"] <= jaws["AA"] / 2 >= 0.15
 
 

@@ -18,6 +18,7 @@ def test_every_rig_moves_within_range_and_ends_at_rest(rig, speech):
     assert {name for name, weight in frames[-1].weights.items() if weight} <= {
         "sil",
         "viseme_sil",
+        "SIL",
         "X",
         "rest",
         "0",

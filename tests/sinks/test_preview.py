@@ -11,7 +11,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from synface._support.bundled import DEMO
-from synface.lips.frames import Frame
+from synface.lips.frames import MOUTH, Frame
 from synface.sinks.preview import Preview
 from tools.harness import SYNFACE, Process, free_port, wait_for
 from tools.make_pictures import shape_pictures
@@ -89,7 +89,7 @@ def test_all_fifteen_shapes_differ(page, preview):
 def test_a_calls_name_stays_text(page, preview):
     page.goto(preview.url)
     wait_for(lambda: preview.viewers, "the page")
-    preview.frame(Frame(0, {}, [0] * 6, (0, 0), -30), 0.05, "<b id=x>hi</b>")
+    preview.frame(Frame(0, {}, [0] * MOUTH), 0.05, "<b id=x>hi</b>")
     expect(page.locator("#call")).to_have_text("Call <b id=x>hi</b>")
     assert page.locator("#x").count() == 0
 

@@ -38,6 +38,7 @@ class VTubeStudio:
         self._rest = animator.rest(0)
         self._latest, self._share = LatestFrame(self._rest), SpeechShare()
         self._token, self._said = load_token(self._address[0]), ""
+        self._last_frame = 0.0
         self._fresh, self._background = asyncio.Event(), Background()
         self._background.start(self._run())
 
@@ -52,13 +53,18 @@ class VTubeStudio:
 
     def _take(self, frame: Frame) -> None:
         self._latest.put(frame)
-        self._share.note(frame, time.monotonic())
+        self._last_frame = time.monotonic()
+        self._share.note(frame, self._last_frame)
         self._fresh.set()
 
     async def _run(self) -> None:
         async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(api.PATIENCE)) as session:
             work = asyncio.create_task(self._stay_connected(session))
-            await self._background.stopping.wait()
+            while not self._background.stopping.is_set():
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._background.stopping.wait(), _KEEP_ALIVE)
+                if time.monotonic() > self._last_frame + _KEEP_ALIVE:
+                    self._fresh.set()
             work.cancel()
             await asyncio.wait([work], timeout=0.5)
 
@@ -165,9 +171,7 @@ class VTubeStudio:
             return await asyncio.sleep(_RETRY)
         unanswered, start = 0, time.monotonic()
         while seconds is None or time.monotonic() < start + seconds:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_KEEP_ALIVE):
-                    await self._fresh.wait()
+            await self._fresh.wait()
             self._fresh.clear()
             await connection.tell(**self._injection(self._latest.take(), inputs))
             if (unanswered := unanswered + 1) > _MOST_UNANSWERED:
