@@ -26,6 +26,7 @@ LATENCIES = (10, 20, 30, 40, 50, 70, 100, 150, None)
 # Settings that move together. A dynamic term raises the mean penalty, so the base falls with it.
 _MOVES = [
     {"margin": 0.6},
+    {"posterior_share": 0.15},
     {"penalty": 1.5},
     {"acoustic_scale": 0.35},
     {"prior_weight": 0.2},
@@ -34,11 +35,12 @@ _MOVES = [
     {"entropy_weight": 1.0, "penalty": -1.0},
 ]
 _LEAST = {"acoustic_scale": 0.3, "penalty": -20, "dynamic_weight": 0.5}  # the others: 0
+_MOST = {"posterior_share": 0.85}  # the survivors always have a say
 _LEAST_GAIN = 0.02
 _MOST_PEEK = 2  # each costs a decoder step
 START = DecoderSettings(
     penalty=-5.5, dynamic="information", dynamic_weight=1.5, entropy_weight=1.0, grammar="bigram",
-    grammar_factor=0.4, prior_weight=0.2, decide="viseme", margin=1.0,
+    grammar_factor=0.4, prior_weight=0.2, decide="viseme", margin=0.6, posterior_share=0.7,
     rest_bonus=1.8,  # not swept: it costs these clips next to nothing, and keeps noise at rest
 )  # fmt: skip
 Tuned = tuple[DecoderSettings, dict[str, float]]
@@ -70,22 +72,26 @@ def tune(
         return trial if merit(scores(trial)) > merit(scores(best)) + _LEAST_GAIN else best
 
     idle = {"dynamic_weight", "entropy_weight"} if best.dynamic == "static" else set()
-    idle |= {"margin"} if best.decide == "path" else set()
+    idle |= {"margin", "posterior_share"} if best.decide == "path" else set()
     for number, scale in enumerate(scales):
         for layout in layouts(best, delays) if delays and number % 2 == 0 else ():
             best = better(layout)
         for move, sign in itertools.product(_MOVES, (scale, -scale)):
             if not idle & move.keys():
                 moved: dict[str, Any] = {
-                    key: round(float(max(getattr(best, key) + sign * step, _LEAST.get(key, 0))), 3)
+                    key: _within_limits(key, getattr(best, key) + sign * step)
                     for key, step in move.items()
                 }
                 best = better(replace(best, **moved))
     return best, scores(best)
 
 
+def _within_limits(key: str, value: float) -> float:
+    return round(float(min(max(value, _LEAST.get(key, 0)), _MOST.get(key, 20))), 3)
+
+
 def preset(posteriors: Posteriors, latency: int | None) -> Tuned:
-    start = replace(START, look_ahead="unlimited", decide="path", margin=0.0)
+    start = replace(START, look_ahead="unlimited", decide="path", margin=0.0, posterior_share=0.0)
     start = replace(START, look_ahead=latency // 10 - 1) if latency else start
     return tune(posteriors, start, delays=posteriors.model.header.delays)
 

@@ -54,6 +54,7 @@ class PhoneLoop(Struct):
     look_ahead: int  # frames; with `is_unlimited`, the most
     is_unlimited: bool
     by_viseme: bool
+    posterior_share: float  # of the vote goes to the frame's own posteriors, and not to survivors
     hysteresis: float  # the factor by which another viseme must outweigh the one that is shown
     phone_hysteresis: float  # the same for another phone of that viseme
 
@@ -69,6 +70,7 @@ class Viterbi(Struct):
     entry_sources: Vector[np.int32]  # and the state that it comes from
     mass: Vector[np.float32]  # (states,): the survivors' weight, as it is traced back
     later_mass: Vector[np.float32]  # the same, a frame later
+    posteriors: Matrix[np.float32]  # (ring, states), if they have a share of the vote
     votes: Vector[np.float32]  # (visemes,)
     seen: int = 0  # frames
     decided: int = 0
@@ -89,6 +91,7 @@ def make_loop(model: Model, settings: DecoderSettings, visemes: dict[str, str]) 
         look_ahead=_LONGEST_WAIT if settings.look_ahead == "unlimited" else settings.look_ahead,
         is_unlimited=settings.look_ahead == "unlimited",
         by_viseme=settings.decide == "viseme",
+        posterior_share=settings.posterior_share,
         hysteresis=np.exp(settings.margin),
         phone_hysteresis=np.exp(settings.margin + _PHONE_HYSTERESIS),
     )
@@ -98,6 +101,7 @@ def make_viterbi(loop: PhoneLoop, settings: DecoderSettings) -> Viterbi:
     states, phones = len(loop.offsets), len(loop.visemes)
     ring = 1 + loop.look_ahead + (0 if loop.is_unlimited else settings.peek)
     scores, peeked, mass, later_mass = np.zeros((4, states), np.float32)
+    is_shared = loop.posterior_share and loop.by_viseme and not loop.is_unlimited
     return Viterbi(
         loop=loop,
         penalty=make_penalty(loop.entry_costs, states, settings),
@@ -109,6 +113,7 @@ def make_viterbi(loop: PhoneLoop, settings: DecoderSettings) -> Viterbi:
         entry_sources=np.zeros(phones, np.int32),
         mass=mass,
         later_mass=later_mass,
+        posteriors=np.zeros((ring if is_shared else 0, states), np.float32),
         votes=np.zeros(len(VISEMES), np.float32),
     )
 
@@ -140,6 +145,8 @@ def take_frame(search: Viterbi, logits: Floats) -> None:
     """
     t, back, scores = search.seen, search.back, search.scores
     extra = frame_cost(search.penalty, logits[0, : len(scores)])
+    if len(search.posteriors):
+        softmax(logits[0, : len(scores)], search.posteriors[t % len(back)])
     for ahead in range(1 if search.loop.is_unlimited else len(logits)):
         before, after = search.peeked if ahead > 1 else scores, search.peeked if ahead else scores
         _extend(search, before, logits[ahead], extra, after, back[(t + ahead) % len(back)])
@@ -197,6 +204,10 @@ def _decide_oldest(search: Viterbi, scores: Floats, newest: int) -> None:
         softmax(scores, search.mass)
         for t in range(newest, frame, -1):
             _hand_back(search, back[t % len(back)])
+        if len(search.posteriors):  # the network has a memory too, which the HMM counts twice
+            mass, own = search.mass, search.posteriors[frame % len(back)]
+            for k in range(len(mass)):
+                mass[k] += np.float32(search.loop.posterior_share) * (own[k] - mass[k])
         state = _vote(search)
     else:
         state = _best(scores)

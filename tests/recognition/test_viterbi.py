@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from synface.recognition.model import Model, ModelHeader
+from synface.recognition.model import BUNDLED_MODEL, Model, ModelHeader, load_model
 from synface.recognition.settings import DecoderSettings
 from synface.recognition.viterbi import decode, make_loop, make_viterbi
 
@@ -176,3 +176,12 @@ def test_unlimited_look_ahead_goes_on_when_survivors_never_agree():
     logits = np.zeros((3000, STATES))
     logits[:, 4] = 1e-4
     assert set(decoded(model, DecoderSettings(look_ahead="unlimited", penalty=50), logits)) == {4}
+
+
+def test_with_the_whole_vote_the_posteriors_alone_choose_the_viseme():
+    model, rng = load_model(BUNDLED_MODEL), np.random.default_rng(0)
+    settings = DecoderSettings(look_ahead=3, penalty=9, decide="viseme", posterior_share=1.0)
+    loop = make_loop(model, settings, model.header.visemes)
+    logits = rng.normal(0, 3, (200, 1, model.header.states)).astype(np.float32)
+    odds = np.exp(logits[:, 0]) @ np.eye(15)[loop.visemes.repeat(3)]
+    assert (loop.visemes[decode(make_viterbi(loop, settings), logits) // 3] == odds.argmax(1)).all()
