@@ -13,12 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.special import logit
 from scipy.stats import norm
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import det_curve
+from sklearn.model_selection import cross_val_predict
 
 import synface
 from bench.common import IMAGES, arguments, dev_clips, print_table, save_figure
+from bench.feature_networks import FeatureNetworks
 from bench.mixtures import Mixtures
 from synface._support.arrays import Doubles, Floats, Ints
 from synface.api.recognizer import pipeline_of
@@ -38,7 +41,15 @@ class Judged(NamedTuple):
     measures: Doubles  # (phones, COUNT + 1)
     calibrated: Doubles
     right: Doubles
-    mixture: Doubles
+    mixture: Doubles = np.zeros(0)
+    independent: Doubles = np.zeros(0)
+
+
+class Outsiders(NamedTuple):
+    """Judges that share nothing with the network."""
+
+    mixtures: Mixtures
+    features: FeatureNetworks
 
 
 def _onsets(recognizer: synface.Recognizer, speech: Floats) -> Iterator[tuple[int, int, Any, Any]]:
@@ -54,21 +65,22 @@ def _onsets(recognizer: synface.Recognizer, speech: Floats) -> Iterator[tuple[in
 def judge(
     recognizer: synface.Recognizer,
     clips: Sequence[tuple[Clip, Floats]],
-    mixtures: Mixtures | None = None,
+    outsiders: Outsiders | None = None,
 ) -> list[Judged]:
     """Every decoded phone, as an event and as a finished segment."""
     scorer, events, segments = Scorer(pipeline_of(recognizer).setup.visemes), [], []
     for clip, speech in clips:
         truth, onsets = scorer.truth(clip), list(_onsets(recognizer, speech))
-        ratios = mixtures.ratios(speech) if mixtures else np.zeros((0, 0))
+        evidence = [(other, other.evidence(speech)) for other in outsiders or ()]
         for (start, phone, early, _), (end, *_, whole) in pairwise(onsets):
             if phone == scorer.silence or end > len(truth):
                 continue
-            right = phone in truth[start : start + 4]
-            baseline = Mixtures.confidence(ratios[start : start + 4], phone)
-            events.append((phone, *early, right, baseline))
-            right = (truth[start:end] == phone).mean() >= 0.5
-            segments.append((phone, *whole, right, Mixtures.confidence(ratios[start:end], phone)))
+            first, every = (
+                [other.confidence(frames[start:until], phone) for other, frames in evidence]
+                for until in (start + 4, end)
+            )
+            events.append((phone, *early, phone in truth[start : start + 4], *first))
+            segments.append((phone, *whole, (truth[start:end] == phone).mean() >= 0.5, *every))
     return [Judged(*map(np.array, zip(*found, strict=True))) for found in (events, segments)]
 
 
@@ -97,6 +109,7 @@ def calibration_error(judged: Judged) -> float:
 def scores_of(judged: Judged) -> dict[str, Doubles]:
     measure = dict(zip(confidence.MEASURES, judged.measures.T, strict=False))
     features, ratio = measure["articulatory"], measure["likelihood_ratio"]
+    both = np.column_stack([logit(judged.calibrated), np.log(judged.independent + 1e-4)])
     return {
         "Gaussian mixtures": judged.mixture,
         "phone posterior": measure["posterior"],
@@ -105,22 +118,28 @@ def scores_of(judged: Judged) -> dict[str, Doubles]:
         **{
             f"{name} of those two": combine(features, ratio) for name, combine in _OPERATORS.items()
         },
-        "sum of features and mixtures": features + judged.mixture,
         "calibrated (shipped)": judged.calibrated,
+        "independent feature networks": judged.independent,
+        "sum of those and the mixtures": judged.independent + judged.mixture,
+        "calibrated, with those networks": cross_val_predict(
+            LogisticRegression(), both, judged.right, method="decision_function"
+        ),
     }
 
 
-def multiplications(model: Model, mixtures: Mixtures) -> dict[str, int]:
+def multiplications(model: Model, outsiders: Outsiders) -> dict[str, int]:
     """For each frame scored, beyond the network's shared layers, counted as the paper does."""
-    header = model.header
+    header, (mixtures, networks) = model.header, (other.multiplications for other in outsiders)
     states = header.width * header.states
     features = header.width * (header.outputs - header.states) + 4 * len(header.phones)
     return {
-        "Gaussian mixtures": mixtures.multiplications,
+        "Gaussian mixtures": mixtures,
         "phone posterior": states,
         "articulatory features": features,
         "likelihood ratio": states,
-        "sum of features and mixtures": features + mixtures.multiplications,
+        "independent feature networks": networks,
+        "sum of those and the mixtures": networks + mixtures,
+        "calibrated, with those networks": states + features + networks,
         "": states + features,
     }
 
@@ -132,7 +151,7 @@ def plot(judged: Judged) -> None:
     )
     axes = figure.subplots()
     for name, scores in scores_of(judged).items():
-        if not name.startswith(("min", "max", "product", "sum of f")):
+        if not name.startswith(("min", "max", "product", "sum of those and", "calibrated,")):
             accepted, rejected, _ = det_curve(judged.right, scores)
             axes.plot(norm.ppf(accepted), norm.ppf(rejected), label=name)
     places = norm.ppf(ticks / 100)
@@ -171,10 +190,11 @@ def main() -> None:
             for ms in _LATENCIES
         }
         save_model(Model(replace(model.header, calibration=calibration), model.arrays), path)
-    mixtures = Mixtures(read_manifest(args.corpus / "train.jsonl.gz")[::20], model.header.phones)
+    some = read_manifest(args.corpus / "train.jsonl.gz")[::20]
+    outsiders = Outsiders(Mixtures(some, model.header.phones), FeatureNetworks(some, model.header))
     recognizer = synface.Recognizer(50, model=path)
-    sets = {name: judge(recognizer, dev_clips(args.corpus, name, 2, 1), mixtures) for name in _SETS}
-    (events, segments), costs = sets["dev-clean"], multiplications(model, mixtures)
+    sets = {name: judge(recognizer, dev_clips(args.corpus, name, 2, 1), outsiders) for name in _SETS}
+    (events, segments), costs = sets["dev-clean"], multiplications(model, outsiders)
     rows = (
         [
             name,

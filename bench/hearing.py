@@ -40,6 +40,11 @@ def espeak(voice: str) -> Floats:
     return resample(to_mono(np.frombuffer(wav[44:], "<i2")), 22_050)
 
 
+def plucked(note: str) -> Floats:
+    command = ["sox", "-V1", "-R", "-r", "48000", "-n", *_RAW, "synth", "0.5", "pluck", note]
+    return np.frombuffer(subprocess.check_output(command), np.float32)
+
+
 def decibels(audio: Floats) -> Doubles:
     """Of each frame, against the loud ones."""
     power = audio[: len(audio) // HOP * HOP].reshape(-1, HOP).astype(float).var(axis=1)
@@ -102,8 +107,7 @@ def shares(pipeline: Pipeline, clips: Clips, font: Path | None) -> Iterator[list
     yield ["eSpeak NG's whisper", rest, resting([espeak("en-us+whisper")])]
     hums = [visemes(pipeline, x)[at : at + 2 * FRAME_RATE] for x, at in _held_ms(clips)]
     yield ["An m held for 2 s", "lips shut", 100 * (np.hstack(hums) == VISEMES.index("PP")).mean()]
-    notes = "E3 G3 B3 E4 D4 B3 A3 G3".split()
-    plucks = [sox(np.zeros(8000, np.float32), "synth", 0.5, "pluck", note) for note in notes]
+    plucks = [plucked(note) for note in "E3 G3 B3 E4 D4 B3 A3 G3".split()]
     yield ["Plucked notes from `sox synth`", "moving", moving([np.hstack(plucks)])]
     for name, programs in _FAMILIES.items() if font else ():
         tunes = render(font or Path(), [[p] for p in programs], np.random.default_rng(1))

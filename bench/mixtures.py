@@ -44,7 +44,7 @@ class Mixtures:
                 self._models.append(model.fit(own))
         self.multiplications = 2 * features.shape[1] * sum(m.n_components for m in self._models)
 
-    def ratios(self, speech: Floats) -> Doubles:
+    def evidence(self, speech: Floats) -> Doubles:
         """(frames, states): each state's log likelihood less that of a free loop of states."""
         features = cepstra(speech)
         scores = np.column_stack([model.score_samples(features) for model in self._models])

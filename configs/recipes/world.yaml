@@ -1,5 +1,5 @@
-# Every voice: English and 60 other languages, with the teacher's targets. It needs the `studio`
-# extra. english.yaml explains the keys that are not explained here.
+# Every voice: English, and 60 other languages as a teacher labelled them. The bundled model's third
+# stage, in two processes. english.yaml explains the keys that are not explained here.
 version: 1
 extends: english
 seed: 2
@@ -38,9 +38,9 @@ augment:
   codec: 0.05             # GSM, ADPCM or Opus at low rates
 
 schedule:
-  rounds: 112
-  rate: 0.001
+  rounds: 72
+  rate: 0.0009
   weight_decay: 0.05
-  decay_share: 0.85
-  teacher_weight: 0.6     # the share of each target that is the teacher's, and not the label
-  score_every: 28
+  decay_share: 0.9
+  teacher_weight: 0       # the share of each target that is the teacher's, and not the label
+  score_every: 18
