@@ -193,7 +193,9 @@ def main() -> None:
     some = read_manifest(args.corpus / "train.jsonl.gz")[::20]
     outsiders = Outsiders(Mixtures(some, model.header.phones), FeatureNetworks(some, model.header))
     recognizer = synface.Recognizer(50, model=path)
-    sets = {name: judge(recognizer, dev_clips(args.corpus, name, 2, 1), outsiders) for name in _SETS}
+    sets = {
+        name: judge(recognizer, dev_clips(args.corpus, name, 2, 1), outsiders) for name in _SETS
+    }
     (events, segments), costs = sets["dev-clean"], multiplications(model, outsiders)
     rows = (
         [

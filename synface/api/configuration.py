@@ -34,6 +34,7 @@ class Config:
     vmc_relay: str | None = None
     live_link: bool | str | None = None
     live_link_subject: str | None = None
+    gate: Annotated[float, Between(0, 1)] = 0.8
 
     def __post_init__(self) -> None:
         checked = schema.convert(DecoderSettings, self.decoder, "decoder")

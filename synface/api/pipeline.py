@@ -67,7 +67,7 @@ def make_setup(packed: PackedModel, config: Config) -> Setup:
     header = packed.model.header
     settings = choose_settings(_latency(config), header.delays, config.decoder)
     visemes = load_visemes(config.visemes, header.phones) if config.visemes else header.visemes
-    return Setup(packed, settings, visemes)
+    return Setup(packed, settings, visemes, config.gate)
 
 
 def _warm_up(tracker: SegmentTracker) -> None:

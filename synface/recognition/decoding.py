@@ -22,7 +22,8 @@ from synface.recognition.confidence import (
     make_tally,
 )
 from synface.recognition.decided import NOW, OUTLOOK, Decided
-from synface.recognition.hmm import phone_of
+from synface.recognition.gate import SpeakerGate, is_held_back, is_to_be_judged, open_gate
+from synface.recognition.hmm import middle_state, phone_of
 from synface.recognition.layers import (
     PackedLayers,
     QuantisedRows,
@@ -38,6 +39,7 @@ from synface.recognition.softmax import softmax
 from synface.recognition.viterbi import PhoneLoop, Viterbi, decide_due, make_viterbi, take_frame
 
 _LEVEL_AHEAD = 3  # frames, since the jaw moves before the sound
+_GATE_AHEAD = 20  # frames, if heard by then: a soft consonant passes with its vowel
 _GUIDED_WAIT = 24  # frames, by which the whole outlook has been heard
 _ABSENT = -1
 THE_END = -1
@@ -58,7 +60,9 @@ class Decoding(Struct):
     posteriors: Vector[np.float32]  # and its state posteriors
     onset_tally: Tally
     segment_tally: Tally
-    silence: int  # the phone
+    gate: SpeakerGate
+    silence: int  # the phone,
+    rest: int  # and its middle state
     rounded_output: int  # among the articulatory ones, or _ABSENT
     is_detailed: bool  # report every frame and segment, and not only onsets
     is_guided: bool = False  # a script has decided the states, and the batch brings them
@@ -74,6 +78,7 @@ def make_decoding(
     loop: PhoneLoop,
     confidence: ConfidenceModel,
     settings: DecoderSettings,
+    gate: float,
     is_detailed: bool,
 ) -> Decoding:
     search = make_viterbi(loop, settings)
@@ -92,7 +97,9 @@ def make_decoding(
         posteriors=np.zeros(header.states, np.float32),
         onset_tally=make_tally(confidence, confidence.onset_weights),
         segment_tally=make_tally(confidence, confidence.segment_weights),
+        gate=SpeakerGate(least=gate),
         silence=header.phones.index(SILENCE),
+        rest=middle_state(header.phones.index(SILENCE)),
         rounded_output=values.index("rounded") if "rounded" in values else _ABSENT,
         is_detailed=is_detailed,
     )
@@ -131,6 +138,8 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
             decide_due(search, len(logits) - 1, row == end)
         for frame in range(undecided, search.decided):
             state: Any = np.int64(search.path[frame % len(search.path)])
+            if not stream.is_guided and _is_gated(stream, frame, phone_of(state), out):
+                state = stream.rest
             is_onset = phone_of(state) != stream.phone
             if is_onset:
                 _end_segment(stream, out)
@@ -144,6 +153,16 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
 
 
 @leaf
+def _is_gated(stream: Decoding, frame: int, phone: int, out: Decided) -> bool:
+    gate, level = stream.gate, -200.0
+    for coming in range(frame, min(frame + _GATE_AHEAD, stream.heard)):
+        level = max(level, stream.levels[coming % len(stream.levels)])
+    if not is_held_back(gate, phone != stream.silence, level):
+        return False
+    return not (is_to_be_judged(gate, phone) and open_gate(gate, _judge(stream, frame, phone, out)))
+
+
+@leaf
 def _end_segment(stream: Decoding, out: Decided) -> None:
     onsets, row = out.onsets, out.onsets.count
     onsets.ended_confidences[row] = 0.0
@@ -153,7 +172,8 @@ def _end_segment(stream: Decoding, out: Decided) -> None:
 
 
 @leaf
-def _begin_phone(stream: Decoding, frame: int, phone: int, out: Decided) -> None:
+def _judge(stream: Decoding, frame: int, phone: int, out: Decided) -> float:
+    """The confidence of a phone that starts at `frame`. Its evidence goes in the next onset."""
     onsets, row, tally = out.onsets, out.onsets.count, stream.onset_tally
     frames = min(ONSET_FRAMES, stream.heard - frame)
     for ahead in range(frames):
@@ -161,7 +181,13 @@ def _begin_phone(stream: Decoding, frame: int, phone: int, out: Decided) -> None
         add_frame(tally, phone, stream.logits[0], stream.posteriors)
         if ahead == frames // 2:
             articulation(tally.model, stream.logits[0], onsets.articulation[row])
-    stream.phone, stream.confidence = phone, conclude(tally, phone, onsets.measures[row])
+    return conclude(tally, phone, onsets.measures[row])
+
+
+@leaf
+def _begin_phone(stream: Decoding, frame: int, phone: int, out: Decided) -> None:
+    onsets, row = out.onsets, out.onsets.count
+    stream.phone, stream.confidence = phone, _judge(stream, frame, phone, out)
     if stream.rounded_output != _ABSENT:
         stream.rounded = onsets.articulation[row, stream.rounded_output]
     onsets.frames[row], onsets.heard[row] = frame, stream.heard

@@ -45,6 +45,7 @@ class Setup:
     packed: PackedModel
     settings: DecoderSettings
     visemes: dict[str, str]  # phone -> viseme
+    gate: float = 0.0  # see gate.py
     _workspaces: PerThread = field(default_factory=PerThread, init=False)
 
     def __post_init__(self) -> None:
@@ -54,8 +55,8 @@ class Setup:
         self.most_decided = MOST_FRAMES + self.loop.look_ahead + 2  # frames or onsets at once
 
     def start_decoding(self, is_detailed: bool) -> Decoding:
-        header, heads = self.model.header, self.packed.heads
-        return make_decoding(header, heads, self.loop, self._confidence, self.settings, is_detailed)
+        shared = self.model.header, self.packed.heads, self.loop, self._confidence, self.settings
+        return make_decoding(*shared, self.gate, is_detailed)
 
     def workspace(self) -> Workspace:
         space: Workspace | None = self._workspaces.value

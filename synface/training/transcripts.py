@@ -9,7 +9,7 @@ from synface.audio.files import find_audio
 _BESIDE = (".txt", ".lab", ".TXT", ".normalized.txt")
 
 
-class Utterance(NamedTuple):
+class Transcribed(NamedTuple):
     id: str
     audio: Path
     speaker: str
@@ -22,7 +22,7 @@ class Utterance(NamedTuple):
         return " ".join((text or "").split())
 
 
-def find_utterances(folder: Path) -> list[Utterance]:
+def find_utterances(folder: Path) -> list[Transcribed]:
     """A LibriSpeech speaker is the start of the id; any other is the recording's folder."""
     recordings, listed = find_audio(folder), {}
     for path in folder.rglob("[!.]*.trans.txt"):
@@ -33,9 +33,9 @@ def find_utterances(folder: Path) -> list[Utterance]:
     for audio in recordings:
         stem = audio.with_suffix("")
         if stem in listed:
-            utterances.append(Utterance(stem.name, audio, stem.name.split("-")[0], listed[stem]))
+            utterances.append(Transcribed(stem.name, audio, stem.name.split("-")[0], listed[stem]))
         else:
             beside = next(filter(Path.is_file, map(audio.with_suffix, _BESIDE)), None)
             name = stem.relative_to(folder).as_posix()
-            utterances.append(Utterance(name, audio, audio.resolve().parent.name, beside))
+            utterances.append(Transcribed(name, audio, audio.resolve().parent.name, beside))
     return utterances

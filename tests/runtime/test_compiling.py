@@ -7,7 +7,7 @@ from tools.harness import free_port
 def test_compiling_is_announced_only_when_it_happens(tmp_path, clip):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first = run("warm-up", env=env)
-    assert first.returncode == 0 and first.stderr.count("compiling") == 1
+    assert first.returncode == 0 and first.stderr.count("compiling for") == 1
     compiled = sorted(tmp_path.glob("cache/**/*.nbc"))
     for command in (
         ["export", "-f", "csv"],
