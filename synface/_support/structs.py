@@ -61,19 +61,20 @@ class Struct:
         if values.keys() != layout.fields.keys():
             raise TypeError(f"{layout}: missing or unknown: {values.keys() ^ layout.fields.keys()}")
         words = np.zeros(layout.size, np.int64)
-        self._ints, self._floats = words.data, words.view(np.float64).data
+        ints = self._ints = words.data
+        self._floats = words.view(np.float64).data
         self._address = words.ctypes.data
-        for name, kind in layout.fields.items():
-            value, place = values[name], layout.places[name]
-            if isinstance(kind, types.Array):
-                form = value.dtype.name, value.ndim, value.flags.c_contiguous
-                if form != (kind.dtype.name, kind.ndim, True):
-                    raise TypeError(f"{type(self).__name__}.{name} must be {kind}, not {form}")
-                words[place : place + 1 + kind.ndim] = value.ctypes.data, *value.shape
-            elif isinstance(kind, _StructType):
-                if value._numba_type_ != kind:
-                    raise TypeError(f"{type(self).__name__}.{name} must be {kind}")
-                words[place] = value._address
+        for name, form in layout.arrays.items():
+            value = values[name]
+            if (found := (value.dtype, value.ndim, value.flags.c_contiguous)) != form:
+                raise TypeError(f"{layout}.{name} must be {layout.fields[name]}, not {found}")
+            for place, word in enumerate((value.ctypes.data, *value.shape), layout.places[name]):
+                ints[place] = word
+        for name, kind in layout.structs.items():
+            if values[name]._numba_type_ is not kind:
+                raise TypeError(f"{layout}.{name} must be {kind}")
+            ints[layout.places[name]] = values[name]._address
+        for name, value in values.items():
             setattr(self, name, value)  # which also keeps alive what the words point to
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -117,6 +118,12 @@ class _StructType(types.Type):
         for field, kind in fields.items():
             self.places[field] = self.size
             self.size += 1 + getattr(kind, "ndim", 0)
+        self.structs = {f: kind for f, kind in fields.items() if isinstance(kind, _StructType)}
+        self.arrays = {
+            field: (np.dtype(kind.dtype.name), kind.ndim, True)
+            for field, kind in fields.items()
+            if isinstance(kind, types.Array)
+        }
         super().__init__(name)
 
     @property

@@ -84,19 +84,17 @@ class LipTracker(SegmentTracker):
 
     def flush(self) -> Update:
         """Return what remains. The last frame is at rest."""
+        return self.skip(0.0, self.engine.rate)
+
+    def skip(self, seconds: float, sample_rate: int) -> Update:
+        """Come to rest, and go on `seconds` later, perhaps at another sample rate."""
         update, animator = super().flush(), self.animator
         number = self._number
         if self._last and self._last != animator.rest(self._last.time):
             update.frames.append(animator.rest(number / animator.fps))
             number += 1
-        self._restart(number)
-        return update
-
-    def skip(self, seconds: float, sample_rate: int) -> Update:
-        """Come to rest, and go on `seconds` later, perhaps at another sample rate."""
-        update = self.flush()
-        self.engine.restart(sample_rate, origin := self.engine.time + seconds)
-        self._restart(max(self._number, math.ceil(origin * self.animator.fps - 1e-6)))
+        self.engine.move_to(sample_rate, origin := self.engine.time + seconds)
+        self._restart(max(number, math.ceil(origin * animator.fps - 1e-6)))
         return update
 
     def take(self, events: list[Event], decided: Decided, update: Update) -> None:

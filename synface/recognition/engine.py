@@ -73,6 +73,12 @@ class Engine:
         self.decoding = self.setup.start_decoding(self._is_detailed)
         self._guide: Guide | None = None
 
+    def move_to(self, sample_rate: int, origin: float) -> None:
+        """`restart`, at no cost if there is nothing to forget."""
+        if self.pushed or self._guide or sample_rate != self.rate:
+            self.restart(sample_rate, origin)
+        self.origin = origin
+
     def follow(self, guide: Guide) -> None:
         """Let a script decide, until the end of this recording. Latency must be unlimited."""
         self._guide, self.decoding.is_guided = guide, True
@@ -90,7 +96,7 @@ class Engine:
             yield from self._hear(np.zeros(spare, np.float32))
         check_scale(self.intake.resampler)
         yield from self.decode(self.setup.workspace(), THE_END)
-        self.restart(self.rate, self.time)
+        self.move_to(self.rate, self.time)
 
     def run(self, samples: Floats) -> Iterator[Step]:
         """A whole recording."""
