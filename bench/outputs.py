@@ -121,7 +121,7 @@ def main() -> None:
         "A frame reaches VTube Studio after its OSC": behind_osc(),
     }
     rows = ([name, *np.percentile(1000 * np.array(s), [50, 99])] for name, s in spans.items())
-    print_table(["Span", "Median, ms", "99th percentile, ms"], rows)
+    print_table(["Span, with all outputs", "Median, ms", "99th percentile, ms"], rows)
     loads = {
         "OSC alone": osc_alone(),
         "All outputs; the tracker bundles its 52 shapes": all_at_once(is_bundled=True)[2],
