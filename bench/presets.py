@@ -26,6 +26,7 @@ LATENCIES = (10, 20, 30, 40, 50, 70, 100, 150, None)
 # Settings that move together. A dynamic term raises the mean penalty, so the base falls with it.
 _MOVES = [
     {"margin": 0.6},
+    {"closure_margin": 0.4},
     {"posterior_share": 0.15},
     {"penalty": 1.5},
     {"acoustic_scale": 0.35},
@@ -72,7 +73,7 @@ def tune(
         return trial if merit(scores(trial)) > merit(scores(best)) + _LEAST_GAIN else best
 
     idle = {"dynamic_weight", "entropy_weight"} if best.dynamic == "static" else set()
-    idle |= {"margin", "posterior_share"} if best.decide == "path" else set()
+    idle |= {"margin", "closure_margin", "posterior_share"} if best.decide == "path" else set()
     for number, scale in enumerate(scales):
         for layout in layouts(best, delays) if delays and number % 2 == 0 else ():
             best = better(layout)

@@ -31,6 +31,7 @@ class DecoderSettings:
     rest_bonus: Annotated[float, Between(-10, 10)] = 0.0
     decide: Literal["path", "viseme"] = "path"
     margin: Annotated[float, Between(0, 20)] = 0.0
+    closure_margin: Annotated[float, Between(-20, 20)] = 0.0
     posterior_share: Annotated[float, Between(0, 1)] = 0.0
 
     @property
@@ -70,7 +71,7 @@ def choose_settings(
     if {"dynamic", "dynamic_weight"} & set(overrides):  # then that is the whole dynamic penalty
         preset = replace(preset, entropy_weight=0.0)
     if "decide" in overrides:  # and that the whole rule
-        preset = replace(preset, posterior_share=0.0)
+        preset = replace(preset, closure_margin=0.0, posterior_share=0.0)
     settings = replace(preset, **{"delay": delay, "look_ahead": rest, **overrides})
     if latency_ms is not None and (settings.latency_ms or 1e9) > latency_ms:
         raise SynfaceError(

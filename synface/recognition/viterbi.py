@@ -39,6 +39,7 @@ from synface.recognition.softmax import softmax
 _LONGEST_WAIT = 1000
 _AGREEMENT_EVERY = 20
 _PHONE_HYSTERESIS = 1.0  # nats more to change the phone within a viseme, where nothing shows
+_SHUT = VISEMES.index("PP")
 _IMPOSSIBLE = np.float32(-1e30)
 
 
@@ -57,6 +58,7 @@ class PhoneLoop(Struct):
     posterior_share: float  # of the vote goes to the frame's own posteriors, and not to survivors
     hysteresis: float  # the factor by which another viseme must outweigh the one that is shown
     phone_hysteresis: float  # the same for another phone of that viseme
+    closure_weight: float  # of the votes for shut lips
 
 
 class Viterbi(Struct):
@@ -94,6 +96,7 @@ def make_loop(model: Model, settings: DecoderSettings, visemes: dict[str, str]) 
         posterior_share=settings.posterior_share,
         hysteresis=np.exp(settings.margin),
         phone_hysteresis=np.exp(settings.margin + _PHONE_HYSTERESIS),
+        closure_weight=np.exp(-settings.closure_margin),
     )
 
 
@@ -237,6 +240,7 @@ def _vote(search: Viterbi) -> int:
         votes[viseme] = 0.0
     for phone in range(len(visemes)):
         votes[visemes[phone]] += phone_mass(mass, phone)
+    votes[_SHUT] *= loop.closure_weight
     if shown >= 0:
         votes[visemes[shown]] *= loop.hysteresis
     viseme, winner, most = _best(votes), 0, -1.0

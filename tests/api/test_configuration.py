@@ -15,7 +15,7 @@ def test_a_version_1_configuration_opens_whole():
         "delay": 2, "look_ahead": 4, "peek": 1, "penalty": 1.5, "dynamic": "similarity",
         "dynamic_weight": -2, "grammar": "bigram", "grammar_factor": 0.5, "acoustic_scale": 1.25,
         "prior_weight": 0.25, "decide": "viseme", "margin": 0.75, "rest_bonus": 0.5,
-        "entropy_weight": 0, "posterior_share": 0,
+        "entropy_weight": 0, "closure_margin": 0, "posterior_share": 0,
     }  # fmt: skip
     assert (recognizer.latency_ms, pipeline_of(recognizer).setup.model.header.width) == (70, 32)
     assert (config.osc, config.device, config.fps) == (["127.0.0.1:9000", "9001"], "USB", 30)

@@ -185,3 +185,15 @@ def test_with_the_whole_vote_the_posteriors_alone_choose_the_viseme():
     logits = rng.normal(0, 3, (200, 1, model.header.states)).astype(np.float32)
     odds = np.exp(logits[:, 0]) @ np.eye(15)[loop.visemes.repeat(3)]
     assert (loop.visemes[decode(make_viterbi(loop, settings), logits) // 3] == odds.argmax(1)).all()
+
+
+def test_a_closure_must_lead_by_its_margin():
+    model, rng = load_model(BUNDLED_MODEL), np.random.default_rng(0)
+    settings = DecoderSettings(decide="viseme", posterior_share=1.0, closure_margin=0.5)
+    loop = make_loop(model, settings, model.header.visemes)
+    logits = rng.normal(0, 3, (400, 1, model.header.states)).astype(np.float32)
+    nats = np.log(np.exp(logits[:, 0]) @ np.eye(15)[loop.visemes.repeat(3)])
+    lead = nats[:, 1] - np.delete(nats, 1, axis=1).max(axis=1)
+    is_shut = loop.visemes[decode(make_viterbi(loop, settings), logits) // 3] == 1
+    assert (is_shut == (lead > 0.5)).all()
+    assert 0 < is_shut.sum() < (lead > 0).sum()
