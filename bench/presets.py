@@ -41,7 +41,8 @@ _LEAST_GAIN = 0.02
 _MOST_PEEK = 2  # each costs a decoder step
 START = DecoderSettings(
     penalty=-5.5, dynamic="information", dynamic_weight=1.5, entropy_weight=1.0, grammar="bigram",
-    grammar_factor=0.4, prior_weight=0.2, decide="viseme", margin=0.6, posterior_share=0.7,
+    grammar_factor=0.4, prior_weight=0.2, decide="viseme", margin=0.6, closure_margin=0.6,
+    posterior_share=0.7,
     rest_bonus=1.8,  # not swept: it costs these clips next to nothing, and keeps noise at rest
 )  # fmt: skip
 Tuned = tuple[DecoderSettings, dict[str, float]]
@@ -92,8 +93,13 @@ def _within_limits(key: str, value: float) -> float:
 
 
 def preset(posteriors: Posteriors, latency: int | None) -> Tuned:
-    start = replace(START, look_ahead="unlimited", decide="path", margin=0.0, posterior_share=0.0)
-    start = replace(START, look_ahead=latency // 10 - 1) if latency else start
+    if latency:
+        start = replace(START, look_ahead=latency // 10 - 1)
+    else:
+        start = replace(
+            START, look_ahead="unlimited", decide="path", margin=0, closure_margin=0,
+            posterior_share=0,
+        )  # fmt: skip
     return tune(posteriors, start, delays=posteriors.model.header.delays)
 
 

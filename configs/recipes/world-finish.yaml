@@ -1,0 +1,15 @@
+# The bundled model's last stage. A steady "oo" in a low voice is very like a hum, so it has more
+# held vowels to set against the humming.
+version: 1
+extends: world
+seed: 3
+
+augment:
+  synthetic: 0.03
+  hummed: 0.009
+
+schedule:
+  rounds: 12
+  rate: 0.00022
+  decay_share: 1
+  score_every: 6
