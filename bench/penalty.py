@@ -1,13 +1,14 @@
 """Dynamic insertion penalties against the best static one, at the speaker's own change ratio.
 
 Everything is fitted on a quarter of dev-clean and some harder speech, and tested on the other three
-quarters of dev-clean. On both, each system's base penalty is set so that it changes viseme as often
-as the labels do. Intervals are paired bootstraps over clips. --save stores the table that was
+quarters of dev-clean. For the first table, each system's base penalty is set so that it changes
+viseme as often as the labels do.
+Intervals are paired bootstraps over clips. --save stores the table that was
 learned for the shipped decoder in the model file.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -53,7 +54,7 @@ def at_true_rate(posteriors: Posteriors, settings: DecoderSettings) -> tuple[Dec
     slope, last = -0.03, None
     for _ in range(8):
         counts = counts_of(posteriors, settings)
-        excess = metrics.summarise(counts.sum(axis=0))["change_ratio"] - 1
+        excess = change_ratio(counts) - 1
         if abs(excess) < 0.004:
             break
         if last:
@@ -113,6 +114,10 @@ def onset_f1(counts: Ints) -> float:
     return metrics.summarise(counts.sum(axis=0))["onset_f1"]
 
 
+def change_ratio(counts: Ints) -> float:
+    return metrics.summarise(counts.sum(axis=0))["change_ratio"]
+
+
 def gain(counts: Ints, static: Ints, score: str = "onset_f1") -> str:
     def difference(clips: Ints) -> float:
         ours, theirs = (metrics.summarise(c[clips].sum(axis=0))[score] for c in (counts, static))
@@ -128,15 +133,23 @@ def cells(counts: Ints, static: Ints) -> list[object]:
     return [scores["onset_f1"], change * (counts is not static), scores["viseme_accuracy"]]
 
 
-def frame_wise(posteriors: Posteriors, delay: int) -> Ints:
-    """With the hysteresis that makes the change ratio 1."""
+def _matched(counts_at: Callable[[float], Ints], ratio: float, low: float, high: float) -> Ints:
+    """The counts at the value between `low` and `high` that gives this change ratio."""
+    return counts_at(brentq(lambda x: change_ratio(counts_at(x)) - ratio, low, high, xtol=0.01))
 
-    def counts(hysteresis: float) -> Ints:
-        return posteriors.count(posteriors.frame_wise(delay, hysteresis))
 
-    return counts(
-        brentq(lambda h: metrics.summarise(counts(h).sum(0))["change_ratio"] - 1, 0, 8, xtol=0.01)
-    )
+def frame_wise(posteriors: Posteriors, delay: int, ratio: float = 1) -> Ints:
+    """With the hysteresis that gives this change ratio."""
+    return _matched(lambda h: posteriors.count(posteriors.frame_wise(delay, h)), ratio, 0, 8)
+
+
+def as_steady(posteriors: Posteriors, settings: DecoderSettings, ratio: float) -> Ints:
+    """A vote is steadied by its margin, since a penalty has little hold on it; a path has none."""
+    if settings.decide == "path":
+        return _matched(
+            lambda p: counts_of(posteriors, replace(settings, penalty=p)), ratio, -20, 20
+        )
+    return _matched(lambda m: counts_of(posteriors, replace(settings, margin=m)), ratio, 0, 6)
 
 
 def compare(name: str, fit: Posteriors, test: Posteriors) -> Iterator[list[object]]:
@@ -152,16 +165,18 @@ def compare(name: str, fit: Posteriors, test: Posteriors) -> Iterator[list[objec
 
 
 def presets(fit: Posteriors, test: Posteriors) -> Iterator[list[object]]:
-    """Each against a static penalty with all else tuned again, and against its entropy alone."""
+    """Each as it is, against a static penalty with all else tuned again, and its entropy alone.
+
+    The rivals are made to change viseme as often as the preset does.
+    """
     for latency in (10, 20, 50, 100, None):
         shipped = choose_settings(latency, fit.model.header.delays, {})
-        flat = replace(shipped, dynamic="static", entropy_weight=0.0)
-        best_static = tune(fit, at_true_rate(fit, flat)[0], (1, 1, 0.5))[0]
-        counts, static, entropy = (
-            at_true_rate(test, settings)[1]
-            for settings in (shipped, best_static, replace(shipped, dynamic="static"))
-        )
-        plain = frame_wise(test, shipped.delay)
+        flat = replace(shipped, dynamic="static", entropy_weight=0.0, penalty=-3.0)
+        counts = counts_of(test, shipped)
+        ratio = change_ratio(counts)
+        static = as_steady(test, tune(fit, flat)[0], ratio)
+        entropy = as_steady(test, replace(shipped, dynamic="static"), ratio)
+        plain = frame_wise(test, shipped.delay, ratio)
         gains = gain(counts, static), gain(counts, static, "viseme_accuracy"), gain(counts, entropy)
         yield [latency or "files", onset_f1(plain), onset_f1(static), onset_f1(counts), *gains]
 

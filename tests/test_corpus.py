@@ -23,13 +23,15 @@ def corpus(request):
         ("dev-clean", "", 82),
         ("dev-other", "", 74),
         ("dev-mic", "", 69),
+        ("dev-japanese", "", 64),
+        ("dev-german", "", 57),
         ("dev-clean", "--telephone", 79),
     ],
 )
 def test_viseme_accuracy(corpus, name, options, floor):
     scores = json.loads(run("eval", corpus / f"{name}.jsonl.gz", *options.split()).stdout)
     assert scores["viseme_accuracy"] >= floor
-    assert abs(scores["onset_lag_ms"]) < 6
+    assert abs(scores["onset_lag_ms"]) < (8 if name in ("dev-japanese", "dev-german") else 6)
 
 
 def test_eval_agrees_with_the_reference_scorer(corpus, tmp_path):

@@ -29,6 +29,7 @@ COMMANDS = {
     "onnx": "write the model as one ONNX file, for browsers and game engines",
     "devices": "list microphones and speakers",
     "warm-up": "compile now, so that the first real start is quick",
+    "adapt": "fit the live model to one person, from a few minutes of their speech",
     "label": "make a manifest from recordings in any language, with the teacher",
     "align": "make a manifest from audio and transcripts",
     "train": "train a model from a recipe",
