@@ -36,7 +36,7 @@ _MOVES = [
     {"entropy_weight": 1.0, "penalty": -1.0},
 ]
 _LEAST = {"acoustic_scale": 0.3, "penalty": -20, "dynamic_weight": 0.5}  # the others: 0
-_MOST = {"posterior_share": 0.85}  # the survivors always have a say
+_MOST = {"posterior_share": 0.7}  # beyond it speech gains little, and noise moves the mouth
 _LEAST_GAIN = 0.02
 _MOST_PEEK = 2  # each costs a decoder step
 START = DecoderSettings(

@@ -5,26 +5,26 @@ presets:
   entropy_weight: 1.0, grammar: bigram, grammar_factor: 0.0, acoustic_scale: 0.65,
   prior_weight: 0.4, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 1.0,
   posterior_share: 0.7}
-- {delay: 1, look_ahead: 0, peek: 0, penalty: -10.0, dynamic: information, dynamic_weight: 3.0,
-  entropy_weight: 2.0, grammar: bigram, grammar_factor: 0.8, acoustic_scale: 1.0,
-  prior_weight: 0.2, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 1.0,
-  posterior_share: 0.85}
+- {delay: 1, look_ahead: 0, peek: 0, penalty: -6.0, dynamic: information, dynamic_weight: 3.0,
+  entropy_weight: 1.5, grammar: bigram, grammar_factor: 0.0, acoustic_scale: 1.0,
+  prior_weight: 0.4, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 1.0,
+  posterior_share: 0.7}
 - {delay: 2, look_ahead: 0, peek: 0, penalty: -5.5, dynamic: information, dynamic_weight: 1.5,
   entropy_weight: 1.0, grammar: bigram, grammar_factor: 0.4, acoustic_scale: 0.825,
   prior_weight: 0.2, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 1.0,
   posterior_share: 0.7}
-- {delay: 3, look_ahead: 0, peek: 0, penalty: -7.5, dynamic: information, dynamic_weight: 1.5,
-  entropy_weight: 1.5, grammar: bigram, grammar_factor: 0.4, acoustic_scale: 0.825,
-  prior_weight: 0.2, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 0.6,
-  posterior_share: 0.85}
-- {delay: 4, look_ahead: 0, peek: 0, penalty: -8.0, dynamic: information, dynamic_weight: 1.5,
-  entropy_weight: 2.0, grammar: bigram, grammar_factor: 0.4, acoustic_scale: 0.65,
-  prior_weight: 0.4, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 1.0,
-  posterior_share: 0.85}
-- {delay: 6, look_ahead: 0, peek: 0, penalty: -6.0, dynamic: information, dynamic_weight: 1.5,
-  entropy_weight: 0.0, grammar: bigram, grammar_factor: 0.4, acoustic_scale: 1.0,
-  prior_weight: 0.2, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 0.4,
-  posterior_share: 0.85}
+- {delay: 3, look_ahead: 0, peek: 0, penalty: -5.75, dynamic: information, dynamic_weight: 0.5,
+  entropy_weight: 2.5, grammar: bigram, grammar_factor: 0.0, acoustic_scale: 0.475,
+  prior_weight: 0.4, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 0.6,
+  posterior_share: 0.7}
+- {delay: 4, look_ahead: 0, peek: 0, penalty: -8.0, dynamic: information, dynamic_weight: 2.0,
+  entropy_weight: 2.0, grammar: bigram, grammar_factor: 0.4, acoustic_scale: 1.0,
+  prior_weight: 0.1, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 1.0,
+  posterior_share: 0.7}
+- {delay: 6, look_ahead: 0, peek: 0, penalty: -6.5, dynamic: information, dynamic_weight: 0.5,
+  entropy_weight: 1.0, grammar: bigram, grammar_factor: 0.0, acoustic_scale: 0.65,
+  prior_weight: 0.4, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 0.6,
+  posterior_share: 0.7}
 - {delay: 6, look_ahead: 3, peek: 0, penalty: -6.0, dynamic: information, dynamic_weight: 1.5,
   entropy_weight: 0.0, grammar: bigram, grammar_factor: 0.4, acoustic_scale: 1.525,
   prior_weight: 0.2, rest_bonus: 1.8, decide: viseme, margin: 0.6, closure_margin: 1.0,

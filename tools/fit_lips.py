@@ -56,7 +56,7 @@ def _hear(latency: int | None, data: list[Sentence]) -> tuple[Setup, DecidedFram
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
-    parser.add_argument("--sentences", type=int, default=120)
+    parser.add_argument("--sentences", type=int, default=350)
     args = parser.parse_args()
     data = list(sentences(args.corpus, "train"))
     data = data[:: max(len(data) // args.sentences, 1)]
