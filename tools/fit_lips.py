@@ -30,6 +30,7 @@ _TIMED = ("jaw", "contact", "lips")
 # For targets, log dominances and log timing weights: the pull, and the furthest that each may move.
 _RESTRAINT = ((0.2, 0.16), (0.04, 1.1), (0.03, 1.8))
 _WIDTH_WEIGHT = 0.3
+_STEP = 0.04  # of the slopes: wide enough to see past the jumps that thresholds make
 _COLUMNS = ("states", "is_onset", "confidences", "rounded", "levels", "outlook")
 
 
@@ -101,11 +102,10 @@ def main() -> None:
 
     def slopes(change: Doubles) -> Doubles:
         here = errors(change)
-        return (
-            np.array([errors(change + step) - here for step in 0.01 * np.eye(len(change))]).T / 0.01
-        )
+        steps = _STEP * np.eye(len(change))
+        return np.array([errors(change + step) - here for step in steps]).T / _STEP
 
-    fit = fit_of(least_squares(errors, np.zeros(len(pulls)), slopes, ftol=3e-3, max_nfev=5).x)
+    fit = fit_of(least_squares(errors, np.zeros(len(pulls)), slopes, ftol=5e-4, max_nfev=10).x)
     rounded = {
         key: {name: np.round(row, 3).tolist() for name, row in rows.items()}
         for key, rows in vars(fit).items()
