@@ -32,36 +32,38 @@ from synface.recognition.simd import BATCH, TILE, multiply_batch
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 from tools.harness import SYNFACE, Process, Receiver, wait_for
 
-_SECONDS, _HOUR = 60, 3600
+_SECONDS, _HOUR, _ROUNDS = 60, 3600, 4
 _BASELINE = "PocketSphinx phone loop"
 
 
-def median_time(work: Callable[[], object], repeats: int = 5) -> float:
+def best_time(work: Callable[[], object], repeats: int = 5) -> float:
     times = []
     for _ in range(repeats + 1):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return float(np.median(times[1:]))
+    return min(times[1:])
 
 
 def throughput(recognizer: synface.Recognizer, audio: Floats) -> Iterator[list[object]]:
     def pushes(stream: synface.Stream, samples: Floats) -> float:
         blocks = np.split(samples, _SECONDS * FRAME_RATE)
-        return median_time(lambda: sum(stream.push(block) is None for block in blocks))
+        return best_time(lambda: sum(stream.push(block) is None for block in blocks))
 
     visemes = pipeline_of(recognizer).setup.visemes
-    times = {
-        "ARKit weights at 60 fps, all read, 10 ms pushes": lips_time(recognizer, audio),
-        "the same on the portable path": portable_lips_time(),
-        "events alone, 10 ms pushes": pushes(recognizer.stream(), audio),
-        "the same at 48 kHz": pushes(
-            recognizer.stream(48_000), resample(audio, SAMPLE_RATE, 48_000)
-        ),
-        "events, a whole file": median_time(lambda: recognizer.stream().push(audio)),
-        "HeadAudio, 10 ms pushes": np.median([h.seconds for h in run_headaudio([audio] * 8)[1:]]),
-        _BASELINE: np.median([h.seconds for h in run_pocketsphinx([audio] * 3, visemes)]),
+    fast = resample(audio, SAMPLE_RATE, 48_000)
+    trials: dict[str, Callable[[], float]] = {
+        "ARKit weights at 60 fps, all read, 10 ms pushes": lambda: lips_time(recognizer, audio),
+        "the same on the portable path": lambda: portable_lips_time(cache),
+        "events alone, 10 ms pushes": lambda: pushes(recognizer.stream(), audio),
+        "the same at 48 kHz": lambda: pushes(recognizer.stream(48_000), fast),
+        "events, a whole file": lambda: best_time(lambda: recognizer.stream().push(audio)),
+        "HeadAudio, 10 ms pushes": lambda: min(h.seconds for h in run_headaudio([audio] * 6)),
+        _BASELINE: lambda: min(h.seconds for h in run_pocketsphinx([audio] * 2, visemes)),
     }
+    with tempfile.TemporaryDirectory() as cache:  # in turns, so that a slow spell hits all alike
+        rounds = [[trial() for trial in trials.values()] for _ in range(_ROUNDS)]
+    times = dict(zip(trials, np.min(rounds, axis=0), strict=True))
     for name, t in times.items():
         yield [name, round(_SECONDS / t), times[_BASELINE] / t, 1e6 * t / _SECONDS / FRAME_RATE]
 
@@ -95,11 +97,11 @@ def limits(recognizer: synface.Recognizer) -> Iterator[list[object]]:
         states = [make_state(packed.model) for _ in range(streams)]
         for member, state in enumerate(states):
             join(batch, member, state, (member + 1) * frames)
-        seconds = median_time(lambda: [run_network(packed.network, batch) for _ in range(repeats)])
+        seconds = best_time(lambda: [run_network(packed.network, batch) for _ in range(repeats)])
         return seconds / (repeats * streams * frames)
 
-    reading = median_time(lambda: _read_through(words, repeats)) / repeats
-    multiplying = median_time(lambda: _multiply_in_cache(weights, codes, 20_000))
+    reading = best_time(lambda: _read_through(words, repeats)) / repeats
+    multiplying = best_time(lambda: _multiply_in_cache(weights, codes, 20_000))
     multiplying *= len(weights) / (20_000 * TILE * codes.size)
     for name, seconds, limit, least in (
         ("live", frame_time(1, 1), f"reading {len(weights) / 1e6:.2f} MB of weights", reading),
@@ -116,26 +118,25 @@ def first_export() -> list[str]:
         env, start = os.environ | {"NUMBA_CACHE_DIR": folder}, time.perf_counter()
         subprocess.run(command, env=env, check=True)
         cold = time.perf_counter() - start
-        warm = median_time(lambda: subprocess.run(command, env=env, check=True), 3)
+        warm = best_time(lambda: subprocess.run(command, env=env, check=True), 3)
     return [f"{cold:.1f}", f"{warm:.2f}"]
 
 
 def lips_time(recognizer: synface.Recognizer, audio: Floats) -> float:
     """Seconds for 10 ms pushes, with every weight of every ARKit frame read."""
     stream, blocks = recognizer.lips(rig="arkit", fps=60), np.split(audio, len(audio) // HOP)
-    return median_time(
+    return best_time(
         lambda: sum(sum(f.weights.values()) for x in blocks for f in stream.push(x).frames)
     )
 
 
-def portable_lips_time() -> float:
+def portable_lips_time(cache: str) -> float:
     """The same without the x86 intrinsics, in vectors of 128 bits, as ARM machines run it."""
     code = f"from bench.speed import *; print(lips_time(synface.Recognizer(), speech({_SECONDS})))"
-    with tempfile.TemporaryDirectory() as folder:
-        cpu = {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2"}
-        env = os.environ | (cpu if platform.machine() in ("x86_64", "AMD64") else {})
-        env["NUMBA_CACHE_DIR"] = folder
-        return float(subprocess.check_output([sys.executable, "-c", code], env=env))
+    cpu = {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2"}
+    env = os.environ | (cpu if platform.machine() in ("x86_64", "AMD64") else {})
+    env["NUMBA_CACHE_DIR"] = cache
+    return float(subprocess.check_output([sys.executable, "-c", code], env=env))
 
 
 def start_up() -> float:
