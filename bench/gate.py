@@ -32,7 +32,7 @@ def moving(pipeline: Pipeline, clips: Clips, background: Floats, snr_db: float) 
     said = np.hstack([_levelled(x, clip.frames + _WAIT) for clip, x in clips])
     waiting = np.hstack([np.arange(clip.frames + _WAIT) >= clip.frames for clip, _ in clips])
     noise = np.resize(background / (20 * background.std()), len(said)) * 10 ** (-snr_db / 20)
-    return 100 * (visemes(pipeline, said + noise)[waiting] > 0).mean()
+    return 100 * (visemes(pipeline, (said + noise).astype(np.float32))[waiting] > 0).mean()
 
 
 def accuracy(pipeline: Pipeline, clips: Clips, step_db: float = 0) -> float:
