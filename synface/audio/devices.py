@@ -3,6 +3,7 @@
 import atexit
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, Literal
@@ -17,12 +18,21 @@ _RATES = (48_000, 44_100, 16_000, 32_000, 8_000, 96_000)
 
 
 _WASAPI = "Windows WASAPI"  # Windows lists each device under older, slower interfaces too
-_closers: list[threading.Thread] = []
+_PATIENCE = (
+    5.0  # seconds. A close that takes longer is asleep for good, and disturbs no other stream.
+)
+
+
+class _Closer(threading.Thread):
+    began = 0.0
+
+
+_closers: list[_Closer] = []
 
 
 def portaudio() -> Any:
-    """The sounddevice module, unless a thread is stuck inside PortAudio, which has no locks."""
-    if any(closer.is_alive() for closer in _closers):
+    """The sounddevice module, unless a thread is busy inside PortAudio, which has no locks."""
+    if any(c.is_alive() and time.monotonic() < c.began + _PATIENCE for c in _closers):
         raise SynfaceError("the sound system is not answering")
     try:
         import sounddevice
@@ -103,15 +113,16 @@ def open_stream(
 def close_stream(stream: Any) -> None:
     """Closing a device that has been unplugged can hang, so this waits a second at most."""
 
-    def close(earlier: list[threading.Thread]) -> None:
+    def close(earlier: list[_Closer]) -> None:
         for thread in earlier:
-            thread.join()
+            thread.join(thread.began + _PATIENCE - time.monotonic())
         with suppress(Exception):
             stream.abort()
             stream.close()
 
     earlier = [closer for closer in _closers if closer.is_alive()]
-    _closers[:] = *earlier, threading.Thread(target=close, args=[earlier], daemon=True)
+    _closers[:] = *earlier, _Closer(target=close, args=[earlier], daemon=True)
+    _closers[-1].began = time.monotonic()
     _closers[-1].start()
     _closers[-1].join(1)
     if _closers[-1].is_alive():  # or else PortAudio would be terminated under it at exit
@@ -121,6 +132,8 @@ def close_stream(stream: Any) -> None:
 def rescan() -> None:
     """PortAudio lists devices only when it starts. Every stream must be closed."""
     sd = portaudio()
+    if any(closer.is_alive() for closer in _closers):
+        return  # the old list still opens a device that is back in its place
     with suppress(sd.PortAudioError):
         sd._terminate()
     with suppress(sd.PortAudioError):

@@ -26,7 +26,7 @@ _INPUTS = pose.CHANNELS + _DERIVED
 _OPENING, _JAWBONE, _PARTING, _ONE = map(_INPUTS.index, _DERIVED)
 # The pose's jaw is the gap between the lips. This share of it is the lips' own, with the jawbone
 # up: the teeth meet to hiss, and stay close for "ee".
-_LIPS_OWN = {"SS": 0.64, "CH": 0.66, "ih": 0.44}
+_LIPS_OWN = {"SS": 0.67, "CH": 0.69, "ih": 0.44}
 _OWN_SHARES = np.array([_LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])
 _ADDRESS = re.compile(r"(/[^\s#*,/?\[\]{}\x00-\x1f]+)+")
 
