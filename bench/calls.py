@@ -135,7 +135,7 @@ def churn() -> list[float]:
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--calls", type=int, nargs="+", default=[50, 100, 150, 200, 400])
+    parser.add_argument("--calls", type=int, nargs="+", default=[50, 75, 100, 125, 150, 200])
     parser.add_argument("--only-load", action="store_true")
     args = parser.parse_args()
     print(machine())
