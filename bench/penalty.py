@@ -2,9 +2,8 @@
 
 Everything is fitted on a quarter of dev-clean and some harder speech, and tested on the other three
 quarters of dev-clean. For the first table, each system's base penalty is set so that it changes
-viseme as often as the labels do.
-Intervals are paired bootstraps over clips. --save stores the table that was
-learned for the shipped decoder in the model file.
+viseme as often as the labels do. Intervals are paired bootstraps over clips. --save stores the
+table that was learned for the shipped decoder in the model file.
 """
 
 import itertools

@@ -18,9 +18,8 @@ _RATES = (48_000, 44_100, 16_000, 32_000, 8_000, 96_000)
 
 
 _WASAPI = "Windows WASAPI"  # Windows lists each device under older, slower interfaces too
-_PATIENCE = (
-    5.0  # seconds. A close that takes longer is asleep for good, and disturbs no other stream.
-)
+# Seconds. A close that takes longer is asleep for good, and disturbs no other stream.
+_PATIENCE = 5.0
 
 
 class _Closer(threading.Thread):

@@ -7,7 +7,6 @@ import json
 import logging
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,12 +19,12 @@ from synface.audio.files import AudioFile, find_audio
 from synface.audio.resampler import resample
 from synface.errors import SynfaceError
 from synface.phones import SILENCE
-from synface.recognition.model import load_model
 from synface.studio.teacher import load_teacher
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
+from synface.training.choice import with_network_of
 from synface.training.labelling import TeacherLabeller
 from synface.training.material import Places
-from synface.training.recipe import NetworkShape, load_recipe
+from synface.training.recipe import load_recipe
 from synface.training.run import train
 
 log = logging.getLogger("synface")
@@ -47,8 +46,7 @@ def adapt(
         raise SynfaceError(f"there is no audio in {source}")
     for path in recordings:
         note_input(path)
-    header, recipe = load_model(start_from).header, load_recipe("person")
-    recipe = replace(recipe, network=NetworkShape(header.width, header.blocks, header.delays))
+    recipe = with_network_of(load_recipe("person"), start_from)
     with replacing(output) as partial, tempfile.TemporaryDirectory() as name:
         folder, label = Path(name), TeacherLabeller(load_teacher(teacher, whisper), None)
         seconds = _write_corpus(_pieces(recordings), label, folder / recipe.data.train)

@@ -9,6 +9,12 @@ from synface.recognition.model import BUNDLED_MODEL, load_model
 from synface.training.recipe import NetworkShape, Recipe, load_recipe
 
 
+def with_network_of(recipe: Recipe, model: Path) -> Recipe:
+    """The recipe, made to go on from this model."""
+    header = load_model(model).header
+    return replace(recipe, network=NetworkShape(header.width, header.blocks, header.delays))
+
+
 def choose_run(
     corpus: Path, name: str | None, start_from: Path | None
 ) -> tuple[Recipe, Path, Path | None]:
@@ -30,7 +36,6 @@ def choose_run(
             "recipe's manifests or with labelled recordings"
         )
     if not name:
-        recipe, start_from = load_recipe("own"), start_from or BUNDLED_MODEL
-        header = load_model(start_from).header
-        recipe = replace(recipe, network=NetworkShape(header.width, header.blocks, header.delays))
+        start_from = start_from or BUNDLED_MODEL
+        recipe = with_network_of(load_recipe("own"), start_from)
     return replace(recipe, data=replace(recipe.data, train=data)), folder, start_from
