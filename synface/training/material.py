@@ -1,6 +1,8 @@
 """Everything that a recipe names, read and checked before training starts."""
 
+from collections.abc import Container
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from pathlib import Path
 
 from synface._support.arrays import Floats
@@ -54,15 +56,18 @@ def gather(
     for source in data.repeats:
         if source not in (sources := {clip.source for clip in clips}):
             raise unknown("source in data.repeats:", source, sorted(sources))
-    noises, rooms = _sounds(places.corpus, data.noise), _sounds(places.corpus, data.rooms)
+    wordless = _wordless(places.corpus, data.wordless, header.phones)
+    noises, rooms, music = (
+        _sounds(places.corpus, folder, wordless) for folder in (data.noise, data.rooms, data.music)
+    )
     places.cache.mkdir(parents=True, exist_ok=True)
     tunes = cached_tunes(places.soundfont, places.cache) if places.soundfont else []
     corpus, taught = load_corpus(clips, header.phones, SILENCE, places.cache), None
     if recipe.schedule.teacher_weight or data.realign:
         corpus, taught = _consult_teacher(recipe, places, header, corpus)
     rest = middle_state(header.phones.index(SILENCE))
-    speaker = Speaker(augment, corpus, header.phones)
-    surroundings = Surroundings(augment, rest, corpus.audio, noises, rooms, tunes)
+    speaker = Speaker(augment, corpus, header.phones, list(wordless.values()))
+    surroundings = Surroundings(augment, rest, corpus.audio, noises, rooms, tunes, music)
     rows = Rows(recipe, corpus, speaker, surroundings, taught, rank, processes)
     return Material(header, rows, dev)
 
@@ -102,10 +107,30 @@ def _consult_teacher(
     return corpus, taught if recipe.schedule.teacher_weight else None
 
 
-def _sounds(corpus: Path, folder: str | None) -> list[Floats]:
+def _wordless(
+    corpus: Path, patterns: dict[str, str], phones: list[str]
+) -> dict[Path, tuple[Floats, str]]:
+    """Each recording of a voice without words, with the phone of the first pattern it matches."""
+    found: dict[Path, tuple[Floats, str]] = {}
+    for pattern, phone in patterns.items():
+        if phone not in phones:
+            raise unknown("phone in data.wordless:", phone, phones)
+        place = corpus / pattern
+        paths = [path for path in find_audio(place.parent) if fnmatch(path.name, place.name)]
+        if not paths:
+            raise SynfaceError(f"data.wordless: no recording matches {place}")
+        for path in paths:
+            if path not in found and (sound := read_speech(path)).any():
+                found[path] = sound, phone
+    return found
+
+
+def _sounds(corpus: Path, folder: str | None, voices: Container[Path]) -> list[Floats]:
+    """The recordings in a folder, but for `voices`."""
     if folder is None:
         return []
-    sounds = [sound for path in find_audio(corpus / folder) if len(sound := read_speech(path))]
+    paths = (path for path in find_audio(corpus / folder) if path not in voices)
+    sounds = [sound for path in paths if len(sound := read_speech(path))]
     if not sounds:
         raise SynfaceError(
             f"{corpus / folder} has no audio; fill it, or set it to none in the recipe"

@@ -20,6 +20,8 @@ class Data:
     dev: list[str] = field(default_factory=list)
     noise: str | None = None
     rooms: str | None = None
+    music: str | None = None
+    wordless: dict[str, str] = field(default_factory=dict)
     repeats: dict[str, Annotated[float, Between(0, 100)]] = field(default_factory=dict)
     realign: bool = False
     visemes: str = "english"
@@ -70,6 +72,10 @@ class Augment:
     gain_control: Share = 0.0
     suppression: Share = 0.0
     codec: Share = 0.0
+    measured_room: Share = 0.0
+    music: Share = 0.0
+    household: Share = 0.0
+    wordless: Share = 0.0
     held_vowels: list[str] = field(default_factory=list)
     formants: dict[str, list[Annotated[float, Between(100, 5000)]]] = field(default_factory=dict)
 

@@ -13,7 +13,6 @@ from torch import distributed
 from torch.utils.data import DataLoader, Dataset
 from tqdm import tqdm
 
-from synface._support import schema
 from synface._support.atomic import replacing
 from synface._support.text import reason
 from synface.api.configuration import Config
@@ -139,7 +138,7 @@ def _resume(path: Path, identity: dict[str, Any], learner: Learner, rank: int) -
         return 0
     try:
         saved = torch.load(path, weights_only=True)
-        saved["recipe"] = asdict(schema.convert(Recipe, saved["recipe"]))  # with today's new keys
+        saved["recipe"] = _with_new_keys(saved["recipe"], identity["recipe"])
         changed = [key for key, value in identity.items() if saved.get(key, value) != value]
     except Exception as error:  # torch raises many kinds
         cause = reason(error).splitlines()[0]
@@ -152,6 +151,14 @@ def _resume(path: Path, identity: dict[str, Any], learner: Learner, rank: int) -
     learner.load_state_dict(saved)
     learner.carried = list(saved["carried"][rank])
     return int(saved["done"])
+
+
+def _with_new_keys(saved: dict[str, Any], recipe: dict[str, Any]) -> dict[str, Any]:
+    """An older checkpoint's recipe. Keys that were added since cannot make it another run."""
+    return {
+        key: value | saved[key] if isinstance(value, dict) else saved[key]
+        for key, value in recipe.items()
+    }
 
 
 def _publish(learner: Learner, material: Material, start: Model | None, folder: Path) -> None:

@@ -27,8 +27,8 @@ from synface.training.optimiser import Optimiser
 from synface.training.recipe import Recipe
 from synface.training.rows import Rows
 
-_CHANGED_SHARE = 0.13  # as much augmented speech is encoded as this share of the corpus
-_CHANGED_ROWS = 0.22  # of a batch come from it
+_CHANGED_SHARE = 0.25  # as much augmented speech is encoded as this share of the corpus
+_CHANGED_ROWS = 0.35  # of a batch come from it
 _DROPPED = 0.1  # of the encoding's values are hidden from each row
 
 

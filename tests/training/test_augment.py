@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from synface.training.augment import channel, processing, voices, vowels
+from synface.training.augment import channel, processing, voices, vowels, wordless
 from synface.training.augment.take import Take
 
 
@@ -51,3 +51,31 @@ def test_new_voices_span_low_to_very_high(speech):
         likeness = np.correlate(piece, piece, "full")[799 + 20 : 799 + 260]
         pitches.append(16_000 / (20 + likeness.argmax()))
     assert min(pitches) < 110 and max(pitches) > 500
+
+
+def loudness(audio):
+    return 10 * np.log10(audio.reshape(-1, 160).var(axis=1) + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_voice_without_words_is_open_while_it_sounds(speech, seed):
+    rng, vowel = np.random.default_rng(seed), speech[18_560:19_840].copy()
+    for audio, is_open in (
+        wordless.synthesise(vowel if seed % 2 else None, rng),
+        wordless.chuckle([vowel] * 5, rng),
+        wordless.replay(np.pad(np.tile(vowel, 6), 1600), True, rng),
+    ):
+        assert np.isfinite(audio).all() and len(audio) == 160 * len(is_open)
+        levels = loudness(audio) - loudness(audio).max()
+        assert is_open[levels > -10].mean() > 0.8
+        assert (levels[is_open] < -45).sum() <= 0.1 * is_open.sum()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_measured_room_starts_at_its_direct_sound(seed):
+    rng = np.random.default_rng(seed)
+    tail = 0.1 * np.exp(-np.arange(4000) / 900) * rng.uniform(-1, 1, 4000)
+    room = np.concatenate([np.zeros(700), [1], tail], dtype=np.float32)
+    response = channel.measured_room([room], rng)
+    direct, rest = (np.linalg.norm(part) for part in np.split(response, [40]))
+    assert np.abs(response).argmax() < 5 and -7 <= 20 * np.log10(direct / rest) <= 16

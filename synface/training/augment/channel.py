@@ -9,6 +9,7 @@ from scipy import signal
 
 from synface._support.arrays import Doubles, Floats
 from synface.audio.resampler import resample
+from synface.evaluation.conditions import DIRECT_SAMPLES, from_direct_sound
 from synface.timebase import SAMPLE_RATE
 
 _LINE_RATE = 8_000
@@ -32,7 +33,7 @@ def reverberate(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Float
     tail[:32] = 0
     tail *= 10 ** (-rng.uniform(0, 16) / 20) / (np.linalg.norm(tail) + 1e-9)
     tail[0] = 1
-    return signal.fftconvolve(audio, tail.astype(np.float32))[: len(audio)]
+    return convolve(audio, tail)
 
 
 def echo(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Floats:
@@ -50,21 +51,42 @@ def echo(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Floats:
         tail[: rng.integers(16, 160)] = 0
         tail *= 10 ** (rng.uniform(-5, 7) / 20) / np.linalg.norm(tail)
         tail[0] = 1
+    return convolve(audio, tail / (np.linalg.norm(tail) + 1e-9))
+
+
+def measured_room(rooms: Sequence[Floats], rng: Generator) -> Floats:
+    """The response of one of `rooms`, from a desk microphone to a far one, at unit power."""
+    response = rooms[int(rng.integers(len(rooms)))]
+    if rng.random() < 0.6:  # a larger or a smaller room
+        response = change_speed(response, int(rng.integers(15, 26)))
+    response = from_direct_sound(response)[:SAMPLE_RATE]
+    direct, tail = response[:DIRECT_SAMPLES], response[DIRECT_SAMPLES:]
+    if rng.random() < 0.5:  # without the colour of the loudspeaker that measured it
+        direct[:], direct[0] = 0, 1
+    direct *= 10 ** (rng.triangular(-7, 1, 16) / 20) / (np.linalg.norm(direct) + 1e-9)
     tail /= np.linalg.norm(tail) + 1e-9
-    return signal.fftconvolve(audio, tail.astype(np.float32))[: len(audio)]
+    return response / (np.linalg.norm(response) + np.float32(1e-9))
+
+
+def convolve(audio: Floats, response: Floats) -> Floats:
+    return signal.fftconvolve(audio, response.astype(np.float32))[: len(audio)]
+
+
+def excerpt(length: int, sounds: Sequence[Floats], rng: Generator) -> Floats:
+    """A stretch of one of `sounds`, most often at another speed, at unit power."""
+    sound = sounds[int(rng.integers(len(sounds)))]
+    start = rng.integers(len(sound))
+    sound = sound.take(np.arange(start, start + length * 3 // 2), mode="wrap")
+    if rng.random() < 0.6:
+        sound = change_speed(sound, int(rng.integers(13, 30)))
+    return sound[:length] / (sound[:length].std() + np.float32(1e-5))
 
 
 def background(length: int, noises: Sequence[Floats], rng: Generator) -> Floats:
     """Recorded or synthetic noise at unit power."""
     if noises and rng.random() < 0.8:
-        noise = noises[int(rng.integers(len(noises)))]
-        start = rng.integers(len(noise))
-        sound = noise.take(np.arange(start, start + length * 3 // 2), mode="wrap")
-        if rng.random() < 0.6:
-            sound = change_speed(sound, int(rng.integers(13, 30)))
-        sound = sound[:length]
-    else:
-        sound = _synthetic_noise(length, rng).astype(np.float32)
+        return excerpt(length, noises, rng)
+    sound = _synthetic_noise(length, rng).astype(np.float32)
     return sound / (sound.std() + np.float32(1e-5))
 
 

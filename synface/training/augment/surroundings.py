@@ -9,7 +9,7 @@ from numpy.random import Generator
 from synface._support.arrays import Floats, Shorts
 from synface.audio.samples import to_mono
 from synface.timebase import HOP
-from synface.training.augment import channel, instruments, processing
+from synface.training.augment import channel, household, instruments, processing
 from synface.training.augment.speaker import chance
 from synface.training.augment.take import Take
 from synface.training.recipe import Augment
@@ -25,10 +25,17 @@ class Surroundings:
     noises: Sequence[Floats]
     rooms: Sequence[Floats]
     tunes: Sequence[Floats]  # on sampled instruments
+    music: Sequence[Floats] = ()
 
     def alone(self, frames: int, rng: Generator) -> Take:
         """Noise or music, and no speech."""
-        audio = self._sound(frames * HOP, 1.5 * self.augment.instruments, rng) * np.float32(0.05)
+        if chance(self.augment.music, rng):
+            sound = self._music(frames * HOP, rng)
+        else:
+            sound = self._sound(frames * HOP, 1.5 * self.augment.instruments, rng)
+        if self.augment.wordless and rng.random() < 0.5:  # or all that starts would be a voice
+            sound = household.switched(sound, rng)
+        audio = sound * np.float32(0.05)
         if rng.random() < 0.2:  # a muted start, or a muted row
             audio[: rng.integers(len(audio) * 3 // 2)] = 0
         return Take.made_up(audio, np.full(frames, self.rest, np.int16))
@@ -63,11 +70,21 @@ class Surroundings:
         return take._replace(audio=audio)
 
     def _room(self, audio: Floats, rng: Generator) -> Floats:
-        if chance(self.augment.echo, rng):
+        room = None
+        if self.rooms and chance(self.augment.measured_room, rng):
+            audio = channel.convolve(audio, room := channel.measured_room(self.rooms, rng))
+        elif chance(self.augment.echo, rng):
             audio = channel.echo(audio, self.rooms, rng)
         elif rng.random() < self.augment.room:
             audio = channel.reverberate(audio, self.rooms, rng)
-        if rng.random() < self.augment.noise:
+        noisy = self.augment.noise
+        if chance(self.augment.music, rng):
+            music, noisy = self._music(len(audio), rng), noisy / 3
+            if room is not None and rng.random() < 0.3:  # from loudspeakers
+                music = channel.convolve(music, room)
+            level = audio.std() / (music.std() + 1e-5) * 10 ** (-rng.triangular(2, 9, 25) / 20)
+            audio = audio + np.float32(level) * music
+        if rng.random() < noisy:
             level = audio.std() * np.float32(10 ** (-rng.uniform(3, 30) / 20))
             audio = audio + level * self._background(len(audio), rng)
         return audio
@@ -91,8 +108,29 @@ class Surroundings:
 
     def _sound(self, length: int, musical: float, rng: Generator) -> Floats:
         """Anything but speech, at unit power."""
-        if not chance(musical, rng):
-            return channel.background(length, self.noises, rng)
+        if chance(self.augment.household, rng):
+            sound = household.clatter(length, rng)
+            return sound / (sound.std() + np.float32(1e-7))
+        if chance(musical, rng):
+            return self._played(length, rng)
+        return channel.background(length, self.noises, rng)
+
+    def _music(self, length: int, rng: Generator) -> Floats:
+        """At unit power. A small stock is soon learnt by heart, so it is layered and coloured."""
+
+        def part() -> Floats:
+            if self.music and rng.random() < 0.85:
+                return channel.excerpt(length, self.music, rng)
+            return self._played(length, rng)
+
+        sound = part()
+        if rng.random() < 0.3:
+            sound = sound + np.float32(rng.uniform(0.2, 1)) * part()
+        if rng.random() < 0.5:
+            sound = channel.equalise(sound, rng)
+        return sound / (sound.std() + np.float32(1e-7))
+
+    def _played(self, length: int, rng: Generator) -> Floats:
         if self.tunes and rng.random() < 0.6:
             tune = self.tunes[int(rng.integers(len(self.tunes)))]
             sound = np.resize(np.roll(tune, rng.integers(len(tune))), length * 3 // 2)

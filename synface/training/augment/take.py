@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synface._support.arrays import Floats, Ints, Shorts
+from synface.recognition.hmm import middle_state
 from synface.timebase import HOP
 
 MADE_UP = -1  # the origin of a frame that is not the corpus's
@@ -26,3 +27,13 @@ class Take(NamedTuple):
 
     def relabel(self, frames: slice | np.ndarray, state: int) -> None:
         self.states[frames], self.origins[frames] = state, MADE_UP
+
+
+def spell(is_sounding: np.ndarray, phone: int, rest: int) -> Shorts:
+    """The HMM states of `phone` in each stretch that sounds, and `rest` between them."""
+    states = np.where(is_sounding, middle_state(phone), rest).astype(np.int16)
+    for start, end in np.flatnonzero(np.diff(is_sounding, prepend=0, append=0)).reshape(-1, 2):
+        edge = min((end - start) // 3, 3)
+        states[start : start + edge] -= 1
+        states[end - edge : end] += 1
+    return states

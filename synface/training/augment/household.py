@@ -1,0 +1,85 @@
+"""Made-up dishes, doors, claps, paper and motors: loud and sudden like a cough, and no voice."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy import signal
+
+from synface._support.arrays import Doubles, Floats
+from synface.timebase import SAMPLE_RATE
+
+
+def clatter(length: int, rng: Generator) -> Floats:
+    if rng.random() < 0.3:
+        return _motor(length, rng).astype(np.float32)
+    event = (_dish, _door, _clap, _paper)[rng.integers(4)]
+    gap = rng.uniform(0.12, 0.4) if event is _clap else rng.uniform(0.15, 1.2)
+    sound, at = np.zeros(length, np.float32), int(rng.integers(length // 8))
+    while at < length:
+        hit = event(rng)[: length - at]
+        sound[at : at + len(hit)] += hit * rng.uniform(0.2, 1) / (np.abs(hit).max() + 1e-9)
+        at += 200 + int(rng.gamma(2) * gap / 2 * SAMPLE_RATE)
+    return sound + np.float32(10 ** -rng.uniform(2, 4)) * rng.standard_normal(length, np.float32)
+
+
+def switched(sound: Floats, rng: Generator) -> Floats:
+    """A sound at unit power, on and off for seconds at a time, over silence or a faint hiss."""
+    gains, at = np.zeros(len(sound), np.float32), int(max(rng.uniform(-1, 1), 0) * SAMPLE_RATE)
+    while at < len(sound):
+        span = gains[at : at + int(rng.uniform(0.5, 3.5) * SAMPLE_RATE)]
+        places = np.arange(len(span))
+        span[:] = np.minimum(np.minimum(places, places[::-1]) / 10 ** rng.uniform(0, 3.5), 1)
+        span *= 10 ** rng.uniform(-0.4, 0.4)
+        at += len(span) + int(rng.uniform(0.1, 0.8) * SAMPLE_RATE)
+    hiss = np.float32(rng.choice([0, 1]) * 10 ** -rng.uniform(1.5, 3.5))
+    return sound * gains + hiss * rng.standard_normal(len(sound), np.float32)
+
+
+def _dish(rng: Generator) -> Doubles:
+    return _ringing(900, 7500, rng.uniform(8, 80), rng) + _burst(3000, 300, rng)
+
+
+def _door(rng: Generator) -> Doubles:
+    thud = _ringing(50, 600, rng.uniform(15, 60), rng) + _burst(300, rng.uniform(12, 50), rng)
+    latch = np.roll(_burst(2500, rng.uniform(60, 300), rng), rng.integers(1500))
+    return thud + rng.uniform(0, 2) * latch
+
+
+def _clap(rng: Generator) -> Doubles:
+    return _burst(1500, rng.uniform(120, 400), rng) + rng.uniform(0, 0.2) * _burst(1200, 15, rng)
+
+
+def _paper(rng: Generator) -> Doubles:
+    length = int(rng.uniform(0.15, 0.9) * SAMPLE_RATE)
+    creases = (rng.random(length) < rng.uniform(0.002, 0.03)) * rng.exponential(1, length) ** 2
+    swell = signal.lfilter([1], [1, -rng.uniform(0.9, 0.99)], creases) * np.hanning(length)
+    return _coloured(length, 3500, rng) * swell
+
+
+def _motor(length: int, rng: Generator) -> Doubles:
+    """A shaver or a hair dryer. Its pitch is far steadier than a voice's."""
+    hertz = np.exp(rng.uniform(np.log(50), np.log(900)))
+    cycles = hertz * np.arange(length) / SAMPLE_RATE * (1 + np.linspace(0, 0.005, length))
+    turn = np.fft.irfft([0, *rng.normal(0, 1, int(7500 / hertz)) ** 3], 2048)
+    buzz = turn.take((cycles * len(turn)).astype(int), mode="wrap")
+    return buzz / buzz.std() + 10 ** rng.uniform(-1, 1) * _coloured(length, 1500, rng)
+
+
+def _ringing(lowest: float, highest: float, decay: float, rng: Generator) -> Doubles:
+    seconds = np.arange(SAMPLE_RATE // 2, dtype=np.float32) / SAMPLE_RATE
+    hertz = np.exp(rng.uniform(np.log(lowest), np.log(highest), (5, 1))).astype(np.float32)
+    decays = (decay * rng.uniform(0.6, 2, (5, 1))).astype(np.float32)
+    return rng.random(5) @ (np.sin(2 * np.pi * hertz * seconds) * np.exp(-decays * seconds))
+
+
+def _burst(hertz: float, decay: float, rng: Generator) -> Doubles:
+    seconds = np.arange(SAMPLE_RATE // 2) / SAMPLE_RATE
+    return _coloured(len(seconds), hertz, rng) * np.exp(-decay * seconds)
+
+
+def _coloured(length: int, hertz: float, rng: Generator) -> Doubles:
+    """Noise at unit power, with one broad peak near `hertz`."""
+    radius = rng.uniform(0.4, 0.95)
+    angle = 2 * np.pi * min(hertz * 2 ** rng.normal(0, 0.6), 7000) / SAMPLE_RATE
+    poles = [1, -2 * radius * np.cos(angle), radius**2]
+    noise = signal.lfilter([1], poles, rng.standard_normal(length))
+    return noise / noise.std()
