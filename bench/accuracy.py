@@ -1,20 +1,20 @@
 """Accuracy and timing on the dev sets, hard voices and sounds, and the teacher. It needs SoX."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 import synface
-from bench import hearing
+from bench import hearing, surroundings
 from bench.common import arguments, dev_clips, print_table
 from bench.hearing import Clips
 from synface._support.arrays import Floats
 from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline
 from synface.api.recognizer import pipeline_of
-from synface.audio.files import find_audio, read_speech
+from synface.audio.files import read_speech
 from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise
 from synface.evaluation.metrics import count_visemes, summarise
 from synface.evaluation.posteriors import Posteriors
@@ -35,6 +35,7 @@ COLUMNS = [
     "Closure F1",
 ]
 _SETS = ("dev-clean", "dev-other", "dev-mic", "dev-japanese", "dev-german")
+_WORDLESS = ["Voice", "Recordings", "Loud frames at rest, %", "Wide open (`aa`), %"]
 _VOWELS = {"aa": ("AA", "aa"), "ee": ("IY", "ih"), "oo": ("UW", "ou")}
 
 
@@ -55,32 +56,37 @@ def score(pipeline: Pipeline, clips: Clips, rate: int = SAMPLE_RATE) -> list[obj
     return [*first, *rest]
 
 
-def best_quality(corpus: Path) -> Iterator[list[object]]:
+def report_teacher(corpus: Path, clean: Clips) -> None:
     import torch
 
     from synface.studio.pipeline import TeacherPipeline
 
     torch.set_num_threads(1)
     teacher = TeacherPipeline(Config())
-    for name in _SETS:
-        clips, start = dev_clips(corpus, name), time.process_time()
-        scores = score(teacher, clips)
+    name, hardest = surroundings.degradations(corpus).popitem()
+    sets: dict[str, Clips] = {name: dev_clips(corpus, name) for name in _SETS}
+    sets[f"dev-clean, {name}"] = surroundings.degraded(clean, hardest)
+
+    def timed(name: str, clips: Clips) -> list[object]:
+        start, scores = time.process_time(), score(teacher, clips)
         seconds = sum(len(audio) for _, audio in clips) / SAMPLE_RATE
-        yield [name, *scores, round(seconds / (time.process_time() - start))]
+        return [name, *scores, round(seconds / (time.process_time() - start))]
+
+    print_table(["`--quality best`", *COLUMNS, "Times real time"], map(timed, sets, sets.values()))
+    print_table(_WORDLESS, surroundings.wordless(corpus, teacher))
 
 
-def moving_in_noise(corpus: Path, recognizer: synface.Recognizer) -> tuple[float, float]:
+def moving(sounds: Iterable[Floats], recognizer: synface.Recognizer) -> tuple[float, float]:
     """Percent of frames whose viseme is not `sil`, and whose pose is visibly off rest."""
     spoken = moved = total = 0
-    for path in find_audio(corpus / "noise/dev"):
-        if "coffee-shop" not in path.name:
-            stream = recognizer.lips(rig="pose", fps=100)
-            updates = stream.push(read_speech(path)), stream.flush()
-            frames = [frame for update in updates for frame in update.frames]
-            segments = (s for update in updates for s in update.segments if s.viseme != "sil")
-            spoken += sum(round(100 * (s.end - s.start)) for s in segments)
-            moved += sum(max(frame.weights.values()) > 0.05 for frame in frames)
-            total += len(frames)
+    for sound in sounds:
+        stream = recognizer.lips(rig="pose", fps=100)
+        updates = stream.push(sound), stream.flush()
+        frames = [frame for update in updates for frame in update.frames]
+        segments = (s for update in updates for s in update.segments if s.viseme != "sil")
+        spoken += sum(round(100 * (s.end - s.start)) for s in segments)
+        moved += sum(max(frame.weights.values()) > 0.05 for frame in frames)
+        total += len(frames)
     return 100 * spoken / total, 100 * moved / total
 
 
@@ -153,11 +159,11 @@ def conditions(corpus: Path, clean: Clips) -> Iterator[tuple[str, Clips]]:
         "dev-clean, ambience at 10 dB",
         [(c, in_noise(x, ambience, 10, n)) for n, (c, x) in enumerate(clean)],
     )
-    room = read_speech(next(corpus.glob("rooms/*bedroom*")))
+    for name, degradation in surroundings.degradations(corpus).items():
+        yield f"dev-clean, {name}", surroundings.degraded(clean, degradation)
     changes: dict[str, Callable[[Floats], Floats]] = {
-        "`sox pitch 700`": lambda x: hearing.sox(x, "pitch", 700),
-        "`sox pitch -500`": lambda x: hearing.sox(x, "pitch", -500),
-        "the `bedroom` room": lambda x: hearing.in_room(x, room),
+        "`sox pitch 700`": lambda x: hearing.pitched(x, 700),
+        "`sox pitch -500`": lambda x: hearing.pitched(x, -500),
         "a noise gate at -20 dB": hearing.gated,
     }
     for name, change in changes.items():
@@ -185,9 +191,10 @@ def main() -> None:
 
     print_table(["Speech", "Latency, ms", *COLUMNS], rows())
     print_table(["Sound", "Measure", "%"], hearing.shares(live, clean, args.soundfont))
+    print_table(_WORDLESS, surroundings.wordless(args.corpus, live))
     print_table(
-        ["Noise: viseme not `sil`, %", "Any pose value over 0.05, %"],
-        [moving_in_noise(args.corpus, usual)],
+        ["Alone", "Viseme not `sil`, %", "Any pose value over 0.05, %"],
+        ([name, *moving(sounds, usual)] for name, sounds in surroundings.voiceless(args.corpus)),
     )
     header = [
         "Held for 3 s",
@@ -200,7 +207,7 @@ def main() -> None:
     both = in_float32(usual, clean), score(live, clean)[0]
     print_table(["Viseme accuracy in float32", "In int8"], [[f"{value:.2f}" for value in both]])
     if not args.no_teacher:
-        print_table(["`--quality best`", *COLUMNS, "Times real time"], best_quality(args.corpus))
+        report_teacher(args.corpus, clean)
 
 
 if __name__ == "__main__":

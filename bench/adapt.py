@@ -14,9 +14,10 @@ from pathlib import Path
 import numpy as np
 
 import synface
-from bench.accuracy import moving_in_noise
+from bench.accuracy import moving
 from bench.common import arguments, dev_clips, print_table
 from bench.hearing import Clips
+from bench.surroundings import voiceless
 from synface.api.recognizer import pipeline_of
 from synface.evaluation.scoring import score_clips
 from synface.recognition.model import BUNDLED_MODEL
@@ -64,7 +65,8 @@ def main() -> None:
                 before, after = accuracy(usual, said[::3]), accuracy(own, said[::3])
                 gains.append(after - before)
                 minutes = sum(len(audio) for _, audio in heard) / SAMPLE_RATE / 60
-                yield [name, minutes, seconds, before, after, moving_in_noise(args.corpus, own)[0]]
+                noises = dict(voiceless(args.corpus))["Noise"]
+                yield [name, minutes, seconds, before, after, moving(noises, own)[0]]
 
     header = ["Speaker from", "Minutes heard", "CPU seconds", "Viseme accuracy: before", "After"]
     print_table([*header, "Moving on noise after, %"], rows())

@@ -11,11 +11,12 @@ import numpy as np
 
 import synface
 from bench.common import arguments, dev_clips, print_table
-from bench.hearing import Clips, in_room, visemes
+from bench.hearing import Clips, visemes
 from synface._support.arrays import Floats
 from synface.api.pipeline import Pipeline
 from synface.api.recognizer import pipeline_of
 from synface.audio.files import read_speech
+from synface.evaluation.conditions import in_room
 from synface.evaluation.scoring import Scorer
 from synface.timebase import FRAME_RATE, HOP
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy.signal import correlate
 
 from synface._support.arrays import Doubles, Floats, Ints
 from synface.api.pipeline import Pipeline
@@ -35,6 +35,14 @@ def sox(audio: Floats, *effects: object) -> Floats:
     return 2 * np.frombuffer(done.stdout, np.float32)
 
 
+def pitched(audio: Floats, cents: int) -> Floats:
+    """`sox pitch`, moved back to where its loudness best matches the original's."""
+    changed = np.resize(sox(audio, "pitch", cents), len(audio))
+    old, new = (np.abs(x) - np.abs(x).mean() for x in (audio, changed))
+    match = correlate(new, old)[len(audio) - 1 - 5 * HOP : len(audio) + 5 * HOP]
+    return np.roll(changed, 5 * HOP - np.convolve(match, np.ones(HOP), "same").argmax())
+
+
 def espeak(voice: str) -> Floats:
     wav = subprocess.check_output(["espeak-ng", "-v", voice, "--stdout", _SENTENCE])
     return resample(to_mono(np.frombuffer(wav[44:], "<i2")), 22_050)
@@ -54,11 +62,6 @@ def decibels(audio: Floats) -> Doubles:
 def gated(audio: Floats) -> Floats:
     is_open = np.convolve(decibels(audio) > -20, np.ones(3))[: len(audio) // HOP] > 0
     return audio[: len(is_open) * HOP] * np.repeat(is_open, HOP)
-
-
-def in_room(audio: Floats, response: Floats) -> Floats:
-    wet = fftconvolve(audio, response[np.argmax(np.abs(response)) :])[: len(audio)]
-    return (wet * audio.std() / wet.std()).astype(np.float32)
 
 
 def after_noise(clip: Clip, audio: Floats) -> tuple[Clip, Floats]:

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from bench import accuracy, lips
+from bench import accuracy, lips, surroundings
 from tests.helpers import run
 
 pytestmark = pytest.mark.corpus
@@ -41,10 +41,11 @@ def test_eval_agrees_with_the_reference_scorer(corpus, tmp_path):
     assert scores == json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
-def test_noise_leaves_the_mouth_at_rest(corpus, recognizer):
-    speaking, stirring = accuracy.moving_in_noise(corpus, recognizer)
-    assert speaking <= 3
-    assert stirring <= 8  # the pose also anticipates, holds and relaxes
+def test_music_and_noise_leave_the_mouth_at_rest(corpus, recognizer):
+    for name, sounds in surroundings.voiceless(corpus):
+        speaking, stirring = accuracy.moving(sounds, recognizer)
+        assert speaking <= 3, name
+        assert stirring <= 8, name  # the pose also anticipates, holds and relaxes
 
 
 def test_the_mouth_follows_real_lips(corpus, recognizer):

@@ -1,4 +1,4 @@
-"""Clean speech as a telephone line or a noisy room would deliver it."""
+"""Clean speech as a telephone line, a room or a noisy place would deliver it."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,7 @@ from synface.timebase import SAMPLE_RATE
 
 LINE_RATE = 8_000
 _BAND, _ORDER = (300, 3400), 4
+DIRECT_SAMPLES = 40  # of a room's response count as the direct sound: 2.5 ms
 
 
 def telephone_payload(speech: Floats) -> bytes:
@@ -32,6 +33,23 @@ def telephone_payload(speech: Floats) -> bytes:
 def by_telephone(speech: Floats) -> Floats:
     """What the far end hears, at 8 kHz."""
     return MULAW[np.frombuffer(telephone_payload(speech), np.uint8)]
+
+
+def from_direct_sound(response: Floats) -> Floats:
+    """A room's impulse response without the silence before it, so that labels keep their times."""
+    start = int(np.argmax(np.abs(response) > 0.3 * np.abs(response).max()))
+    return np.pad(response[max(start - 2, 0) :], (0, DIRECT_SAMPLES))
+
+
+def in_room(speech: Floats, response: Floats, drr_db: float | None = None) -> Floats:
+    """Through a room, at the same level. `drr_db` sets the direct sound's level over the rest."""
+    response = from_direct_sound(response)
+    direct, tail = response[:DIRECT_SAMPLES], response[DIRECT_SAMPLES:]
+    if drr_db is not None and tail.any():
+        tail *= np.linalg.norm(direct) / np.linalg.norm(tail) * 10 ** (-drr_db / 20)
+    size = 1 << (len(speech) + len(response)).bit_length()
+    wet = np.fft.irfft(np.fft.rfft(speech, size) * np.fft.rfft(response, size))[: len(speech)]
+    return (wet * speech.std() / (wet.std() + 1e-12)).astype(np.float32)
 
 
 def in_noise(speech: Floats, noises: Sequence[Floats], snr_db: float, seed: int) -> Floats:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,31 +12,53 @@ from synface._support.arrays import Floats
 from synface._support.atomic import replacing
 from synface._support.inputs import check_output
 from synface.api.pipeline import Pipeline
-from synface.audio.files import AudioFile, read_speech
+from synface.audio.files import AudioFile, find_audio, read_speech
 from synface.audio.resampler import resample
 from synface.errors import SynfaceError
-from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise
+from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise, in_room
 from synface.evaluation.manifest import Clip, check_length
 from synface.evaluation.metrics import summarise
 from synface.evaluation.scoring import Scorer, recognise
 from synface.timebase import SAMPLE_RATE
 
 
+@dataclass(frozen=True)
 class Degradation:
-    """What is done to each clip first: noise at `snr_db`, and then a telephone line."""
+    """What is done to each clip first, in this order. Clips take the recordings in turn."""
 
-    def __init__(self, noises: Sequence[Path], snr_db: float, telephone: bool) -> None:
-        self._noises = [read_speech(path) for path in noises]
-        self._snr_db, self._telephone = snr_db, telephone
-        if not all(map(len, self._noises)):
-            raise SynfaceError("a --noise file holds no sound")
+    rooms: Sequence[Floats] = ()
+    drr_db: float | None = None  # None leaves a room as it was measured
+    music: Sequence[Floats] = ()
+    music_snr_db: float = 10
+    noises: Sequence[Floats] = ()
+    snr_db: float = 10
+    telephone: bool = False
 
     def apply(self, samples: Floats, rate: int, seed: int) -> tuple[Floats, int]:
-        if self._noises or self._telephone:
-            samples, rate = resample(samples, rate), SAMPLE_RATE
-        if self._noises:
-            samples = in_noise(samples, self._noises, self._snr_db, seed)
-        return (by_telephone(samples), LINE_RATE) if self._telephone else (samples, rate)
+        if not (self.rooms or self.music or self.noises or self.telephone):
+            return samples, rate
+        voice = resample(samples, rate)
+        if self.rooms:
+            voice = in_room(voice, self.rooms[seed % len(self.rooms)], self.drr_db)
+        mixed = voice
+        for sounds, snr_db in ((self.music, self.music_snr_db), (self.noises, self.snr_db)):
+            if sounds:
+                mixed = mixed + (in_noise(voice, sounds, snr_db, seed) - voice)
+        return (by_telephone(mixed), LINE_RATE) if self.telephone else (mixed, SAMPLE_RATE)
+
+
+def read_sounds(paths: Sequence[Path]) -> list[Floats]:
+    """Recordings at 16 kHz. A folder stands for those in it."""
+    sounds = []
+    for path in paths:
+        files = find_audio(path) if path.is_dir() else [path]
+        if not files:
+            raise SynfaceError(f"{path} has no audio")
+        for file in files:
+            sounds.append(read_speech(file))
+            if not sounds[-1].any():
+                raise SynfaceError(f"{file} holds no sound")
+    return sounds
 
 
 def run_trial(
