@@ -18,12 +18,12 @@ from bench.accuracy import moving
 from bench.common import arguments, dev_clips, print_table
 from bench.hearing import Clips
 from bench.surroundings import voiceless
+from synface._support.memory import keep_freed_memory
 from synface.api.recognizer import pipeline_of
 from synface.evaluation.scoring import score_clips
 from synface.recognition.model import BUNDLED_MODEL
 from synface.timebase import SAMPLE_RATE
 from synface.training.adaptation import adapt
-from synface.training.memory import keep_freed_memory
 
 _SETS = ("dev-clean", "dev-other", "dev-german", "dev-japanese")
 

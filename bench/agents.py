@@ -22,7 +22,7 @@ from synface.api.recognizer import pipeline_of
 from synface.audio.resampler import resample
 from synface.evaluation.metrics import count_visemes, summarise
 from synface.evaluation.scoring import Scorer, score_clips
-from synface.integrations.onnx import write_onnx
+from synface.export.onnx import write_onnx
 from synface.integrations.pipecat import LipSync
 from synface.timebase import HOP, SAMPLE_RATE
 from tools.agents import RATE, misplacements, run_agent, spoken

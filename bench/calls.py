@@ -12,6 +12,7 @@ import psutil
 
 import synface
 from bench.common import arguments, dev_clips, machine, print_table, speech
+from bench.rivals import run_pocketsphinx
 from synface.api.recognizer import pipeline_of
 from synface.evaluation.conditions import telephone_payload
 from synface.evaluation.manifest import Clip
@@ -94,7 +95,13 @@ def accuracy(
     return summarise(np.sum(counts, axis=0))["viseme_accuracy"]
 
 
-def load(calls: int, seconds: int = 20) -> list[object]:
+def baseline() -> float:
+    """The seconds of audio that PocketSphinx's phone loop does for each CPU second."""
+    visemes = pipeline_of(synface.Recognizer()).setup.visemes
+    return 20 / min(heard.seconds for heard in run_pocketsphinx([speech(20)] * 3, visemes))
+
+
+def load(calls: int, sphinx: float, seconds: int = 20) -> list[object]:
     payload = telephone_payload(speech(seconds))
     packets = [
         p
@@ -106,15 +113,13 @@ def load(calls: int, seconds: int = 20) -> list[object]:
         send(server, packets)
         during, after = server.metrics(), settle(server)
     prompt = after['packet_seconds_bucket{le="0.02"}']
+    spent = during["process_cpu_seconds_total"] - before["process_cpu_seconds_total"]
     return [
         calls,
         len(packets) - round(after["packet_seconds_count"]),
         f"{100 * prompt / len(packets):.2f}",
-        round(
-            100
-            * (during["process_cpu_seconds_total"] - before["process_cpu_seconds_total"])
-            / seconds
-        ),
+        round(100 * spent / seconds),
+        during["audio_seconds_total"] / spent / sphinx,
         f"{(during[_MEMORY] - before[_MEMORY]) / calls / 1e6:.2f}",
     ]
 
@@ -135,7 +140,7 @@ def churn() -> list[float]:
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--calls", type=int, nargs="+", default=[50, 75, 100, 125, 150, 200])
+    parser.add_argument("--calls", type=int, nargs="+", default=[50, 100, 125, 150, 200, 300])
     parser.add_argument("--only-load", action="store_true")
     args = parser.parse_args()
     print(machine())
@@ -144,9 +149,10 @@ def main() -> None:
         "Packets dropped",
         "Handled within 20 ms, %",
         "One core, %",
+        "Audio for each CPU second, times PocketSphinx",
         "MB a call",
     ]
-    print_table(header, map(load, args.calls))
+    print_table(header, (load(calls, baseline()) for calls in args.calls))
     if args.only_load:
         return
     print_table(["Calls come and gone", "MB after 200", "After 600", "After 1,000"], [churn()])

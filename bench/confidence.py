@@ -55,7 +55,7 @@ class Outsiders(NamedTuple):
 def _onsets(recognizer: synface.Recognizer, speech: Floats) -> Iterator[tuple[int, int, Any, Any]]:
     """Frame, phone, and the measures and confidence of it and of the segment that it ends."""
     engine = pipeline_of(recognizer).engine(SAMPLE_RATE, is_detailed=True)
-    for _, _, decided in engine.run(speech):
+    for _, decided in engine.run(speech):
         o = decided.onsets
         for n in range(o.count):
             own, ended = o.measures[n].copy(), o.ended_measures[n].copy()

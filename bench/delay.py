@@ -21,6 +21,7 @@ from scipy.signal import correlate
 from bench.common import arguments, machine, print_table
 from synface._support.arrays import Doubles
 from synface._support.bundled import DEMO
+from synface.audio.resampler import samples_ahead
 from tools.harness import Process, Receiver, VirtualSound
 
 _RATE = 44_100
@@ -35,19 +36,21 @@ class Run(NamedTuple):
 
 def instrumented(log: str, *options: str) -> None:
     """Run `synface live`, keeping each callback's time and samples."""
-    from synface.audio.microphone import Microphone
+    from synface.audio.capture import Capture
     from synface.cli.main import main
 
-    receive, times, blocks = Microphone.receive, [], []
+    receive, times, blocks = Capture.receive, [], []
 
-    def noting(self: Microphone, samples: Any, *rest: Any) -> None:
+    def noting(self: Capture, samples: Any, *rest: Any) -> None:
         times.append(time.perf_counter())
-        blocks.append(samples[:, 0].copy())
+        blocks.append(np.frombuffer(samples, np.float32).reshape(rest[0], -1)[:, 0].copy())
         receive(self, samples, *rest)
 
-    setattr(Microphone, "receive", noting)  # noqa: B010
+    setattr(Capture, "receive", noting)  # noqa: B010
     main(["live", "--device", "pulse", *options])
-    np.savez(log, called=np.repeat(times, [len(b) for b in blocks]), audio=np.concatenate(blocks))
+    start = _RATE // 100 - samples_ahead(_RATE)  # of its audio's time
+    called = np.repeat(times, [len(block) for block in blocks])
+    np.savez(log, called=called[start:], audio=np.concatenate(blocks)[start:])
 
 
 def record(

@@ -65,6 +65,14 @@ def osc_alone() -> float:
             return speak_to(sound, live)
 
 
+def playing() -> float:
+    """The baseline: the same lips with no sound device, and a fifth of the wakings."""
+    command = *SYNFACE, "play", DEMO, "--loop", "--osc"
+    with Receiver(b"none") as receiver, Process(*command, receiver.target) as play:
+        play.expect("viseme")
+        return psutil.Process(play.popen.pid).cpu_percent(20)
+
+
 def behind_osc() -> list[float]:
     """For each frame of speech, the seconds from its OSC to its injection."""
     with ExitStack() as stack:
@@ -124,6 +132,7 @@ def main() -> None:
     print_table(["Span, with all outputs", "Median, ms", "99th percentile, ms"], rows)
     loads = {
         "OSC alone": osc_alone(),
+        "`synface play` instead, as a baseline": playing(),
         "All outputs; the tracker bundles its 52 shapes": all_at_once(is_bundled=True)[2],
         "All outputs; it sends a datagram for each": load,
     }

@@ -23,12 +23,12 @@ from synface.api.recognizer import pipeline_of
 from synface.audio.files import AudioFile
 from synface.evaluation.metrics import SPEECH, count_visemes, label_frames, summarise
 from synface.evaluation.scoring import Scorer
+from synface.export.exporter import Exporter, ExportOptions
 from synface.language.pronouncer import Pronouncer
 from synface.language.script import Script
 from synface.phones import VISEMES
 from synface.recognition.guide import Guide
 from synface.recognition.script_follower import ScriptFollower
-from synface.runtime.export import Exporter, ExportOptions
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
 
@@ -41,7 +41,7 @@ def scripted(pipeline: Pipeline, clips: Clips, texts: Sequence[str]) -> list[flo
                 Guide(pipeline.setup, ScriptFollower(pipeline.setup, Script(words, True)))
             )
         counts.append(
-            scorer.count_events(clip, [e for _, events, _ in engine.run(speech) for e in events])
+            scorer.count_events(clip, [e for events, _ in engine.run(speech) for e in events])
         )
     scores = summarise(np.sum(counts, axis=0))
     return [scores["viseme_accuracy"], scores["closure_f1"]]

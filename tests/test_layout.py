@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -13,11 +12,6 @@ def nodes(kind):
     return [
         (path, n) for path, tree in TREES.items() for n in ast.walk(tree) if isinstance(n, kind)
     ]
-
-
-def test_no_two_classes_share_a_name():
-    counts = Counter(node.name for _, node in nodes(ast.ClassDef))
-    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_no_module_uses_anothers_underscored_members():

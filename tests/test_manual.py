@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import pkgutil
 import re
 import shutil
 from pathlib import Path
@@ -48,3 +49,11 @@ def test_yaml_examples(tmp_path, recognizer):
     for text, control in zip(blocks("docs/rigs.md", "yaml"), ["Pucker"], strict=True):
         (path := tmp_path / f"{control}.yaml").write_text(text)
         assert control in recognizer.lips(rig=path).push([0.0] * 2000).frames[0].weights
+
+
+def test_every_documented_name_can_be_reached():
+    text = "".join(page.read_text() for page in PAGES)
+    names = set(re.findall(r"(?<![\w/.-])synface\.([A-Za-z][\w.]*\w)", text))
+    names |= {f"{m}.{n}" for m, n in re.findall(r"from synface\.([\w.]+) import (\w+)", text)}
+    for name in {*names, *synface.__all__} - {"js", "d.ts", "onnx"}:
+        assert pkgutil.resolve_name(f"synface.{name}"), name

@@ -12,7 +12,7 @@ from pipecat.transports.base_output import BaseOutputTransport
 from pipecat.transports.base_transport import TransportParams
 
 from synface._support.arrays import Shorts
-from synface.runtime.pacing import clock
+from synface.live.pacing import clock
 from tools.senders import cut
 
 RATE = 24_000

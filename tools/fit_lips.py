@@ -42,7 +42,7 @@ def _hear(latency: int | None, data: list[Sentence]) -> tuple[Setup, DecidedFram
     for sentence in data:
         steps = [
             [getattr(d.frames, name)[: d.frames.count].copy() for name in _COLUMNS]
-            for _, _, d in pipeline.engine(SAMPLE_RATE, is_detailed=True).run(sentence.audio)
+            for _, d in pipeline.engine(SAMPLE_RATE, is_detailed=True).run(sentence.audio)
         ]
         # Only the spoken part and the run-up to it, cut on the track's own frames.
         first, end = max(sentence.frames[0] - 3, 0), sentence.frames[-1] + 1

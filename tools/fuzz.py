@@ -9,29 +9,29 @@ import logging
 import random
 import sys
 import time
+from unittest.mock import Mock
 
 from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline
 from synface.audio.codecs import make_encoding
-from synface.runtime.outputs import Outputs
-from synface.runtime.pacing import clock
-from synface.sinks.osc import OscSender
-from synface.telephony.audiosocket import AUDIO, HANG_UP, read_message
-from synface.telephony.limits import Limits
+from synface.live.pacing import clock
+from synface.server.limits import Limits
+from synface.sinks.osc import OscOutput, OscSender
+from synface.telephony.audiosocket import AudioSocket
 from synface.telephony.rtp import RtpReception
-from synface.telephony.switchboard import Switchboard
+from synface.telephony.switchboard import Routing, Switchboard
 from tools.harness import Receiver
-from tools.senders import audiosocket_message, rtcp_bye, rtp_packet
+from tools.senders import audiosocket_greeting, audiosocket_message, rtcp_bye, rtp_packet
 
 _KINDS = (0, 0, 8, 9, 10, 11, 13, 101, 111, 111, 118)
 
 
 def fuzz_servers(seed: int, rounds: int) -> int:
     """Raises whatever a server would have had to catch. Returns the packets that were heard."""
-    rng, animator = random.Random(seed), Pipeline(Config()).animator()
+    rng, pipeline = random.Random(seed), Pipeline(Config())
     with Receiver(b"nothing") as receiver:
-        sender = OscSender([receiver.target], 0)
-        board = Switchboard(Outputs(animator, sender), Limits(calls=20, speed=1000))
+        sender = OscSender([receiver.target], 9000)
+        board = Switchboard(pipeline, Limits(calls=20, speed=1000), Routing(OscOutput(sender)))
         reception = RtpReception(board, 0.0, {111: make_encoding("opus", 16_000)})
         for n in range(rounds):
             ssrc, payload = rng.randrange(4), rng.randbytes(rng.choice((0, 1, 4, 80, 160, 333)))
@@ -43,22 +43,17 @@ def fuzz_servers(seed: int, rounds: int) -> int:
             if n % 100 == 0:
                 asyncio.run(_audiosocket_call(board, rng))
         sender.close()
-    samples = [sample for family in board.metrics.dropped.collect() for sample in family.samples]
-    assert not [sample for sample in samples if sample.labels["reason"] == "error"]
-    return round(board.metrics.audio_seconds / 0.02)
+    assert not board.metrics.dropped["error"]
+    return round(board.metrics.usage.audio_seconds / 0.02)
 
 
 async def _audiosocket_call(board: Switchboard, rng: random.Random) -> None:
-    reader = asyncio.StreamReader()
+    (call := AudioSocket(board)).connection_made(Mock(get_extra_info=lambda _: ("127.0.0.1", 1)))
+    call.data_received(audiosocket_greeting(1)[1])
     for _ in range(20):
         message = audiosocket_message(rng.randrange(0x0E, 0x1A), rng.randbytes(rng.randrange(400)))
-        reader.feed_data(_mutated(message, rng))
-    reader.feed_eof()
-    if line := board.open("fuzz", None):
-        while (read := await read_message(reader))[0] != HANG_UP:
-            if read[0] in AUDIO:
-                line.feed(read[1], AUDIO[read[0]], clock())
-        board.end(line, "done")
+        call.data_received(_mutated(message, rng))
+    call.connection_lost(None)
 
 
 def _mutated(data: bytes, rng: random.Random) -> bytes:

@@ -14,10 +14,10 @@ import synface
 from synface._support.bundled import DEMO
 from synface.articulator.kmeans import fit_codebook
 from synface.audio.files import read_speech
+from synface.export.video import BACKGROUND, FACE
 from synface.lips.pose import CLOSURE, LIP_TO_TEETH, POSE
 from synface.lips.shapes import bundled_table
-from synface.sinks.preview import Preview
-from synface.sinks.video import BACKGROUND, FACE
+from synface.web.page import Page as PageServer
 from tools.browser import chromium
 from tools.harness import SYNFACE, Process, Receiver
 
@@ -137,7 +137,7 @@ def _targets() -> dict[str, list[float]]:
 
 def main() -> None:
     IMAGES.mkdir(parents=True, exist_ok=True)
-    with closing(Preview(0)) as preview, chromium() as browser:
+    with closing(PageServer(0)) as preview, chromium() as browser:
         page = browser.new_page(reduced_motion="reduce")
         sheet(shape_pictures(page, preview.url)).save(IMAGES / "shapes.png", optimize=True)
         first, *rest = animation(page)

@@ -47,6 +47,10 @@ class Struct:
 
     _numba_type_: ClassVar["_StructType"]
     _defaults: ClassVar[dict[str, Any]]
+    _fixed: ClassVar[frozenset[str]]
+    _ints: memoryview
+    _floats: "memoryview[float]"
+    _address: int
 
     def __init_subclass__(cls) -> None:
         fields = {name: _numba_type(kind) for name, kind in inspect.get_annotations(cls).items()}
@@ -55,15 +59,17 @@ class Struct:
         for name, kind in fields.items():
             if kind in _NUMBERS.values():
                 setattr(cls, name, _number(cls._numba_type_.places[name], kind))
+        cls._fixed = frozenset(
+            fields.keys() & {*cls._numba_type_.arrays, *cls._numba_type_.structs}
+        )
 
     def __init__(self, **given: Any) -> None:
         layout, values = self._numba_type_, self._defaults | given
         if values.keys() != layout.fields.keys():
             raise TypeError(f"{layout}: missing or unknown: {values.keys() ^ layout.fields.keys()}")
         words = np.zeros(layout.size, np.int64)
-        ints = self._ints = words.data
-        self._floats = words.view(np.float64).data
-        self._address = words.ctypes.data
+        ints, floats = words.data, words.view(np.float64).data
+        vars(self).update(_ints=ints, _floats=floats, _address=words.ctypes.data)
         for name, form in layout.arrays.items():
             value = values[name]
             if (found := (value.dtype, value.ndim, value.flags.c_contiguous)) != form:
@@ -75,7 +81,12 @@ class Struct:
                 raise TypeError(f"{layout}.{name} must be {kind}")
             ints[layout.places[name]] = values[name]._address
         for name, value in values.items():
-            setattr(self, name, value)  # which also keeps alive what the words point to
+            object.__setattr__(self, name, value)  # which also keeps alive what the words point to
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._fixed and value is not getattr(self, name):  # as it is after `+=`
+            raise AttributeError(f"compiled code holds the address of {name}; change it in place")
+        object.__setattr__(self, name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = {name: getattr(self, name) for name in self._numba_type_.fields}

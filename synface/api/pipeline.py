@@ -1,6 +1,7 @@
 """A configuration put together: the recogniser's setup, and an animator for each rig."""
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from synface.errors import SynfaceWarning
 from synface.lips.animator import Animator
 from synface.lips.rigs import Rig, load_rig
 from synface.lips.tracker import LipTracker, SegmentTracker
-from synface.recognition.engine import Engine
+from synface.recognition.engine import Engine, PosteriorSource
 from synface.recognition.phone_classes import load_visemes
 from synface.recognition.settings import DEFAULT_LATENCY_MS, choose_settings
 from synface.recognition.setup import PackedModel, Setup, load_packed
@@ -24,7 +25,13 @@ DEFAULT_RIG, DEFAULT_FPS = "oculus", 60.0
 class Pipeline:
     """What is behind a `Recognizer`, for the rest of synface to use."""
 
-    def __init__(self, config: Config, setup: Setup | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        setup: Setup | None = None,
+        make_source: Callable[[], PosteriorSource] | None = None,
+    ) -> None:
+        self._make_source = make_source
         self.config, self.setup = config, setup or make_setup(load_packed(config.model), config)
         self._animators: dict[tuple[str, float], Animator] = {}
         _warm_up(SegmentTracker(self.engine(SAMPLE_RATE, is_detailed=True)))
@@ -34,7 +41,7 @@ class Pipeline:
         return self.setup.settings.latency_ms
 
     def engine(self, sample_rate: int, is_detailed: bool = False) -> Engine:
-        return Engine(self.setup, sample_rate, is_detailed)
+        return Engine(self.setup, sample_rate, is_detailed, self._make_source)
 
     def lips(self, sample_rate: int, animator: Animator | None = None) -> LipTracker:
         return LipTracker(animator or self.animator(), self.engine(sample_rate, is_detailed=True))

@@ -131,7 +131,7 @@ def _check_times(recording: TrackedRecording, seconds: float) -> None:
 def _listen(setup: Setup, audio: Floats, recording: TrackedRecording) -> HeardRecording:
     describer, states, streams = StreamDescriber(), [], []
     engine = Engine(setup, SAMPLE_RATE, is_detailed=True)
-    for _, _, decided in chain(engine.push(audio), engine.finish()):
+    for _, decided in chain(engine.push(audio), engine.finish()):
         states.append(decided.frames.outlook[: decided.frames.count, NOW].argmax(axis=1))
         streams.append(describer.describe(decided.frames))
     whole = Streams(*(np.concatenate(part) for part in zip(*streams, strict=True)))

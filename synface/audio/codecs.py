@@ -10,12 +10,16 @@ import numpy as np
 from synface._support import schema
 from synface._support.arrays import Floats
 from synface.audio.concealment import Concealer
+from synface.audio.formats.pcm import FORMS, decode_pcm, frame_bytes
 from synface.audio.opus import OpusDecoder, packet_seconds
 from synface.audio.resampler import check_rate
-from synface.audio.samples import Mixer, to_mono
+from synface.audio.samples import Mixer
 from synface.errors import SynfaceError
+from synface.timebase import SAMPLE_RATE
 
 Codec = Literal["mulaw", "alaw", "pcm16le", "pcm16be", "g722", "opus"]
+Payload = bytes | memoryview | Floats
+_INT16, _FROM_INT16 = {"s16le": "<i2", "s16be": ">i2"}, np.float32(1 / 32768)
 _OPUS_RATES = (8_000, 12_000, 16_000, 24_000, 48_000)
 _OPUS_GUESS = 0.1  # seconds of a gap that it conceals
 _ALIASES = {"ulaw": "mulaw", "pcmu": "mulaw", "pcma": "alaw", "l16": "pcm16be", "slin": "pcm16le"}
@@ -36,20 +40,27 @@ MULAW, ALAW = _g711()
 
 @dataclass(frozen=True)
 class Encoding:
-    codec: Codec
+    codec: str  # a Codec, one of the raw FORMS, or "samples" for arrays of mono float32
     rate: int
     channels: int = 1
 
     @cached_property
-    def bytes_a_second(self) -> int:
-        if self.codec == "g722":
-            return 8_000
-        return self.rate * self.channels * (2 if self.codec.startswith("pcm") else 1)
+    def form(self) -> str | None:
+        """Of its bare samples, if it has such."""
+        form = self.codec.replace("pcm16", "s16")
+        return form if form in FORMS else None
 
-    def seconds(self, payload: bytes) -> float:
-        return (
-            packet_seconds(payload) if self.codec == "opus" else len(payload) / self.bytes_a_second
-        )
+    @cached_property
+    def units_a_second(self) -> int:
+        """Bytes, or for arrays samples."""
+        if self.form:
+            return self.rate * frame_bytes(self.form, self.channels)
+        return 8_000 if self.codec == "g722" else self.rate
+
+    def seconds(self, payload: Payload) -> float:
+        if self.codec == "opus" and len(payload):
+            return packet_seconds(bytes(payload[:2]))
+        return len(payload) / self.units_a_second
 
     @cached_property
     def clock(self) -> int:
@@ -70,22 +81,39 @@ def make_encoding(name: str, rate: int | None = None, channels: int = 1) -> Enco
     return Encoding(codec, check_rate(usual if rate is None else rate), channels)
 
 
+SAMPLES = Encoding("samples", SAMPLE_RATE)
+
+
 class PayloadDecoder:
     """Decodes one call's payloads, which may be cut anywhere but for Opus, and conceals gaps."""
 
     def __init__(self, encoding: Encoding) -> None:
         self.encoding, self._held, self._mixer = encoding, b"", Mixer()
         self._g722 = G722.G722(16_000, 64_000) if encoding.codec == "g722" else None
-        self._law = {"mulaw": MULAW, "alaw": ALAW}.get(encoding.codec)
-        self._step = max(encoding.bytes_a_second // encoding.rate, 1)
+        is_mono = encoding.channels == 1
+        self._law = {"mulaw": MULAW, "alaw": ALAW}.get(encoding.codec) if is_mono else None
+        self._step = max(encoding.units_a_second // encoding.rate, 1)
         self._opus = OpusDecoder(encoding.rate) if encoding.codec == "opus" else None
         self._concealer, self._concealed = Concealer(encoding.rate), 0
 
-    def decode(self, payload: bytes) -> Floats:
-        if self._opus and payload:
+    def for_encoding(self, encoding: Encoding) -> "PayloadDecoder":
+        """Itself, unless the payloads are of another kind, as after a renegotiation."""
+        if encoding != self.encoding:
+            return PayloadDecoder(encoding)
+        self.encoding = encoding  # the same object is quicker to recognise
+        return self
+
+    def decode(self, payload: Payload) -> Floats:
+        if isinstance(payload, np.ndarray):
+            samples = payload
+        elif self._law is not None:
+            samples = self._law.take(np.frombuffer(payload, np.uint8))
+        elif self._opus and payload:
             self._concealed = 0
-            return self._opus.decode(payload)
-        self._concealer.remember(samples := self._plain(payload))
+            return self._opus.decode(bytes(payload))
+        else:
+            samples = self._whole_samples(self._held + payload)
+        self._concealer.remember(samples)
         return samples
 
     def conceal(self, count: int) -> Floats:
@@ -100,20 +128,13 @@ class PayloadDecoder:
         """What comes next does not follow on from what came last."""
         self._concealer, self._concealed = Concealer(self.encoding.rate), self.encoding.rate
 
-    def _plain(self, payload: bytes) -> Floats:
-        if self._law is not None and self.encoding.channels == 1:  # most calls, so first
-            return self._law.take(np.frombuffer(payload, np.uint8))
-        data = self._held + payload
-        whole = len(data) - len(data) % self._step
+    def _whole_samples(self, data: bytes) -> Floats:
+        whole, encoding = len(data) - len(data) % self._step, self.encoding
         data, self._held = data[:whole], data[whole:]
         if not data:
             return np.zeros(0, np.float32)
         if self._g722:
-            return to_mono(np.asarray(self._g722.decode(data), np.int16))
-        if self._law is None:
-            samples = np.frombuffer(data, "<i2" if self.encoding.codec == "pcm16le" else ">i2")
-        else:
-            samples = self._law.take(np.frombuffer(data, np.uint8))
-        return self._mixer.to_mono(
-            samples if self.encoding.channels == 1 else samples.reshape(-1, self.encoding.channels)
-        )
+            return np.asarray(self._g722.decode(data), np.int16) * _FROM_INT16
+        if encoding.channels == 1 and encoding.form in _INT16:  # most calls
+            return np.frombuffer(data, _INT16[encoding.form]) * _FROM_INT16
+        return self._mixer.to_mono(decode_pcm(data, encoding.form or "", encoding.channels))

@@ -1,12 +1,13 @@
 """Sound devices. PortAudio is loaded only here, and only when a device is wanted."""
 
 import atexit
+import logging
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import Any, Literal
+from contextlib import contextmanager, suppress
+from typing import Any, Literal, Protocol
 
 from synface._support.schema import unknown
 from synface.audio.resampler import MAX_RATE, MIN_RATE
@@ -14,6 +15,8 @@ from synface.errors import SynfaceError
 
 Direction = Literal["input", "output"]
 _NOUNS = {"input": "microphone", "output": "speaker"}
+# Seconds, in four periods. PortAudio's own choice wakes two threads 500 times a second.
+_ALSA_BUFFER = 0.016
 _RATES = (48_000, 44_100, 16_000, 32_000, 8_000, 96_000)
 
 
@@ -26,7 +29,14 @@ class _Closer(threading.Thread):
     began = 0.0
 
 
+class Speaker(Protocol):
+    def open(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
 _closers: list[_Closer] = []
+open_speakers: set[Speaker] = set()
 
 
 def portaudio() -> Any:
@@ -95,15 +105,15 @@ def open_stream(
     It has `least` channels or more.
     """
     sd, most = portaudio(), device[f"max_{direction}_channels"]
-    kind = sd.InputStream if direction == "input" else sd.OutputStream
+    kind = sd.RawInputStream if direction == "input" else sd.OutputStream
     rates = [r for r in (round(device["default_samplerate"]), *_RATES) if MIN_RATE <= r <= MAX_RATE]
     if least > most:
         raise SynfaceError(f"there is no channel {least}: {device['name']!r} has {most}")
-    failures = []
+    failures, delay = [], _ALSA_BUFFER if (direction, sys.platform) == ("input", "linux") else "low"
     for rate in dict.fromkeys(rates):
         for channels in dict.fromkeys((max(min(most, 2), least), most, least)):
             try:
-                return kind(rate, 0, device["index"], channels, "float32", "low", callback=callback)
+                return kind(rate, 0, device["index"], channels, "float32", delay, callback=callback)
             except sd.PortAudioError as error:
                 failures.append(error.args[0])
     raise SynfaceError(f"cannot open the {_NOUNS[direction]} {device['name']!r}: {failures[0]}")
@@ -126,6 +136,18 @@ def close_stream(stream: Any) -> None:
     _closers[-1].join(1)
     if _closers[-1].is_alive():  # or else PortAudio would be terminated under it at exit
         atexit.unregister(getattr(sys.modules.get("sounddevice"), "_exit_handler", print))
+
+
+@contextmanager
+def speakers_closed() -> Iterator[None]:
+    for speaker in (speakers := list(open_speakers)):
+        speaker.close()
+    yield
+    for speaker in speakers:
+        try:
+            speaker.open()
+        except SynfaceError as error:
+            logging.getLogger("synface").warning("going on without sound: %s", error)
 
 
 def rescan() -> None:

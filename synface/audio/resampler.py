@@ -76,6 +76,11 @@ def push_samples(resampler: Resampler, samples: Floats) -> Floats:
     return out[: resample_into(resampler, samples, out)]
 
 
+def samples_ahead(rate: int) -> int:
+    """How far beyond a moment the input must reach, for the output to reach that moment."""
+    return 0 if rate == SAMPLE_RATE else round(_REACH_SECONDS * rate)
+
+
 def samples_needed(resampler: Resampler, outputs: int) -> int:
     """How many input samples it takes to produce the first `outputs` output samples."""
     return (outputs - 1) * resampler.down // resampler.up + resampler.taps.shape[1] // 2 + 1

@@ -49,9 +49,17 @@ class Mixer:
             floats = np.multiply(channels, scale / channels.shape[1], dtype=np.float32, order="C")
         if floats.shape[1] == 1:
             return floats.ravel()
+        return self._mix(floats, 1.0)
+
+    def floats_to_mono(self, data: bytearray, channels: int) -> Floats:
+        """The same for a device's float32, with nothing to check."""
+        floats = np.ndarray((len(data) // (4 * channels), channels), _FLOAT32, data)
+        return self.to_mono(floats) if self._channel else self._mix(floats, 1 / channels)
+
+    def _mix(self, floats: Floats, gain: float) -> Floats:
         if len(self._likeness) != floats.shape[1]:
             self._likeness = np.tile([0.0, 0.0, 0.0, 1.0], (floats.shape[1], 1))
-        _mix(floats, self._likeness, mono := np.empty(len(floats), np.float32))
+        _mix(floats, gain, self._likeness, mono := np.empty(len(floats), _FLOAT32))
         return mono
 
     def _scale(self, array: NDArray[Any], name: str) -> float:
@@ -93,7 +101,7 @@ def check_channels(count: int) -> int:
 
 
 @stage
-def _mix(channels: Floats, likeness: Doubles, mono: Floats) -> None:
+def _mix(channels: Floats, gain: float, likeness: Doubles, mono: Floats) -> None:
     """Add the channels up. One that is wired in opposite phase to the sum so far is turned over.
 
     A row of `likeness` is the channel's recent product with that sum, both powers, and its sign.
@@ -109,4 +117,4 @@ def _mix(channels: Floats, likeness: Doubles, mono: Floats) -> None:
                 if product >= 0 or product * product > _OPPOSED**2 * before * own:
                     row[3] = 1.0 if product >= 0 else -1.0
             total += row[3] * sample
-        mono[n] = total
+        mono[n] = gain * total

@@ -18,8 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require_studio()
+    from synface._support.memory import keep_freed_memory
     from synface.training.adaptation import adapt
-    from synface.training.memory import keep_freed_memory
 
     keep_freed_memory()
     adapt(args.folder, args.output, args.start_from, args.teacher, args.whisper)

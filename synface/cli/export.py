@@ -22,11 +22,11 @@ from synface.cli.options import (
     warn,
 )
 from synface.errors import SynfaceError
-from synface.runtime.batch import run_jobs
-from synface.runtime.export import Exporter, ExportOptions
-from synface.runtime.jobs import plan_jobs
-from synface.sinks.exports import FORMATS
-from synface.sinks.mouth_pictures import load_mouths
+from synface.export.batch import run_jobs
+from synface.export.exporter import Exporter, ExportOptions
+from synface.export.formats import FORMATS
+from synface.export.jobs import plan_jobs
+from synface.lips.mouth_pictures import load_mouths
 
 _LIPS = {
     "rig": "--rig",

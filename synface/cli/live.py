@@ -1,11 +1,15 @@
 """`synface live`."""
 
 import argparse
+import logging
+from contextlib import suppress
 
 from synface.audio import devices
+from synface.audio.capture import Capture
 from synface.cli.options import add_channel, make_pipeline
-from synface.cli.outputs import add_outputs, output_options
-from synface.runtime.live import run_live
+from synface.cli.outputs import Progress, add_outputs, run_command
+from synface.live.session import require_live
+from synface.sources.microphone import Meter, listen
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,4 +22,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     devices.portaudio()  # say that it is missing before any compiling
-    run_live(make_pipeline(args), args.device, output_options(args))
+    require_live((pipeline := make_pipeline(args)).setup)
+    devices.find_device(device := args.device or pipeline.config.device, "input")
+    capture, meter = Capture(device, pipeline.config.channel), Meter()
+
+    def losses() -> str:
+        overflows = f", {capture.overflows} overflows" if capture.overflows else ""
+        return f"dropped {capture.dropped:.2f} s{overflows}"
+
+    def status(progress: Progress) -> str:
+        bar = "#" * round(min(max(meter.level + 70, 0), 70) * 24 / 70)
+        level = f"{meter.level:4.0f} dB" if meter.level > -120 else "no signal"
+        return f"level [{bar:24}] {level:9}  viseme {progress.viseme:3}  {losses()}"
+
+    with suppress(KeyboardInterrupt):
+        run_command(args, pipeline, lambda session, _: listen(session, capture, meter), status)
+    logging.getLogger("synface").info("stopped; %s", losses())

@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require("onnx", "onnx")
-    from synface.integrations.onnx import write_onnx
+    from synface.export.onnx import write_onnx
 
     size = write_onnx(load_model(args.model or BUNDLED_MODEL), args.latency, args.output)
     print(f"wrote {args.output}; its state has {size} values")

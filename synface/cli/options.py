@@ -11,6 +11,7 @@ from typing import Annotated, Any, get_type_hints
 
 from synface._support import schema
 from synface._support.bundled import config_names
+from synface.api.compiling import showing_compilation
 from synface.api.configuration import Channel, Config, Fps, load_config
 from synface.api.pipeline import Pipeline
 from synface.audio.files import InputOptions
@@ -21,7 +22,6 @@ from synface.audio.samples import MAX_CHANNELS
 from synface.errors import SynfaceError
 from synface.lips.settings import LipSettings
 from synface.recognition.settings import LatencyMs
-from synface.runtime.compiling import showing_compilation
 
 log = logging.getLogger("synface")
 _CONFIG_KEYS = "rig fps channel mouths vtube_studio vmc_relay live_link live_link_subject".split()

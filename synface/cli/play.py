@@ -4,9 +4,9 @@ import argparse
 
 from synface.audio.files import AudioFile
 from synface.cli.options import add_input, input_options, make_pipeline
-from synface.cli.outputs import add_outputs, output_options
+from synface.cli.outputs import add_outputs, run_command
 from synface.errors import SynfaceError
-from synface.runtime.player import run_player
+from synface.sources.recording import play
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,4 +24,4 @@ def run(args: argparse.Namespace) -> None:
     def following() -> AudioFile | None:
         return AudioFile(args.file, input_options(args)) if args.loop else None
 
-    run_player(make_pipeline(args), audio, following, output_options(args))
+    run_command(args, make_pipeline(args), lambda session, _: play(session, audio, following))

@@ -4,24 +4,26 @@ import argparse
 import ipaddress
 import os
 import re
-from contextlib import AbstractContextManager
+from contextlib import AbstractAsyncContextManager, ExitStack
 from functools import partial
-from typing import Any
 
-from synface._support.access import TOKEN_VARIABLE, read_token
-from synface._support.addresses import LOOPBACK
+from synface._support.addresses import LOOPBACK, show_address
+from synface._support.memory import freeze_objects, return_freed_memory
 from synface.audio.codecs import Encoding, make_encoding
 from synface.cli.options import add_lips, add_recognizer, make_pipeline, number, warn
-from synface.cli.outputs import add_outputs, output_options
+from synface.cli.outputs import add_outputs, open_outputs
 from synface.errors import SynfaceError
+from synface.server.access import TOKEN_VARIABLE, Access, read_token
+from synface.server.limits import Limits, Subnet
+from synface.server.pool import SessionPool
+from synface.server.run import check_exposure, open_listener, run_server
+from synface.server.websocket import serve_websocket
 from synface.telephony.audiosocket import serve_audiosocket
-from synface.telephony.limits import Limits, Subnet
 from synface.telephony.rtp import serve_rtp
-from synface.telephony.server import Service, run_server
-from synface.telephony.switchboard import Switchboard, open_switchboard
+from synface.telephony.switchboard import Routing, Switchboard
 from synface.telephony.twilio import serve_twilio
-from synface.telephony.websocket.server import open_lips_gate, serve_websocket
 from synface.timebase import SAMPLE_RATE
+from synface.web.page import STATIC
 
 _PROTOCOLS = {
     "rtp": (5004, "RTP over UDP"),
@@ -83,41 +85,54 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     limits = Limits(args.max_calls, args.idle_timeout, args.max_speed, tuple(args.allow))
-    run_server(_service(args, limits), args.listen, args.metrics)
-
-
-def _service(args: argparse.Namespace, limits: Limits) -> Service[Any]:
     name, port = args.protocol, _PROTOCOLS[args.protocol][0]
+    token, note, needed = _credentials(args)
+    check_exposure(args.listen, port, needed)
+    pipeline = make_pipeline(args)
+    with ExitStack() as stack:
+        listener = stack.enter_context(open_listener(args.listen, port, name == "rtp"))
+        protocol: AbstractAsyncContextManager[None]
+        if name == "websocket":
+            pool = SessionPool(limits)
+            access = Access(token, args.allow_origin, on_refusal=partial(_refuse_client, pool))
+            protocol = serve_websocket(pool, listener, pipeline, access, STATIC / "synface.js")
+            freeze_objects()
+            return_freed_memory()
+        else:
+            osc, others, page = stack.enter_context(open_outputs(args, pipeline, limits.allows))
+            routing = Routing(osc, others, page.sink if page else None, args.follow, args.tag_calls)
+            pool = board = Switchboard(pipeline, limits, routing)
+            if name == "rtp":
+                protocol = serve_rtp(board, listener, args.jitter / 1000, dict(args.payload))
+            elif name == "twilio":
+                protocol = serve_twilio(board, listener, token, args.public_url)
+            else:
+                protocol = serve_audiosocket(board, listener)
+        ready = f"listening for {name} on {show_address(listener.getsockname())}{note}"
+        run_server(pool, protocol, args.metrics, ready)
 
-    def switchboard() -> AbstractContextManager[Switchboard]:
-        options = output_options(args)
-        return open_switchboard(make_pipeline(args), limits, options, args.follow, args.tag_calls)
 
-    if name == "audiosocket":
-        return Service(name, port, switchboard, serve_audiosocket)
-    if name == "rtp":
-        rtp = partial(serve_rtp, delay=args.jitter / 1000, types=dict(args.payload))
-        note = f", with a jitter buffer of {args.jitter:g} ms"
-        return Service(name, port, switchboard, rtp, True, note)
-    if name == "twilio":
-        token = os.environ.get("TWILIO_AUTH_TOKEN", "").strip()
-        if args.public_url and not token:
+def _credentials(args: argparse.Namespace) -> tuple[str, str, str]:
+    """The token, a note for the log, and what is needed before listening off loopback."""
+    if args.protocol == "twilio":
+        if token := os.environ.get("TWILIO_AUTH_TOKEN", "").strip():
+            return token, ", checking signatures", ""
+        if args.public_url:
             warn("--public-url has no effect without TWILIO_AUTH_TOKEN")
-        twilio = partial(serve_twilio, token=token, public_url=args.public_url)
-        note = ", checking signatures" if token else ", without checking signatures"
-        need = "set TWILIO_AUTH_TOKEN, or pass --allow-unsigned" * (
-            not token and not args.allow_unsigned
-        )
-        return Service(name, port, switchboard, twilio, False, note, need)
-    token = read_token()
-    lips = partial(serve_websocket, token=token, origins=args.allow_origin)
-    note = f", at /lips, {'with' if token else 'without'} a token"
-    need = f"set {TOKEN_VARIABLE}, or pass --allow-anonymous" * (
-        not token and not args.allow_anonymous
-    )
-    return Service(
-        name, port, lambda: open_lips_gate(make_pipeline(args), limits), lips, False, note, need
-    )
+        needed = "" if args.allow_unsigned else "set TWILIO_AUTH_TOKEN, or pass --allow-unsigned"
+        return "", ", without checking signatures", needed
+    if args.protocol == "websocket":
+        if token := read_token():
+            return token, ", at /lips, with a token", ""
+        needed = "" if args.allow_anonymous else f"set {TOKEN_VARIABLE}, or pass --allow-anonymous"
+        return "", ", at /lips, without a token", needed
+    is_rtp = args.protocol == "rtp"
+    return "", f", with a jitter buffer of {args.jitter:g} ms" if is_rtp else "", ""
+
+
+def _refuse_client(pool: SessionPool, reason: str, complaint: str) -> None:
+    advice = "; if it is yours, name it with --allow-origin" if reason == "origin" else ""
+    pool.refuse(reason, complaint + advice)
 
 
 def _origin(text: str) -> str:

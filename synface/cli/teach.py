@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require_studio()
-    from synface.training.memory import keep_freed_memory
+    from synface._support.memory import keep_freed_memory
     from synface.training.recipe import load_recipe
     from synface.training.teach import teach
 

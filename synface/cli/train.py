@@ -45,8 +45,8 @@ def places(args: argparse.Namespace, usual_cache: Path) -> "Places":
 
 def run(args: argparse.Namespace) -> None:
     require("train", "torch", "scipy")
+    from synface._support.memory import keep_freed_memory
     from synface.training.choice import choose_run
-    from synface.training.memory import keep_freed_memory
     from synface.training.run import train
 
     recipe, args.corpus, start_from = choose_run(args.corpus, args.recipe, args.start_from)

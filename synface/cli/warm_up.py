@@ -2,7 +2,7 @@
 
 import argparse
 
-from synface.runtime.compiling import warm_up
+from synface.api.compiling import warm_up
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,17 +7,16 @@ import threading
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from synface._support import schema
 from synface.api.configuration import Fps
-from synface.api.recognizer import Recognizer
+from synface.api.recognizer import Recognizer, pipeline_of
+from synface.audio.codecs import SAMPLES, Encoding
+from synface.audio.resampler import check_rate
 from synface.errors import SynfaceError
 from synface.lips.frames import Update, extend
 from synface.lips.rigs import load_rig
-from synface.lips.stream import LipStream
+from synface.live.session import Session
 from synface.sinks.messages import LipMessage, lips_message
-from synface.timebase import SAMPLE_RATE
 
 STEP = 0.04  # seconds. Sound is given out in whole steps, since Pipecat sends nothing smaller.
 _MOST_STEPS = 5  # after one message
@@ -36,9 +35,10 @@ class SpokenPiece(NamedTuple):
 class Utterance:
     """Its times start at 0. Recognition runs in a thread, so the event loop goes on."""
 
-    def __init__(self, number: int, lips: LipStream, rate: int, channels: int) -> None:
-        self.number, self.rate, self.channels = number, rate, channels
-        self._lips, self._known = lips, Update()
+    def __init__(self, number: int, session: Session, encoding: Encoding) -> None:
+        self.number, self.rate, self.channels = number, encoding.rate, encoding.channels
+        self._session, self._encoding, self._known = session, encoding, Update()
+        self._lock = threading.Lock()  # a cancelled push may still be running
         self._held, self._given = bytearray(), 0  # int16 audio, and the samples before it
         self._ready = 0.0  # the time of the newest frame
 
@@ -48,20 +48,21 @@ class Utterance:
         return self._given / self.rate
 
     async def push(self, audio: bytes) -> list[SpokenPiece]:
-        size = 2 * self.channels
-        part = len(self._held) % size
         self._held += audio
-        fresh = bytes(self._held[len(self._held) - len(audio) - part :])
-        samples = np.frombuffer(fresh, "<i2", len(fresh) // size * self.channels)
-        update = await asyncio.to_thread(self._lips.push, samples.reshape(-1, self.channels))
+        update = await asyncio.to_thread(self._recognise, audio)
         extend(self._known, update)
         self._ready = update.frames[-1].time if update.frames else self._ready
         return self._give(round(math.floor((self._ready - _LEAD) / STEP) * STEP * self.rate))
 
     async def flush(self) -> list[SpokenPiece]:
         """All that is held, with the mouth ending at rest. More audio may still follow."""
-        extend(self._known, await asyncio.to_thread(self._lips.flush))
+        extend(self._known, await asyncio.to_thread(self._recognise, None))
         return self._give(self._given + len(self._held) // (2 * self.channels), is_all=True)
+
+    def _recognise(self, audio: bytes | None) -> Update:
+        with self._lock:
+            self._session.skip() if audio is None else self._session.feed(audio, self._encoding)
+            return self._session.poll()
 
     def _give(self, until: int, is_all: bool = False) -> list[SpokenPiece]:
         pieces, known = [], self._known
@@ -101,17 +102,19 @@ class Voice:
         self._numbers, self._loading = itertools.count(1), threading.Lock()
 
     async def load(self) -> None:
-        await asyncio.to_thread(self._stream, SAMPLE_RATE)
+        await asyncio.to_thread(self._session, SAMPLES)
 
     async def begin(self, rate: int, channels: int) -> Utterance:
-        lips = await asyncio.to_thread(self._stream, rate)
-        return Utterance(next(self._numbers), lips, rate, channels)
+        encoding = Encoding("pcm16le", check_rate(rate), channels)
+        session = await asyncio.to_thread(self._session, encoding)
+        return Utterance(next(self._numbers), session, encoding)
 
-    def _stream(self, rate: int) -> LipStream:
+    def _session(self, encoding: Encoding) -> Session:
         with self._loading:
             self._recognizer = self._recognizer or Recognizer()
-            lips = self._recognizer.lips(rate, rig=self._rig, fps=self._fps)
-        return lips
+            pipeline = pipeline_of(self._recognizer)
+            animator = pipeline.animator(self._rig, self._fps)
+        return Session(pipeline, encoding, animator=animator, is_paced=False)
 
 
 def patience(seconds_queued: float) -> float:

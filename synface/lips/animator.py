@@ -61,7 +61,7 @@ class Animator:
         )
         self.names, self.controls = rig.names, make_controls(rig, phones, setup.visemes)
         self.shapes = make_shapes(bundled_table(), phones, setup.visemes)
-        self._workspaces = PerThread()
+        self.workspaces = PerThread()
         self._at_rest = [
             *pose.REST.tolist(),
             phones.index(SILENCE),
@@ -74,10 +74,10 @@ class Animator:
         return Frame(time, self._rest.copy(), self._at_rest)
 
     def workspace(self) -> LipWorkspace:
-        space: LipWorkspace | None = self._workspaces.value
+        space: LipWorkspace | None = self.workspaces.value
         if space is None:
             most = self.setup.most_decided
             rows = make_mouths(most, self.fps, len(self.names))
             space = LipWorkspace(controls=self.controls, track=make_track(most), rows=rows)
-            self._workspaces.value = space
+            self.workspaces.value = space
         return space

@@ -47,6 +47,12 @@ def mouth_of(frame: Frame) -> list[float]:
     return frame._row[-MOUTH:]
 
 
+def contact_of(frame: Frame) -> int:
+    """pose.PP if the lips are shut, pose.FF if one touches the teeth, and otherwise 0."""
+    mouth = mouth_of(frame)
+    return pose.PP if mouth[pose.CLOSURE] == 1 else pose.FF if mouth[pose.LIP_TO_TEETH] == 1 else 0
+
+
 def extend(update: Update, later: Update) -> None:
     update.events += later.events
     update.frames += later.frames

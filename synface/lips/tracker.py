@@ -4,6 +4,7 @@ decided frames -> the passes -> a MotionSource, if any -> the sampler -> the rig
 """
 
 import math
+from dataclasses import fields
 
 from synface._support.arrays import Floats
 from synface._support.jit import stage
@@ -18,6 +19,8 @@ from synface.recognition.decided import Decided
 from synface.recognition.engine import Engine, Event, push_together
 
 _POSE = len(pose.POSE)
+_new = object.__new__
+_set_time, _set_weights, _set_row = (vars(Frame)[field.name].__set__ for field in fields(Frame))
 
 
 class _Mouth(Struct):
@@ -47,14 +50,13 @@ class SegmentTracker:
     def push(self, samples: Floats) -> Update:
         """Take contiguous mono float32. The result does not depend on how it is cut up."""
         update = Update([], [], [])
-        for _, events, decided in self.engine.push(samples):
-            self.take(events, decided, update)
+        self.engine.push_to(samples, self.take, update)
         return update
 
     def flush(self) -> Update:
         """Return what remains."""
         update, confidence = Update(), 0.0
-        for _, events, decided in self.engine.finish():
+        for events, decided in self.engine.finish():
             self.take(events, decided, update)
             confidence = decided.onsets.ended_confidences.item(len(events))
         if self._open and self._open.time < self.engine.time:
@@ -79,7 +81,7 @@ class LipTracker(SegmentTracker):
         super().__init__(engine)
         self.animator = animator
         self._last: Frame | None = None
-        self._settings = animator.settings
+        self._settings, self._number = animator.settings, 0
         self._restart(0)
 
     def flush(self) -> Update:
@@ -88,20 +90,25 @@ class LipTracker(SegmentTracker):
 
     def skip(self, seconds: float, sample_rate: int) -> Update:
         """Come to rest, and go on `seconds` later, perhaps at another sample rate."""
-        update, animator = super().flush(), self.animator
-        number = self._number
+        animator, is_fresh = self.animator, not self.engine.pushed
+        update, number = Update() if is_fresh else super().flush(), self._number
         if self._last and self._last != animator.rest(self._last.time):
             update.frames.append(animator.rest(number / animator.fps))
             number += 1
         self.engine.move_to(sample_rate, origin := self.engine.time + seconds)
-        self._restart(max(number, math.ceil(origin * animator.fps - 1e-6)))
+        number = max(number, math.ceil(origin * animator.fps - 1e-6))
+        if is_fresh:  # with nothing to forget, this is far quicker
+            self._mouth.sampler.origin = origin
+            self._mouth.sampler.next_frame = self._number = number
+        else:
+            self._restart(number)
         return update
 
     def take(self, events: list[Event], decided: Decided, update: Update) -> None:
         if events:
             super().take(events, decided, update)
         animator = self.animator
-        space = animator.workspace()
+        space = animator.workspaces.value or animator.workspace()
         if animator.settings is not self._settings:  # a slider has moved
             self._settings = animator.settings
             adjust_passes(self._mouth.passes, self._settings)
@@ -113,9 +120,13 @@ class LipTracker(SegmentTracker):
             )
         if count := _animate(self._mouth, decided, space):
             for row in space.rows[:count].tolist():
-                self._last = Frame(self._number / animator.fps, dict(zip(animator.names, row)), row)  # noqa: B905
+                frame = _new(Frame)  # a frozen class's own __init__ takes twice as long
+                _set_time(frame, self._number / animator.fps)
+                _set_weights(frame, dict(zip(animator.names, row)))  # noqa: B905
+                _set_row(frame, row)
                 self._number += 1
-                update.frames.append(self._last)
+                update.frames.append(frame)
+            self._last = frame
 
     def _restart(self, number: int) -> None:
         animator = self.animator
@@ -129,17 +140,18 @@ class LipTracker(SegmentTracker):
         self._last, self._number = None, number  # that of the next frame
 
 
-def track_lips(animator: Animator, sample_rate: int) -> LipTracker:
-    return LipTracker(animator, Engine(animator.setup, sample_rate, is_detailed=True))
-
-
-def track_together(pushes: list[tuple[LipTracker, Floats]]) -> list[Update]:
-    """`push` for different trackers of one setup, which share each pass of the network."""
-    owners = {tracker.engine: (tracker, Update([], [], [])) for tracker, _ in pushes}
-    for engine, events, decided in push_together([(t.engine, samples) for t, samples in pushes]):
-        tracker, update = owners[engine]
-        tracker.take(events, decided, update)
-    return [update for _, update in owners.values()]
+def track_together(pushes: list[tuple[LipTracker, Floats]]) -> list[Update | Exception]:
+    """`push` for different trackers, which share the network's passes. Each fails alone."""
+    updates = [Update([], [], []) for _ in pushes]
+    errors = push_together(
+        [
+            (t.engine, samples, t.take, out)
+            for (t, samples), out in zip(pushes, updates, strict=True)
+        ]
+    )
+    return [
+        errors.get(tracker.engine, out) for (tracker, _), out in zip(pushes, updates, strict=True)
+    ]
 
 
 def _segment(start: Event, end: float, confidence: float) -> Segment:

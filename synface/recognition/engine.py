@@ -3,21 +3,19 @@
 samples -> resampler -> features -> network -> heads, Viterbi, confidence -> events
 """
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from synface._support.arrays import Floats
-from synface.audio.resampler import (
-    check_rate,
-    check_scale,
-    samples_needed,
-)
+from synface.audio.resampler import check_rate, check_scale, samples_needed
 from synface.recognition.decided import Decided
 from synface.recognition.decoding import THE_END, decode_frames
 from synface.recognition.guide import Guide
-from synface.recognition.intake import make_intake, take_in
+from synface.recognition.intake import Intake, make_intake, take_in
 from synface.recognition.model import ModelHeader
 from synface.recognition.network import MOST_FRAMES, Batch, run_network
 from synface.recognition.setup import Setup, Workspace
@@ -44,15 +42,37 @@ class Event:
         return {group: {name: next(values) for name in names} for group, names in groups.items()}
 
 
-Step = tuple["Engine", list[Event], Decided]  # use the Decided before asking for the next step
+Step = tuple[list[Event], Decided]  # use the Decided before asking for the next step
+T = TypeVar("T")
+Take = Callable[[list[Event], Decided, T], None]
+
+
+class PosteriorSource(Protocol):
+    """What hears one recording in the live network's place."""
+
+    heard: int  # the frames of audio behind what it gave last
+
+    def hear(
+        self, intake: Intake, samples: Floats, batch: Batch, end: int | None
+    ) -> Iterator[None]:
+        """Yield each time that it has filled the batch's first member for the heads.
+
+        `end` comes with the last samples, and counts the recording's frames.
+        """
 
 
 class Engine:
     """One stream's state. It is for one thread at a time."""
 
-    def __init__(self, setup: Setup, sample_rate: int, is_detailed: bool = False) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        sample_rate: int,
+        is_detailed: bool = False,
+        make_source: Callable[[], PosteriorSource] | None = None,
+    ) -> None:
         """A detailed engine reports every frame, as the lips need, and not only onsets."""
-        self.setup, self._is_detailed = setup, is_detailed
+        self.setup, self._is_detailed, self._make_source = setup, is_detailed, make_source
         self.restart(sample_rate, 0.0)
 
     @property
@@ -72,6 +92,7 @@ class Engine:
         self.intake = make_intake(self.setup.model, self.rate)
         self.decoding = self.setup.start_decoding(self._is_detailed)
         self._guide: Guide | None = None
+        self._source = self._make_source() if self._make_source else None
 
     def move_to(self, sample_rate: int, origin: float) -> None:
         """`restart`, at no cost if there is nothing to forget."""
@@ -88,12 +109,27 @@ class Engine:
         self.pushed += len(samples)
         return self._hear(samples)
 
+    def push_to(self, samples: Floats, take: Take[T], result: T) -> None:
+        """`push`, with each step given to `take`.
+
+        A live stream comes here for each 10 ms, where a generator costs as much as the features.
+        """
+        if self._guide or self._source or len(samples) > self.rate // 10:
+            for step in self.push(samples):
+                take(*step, result)
+            return
+        batch, out = self.setup.workspace()
+        self.pushed += take_in(self.intake, samples, batch, 0)
+        run_network(self.setup.network, batch)
+        count = decode_frames(self.decoding, batch, 0, out)
+        take(self._events(out, count) if count else [], out, result)
+
     def finish(self) -> Iterator[Step]:
         """Decide all that is open, ending at rest. Later audio starts afresh; time goes on."""
         if self.pushed:  # silence after the end lets the delayed head reach the last frame
             frames = -(-self.pushed * FRAME_RATE // self.rate) + self.setup.settings.delay
             spare = samples_needed(self.intake.resampler, frames * HOP) - self.pushed
-            yield from self._hear(np.zeros(spare, np.float32))
+            yield from self._hear(np.zeros(spare, np.float32), frames)
         check_scale(self.intake.resampler)
         yield from self.decode(self.setup.workspace(), THE_END)
         self.move_to(self.rate, self.time)
@@ -112,30 +148,32 @@ class Engine:
 
     def step(self, batch: Batch, member: int, out: Decided) -> Step:
         """`decode` where there is no script."""
-        if count := decode_frames(self.decoding, batch, member, out):
-            check_scale(self.intake.resampler)
-            return self, [self._event(out, n) for n in range(count)], out
-        return self, [], out
+        count = decode_frames(self.decoding, batch, member, out)
+        return self._events(out, count) if count else [], out
 
-    def _hear(self, samples: Floats) -> Iterator[Step]:
-        # A live stream comes here for each 10 ms, where Python costs as much as the arithmetic.
-        batch, out = space = self.setup.workspace()
+    def _hear(self, samples: Floats, end: int | None = None) -> Iterator[Step]:
+        batch, _ = space = self.setup.workspace()
+        if self._source:
+            for _ in self._source.hear(self.intake, samples, batch, end):
+                yield from self.decode(space, 0)
+            return
         while True:
             taken = take_in(self.intake, samples, batch, 0)
             run_network(self.setup.network, batch)
-            if self._guide:
-                yield from self.decode(space, 0)
-            else:
-                yield self.step(batch, 0, out)
+            yield from self.decode(space, 0)
             if taken == len(samples):
                 return
             samples = samples[taken:]
 
     def samples_behind(self, heard: int) -> int:
         """How many input samples a decision needed that had `heard` frames to go on."""
-        return samples_needed(
-            self.intake.resampler, max(heard, self._guide.heard if self._guide else 0) * HOP
-        )
+        if ahead := self._source or self._guide:
+            heard = max(heard, ahead.heard)
+        return samples_needed(self.intake.resampler, heard * HOP)
+
+    def _events(self, decided: Decided, count: int) -> list[Event]:
+        check_scale(self.intake.resampler)
+        return [self._event(decided, row) for row in range(count)]
 
     def _event(self, decided: Decided, row: int) -> Event:
         onsets, header = decided.onsets, self.setup.model.header
@@ -148,27 +186,37 @@ class Engine:
         )  # fmt: skip
 
 
-def push_together(pushes: list[tuple[Engine, Floats]]) -> Iterator[Step]:
-    """`Engine.push` for engines of one setup and no script. They share the network's passes."""
-    if not pushes:
-        return
-    members: list[Engine] = []
-    batch, out = (setup := pushes[0][0].setup).workspace()
+_Push = tuple[Engine, Floats, Take[T], T]
 
-    def run() -> Iterator[Step]:
-        run_network(setup.network, batch)
-        for member, engine in enumerate(members):
-            yield engine.step(batch, member, out)
-        members.clear()
 
-    for engine, samples in pushes:
-        engine.pushed += len(samples)
-        while (taken := take_in(engine.intake, samples, batch, len(members))) < len(samples):
-            members.append(engine)
-            yield from run()
-            samples = samples[taken:]
-        members.append(engine)
-        if len(members) == MOST_FRAMES:
-            yield from run()
-    if members:
-        yield from run()
+def push_together(pushes: Sequence[_Push[T]]) -> dict[Engine, Exception]:
+    """`Engine.push` for live engines, which share the network's passes where they have one setup.
+
+    Each step goes to the function beside the engine. Returns the engines that failed, and why.
+    """
+    errors: dict[Engine, Exception] = {}
+    for setup in {push[0].setup for push in pushes}:
+        batch, out = setup.workspace()
+        waiting = deque(push for push in pushes if push[0].setup is setup)
+        while waiting:
+            members: list[_Push[T]] = []
+            while waiting and len(members) < MOST_FRAMES:
+                engine, samples, take, result = push = waiting.popleft()
+                try:
+                    taken = take_in(engine.intake, samples, batch, len(members))
+                except Exception as error:
+                    errors[engine] = error
+                    continue
+                engine.pushed += taken
+                members.append(push)
+                if taken < len(samples):  # the batch is full
+                    waiting.appendleft((engine, samples[taken:], take, result))
+                    break
+            if members:
+                run_network(setup.network, batch)
+            for member, (engine, _, take, result) in enumerate(members):
+                try:
+                    take(*engine.step(batch, member, out), result)
+                except Exception as error:
+                    errors[engine] = error
+    return errors

@@ -20,11 +20,14 @@ class Stream:
         """Take floats in -1..1 or int16, shaped (n,) or (n, channels); return the new events."""
         with self._lock:
             found: list[Event] = []
-            for _, events, _ in self._engine.push(self._mixer.to_mono(samples)):
-                found += events
+            self._engine.push_to(self._mixer.to_mono(samples), _gather, found)
             return found
 
     def flush(self) -> list[Event]:
         """Return the remaining events, ending at rest. Later audio starts afresh; time goes on."""
         with self._lock:
-            return [event for _, events, _ in self._engine.finish() for event in events]
+            return [event for events, _ in self._engine.finish() for event in events]
+
+
+def _gather(events: list[Event], _: object, found: list[Event]) -> None:
+    found += events

@@ -14,10 +14,10 @@ from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline
 from synface.audio.files import SUFFIXES, AudioFile
 from synface.errors import SynfaceError
+from synface.export.exporter import Exporter, ExportOptions
 from synface.language.english import has_cmudict
 from synface.lips.rigs import load_rig
 from synface.rhubarb.log import RhubarbLog
-from synface.runtime.export import Exporter, ExportOptions
 
 log = logging.getLogger("synface")
 _BASIC = {"G": "A", "H": "C", "X": "A"}  # what stands in for an extended shape

@@ -1,1 +1,1 @@
-"""Where events and lip frames go."""
+"""Where live frames go. A sink only takes them somewhere, and never waits."""

@@ -1,4 +1,4 @@
-"""Handing lips to a program that has a camera, and a frame rate, of its own."""
+"""Handing lips to a program that has a camera of its own."""
 
 import math
 
@@ -22,22 +22,3 @@ class SpeechShare:
 
     def at(self, now: float) -> float:
         return min(max(1 - (now - self._spoke - _HOLD) / _FADE, 0.0), 1.0)
-
-
-class LatestFrame:
-    """For a receiver that takes fewer frames than there are. No closure passes it unseen."""
-
-    def __init__(self, rest: Frame) -> None:
-        self._newest = rest
-        self._closure: Frame | None = None
-
-    def put(self, frame: Frame) -> None:
-        self._newest = frame
-        if mouth_of(frame)[pose.CLOSURE] == 1:
-            self._closure = frame
-        elif self._closure and not 0 <= frame.time - self._closure.time < _HOLD:
-            self._closure = None
-
-    def take(self) -> Frame:
-        frame, self._closure = self._closure or self._newest, None
-        return frame

@@ -1,17 +1,15 @@
-"""Live Link Face, for Unreal and MetaHuman: its packets, and its CSV files."""
+"""Live Link Face, for Unreal and MetaHuman."""
 
 import socket
 import struct
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TextIO
 
 from synface._support.addresses import parse_address, resolve, show_address
 from synface.errors import SynfaceError
 from synface.lips.animator import RigView
 from synface.lips.frames import Frame
-from synface.sinks.performance import Performance
 
 PORT, SUBJECT = 11111, "synface"
 _EYE = "EyeBlink EyeLookDown EyeLookIn EyeLookOut EyeLookUp EyeSquint EyeWide".split()
@@ -31,14 +29,6 @@ NAMES = [
     "BrowInnerUp", *_paired("BrowOuterUp"), "CheekPuff", *_paired("CheekSquint NoseSneer"),
     "TongueOut", *(part + turn for part in ("Head", "LeftEye", "RightEye") for turn in _TURNS),
 ]  # fmt: skip
-_SWAPPED = {
-    "JawLeft": "JawRight",
-    "JawRight": "JawLeft",
-    "MouthLeft": "MouthRight",
-    "MouthRight": "MouthLeft",
-}
-_COLUMNS = [_SWAPPED.get(name, name) for name in NAMES]  # as the phone writes its files
-CSV_RATES = (30, 60)
 _VERSION, _LONGEST_SUBJECT = 6, 200
 
 
@@ -48,7 +38,7 @@ def is_arkit(controls: Iterable[str]) -> bool:
     )
 
 
-def _values(weights: dict[str, float], names: list[str]) -> list[float]:
+def in_order(weights: dict[str, float], names: list[str]) -> list[float]:
     named = {name.lower(): weight for name, weight in weights.items()}
     return [named.get(name.lower(), 0.0) for name in names]
 
@@ -71,29 +61,10 @@ class LiveLinkSender:
 
     def frame(self, frame: Frame) -> None:
         self._number = self._number % (2**31 - 1) + 1  # calls' own times would jump back
-        values = _values(self._view.weights(frame), NAMES)
+        values = in_order(self._view.weights(frame), NAMES)
         body = struct.pack(">ifiiB61f", self._number, 0.0, self._fps, 1, len(values), *values)
         with suppress(OSError):  # the next frame replaces this one
             self._socket.sendto(self._head + body, self._address)
 
     def close(self) -> None:
         self._socket.close()
-
-
-def write_live_link(performance: Performance, out: TextIO) -> None:
-    fps, count = round(performance.fps), 0
-
-    def write(weights: dict[str, float]) -> None:
-        seconds, frame = divmod(count, fps)
-        code = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}:{frame:02}.000"
-        values = ",".join(f"{value:.4f}" for value in _values(weights, _COLUMNS))
-        out.write(f"{code},{len(_COLUMNS)},{values}\n")
-
-    out.write(",".join(["Timecode", "BlendShapeCount", *_COLUMNS]) + "\n")
-    for update in performance.updates:
-        for frame in update.frames:
-            write(frame.weights)
-            count += 1
-    while count < (32 if fps == 60 else 1):  # Unreal knows 60 fps only by a frame number over 30
-        write({})
-        count += 1

@@ -1,20 +1,27 @@
 """Events and frames as OSC over UDP. See docs/rigs.md for the addresses."""
 
+import logging
+import math
 import socket
 import struct
+import time
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from pythonosc.osc_bundle_builder import IMMEDIATELY
 from pythonosc.osc_message_builder import OscMessageBuilder
 from pythonosc.parsing import osc_types
 
 from synface._support.addresses import parse_address, resolve, show_address
+from synface.lips.animator import Animator
 from synface.lips.frames import Frame
-from synface.lips.rigs import Rig
+from synface.lips.rigs import OscForm, Rig
+from synface.live.pacing import Pacer, clock
+from synface.live.sink import BuiltInSink
 from synface.recognition.engine import Event
 
+log = logging.getLogger("synface")
 BUNDLE = b"#bundle\0"
 AT_ONCE = BUNDLE + osc_types.write_date(IMMEDIATELY)
 
@@ -22,10 +29,10 @@ AT_ONCE = BUNDLE + osc_types.write_date(IMMEDIATELY)
 class OscSender:
     """Sends to every target, and never waits for one."""
 
-    def __init__(self, targets: Sequence[str], default_port: int) -> None:
-        addresses = (
-            resolve(*parse_address(text, default_port)) for text in targets or [str(default_port)]
-        )
+    def __init__(self, targets: Sequence[str], port: int | None) -> None:
+        """`port` is for targets that name none. With None, there are no targets yet."""
+        texts = targets or [str(port)]
+        addresses = [resolve(*parse_address(text, port)) for text in texts] if port else []
         self._targets: list[tuple[socket.socket, Any]] = []
         for family, address in dict.fromkeys(addresses):
             sender = socket.socket(family, socket.SOCK_DGRAM)
@@ -51,6 +58,10 @@ class OscSender:
     def close(self) -> None:
         for sender, _ in self._targets:
             sender.close()
+        if self.failures:
+            log.warning(
+                "%d OSC packets could not be sent; check the address and the network", self.failures
+            )
 
 
 class OscEncoder:
@@ -76,10 +87,15 @@ class OscEncoder:
         # A bundle is packed in one call: what is constant, a number, what is constant, and so on.
         constants = [sized(part)[:-4] for part in numbered] + [b""]
         constants[0] = b"".join(map(sized, before)) + constants[0]
+        is_followed = form.index or form.shape or form.apply
+        self._is_plain = form.bundle and form.clock and form.weight and not is_followed
         self._layout = struct.Struct(">" + "f".join(f"{len(part)}s" for part in constants))
         self._fields: list[bytes | float] = [field for c in constants for field in (c, 0.0)][:-1]
 
     def frame(self, frame: Frame, when: float = IMMEDIATELY) -> list[bytes]:
+        if self._is_plain and when == IMMEDIATELY:  # as for every call of a busy server
+            self._fields[1::2] = frame.time, *frame.weights.values()
+            return [AT_ONCE + self._layout.pack(*self._fields)]
         form, after = self._form, []
         numbers = [frame.time] if form.clock else []
         if form.weight:
@@ -118,6 +134,66 @@ class OscEncoder:
                 for value, posterior in values.items()
             ]
         return [_bundle(when, messages)] if messages and self._form.bundle else messages
+
+
+class OscOutput(NamedTuple):
+    """A sender that sessions share, and how they are to use it."""
+
+    sender: OscSender
+    time_tags: bool = False
+    articulation: bool = False
+    is_relayed: bool = False  # then the relay alone speaks on the plain addresses
+
+    def streams(self, prefix: str = "") -> list["OscStream"]:
+        return [] if self.is_relayed and not prefix else [OscStream(self, prefix)]
+
+
+class OscStream(BuiltInSink):
+    """One session's messages."""
+
+    def __init__(self, output: OscOutput, prefix: str = "") -> None:
+        self._sender, self._time_tags, self._articulation, _ = output
+        self._prefix = prefix
+
+    def attach(self, animator: Animator, pacer: Pacer) -> None:
+        self._encoder = OscEncoder(animator.rig, self._prefix, self._articulation)
+        self._pacer = pacer
+
+    def frame(self, frame: Frame) -> None:
+        when = self._tag(frame.time) if self._time_tags else IMMEDIATELY
+        self._sender.send(self._encoder.frame(frame, when))
+
+    def event(self, event: Event) -> None:
+        self._sender.send(self._encoder.event(event, self._tag(event.time)))
+
+    def release(self) -> None:
+        self._sender.send(self._encoder.release())
+
+    def _tag(self, audio_time: float) -> float:
+        """The Unix time at which a moment of the audio is shown, if time tags are on."""
+        if not self._time_tags or self._pacer.offset == math.inf:
+            return IMMEDIATELY
+        return audio_time + self._pacer.offset + time.time() - clock()
+
+
+class OscSink(OscStream):
+    """A sink for `synface.run` that sends the rig's OSC to each target, HOST:PORT.
+
+    The host is this machine and the port is the rig's, unless they are given.
+    """
+
+    def __init__(self, *targets: str, time_tags: bool = False, articulation: bool = False) -> None:
+        self._targets = [str(target) for target in targets]
+        for target in self._targets:
+            parse_address(target, OscForm.port)
+        super().__init__(OscOutput(OscSender((), None), time_tags, articulation))
+
+    def attach(self, animator: Animator, pacer: Pacer) -> None:
+        self._sender = OscSender(self._targets, animator.rig.osc.port)
+        super().attach(animator, pacer)
+
+    def close(self) -> None:
+        self._sender.close()
 
 
 @lru_cache(maxsize=8192, typed=True)

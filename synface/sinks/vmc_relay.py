@@ -16,7 +16,8 @@ from synface._support.text import reason
 from synface.errors import SynfaceError
 from synface.lips.animator import Animator
 from synface.lips.frames import Frame
-from synface.sinks.handover import LatestFrame, SpeechShare
+from synface.live.pacing import LatestFrame
+from synface.sinks.handover import SpeechShare
 from synface.sinks.osc import AT_ONCE, BUNDLE, OscSender, message, sized
 
 PORT, AVATAR_PORT = 39540, 39539

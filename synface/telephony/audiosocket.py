@@ -5,12 +5,11 @@ import socket
 import uuid
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from typing import Any
 
 from synface.audio.codecs import Encoding
-from synface.runtime.pacing import clock
-from synface.telephony.line import Line
-from synface.telephony.streamed import Lobby, feed, take_turn
-from synface.telephony.switchboard import Switchboard
+from synface.live.pacing import clock
+from synface.telephony.switchboard import Leg, Switchboard
 
 HANG_UP, UUID, ERROR = 0x00, 0x01, 0xFF
 RATES = (8_000, 12_000, 16_000, 24_000, 32_000, 44_100, 48_000, 96_000, 192_000)
@@ -25,82 +24,104 @@ _MISLABELLED = (
 _BYTES_A_SECOND = 384_000  # what a message that is not audio counts as
 
 
-async def read_message(reader: asyncio.StreamReader) -> tuple[int, bytes]:
-    """The end of the connection, even within a message, reads as a hang-up."""
-    try:
-        header = await reader.readexactly(3)
-        return header[0], await reader.readexactly(int.from_bytes(header[1:], "big"))
-    except (asyncio.IncompleteReadError, OSError):
-        return HANG_UP, b""
+def take_message(buffer: bytearray) -> tuple[int, bytes] | None:
+    """Remove the first message, if it is whole."""
+    if len(buffer) < 3 or len(buffer) < (end := 3 + (buffer[1] << 8 | buffer[2])):
+        return None
+    message = buffer[0], bytes(buffer[3:end])
+    del buffer[:end]
+    return message
 
 
 @asynccontextmanager
 async def serve_audiosocket(board: Switchboard, listener: socket.socket) -> AsyncIterator[None]:
-    lobby, connections = Lobby(board), set()
-
-    async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if not lobby.enter(writer.transport):
-            return
-        connections.add(task := asyncio.current_task())
-        try:
-            kind, payload = await read_message(reader)
-            lobby.leave(writer.transport)
-            if kind == UUID and len(payload) == 16:
-                if line := board.open(
-                    str(uuid.UUID(bytes=payload)), writer.get_extra_info("peername")
-                ):
-                    await _converse(board, line, reader, writer)
-            elif kind != HANG_UP:  # a health check connects and says nothing
-                board.refuse("malformed", "a connection did not start with an AudioSocket UUID")
-        finally:
-            _hang_up(writer)
-            connections.discard(task)
-
-    server = await asyncio.start_server(answer, sock=listener, backlog=512)
+    loop = asyncio.get_running_loop()
+    server = await loop.create_server(lambda: AudioSocket(board), sock=listener, backlog=512)
     try:
         yield
     finally:
         server.close()
-        lobby.close()
-        if tasks := {task for task in connections if task}:
-            await asyncio.wait(tasks, timeout=1)
 
 
-async def _converse(
-    board: Switchboard, line: Line, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
-) -> None:
-    why, began, is_checked = "hung up", clock(), False
-    line.on_end = lambda: _hang_up(writer)
-    nudger = asyncio.create_task(_keep_open(line, writer))
-    try:
-        while not line.ended:
-            kind, payload = await read_message(reader)
-            if kind in AUDIO:
-                await feed(line, payload, AUDIO[kind])
-                if not is_checked and line.time > _SPEED_CHECK:
-                    is_checked = True
-                    if kind == min(AUDIO) and 1.8 < line.time / (clock() - began) < 2.2:
-                        board.complain("mislabelled", f"call {line.name} {_MISLABELLED}")
+class AudioSocket(asyncio.Protocol):
+    def __init__(self, board: Switchboard) -> None:
+        self._board, self._buffer = board, bytearray()
+        self._leg: Leg | None = None
+        self._is_waiting = self._is_over = False  # for its turn; the caller has said its last
+        self._began: float | None = clock()  # until its speed has been checked
+
+    def connection_made(self, transport: Any) -> None:
+        self._transport: asyncio.Transport = transport
+        self._board.connect(transport)
+
+    def data_received(self, data: bytes) -> None:
+        self._buffer += data
+        while not (self._is_waiting or self._is_over) and (message := take_message(self._buffer)):
+            kind, payload = message
+            if not self._leg:
+                self._greet(kind, payload)
             elif kind in (HANG_UP, ERROR):
-                why = "Asterisk reported an error" if kind == ERROR else why
-                break
-            else:  # DTMF, or a type that a later Asterisk adds
-                line.last_message = clock()
-                await take_turn(line.allowance, len(payload) / _BYTES_A_SECOND)
-    finally:
-        nudger.cancel()
-        board.end(line, why)
+                self._finish("Asterisk reported an error" if kind == ERROR else "hung up")
+            else:  # what is not audio is DTMF, or a type that a later Asterisk adds
+                rate = AUDIO[kind].units_a_second if kind in AUDIO else _BYTES_A_SECOND
+                if wait := self._leg.spend(len(payload) / rate):
+                    self._is_waiting = True
+                    self._transport.pause_reading()
+                    asyncio.get_running_loop().call_later(wait, self._go_on, self._leg, *message)
+                else:
+                    self._hear(self._leg, kind, payload)
 
+    def eof_received(self) -> bool:
+        self._finish("hung up")
+        return self._leg is not None  # then it stays open until the call has ended
 
-async def _keep_open(line: Line, writer: asyncio.StreamWriter) -> None:
-    while True:
-        await asyncio.sleep(_NUDGE_AFTER)
-        quiet = clock() - line.last_message >= _NUDGE_AFTER
-        if quiet and not writer.is_closing() and not writer.transport.get_write_buffer_size():
-            writer.write(_SILENCE)
+    def connection_lost(self, _: Exception | None) -> None:
+        self._finish("hung up")
 
+    def _greet(self, kind: int, payload: bytes) -> None:
+        self._board.settle(self._transport)
+        if kind == UUID and len(payload) == 16:
+            peer = self._transport.get_extra_info("peername")
+            self._leg = self._board.open(str(uuid.UUID(bytes=payload)), peer)
+        elif kind != HANG_UP:  # a health check connects and says nothing
+            self._board.refuse("malformed", "a connection did not start with an AudioSocket UUID")
+        if self._leg:
+            self._leg.on_end = self._close
+            self._keep_open(self._leg)
+        else:
+            self._close()
 
-def _hang_up(writer: asyncio.StreamWriter) -> None:
-    if not writer.is_closing():
-        writer.write(bytes(3))
-        writer.transport.abort() if writer.transport.get_write_buffer_size() else writer.close()
+    def _hear(self, leg: Leg, kind: int, payload: bytes) -> None:
+        if kind not in AUDIO or not payload or self._is_over:
+            return
+        leg.session.feed(payload, AUDIO[kind])
+        self._board.wake()
+        if self._began and leg.session.time > _SPEED_CHECK:
+            speed, self._began = leg.session.time / (clock() - self._began), None
+            if kind == min(AUDIO) and 1.8 < speed < 2.2:
+                self._board.complain("mislabelled", f"call {leg.name} {_MISLABELLED}")
+
+    def _go_on(self, leg: Leg, kind: int, payload: bytes) -> None:
+        self._is_waiting, leg.last_message = False, clock()
+        self._hear(leg, kind, payload)
+        self._transport.resume_reading()
+        self.data_received(b"")
+
+    def _keep_open(self, leg: Leg) -> None:
+        if not self._transport.is_closing():
+            is_quiet = clock() - leg.last_message >= _NUDGE_AFTER
+            if is_quiet and not self._transport.get_write_buffer_size():
+                self._transport.write(_SILENCE)
+            asyncio.get_running_loop().call_later(_NUDGE_AFTER, self._keep_open, leg)
+
+    def _finish(self, why: str) -> None:
+        if self._leg and not self._is_over:
+            self._board.hang_up(self._leg, why)
+        self._is_over = True
+        self._buffer.clear()
+
+    def _close(self) -> None:
+        self._is_over = True
+        if not (transport := self._transport).is_closing():
+            transport.write(bytes(3))
+            transport.abort() if transport.get_write_buffer_size() else transport.close()

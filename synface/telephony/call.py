@@ -10,12 +10,13 @@ import numpy as np
 from synface._support import schema
 from synface._support.arrays import Floats, Shorts
 from synface.api.recognizer import Recognizer, pipeline_of
-from synface.audio.codecs import Codec, PayloadDecoder, make_encoding
+from synface.audio.codecs import Codec, make_encoding
 from synface.errors import SynfaceError
-from synface.lips.frames import Update, extend
+from synface.lips.frames import Update
+from synface.live.session import Session
+from synface.live.sink import BuiltInSink
 
 _NOTHING = np.zeros(0, np.int16)
-_HEARD_GAP = 1.0  # seconds of a gap that are recognised; by then the mouth has long been at rest
 _Gap = Annotated[float, schema.Between(0, 3600)]
 
 
@@ -51,65 +52,69 @@ class Call:
         if audio and recognizer.latency_ms is None:
             raise SynfaceError("audio=True needs a recognizer with a fixed latency_ms")
         pipeline = pipeline_of(recognizer)
-        self._lips = pipeline.lips(encoding.rate, pipeline.animator(rig, fps))
-        self._decoder = PayloadDecoder(encoding)
         delay = round((recognizer.latency_ms or 0) * encoding.rate / 1000)
-        self._delayed = np.zeros(delay, np.float32) if audio else None
+        self._encoding, self._delay_line = encoding, _DelayLine(delay) if audio else None
+        self._session = Session(
+            pipeline, encoding, [self._delay_line] if self._delay_line else [],
+            animator=pipeline.animator(rig, fps), is_paced=False,
+        )  # fmt: skip
         self._closed = False
         self._lock = threading.Lock()  # the kernels run without the GIL
 
     @property
     def sample_rate(self) -> int:
-        return self._decoder.encoding.rate
+        return self._encoding.rate
 
     def feed(self, payload: bytes | bytearray | memoryview) -> CallUpdate:
         """Take the next payload, without its packet header: any length, but for Opus one packet."""
         if not isinstance(payload, bytes | bytearray | memoryview):
             raise SynfaceError(f"a payload must be bytes, not {type(payload).__name__}")
         with self._lock:
-            samples = self._decoder.decode(bytes(payload))
-        return self._push(samples)
+            self._open_session().feed(bytes(payload), self._encoding)
+            return self._poll()
 
     def gap(self, seconds: float) -> CallUpdate:
         """Account for audio that was lost or never sent, up to an hour, so that time stays true."""
         count = round(schema.convert(_Gap, seconds, "seconds") * self.sample_rate)
-        heard = min(count, round(_HEARD_GAP * self.sample_rate))
-        update = self._push(self._decoder.conceal(heard))
-        if count > heard:
-            self._decoder.fall_silent()
-            with self._lock:
-                extend(
-                    update, self._lips.skip((count - heard) / self.sample_rate, self.sample_rate)
-                )
-            if self._delayed is not None:
-                update.audio = np.pad(update.audio, (0, count - heard))
+        with self._lock:
+            self._open_session().gap(count / self.sample_rate)
+            update = self._poll()
+        if self._delay_line:
+            update.audio = np.pad(update.audio, (0, count - len(update.audio)))
         return update
 
     def close(self) -> CallUpdate:
         """End the call, and return what remains. The last event and the last frame are at rest."""
-        update = CallUpdate()
-        if not self._closed:
-            with self._lock:
-                extend(update, self._lips.flush())
-            if self._delayed is not None:
-                update.audio = _to_int16(self._delayed)
-        self._closed = True
-        return update
+        with self._lock:
+            if self._closed:
+                return CallUpdate()
+            self._closed = True
+            self._session.skip()
+            if self._delay_line:
+                self._delay_line.delay = 0
+            return self._poll()
 
-    def _push(self, samples: Floats) -> CallUpdate:
+    def _open_session(self) -> Session:
         if self._closed:
             raise SynfaceError("the call is closed")
-        with self._lock:
-            result = self._lips.push(samples)
-        update = CallUpdate(result.events, result.frames, result.segments)
-        if self._delayed is not None:
-            line = np.concatenate([self._delayed, samples])
-            update.audio, self._delayed = (
-                _to_int16(line[: len(samples)]),
-                line[len(samples) :].copy(),
-            )
-        return update
+        return self._session
+
+    def _poll(self) -> CallUpdate:
+        update, audio = (
+            self._session.poll(),
+            self._delay_line.take() if self._delay_line else _NOTHING,
+        )
+        return CallUpdate(update.events, update.frames, update.segments, audio)
 
 
-def _to_int16(samples: Floats) -> Shorts:
-    return np.clip(samples * 32768, -32768, 32767).astype(np.int16)
+class _DelayLine(BuiltInSink):
+    def __init__(self, delay: int) -> None:
+        self.delay, self._held = delay, np.zeros(delay, np.float32)
+
+    def sound(self, samples: Floats, _rate: int, _time: float) -> None:
+        self._held = np.concatenate([self._held, samples])
+
+    def take(self) -> Shorts:
+        due, held = np.split(self._held, [len(self._held) - self.delay])
+        self._held = held.copy()
+        return np.clip(due * 32768, -32768, 32767).astype(np.int16)

@@ -10,15 +10,15 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
 from synface.audio.codecs import Encoding
-from synface.runtime.pacing import clock
+from synface.live.pacing import clock
+from synface.live.session import REST_AFTER
 from synface.telephony.jitter import JitterBuffer
-from synface.telephony.line import Line
 from synface.telephony.rtcp import Report, parse_rtcp
-from synface.telephony.switchboard import TICK, Switchboard
+from synface.telephony.switchboard import USUAL, Leg, Switchboard
 
 MAX_PACKET = 8192
 PAYLOAD_TYPES = {
-    0: Encoding("mulaw", 8_000),
+    0: USUAL,
     8: Encoding("alaw", 8_000),
     9: Encoding("g722", 16_000),
     10: Encoding("pcm16be", 44_100, 2),
@@ -28,9 +28,7 @@ PAYLOAD_TYPES = {
 _COMFORT_NOISE = 13
 _EVENT_BYTES = 4  # a telephone-event, whose payload type is negotiated
 _ON_PROBATION = 1024
-_TURN = 0.001  # seconds of work on one call's backlog, before the others have theirs
 _MOST_AT_ONCE = 5000  # packets read before the calls have their tick
-_OVERDUE = 0.25  # seconds after which, under overload, a packet is no use to live lips
 _HEADER = struct.Struct(">BBHII")
 
 
@@ -58,73 +56,72 @@ def parse_packet(data: bytes) -> Packet | None:
     return Packet(kind & 0x7F, sequence, timestamp, ssrc, data[start:end], kind > 0x7F)
 
 
-class _Session:
-    def __init__(self, board: Switchboard, line: Line, delay: float) -> None:
-        self.board, self.line, self.buffer = board, line, JitterBuffer(delay)
+class _Stream:
+    def __init__(self, board: Switchboard, leg: Leg, delay: float) -> None:
+        self.board, self.leg, self.buffer = board, leg, JitterBuffer(delay)
         self._is_silent = self._is_leaving = False  # once the buffer has been played
-        line.source = self.play
+        self._encoding = USUAL
 
     def receive(self, packet: Packet, encoding: Encoding, now: float) -> None:
-        if self.line.allowance.wait(now):
-            self.board.refuse("too_fast", f"call {self.line.name} sends faster than --max-speed")
+        _, sequence, timestamp, _, payload, is_marked = packet
+        cost = seconds = encoding.seconds(payload)
+        if encoding is not self._encoding and encoding != self._encoding:
+            cost += REST_AFTER  # a change of codec is work too
+        if self.leg.allowance.spend(cost, now):
+            self.leg.allowance.refund(cost)
+            self.board.refuse("too_fast", f"call {self.leg.name} sends faster than --max-speed")
             return
-        self.line.allowance.spend(encoding.seconds(packet.payload))
-        self.buffer.put(
-            packet.sequence, packet.timestamp, packet.payload, encoding, now, packet.is_marked
-        )
-        self.line.expect(self.buffer.next_due)
+        self._encoding = encoding
+        self.buffer.put(sequence, timestamp, payload, encoding, seconds, now, is_marked)
+        self.board.wake(self.buffer.next_due)
         self._is_silent = self._is_leaving  # a goodbye on another port can overtake the audio
 
-    def fall_silent(self, now: float, is_leaving: bool = False) -> None:
+    def fall_silent(self, is_leaving: bool = False) -> None:
         self._is_silent, self._is_leaving = True, is_leaving or self._is_leaving
-        self.line.expect(now)
+        self.play(clock())
+        self.board.wake()
 
-    def play(self, now: float) -> float:
-        line, start = self.line, clock()
-        for gap, audio, when in self.buffer.due(now):
+    def play(self, now: float) -> None:
+        leg, buffer = self.leg, self.buffer
+        for gap, payload, encoding, when, is_marked in buffer.due(now):
             if gap:
-                line.gap(gap, is_loss=not audio.is_marked)
-            if now - when > _OVERDUE and self.board.load.is_full(now):
-                line.skip(audio.encoding.seconds(audio.payload))
-                continue
-            line.feed(audio.payload, audio.encoding, when)
-            if clock() - start > _TURN:
-                break
-        if self.buffer.discarded:
-            self.board.metrics.dropped.labels("late_or_duplicate").inc(self.buffer.discarded)
-            self.buffer.discarded = 0
-        if (due := self.buffer.next_due) == math.inf and self._is_silent:
-            line.pause()
-            if self._is_leaving:
-                self.board.end(line, "hung up")
-        return due
+                leg.allowance.spend(min(gap, REST_AFTER), now)
+                leg.session.gap(gap, is_loss=not is_marked)
+            leg.session.feed(payload, encoding, when)
+        if buffer.discarded:
+            self.board.metrics.dropped["late_or_duplicate"] += buffer.discarded
+            buffer.discarded = 0
+        if self._is_silent and buffer.next_due == math.inf:
+            self._is_silent = False
+            self.board.hang_up(leg) if self._is_leaving else leg.session.skip()
 
 
 class RtpReception:
     def __init__(self, board: Switchboard, delay: float, types: Mapping[int, Encoding]) -> None:
         self.board, self._delay, self._types = board, delay, {**PAYLOAD_TYPES, **types}
-        self._sessions: dict[tuple[Any, int], _Session] = {}
-        self._by_host: dict[tuple[str, int], _Session] = {}
+        self._streams: dict[tuple[Any, int], _Stream] = {}
+        self._by_host: dict[tuple[str, int], _Stream] = {}
         self._probation: dict[tuple[Any, int], tuple[Packet, float]] = {}
+        board.sources.append(self._play)
 
     def receive(self, data: bytes, sender: Any, now: float) -> None:
         if report := parse_rtcp(data):
             return self._take_report(report, sender[0], now)
         board, packet = self.board, parse_packet(data)
-        session = self._sessions.get((sender, packet.ssrc)) if packet else None
-        if session is None and not board.admits(sender[0]):
+        stream = self._streams.get((sender, packet.ssrc)) if packet else None
+        if stream is None and not board.admits(sender[0]):
             return
         if packet is None:
             return board.refuse("malformed", f"{sender[0]} sent something that is not RTP")
-        if session:
-            session.line.last_message = now
+        if stream:
+            stream.leg.last_message = now
         kind = packet.payload_type
         if kind in self._types and packet.payload:
-            if session := session or self._start((sender, packet.ssrc), packet, now):
-                session.receive(packet, self._types[kind], now)
+            if stream := stream or self._start((sender, packet.ssrc), packet, now):
+                stream.receive(packet, self._types[kind], now)
         elif kind == _COMFORT_NOISE:
-            if session:
-                session.fall_silent(now)
+            if stream:
+                stream.fall_silent()
         elif len(packet.payload) > _EVENT_BYTES:
             hint = f"--payload {kind}=opus/48000/2 for Opus, or {kind}=pcm16be/RATE for L16"
             board.refuse("payload_type", f"ignored RTP payload type {kind}; name it: {hint}")
@@ -136,12 +133,21 @@ class RtpReception:
     def _take_report(self, report: Report, host: str, now: float) -> None:
         """It may come from another port than the audio, but not from another host."""
         for ssrc in {report.ssrc, *report.leaving}:
-            if session := self._by_host.get((host, ssrc)):
-                session.line.last_message = now
+            if stream := self._by_host.get((host, ssrc)):
+                stream.leg.last_message = now
                 if ssrc in report.leaving:
-                    session.fall_silent(now, is_leaving=True)
+                    stream.fall_silent(is_leaving=True)
 
-    def _start(self, key: tuple[Any, int], packet: Packet, now: float) -> _Session | None:
+    def _play(self, now: float) -> float:
+        soonest = math.inf
+        for stream in self._streams.values():
+            if stream.buffer.next_due <= now:
+                stream.play(now)
+            if stream.buffer.next_due < soonest:
+                soonest = stream.buffer.next_due
+        return soonest
+
+    def _start(self, key: tuple[Any, int], packet: Packet, now: float) -> _Stream | None:
         """It takes two packets near in sequence to start a call, so that strays start none."""
         first, arrival = self._probation.pop(key, (None, 0.0))
         if (
@@ -152,14 +158,13 @@ class RtpReception:
             if len(self._probation) > _ON_PROBATION:
                 del self._probation[next(iter(self._probation))]
             return None
-        line = self.board.open(f"{packet.ssrc:08x}", key[0])
-        if line is None:
+        if not (leg := self.board.open(f"{packet.ssrc:08x}", key[0])):
             return None
-        session = self._sessions[key] = _Session(self.board, line, self._delay)
-        self._by_host[key[0][0], packet.ssrc] = session
-        line.on_end = lambda: (self._sessions.pop(key), self._by_host.pop((key[0][0], key[1]), 0))
-        session.receive(first, self._types[first.payload_type], arrival)
-        return session
+        stream = self._streams[key] = _Stream(self.board, leg, self._delay)
+        self._by_host[key[0][0], packet.ssrc] = stream
+        leg.on_end = lambda: (self._streams.pop(key), self._by_host.pop((key[0][0], key[1]), 0))
+        stream.receive(first, self._types[first.payload_type], arrival)
+        return stream
 
 
 @asynccontextmanager
@@ -168,42 +173,36 @@ async def serve_rtp(
 ) -> AsyncIterator[None]:
     with suppress(OSError):
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-    reception = RtpReception(board, delay, types)
-    readers = [asyncio.create_task(_read(listener, reception.receive, board))]
+    reception, loop = RtpReception(board, delay, types), asyncio.get_running_loop()
     with socket.socket(listener.family, socket.SOCK_DGRAM) as control:
+        receivers = {listener: reception.receive}
         with suppress(OSError, OverflowError):  # then only RTCP on the RTP port is heard
             host, port, *rest = listener.getsockname()
             if sys.platform == "linux":  # so that another server can take the port over
                 control.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             control.bind((host, port + 1, *rest))
-            readers.append(asyncio.create_task(_read(control, reception.receive_rtcp, board)))
+            receivers[control] = reception.receive_rtcp
+        for each, receive in receivers.items():
+            each.setblocking(False)
+            loop.add_reader(each, _drain, each, receive, board)
         try:
             yield
         finally:
-            for reader in readers:
-                reader.cancel()
-            await asyncio.wait(readers)
+            for each in receivers:
+                loop.remove_reader(each)
 
 
-async def _read(
+def _drain(
     listener: socket.socket, receive: Callable[[bytes, Any, float], None], board: Switchboard
 ) -> None:
-    """Drain the socket once a tick. Waking for each packet would cost more than parsing it."""
-    loop, size = asyncio.get_running_loop(), MAX_PACKET + 1
-    listener.setblocking(False)
-    while True:
+    now = clock()
+    for _ in range(_MOST_AT_ONCE):
         try:
-            data, sender = await loop.sock_recvfrom(listener, size)
-            now = clock()
-            for _ in range(_MOST_AT_ONCE):
-                receive(data, sender, now)
-                data, sender = listener.recvfrom(size)
+            data, sender = listener.recvfrom(MAX_PACKET + 1)
             receive(data, sender, now)
         except BlockingIOError:
-            await asyncio.sleep(TICK)
-            continue
+            return
         except OSError:  # Windows reports an oversized packet, or an earlier send's failure, here
             pass
         except Exception as error:  # one packet must not stop all calls
             board.refuse("error", f"internal error {error!r}")
-        await asyncio.sleep(0)

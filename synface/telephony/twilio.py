@@ -5,23 +5,22 @@ import base64
 import hmac
 import json
 import socket
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager
+from collections.abc import Iterator
+from contextlib import AbstractAsyncContextManager
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from synface.audio.codecs import Encoding
-from synface.runtime.pacing import clock
-from synface.telephony.limits import Allowance
-from synface.telephony.line import Line
-from synface.telephony.streamed import Lobby, feed, serve_http, take_turn
-from synface.telephony.switchboard import Switchboard
+from synface.live.pacing import clock
+from synface.live.session import REST_AFTER
+from synface.server.access import Access
+from synface.server.http import serve_http
+from synface.server.limits import Allowance
+from synface.telephony.switchboard import USUAL, Leg, Switchboard
 
 MAX_MESSAGE = 65_536
 _TRACKS = ("inbound", "outbound")
-_MULAW = Encoding("mulaw", 8_000)
 _SHORTEST_GAP = 0.015  # timestamps are whole milliseconds, and wander a little
 _LONGEST_SILENCE = 10.0  # seconds that they may run ahead of the clock and still be believed
 _BYTES_A_SECOND = 64_000  # what a message that is not audio counts as
@@ -96,46 +95,33 @@ def _variants(url: str) -> Iterator[str]:
             yield parts._replace(netloc=host, path=path).geturl()
 
 
-@asynccontextmanager
-async def serve_twilio(
-    board: Switchboard, listener: socket.socket, token: str | None, public_url: str | None
-) -> AsyncIterator[None]:
-    lobby = Lobby(board)
-
-    async def answer(request: web.BaseRequest) -> web.StreamResponse:
-        host = request.headers.get("Host", "")
-        if token:
-            url = public_url or f"wss://{host}{request.raw_path}"
-            if not is_signed(token, url, request.headers.get("X-Twilio-Signature", "")):
-                board.refuse(
-                    "signature", "refused a bad Twilio signature; check the token and --public-url"
-                )
-                return web.Response(status=403, text="bad signature\n")
-        elif request.headers.get("Origin", f"//{host}").partition("//")[2] != host:
-            board.refuse("origin")
-            return web.Response(status=403, text="web pages may not start calls\n")
+def serve_twilio(
+    board: Switchboard, listener: socket.socket, token: str, public_url: str | None
+) -> AbstractAsyncContextManager[None]:
+    async def answer(request: web.Request) -> web.StreamResponse:
+        url = public_url or f"wss://{request.headers.get('Host', '')}{request.raw_path}"
+        if token and not is_signed(token, url, request.headers.get("X-Twilio-Signature", "")):
+            advice = "refused a bad Twilio signature; check the token and --public-url"
+            board.refuse("signature", advice)
+            return web.Response(status=403, text="bad signature\n")
         if not board.has_room():
             return web.Response(status=503, text="full\n")
         stream = web.WebSocketResponse(compress=False, max_msg_size=MAX_MESSAGE, timeout=1)
         await stream.prepare(request)
         if request.transport:
-            await _Conversation(board, lobby, stream, request.transport).run()
+            await _MediaStream(board, stream, request.transport).run()
         return stream
 
-    async with serve_http(lobby, listener, answer):
-        yield
+    access = Access(origins=["*"] if token else [], on_refusal=board.refuse)  # no page can sign
+    return serve_http(listener, [web.get("/{path:.*}", answer)], access, board.connect)
 
 
-class _Conversation:
+class _MediaStream:
     def __init__(
-        self,
-        board: Switchboard,
-        lobby: Lobby,
-        stream: web.WebSocketResponse,
-        transport: asyncio.BaseTransport,
+        self, board: Switchboard, stream: web.WebSocketResponse, transport: asyncio.BaseTransport
     ) -> None:
-        self._board, self._lobby, self._stream, self._transport = board, lobby, stream, transport
-        self._lines: dict[str, Line] = {}
+        self._board, self._stream, self._transport = board, stream, transport
+        self._legs: dict[str, Leg] = {}
         self._allowance = Allowance(board.limits.speed, clock())  # for what is not audio
         self._heard: dict[str, float] = {}  # when each track last had audio
         self._closer: asyncio.Task[bool] | None = None
@@ -150,41 +136,44 @@ class _Conversation:
                     break
         except ValueError as error:
             why, code = "it sent a malformed message", WSCloseCode.INVALID_TEXT
-            self._board.refuse(
-                "malformed", f"closed a Twilio stream: {ascii(str(error))[1:-1][:80]}"
-            )
-        finally:
-            for line in reversed(self._lines.values()):
-                line.on_end = lambda: None
-                self._board.end(line, why)
+            shown = ascii(str(error))[1:-1][:80]
+            self._board.refuse("malformed", f"closed a Twilio stream: {shown}")
+        while any(leg.session.backlog.pieces and not leg.ended for leg in self._legs.values()):
+            await asyncio.sleep(0.01)
+        for leg in reversed(self._legs.values()):  # so that the lead does not pass to the other
+            leg.on_end = bool
+            self._board.end(leg, why)
         await self._stream.close(code=code)
 
     async def _take(self, message: Start | Media | str, size: int) -> bool:
-        for line in self._lines.values():  # one track may be silent for long
-            line.last_message = clock()
-        if isinstance(message, Start) and not self._lines:
+        for leg in self._legs.values():  # one track may be silent for long
+            leg.last_message = clock()
+        if isinstance(message, Start) and not self._legs:
             return self._open(message)
-        if isinstance(message, Media) and (track := self._lines.get(message.track)):
-            gap = 0.0 if message.time is None else message.time - track.time
-            if _SHORTEST_GAP < gap < clock() - self._heard[message.track] + _LONGEST_SILENCE:
-                track.gap(gap)
-            self._heard[message.track] = clock()
-            await feed(track, message.payload, _MULAW)
-            return True
-        await take_turn(self._allowance, size / _BYTES_A_SECOND)
-        return message != "stop"
+        if not isinstance(message, Media) or message.track not in self._legs:
+            await asyncio.sleep(self._allowance.spend(size / _BYTES_A_SECOND, clock()))
+            return message != "stop"
+        leg = self._legs[message.track]
+        gap = 0.0 if message.time is None else message.time - leg.session.time
+        if not _SHORTEST_GAP < gap < clock() - self._heard[message.track] + _LONGEST_SILENCE:
+            gap = 0.0
+        if wait := leg.spend(USUAL.seconds(message.payload) + min(gap, REST_AFTER)):
+            await asyncio.sleep(wait)
+        self._heard[message.track] = clock()
+        if gap:
+            leg.session.gap(gap)
+        if message.payload:
+            leg.session.feed(message.payload, USUAL)
+        self._board.wake()
+        return True
 
     def _open(self, start: Start) -> bool:
-        self._lobby.leave(self._transport)
+        self._board.settle(self._transport)
+        peer = self._transport.get_extra_info("peername")
         for track in start.tracks:
-            line = self._board.open(
-                f"{start.call[:48]}-{track}",
-                self._transport.get_extra_info("peername"),
-                start.parameters,
-            )
-            if line is None:
+            if not (leg := self._board.open(f"{start.call[:48]}-{track}", peer, start.parameters)):
                 return False
-            self._lines[track], self._heard[track], line.on_end = line, clock(), self._close
+            self._legs[track], self._heard[track], leg.on_end = leg, clock(), self._close
         return True
 
     def _close(self) -> None:

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from synface._support.bundled import DEMO
-from synface.sinks.preview import PAGE
+from synface.web.page import STATIC
 from tests.helpers import EXAMPLES
 from tools.browser import node_modules, serve_cdn_locally
 from tools.harness import Process, Server, free_port, wait_for
@@ -127,7 +127,7 @@ def test_the_example_moves_a_heads_morph_targets(page, site):
 
 
 def test_the_types(tmp_path):
-    (tmp_path / "synface.d.ts").write_bytes((PAGE / "synface.d.ts").read_bytes())
+    (tmp_path / "synface.d.ts").write_bytes((STATIC / "synface.d.ts").read_bytes())
     (tmp_path / "use.ts").write_text(TYPED)
     options = (
         "--noEmit",

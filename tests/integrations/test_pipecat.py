@@ -12,7 +12,7 @@ from websockets.sync.client import connect
 
 import synface
 from synface.integrations.pipecat import LipSync
-from synface.lips.stream import LipStream
+from synface.live.session import Session
 from tests.helpers import EXAMPLES
 from tools.agents import RATE, run_agent, spoken
 from tools.harness import Process, free_port
@@ -28,12 +28,10 @@ def lips_of(transport, number):
 
 
 def test_lips_go_before_their_sound_which_is_unchanged(recognizer, pcm, monkeypatch):
-    threads, push = set(), LipStream.push
+    threads, push = set(), Session.poll
     stream = recognizer.lips(RATE, rig="arkit", fps=30)
     wanted = stream.push(pcm).frames + stream.flush().frames
-    monkeypatch.setattr(
-        LipStream, "push", lambda *a: threads.add(threading.get_ident()) or push(*a)
-    )
+    monkeypatch.setattr(Session, "poll", lambda *a: threads.add(threading.get_ident()) or push(*a))
     script = [*spoken(pcm), *spoken(pcm, 10**6), *spoken(pcm, 480)]
     transport = run_agent(LipSync(recognizer, rig="arkit", fps=30), script, 20)
     played = np.frombuffer(transport.audio, "<i2")

@@ -48,7 +48,7 @@ def test_the_measures_follow_the_paper(recognizer, speech):
     with torch.no_grad():
         heads = [head[:, 0] for head in network(features[:, None], network.rest(1))[0]]
     onsets, errors = [], []
-    for _, events, decided in pipeline_of(recognizer).engine(16_000, is_detailed=True).push(audio):
+    for events, decided in pipeline_of(recognizer).engine(16_000, is_detailed=True).push(audio):
         own, ended = (
             decided.onsets.measures[:, :5].copy(),
             decided.onsets.ended_measures[:, :5].copy(),

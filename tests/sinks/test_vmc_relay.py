@@ -34,7 +34,7 @@ def shown(receiver):
 def relayed(recognizer, receiver, rig):
     port, animator = free_port(socket.SOCK_DGRAM), pipeline_of(recognizer).animator(rig)
     with (
-        closing(OscSender([receiver.target], 0)) as sender,
+        closing(OscSender([receiver.target], 9000)) as sender,
         closing(VmcRelay(str(port), sender, animator)) as relay,
         socket.socket(type=socket.SOCK_DGRAM) as tracker,
     ):

@@ -57,12 +57,9 @@ def test_a_long_recording_has_no_seams_however_it_arrives(best, speech, recogniz
     once = speech[: len(speech) // 160 * 160]
     engine, audio = best.engine(16_000), np.tile(once, 3)
     steps = [
-        e
-        for piece in np.array_split(audio, 37)
-        for _, found, _ in engine.push(piece)
-        for e in found
+        e for piece in np.array_split(audio, 37) for found, _ in engine.push(piece) for e in found
     ]
-    events = steps + [event for _, found, _ in engine.finish() for event in found]
+    events = steps + [event for found, _ in engine.finish() for event in found]
     assert events == recognise(best, audio, 16_000)
     first = changes(recognise(best, once, 16_000))
     assert agreement(changes(hear(recognizer, once)), first) > 0.8

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from synface._support.structs import Matrix, Struct
+from synface.audio.resampler import make_resampler
 
 
 class Inner(Struct):
@@ -46,3 +47,11 @@ def test_python_and_kernels_share_fields_and_a_copy_shares_none():
 def test_what_a_kernel_would_misread_is_refused(fields):
     with pytest.raises(TypeError, match="table"):
         Inner(**fields)
+
+
+def test_an_array_cannot_be_replaced_under_compiled_code():
+    resampler = make_resampler(8_000)
+    with pytest.raises(AttributeError, match="in place"):
+        resampler.recent = resampler.recent.copy()
+    resampler.recent += 1
+    assert resampler.recent.all()

@@ -1,19 +1,20 @@
 """Each parser, fuzzed; and the jitter buffer against a simulated clock."""
 
-import asyncio
 import contextlib
 import json
 import re
 import struct
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from synface.telephony.audiosocket import read_message
+from synface.server.limits import safe_id
+from synface.telephony.audiosocket import take_message
 from synface.telephony.jitter import JitterBuffer
-from synface.telephony.limits import safe_id
 from synface.telephony.rtcp import parse_rtcp
 from synface.telephony.rtp import PAYLOAD_TYPES, parse_packet
 from synface.telephony.twilio import Media, Start, is_signed, parse_message
@@ -62,7 +63,7 @@ def test_rtcp_is_read_as_far_as_it_is_whole(ssrc, rest, length):
 
 
 def test_mutated_traffic_breaks_nothing():
-    assert fuzz_servers(seed=0, rounds=1500) > 300
+    assert fuzz_servers(seed=0, rounds=3000) > 300
 
 
 @fuzz
@@ -76,24 +77,11 @@ def test_audiosocket_reads_split_joined_and_cut_off(messages, cuts, missing):
         b"".join(audiosocket_message(*m) for m in messages)
         + audiosocket_message(16, b"12")[:missing][:4]
     )
-
-    async def read_all():
-        reader, got = asyncio.StreamReader(), []
-
-        async def trickle():
-            edges = [0, *sorted(cuts), len(data) + 170]
-            for start, end in zip(edges, edges[1:], strict=False):  # noqa: RUF007
-                reader.feed_data(data[start:end])
-                await asyncio.sleep(0)
-            reader.feed_eof()
-
-        task = asyncio.create_task(trickle())
-        while (message := await read_message(reader))[0]:
-            got.append(message)
-        await task
-        return got
-
-    assert asyncio.run(read_all()) == messages
+    buffer, got = bytearray(), []
+    for start, end in pairwise([0, *sorted(cuts), len(data) + 170]):
+        buffer += data[start:end]
+        got += iter(partial(take_message, buffer), None)
+    assert got == messages
 
 
 keys = st.sampled_from(
@@ -153,8 +141,8 @@ def played(arrivals, delay=0.04):
     """(start, number) of what a buffer gives out, for (arrival, sequence, timestamp, number)."""
     buffer, time, out = JitterBuffer(delay), 0.0, []
     for now, *packet in [*sorted(arrivals), (1e6,)]:
-        for gap, audio, _ in buffer.due(now):
-            out.append((round(time + gap, 3), audio.payload[0]))
+        for gap, payload, *_ in buffer.due(now):
+            out.append((round(time + gap, 3), payload[0]))
             time += gap + 0.02
         if packet:
             buffer.put(
@@ -162,6 +150,7 @@ def played(arrivals, delay=0.04):
                 packet[1] % 2**32,
                 bytes([packet[2]] * 160),
                 PAYLOAD_TYPES[0],
+                0.02,
                 now,
             )
     return out

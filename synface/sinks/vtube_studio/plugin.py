@@ -15,7 +15,8 @@ from synface.errors import SynfaceError
 from synface.lips.animator import Animator, RigView
 from synface.lips.frames import Frame
 from synface.lips.rigs import load_rig
-from synface.sinks.handover import LatestFrame, SpeechShare
+from synface.live.pacing import LatestFrame
+from synface.sinks.handover import SpeechShare
 from synface.sinks.vtube_studio import api
 from synface.sinks.vtube_studio.api import Connection, Refusal
 from synface.sinks.vtube_studio.tokens import load_token, save_token

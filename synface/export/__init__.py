@@ -1,0 +1,1 @@
+"""Recordings to files, at full speed."""

@@ -1,0 +1,202 @@
+"""One recording to cues, weights or a film, at full speed."""
+
+import io
+import logging
+import os
+import shutil
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TextIO
+
+from synface._support.atomic import replacing
+from synface.api.configuration import Config
+from synface.api.pipeline import DEFAULT_RIG, Pipeline
+from synface.audio.files import AudioFile, InputOptions
+from synface.errors import SynfaceError
+from synface.export.cue_timing import CueTiming
+from synface.export.formats import FORMATS
+from synface.export.performance import Performance, spooled
+from synface.export.video import require_encoder, write_video
+from synface.language.pronouncer import Pronouncer
+from synface.language.script import Script, read_script
+from synface.lips.animator import Animator
+from synface.lips.frames import Update
+from synface.lips.mouth_pictures import MouthPictures
+from synface.lips.rigs import Rig, load_rig
+from synface.lips.tracker import LipTracker, SegmentTracker
+from synface.recognition.guide import Guide
+from synface.recognition.script_follower import ScriptFollower
+from synface.sinks.live_link import is_arkit
+from synface.timebase import FRAME_RATE
+
+log = logging.getLogger("synface")
+_POOR_MATCH = 0.3  # of the speech is in the script
+
+
+@dataclass(frozen=True)
+class ExportOptions:
+    format: str
+    rig: str | None = None  # that the user named for this export
+    input: InputOptions = field(default_factory=InputOptions)
+    language: str = "en"  # of scripts
+    mouths: MouthPictures | None = None  # for a film
+    shown_as: dict[str, str] = field(default_factory=dict)  # as for Performance
+
+
+class Exporter:
+    """`load` makes the pipeline of a configuration. It waits until there is a file to read."""
+
+    def __init__(
+        self, config: Config, options: ExportOptions, load: Callable[[Config], Pipeline]
+    ) -> None:
+        self.options, self.form, self._load = options, FORMATS[options.format], load
+        self._rig, self._hold = self._choose_rig(config), config.lips.min_hold_ms / 1000
+        self._fps = config.fps or self.form.fps
+        if self._is_cued:  # the cues are timed afterwards, with hindsight
+            self._fps = min(self._fps, FRAME_RATE)
+            config = replace(config, lips=replace(config.lips, min_hold_ms=0))
+        if self.form.rates and self._fps not in self.form.rates:
+            raise SynfaceError(
+                f"{options.format} is read only at --fps 30 or 60, not {self._fps:g}"
+            )
+        if not self.form.write:
+            require_encoder()
+        self._config, self._scripts = config, dict[Path, Script]()
+
+    @cached_property
+    def pipeline(self) -> Pipeline:
+        return self._load(self._config)
+
+    @cached_property
+    def animator(self) -> Animator | None:
+        """None for a format that shows no mouth, which then need not be compiled or moved."""
+        if self._rig is None:
+            return None
+        return self.pipeline.make_animator(self._rig, FRAME_RATE if self._is_cued else self._fps)
+
+    def export(
+        self,
+        audio: AudioFile,
+        target: Path | None,
+        script: Path | None,
+        on_progress: Callable[[float], object],
+    ) -> None:
+        """`target` is None for standard output. `on_progress` gets the seconds done so far."""
+        name = "-" if audio.is_pipe else os.path.abspath(audio.name)
+        performance = Performance(name, audio.rate, fps=self._fps, shown_as=self.options.shown_as)
+        engine = self.pipeline.engine(audio.rate, is_detailed=True)
+        follower = self._follower(script)
+        if follower:
+            engine.follow(Guide(self.pipeline.setup, follower))
+        performance.words = follower.words if follower else deque() if script else None
+        tracker = LipTracker(self.animator, engine) if self.animator else SegmentTracker(engine)
+        performance.updates = _updates(audio, tracker, performance, on_progress)
+        if self.animator:
+            self._describe_rig(performance, self.animator)
+        if self.form.write:
+            with _open(target, audio.is_pipe) as out:
+                self.form.write(performance, out)
+        elif target:
+            with replacing(target) as partial:
+                write_video(performance, self.options.mouths, partial)
+        if follower and follower.scripted < _POOR_MATCH * follower.speech:
+            share = 100 * follower.scripted / follower.speech
+            log.warning(
+                "warning: only %.0f%% of the speech in %s is in %s", share, audio.name, script
+            )
+
+    @property
+    def _is_cued(self) -> bool:
+        return self.form.shows == "shapes" or self.options.mouths is not None
+
+    def _choose_rig(self, config: Config) -> Rig | None:
+        shows, named = self.form.shows, self.options.rig
+        usual = load_rig(config.rig) if config.rig else None  # a mistake in it is worth a word
+        if self.options.mouths:
+            return self.options.mouths.rig
+        if shows in ("phones", "pose"):
+            return load_rig("pose") if shows == "pose" else None
+        if shows == "weights":
+            return usual or load_rig(DEFAULT_RIG)
+        if usual and (usual.shapes if shows == "shapes" else is_arkit(usual.names)):
+            return usual
+        if named:
+            raise SynfaceError(
+                f"{self.options.format} needs a rig of "
+                + (
+                    "shapes, such as rhubarb, preston-blair or azure"
+                    if shows == "shapes"
+                    else "ARKit's controls"
+                )
+                + f"; for the weights of {named}, use --format csv"
+            )
+        return load_rig("rhubarb" if shows == "shapes" else "arkit")
+
+    def _follower(self, path: Path | None) -> ScriptFollower | None:
+        if path is None:
+            return None
+        if self.pipeline.latency_ms is not None:
+            raise SynfaceError("a script needs whole recordings; leave the latency out")
+        if path not in self._scripts:
+            self._scripts = {path: read_script(path, _pronouncer(self.options.language))}
+        if not self._scripts[path].words:
+            log.warning("warning: the script %s has no words in %r", path, self.options.language)
+            return None
+        return ScriptFollower(self.pipeline.setup, self._scripts[path])
+
+    def _describe_rig(self, performance: Performance, animator: Animator) -> None:
+        performance.controls, rig = animator.names, animator.rig
+        if rig.shapes:
+            names, visemes = animator.names, animator.setup.visemes
+            phones = zip(
+                animator.setup.model.header.phones, animator.controls.shape_of, strict=True
+            )
+            shown = [(visemes[phone], names[shape]) for phone, shape in phones]
+            performance.rest = next(shape for viseme, shape in shown if viseme == "sil")
+            contacts = {shape for viseme, shape in shown if viseme in ("PP", "FF")}
+            contacts -= {shape for viseme, shape in shown if viseme not in ("PP", "FF", "sil")}
+            performance.timing = CueTiming(
+                self._fps, frozenset(contacts), rig.named_tweens, self._hold
+            )
+
+
+_pronouncer = lru_cache(1)(Pronouncer)
+
+
+def _updates(
+    audio: AudioFile,
+    tracker: SegmentTracker,
+    performance: Performance,
+    on_progress: Callable[[float], object],
+) -> Iterator[Update]:
+    samples = 0
+    for block in audio:
+        samples += len(block)
+        performance.duration = samples / audio.rate
+        performance.on_sound(block)
+        yield tracker.push(block)
+        on_progress(performance.duration)
+    yield tracker.flush()
+
+
+@contextmanager
+def _open(target: Path | None, is_pipe: bool) -> Iterator[TextIO]:
+    """Output appears whole or not at all, except that a pipe's results flow on as they come."""
+    if target is not None:
+        with replacing(target) as partial, partial.open("w", encoding="utf-8", newline="") as out:
+            yield out
+        return
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    if is_pipe:
+        yield sys.stdout
+        return
+    with spooled(()) as held:
+        yield held
+        held.seek(0)
+        shutil.copyfileobj(held, sys.stdout)

@@ -1,0 +1,1 @@
+"""The live core: a `Session` for each voice, its sinks, and `run`."""

@@ -1,0 +1,1 @@
+"""The page, and the JavaScript that other pages import."""

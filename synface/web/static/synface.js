@@ -1,0 +1,217 @@
+// synface's client for browsers. It needs no build step; synface.d.ts explains each part.
+
+const LEAD = 0.08; // seconds from a piece's lips arriving until its sound starts, when none is playing
+const STALE = 0.25; // seconds after its last frame at which a mouth falls to rest
+
+// Frames waiting for their time.
+class Timeline {
+  frames = [];
+  #shown = null;
+
+  // The newest frame that is due at `time`, or null for rest.
+  at(time) {
+    while (this.frames.length && this.frames[0].time <= time) this.#shown = this.frames.shift();
+    return this.#shown && time - this.#shown.time < STALE ? this.#shown : null;
+  }
+}
+
+// Calls back at each paint while the weights change. At rest every control is 0, but `sil`.
+function animate(current, onWeights) {
+  let last = null, request;
+  const resting = (name) => [name, /(^|_)sil$/i.test(name) ? 1 : 0];
+  const paint = () => {
+    request = requestAnimationFrame(paint);
+    const frame = current();
+    if (frame === last) return;
+    const weights = frame?.weights ?? Object.fromEntries(Object.keys(last.weights).map(resting));
+    last = frame;
+    onWeights(weights, frame?.time ?? null);
+  };
+  paint();
+  return () => cancelAnimationFrame(request);
+}
+
+export async function connect(url, { onWeights, onError, context, output, ...query } = {}) {
+  const address = new URL(url);
+  if (address.pathname === "/") address.pathname = "/lips";
+  for (const [key, value] of Object.entries(query)) {
+    if (value !== undefined) address.searchParams.set(key, value);
+  }
+  address.searchParams.set("format", "s16le");
+  const socket = new WebSocket(address);
+  const ready = await new Promise((resolve, reject) => {
+    socket.onmessage = ({ data }) => {
+      const message = JSON.parse(data);
+      message.type === "ready" ? resolve(message) : reject(new Error(message.message));
+    };
+    socket.onclose = () => reject(new Error(
+      `synface did not answer at ${address.host}: is it running, with --allow-origin ${location.origin} and this token?`,
+    ));
+  });
+  return new Speaker(socket, ready, { onWeights, onError, context, output });
+}
+
+class Speaker {
+  #socket; #context; #output; #ownsContext; #stop; #onError;
+  #timeline = new Timeline();
+  #held = []; // sound whose lips have not come yet: { time, samples }
+  #playing = []; // { source, time, when, length }
+  #sent = 0; // samples
+  #odd = new Uint8Array(0);
+  #answers = []; // who waits for each flush and reset
+  #resets = 0; // that have not been answered: lips until then are of sound that was dropped
+  #endsAt = 0;
+
+  constructor(socket, ready, { onWeights = () => {}, onError = console.error, context, output }) {
+    this.rate = ready.rate;
+    this.controls = ready.controls;
+    this.#socket = socket;
+    this.#onError = onError;
+    this.#ownsContext = !context && !output;
+    // At the sound's own rate, pieces join without a click.
+    this.#context = context ?? output?.context ?? new AudioContext({ sampleRate: ready.rate });
+    this.#output = output ?? this.#context.destination;
+    this.#stop = animate(() => this.#frame(), onWeights);
+    let cause = "the connection to synface closed";
+    socket.onmessage = ({ data }) => {
+      const message = JSON.parse(data);
+      message.type === "error" ? (cause = message.message) : this.#receive(message);
+    };
+    socket.onclose = () => {
+      this.#release(Infinity); // the sound goes on without lips
+      this.#answers.splice(0).forEach((answer) => answer());
+      this.#onError(new Error(cause));
+    };
+  }
+
+  get time() {
+    const { contextTime, performanceTime } = this.#context.getOutputTimestamp();
+    const since = performanceTime && this.#context.state === "running" ? performance.now() - performanceTime : 0;
+    const now = contextTime + since / 1000;
+    const piece = this.#playing.findLast(({ when }) => when <= now);
+    this.#playing.splice(0, this.#playing.indexOf(piece));
+    if (!piece) return null;
+    return now < piece.when + piece.length + STALE ? piece.time + now - piece.when : null;
+  }
+
+  speak(audio) {
+    const pcm = this.#toInt16(audio);
+    if (!pcm.length) return;
+    this.#context.resume();
+    this.#held.push({ time: this.#sent / this.rate, samples: Float32Array.from(pcm, (x) => x / 32768) });
+    this.#sent += pcm.length;
+    if (!this.#isOpen) return this.#release(Infinity);
+    for (let at = 0; at < pcm.length; at += 1 << 20) this.#socket.send(pcm.subarray(at, at + (1 << 20)));
+  }
+
+  async flush() {
+    await this.#command("flush");
+    while (this.#context.state !== "closed" && this.#context.currentTime < this.#endsAt) {
+      await new Promise((resolve) => setTimeout(resolve, 20));
+    }
+  }
+
+  reset() {
+    this.#playing.splice(0).forEach(({ source }) => source.stop());
+    this.#held = [];
+    this.#timeline = new Timeline();
+    this.#endsAt = 0;
+    this.#resets += 1;
+    return this.#command("reset");
+  }
+
+  close() {
+    this.#onError = () => {};
+    this.reset();
+    this.#socket.close();
+    requestAnimationFrame(() => this.#stop()); // one more paint, to come to rest
+    if (this.#ownsContext) this.#context.close();
+  }
+
+  get #isOpen() {
+    return this.#socket.readyState === WebSocket.OPEN;
+  }
+
+  #command(type) {
+    this.#odd = new Uint8Array(0);
+    if (!this.#isOpen) return Promise.resolve();
+    this.#socket.send(JSON.stringify({ type }));
+    return new Promise((resolve) => this.#answers.push(resolve));
+  }
+
+  #receive(message) {
+    if (message.type === "reset") this.#resets -= 1;
+    else if (!this.#resets && message.type === "flushed") this.#release(message.time);
+    else if (!this.#resets && message.frames?.length) {
+      this.#timeline.frames.push(...message.frames);
+      this.#release(message.frames.at(-1).time);
+      this.#frame(); // a hidden tab does not paint, and must not gather frames for ever
+    }
+    if (message.type === "reset" || message.type === "flushed") this.#answers.shift()?.();
+  }
+
+  // Play the sound up to `time`, whose lips are here.
+  #release(time) {
+    while (this.#held.length) {
+      const piece = this.#held[0];
+      const count = Math.min(Math.round((time - piece.time) * this.rate), piece.samples.length);
+      if (count <= 0) return;
+      const buffer = new AudioBuffer({ length: count, sampleRate: this.rate });
+      buffer.copyToChannel(piece.samples.subarray(0, count), 0);
+      const source = new AudioBufferSourceNode(this.#context, { buffer });
+      const now = this.#context.currentTime;
+      const when = this.#endsAt > now ? this.#endsAt : Math.round((now + LEAD) * this.rate) / this.rate;
+      source.connect(this.#output);
+      source.start(when);
+      this.#playing.push({ source, time: piece.time, when, length: buffer.duration });
+      this.#endsAt = when + buffer.duration;
+      piece.time += buffer.duration;
+      piece.samples = piece.samples.subarray(count);
+      if (!piece.samples.length) this.#held.shift();
+    }
+  }
+
+  #frame() {
+    const time = this.time;
+    return time === null ? null : this.#timeline.at(time);
+  }
+
+  #toInt16(audio) {
+    if (audio instanceof Float32Array) {
+      return Int16Array.from(audio, (x) => Math.max(-32768, Math.min(Math.round(x * 32768), 32767)));
+    }
+    if (!(audio instanceof ArrayBuffer || ArrayBuffer.isView(audio))) {
+      throw new TypeError("speak takes a Float32Array, an Int16Array, or the bytes of one");
+    }
+    const fresh = new Uint8Array(audio.buffer ?? audio, audio.byteOffset ?? 0, audio.byteLength);
+    const bytes = new Uint8Array(this.#odd.length + fresh.length);
+    bytes.set(this.#odd);
+    bytes.set(fresh, this.#odd.length);
+    this.#odd = bytes.slice(bytes.length & ~1);
+    return new Int16Array(bytes.buffer, 0, bytes.length >> 1);
+  }
+}
+
+export function follow(onWeights, { delay = 0.06 } = {}) {
+  let timelines = new Map(), playing = null;
+  const now = () => performance.now() / 1000 - delay;
+  let next = []; // messages that tell the time, waiting for their sound to pass the audio's buffers
+  const current = () => {
+    while (next.length && next[0].arrival <= now()) playing = next.shift();
+    for (const number of timelines.keys()) if (number < playing?.utterance) timelines.delete(number);
+    return timelines.get(playing?.utterance)?.at(playing.start + now() - playing.arrival) ?? null;
+  };
+  const close = animate(current, onWeights);
+  function receive(message) {
+    if (message?.type === "reset") [timelines, playing, next] = [new Map(), null, []];
+    if (message?.type === "lips") {
+      if (!timelines.has(message.utterance)) timelines.set(message.utterance, new Timeline());
+      timelines.get(message.utterance).frames.push(...message.frames);
+    }
+    if (message?.type === "paused" || (["lips", "playing"].includes(message?.type) && "start" in message)) {
+      next.push({ utterance: message.utterance, start: message.start, arrival: now() + delay });
+    }
+    current();
+  }
+  return { receive, close };
+}

@@ -1,0 +1,119 @@
+"""The page, in headless Chromium."""
+
+import http.client
+import io
+from contextlib import closing
+from itertools import combinations
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+from synface._support.bundled import DEMO
+from synface.lips.frames import MOUTH, Frame
+from synface.web.page import Page
+from tools.harness import SYNFACE, Process, free_port, wait_for
+from tools.make_pictures import shape_pictures
+
+# Notes how long after the frames of its time each block of sound is to be heard.
+SPY = """
+window.heard = []; window.seen = []; const blocks = [];
+const Socket = WebSocket;
+window.WebSocket = class extends Socket { constructor(url) { super(url);
+  this.addEventListener("message", ({ data }) => {
+    if (typeof data !== "string")
+      blocks.push([new Float64Array(data, 0, 1)[0], new Float32Array(data, 16)[99]]);
+    else if (JSON.parse(data).pose) seen.push(performance.now() / 1000 - JSON.parse(data).time);
+  }); } };
+const start = AudioBufferSourceNode.prototype.start;
+AudioBufferSourceNode.prototype.start = function (when) {
+  const sample = this.buffer.getChannelData(0)[99], stamp = this.context.getOutputTimestamp();
+  const block = blocks.findLast((b) => b[1] === sample);
+  const due = when - stamp.contextTime + stamp.performanceTime / 1000 - block[0];
+  if (sample) heard.push(due - Math.min(...seen.slice(-40)));
+  start.call(this, when);
+};
+"""
+
+
+@pytest.fixture
+def preview():
+    with closing(Page(0)) as serving:
+        yield serving
+
+
+def test_the_face_speaks_with_its_sound_and_comes_back(page, receiver):
+    port, urls, errors = free_port(), [], []
+    command = *SYNFACE, "play", DEMO, "--loop", "--preview-port", port, "--osc", receiver.target
+    page.on("request", lambda request: urls.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.add_init_script(SPY)
+    with Process(*command) as player:
+        page.goto(player.expect(r"preview at (\S+)")[1])
+        expect(page.locator("#sound")).to_be_visible()
+        if page.inner_text("#sound") != "Mute":
+            page.click("#sound")
+        shapes = set()
+        wait_for(lambda: shapes.add(page.get_attribute("#gap", "d")) or len(shapes) > 15, "motion")
+        expect(page.locator("#delay")).to_contain_text("ms")
+        expect(page.locator("#level")).to_contain_text("dB")
+        wait_for(lambda: page.evaluate("heard.length") > 30, "sound")
+        assert abs(np.median(page.evaluate("heard"))) < 0.06
+        strip = np.array(Image.open(io.BytesIO(page.locator("#strip").screenshot())).convert("L"))
+        assert (strip > 120).mean() > 0.03
+    expect(page.locator("#state")).to_contain_text("waiting")
+    with Process(*command):
+        expect(page.locator("#state")).to_have_text("Connected")
+    assert not errors
+    assert all(url.startswith(f"http://127.0.0.1:{port}/") for url in urls)
+
+
+def test_the_face_alone_is_on_a_transparent_background(page, preview):
+    page.goto(preview.url + "face")
+    page.wait_for_selector("svg")
+    image = Image.open(io.BytesIO(page.screenshot(omit_background=True)))
+    assert [image.getpixel(point)[3] for point in ((5, 5), (890, 630), (450, 320))] == [0, 0, 255]
+
+
+def test_all_fifteen_shapes_differ(page, preview):
+    pictures = {
+        name: np.array(image.convert("L"), float)
+        for name, image in shape_pictures(page, preview.url).items()
+    }
+    assert len(pictures) == 15
+    for a, b in combinations(pictures, 2):
+        assert (np.abs(pictures[a] - pictures[b]) > 30).sum() > 300, (a, b)
+
+
+def test_a_calls_name_stays_text(page, preview):
+    page.goto(preview.url)
+    wait_for(lambda: preview.viewers, "the page")
+    preview.sink("<b id=x>hi</b>").frame(Frame(0, {}, [0] * MOUTH))
+    expect(page.locator("#call")).to_have_text("Call <b id=x>hi</b>")
+    assert page.locator("#x").count() == 0
+
+
+@pytest.mark.parametrize(
+    ("path", "headers", "status"),
+    [
+        ("/", {}, 200),
+        ("/", {"Host": "rebound.example:80"}, 403),
+        ("/stream", {"Origin": "https://other.example"}, 403),
+        ("/stream", {"Origin": "http://127.0.0.1:1"}, 403),
+        ("/stream", {"Origin": "null"}, 403),
+        ("/../preview.py", {}, 404),
+        ("/..", {}, 404),
+    ],
+)
+def test_only_its_own_page_is_answered(preview, path, headers, status):
+    with closing(http.client.HTTPConnection(preview.url[7:-1])) as connection:
+        connection.request("GET", path, headers=headers)
+        assert connection.getresponse().status == status
+
+
+def test_a_port_in_use_is_explained(command, preview, clip, receiver):
+    code, _, err = command(
+        "play", clip, "--preview-port", preview.url[17:-1], "--osc", receiver.target
+    )
+    assert code == 1 and "cannot serve the preview" in err
