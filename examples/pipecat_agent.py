@@ -13,10 +13,11 @@ with Pipecat's client and synface.js:
 import asyncio
 import sys
 from collections.abc import AsyncGenerator
+from contextlib import suppress
 
 from pipecat.frames.frames import Frame, TTSAudioRawFrame, TTSSpeakFrame
 from pipecat.pipeline.pipeline import Pipeline
-from pipecat.pipeline.worker import PipelineParams, PipelineWorker
+from pipecat.pipeline.worker import PipelineWorker
 from pipecat.serializers.protobuf import ProtobufFrameSerializer
 from pipecat.services.settings import TTSSettings
 from pipecat.services.tts_service import TTSService
@@ -25,7 +26,7 @@ from pipecat.workers.runner import WorkerRunner
 
 from synface.integrations.pipecat import LipSync
 
-RATE, WAV_HEADER = 22_050, 44
+RATE, WAV_HEADER = 22_050, 44  # eSpeak NG's. Pipecat's clients expect its default, 24,000.
 
 
 class Espeak(TTSService):
@@ -46,11 +47,19 @@ async def main(port: int) -> None:
     tts = Espeak(push_start_frame=True, push_stop_frames=True, settings=voice)
     worker = PipelineWorker(
         Pipeline([transport.input(), tts, LipSync(rig="arkit", fps=30), transport.output()]),
-        params=PipelineParams(audio_out_sample_rate=RATE),
     )
+
+    is_ready = asyncio.Event()
+
+    @worker.rtvi.event_handler("on_client_ready")
+    async def note_ready(*_: object) -> None:
+        is_ready.set()
 
     @transport.event_handler("on_client_connected")
     async def greet(*_: object) -> None:
+        with suppress(TimeoutError):  # a client that is not Pipecat's own never says so
+            await asyncio.wait_for(is_ready.wait(), 3)
+        is_ready.clear()
         await worker.queue_frame(TTSSpeakFrame("Welcome. My lips move before you hear me."))
 
     runner = WorkerRunner()

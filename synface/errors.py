@@ -1,6 +1,7 @@
 """The one exception that synface raises for bad input."""
 
 import logging
+import warnings
 
 
 class SynfaceError(ValueError):
@@ -9,6 +10,10 @@ class SynfaceError(ValueError):
 
 class SynfaceWarning(UserWarning):
     """Input that is taken, but is unlikely to do what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SynfaceWarning, stacklevel=2)
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synface._support.atomic import replacing
-from synface._support.inputs import note_input
+from synface._support.inputs import note_input, refuse_avatar
 from synface._support.text import reason
 from synface.errors import SynfaceError
 
@@ -41,6 +41,7 @@ class Archive:
     @contextmanager
     def read(self, path: str | Path) -> Iterator[tuple[dict[str, Any], Arrays]]:
         """Yield the header and the arrays. A fault found in the block is blamed on the file too."""
+        refuse_avatar(path)
         name = f"the {self.noun.partition(' ')[2]} {path}"
         try:
             with zipfile.ZipFile(path) as archive:

@@ -25,6 +25,12 @@ def note_input(file: str | Path | int) -> None:
             _guards[-1].add(_identity(file))
 
 
+def refuse_avatar(path: str | Path) -> None:
+    """For a file that should be a model or settings."""
+    if Path(path).suffix.lower() in (".vrm", ".glb", ".gltf"):
+        raise SynfaceError(f"{path} is a 3D model; the option that takes one is --avatar")
+
+
 def check_output(path: str | Path) -> None:
     if _guards and os.path.isfile(path) and _identity(path) in _guards[-1]:
         raise SynfaceError(f"the output {path} would overwrite an input; choose another name")

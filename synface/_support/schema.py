@@ -15,6 +15,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import yaml
 
+from synface._support.inputs import refuse_avatar
 from synface._support.text import read_text
 from synface.errors import SynfaceError
 
@@ -74,6 +75,7 @@ def versioned(kind: type[T], data: dict[str, Any], also: tuple[str, ...] = ()) -
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
     """The mapping in a YAML file, with scalars as text."""
+    refuse_avatar(path)
     # Word processors and web pages put in no-break spaces; editors put in tabs.
     text = read_text(path, comments="#", most=10**6).replace("\xa0", " ")
     if len(text) > _LARGEST_FILE:
@@ -84,10 +86,14 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
                 f"{path}, line {number}: a backslash in double quotes is an escape; write a "
                 "Windows path in single quotes, or with /"
             )
+    tabbed = re.search(r"(?m)^ *\t\s*[^\s#]", text) if re.search(r"(?m)^ +[^\s#]", text) else None
+    tab_line = text.count("\n", 0, tabbed.end()) + 1 if tabbed else None
     text = text.expandtabs(min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2))
     try:
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
+        if tab_line and error.problem_mark and error.problem_mark.line + 1 >= tab_line:
+            raise SynfaceError(f"{path}, line {tab_line}: indent with spaces, not a tab") from None
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise SynfaceError(f"{path}{line}: not valid YAML: {error.problem}") from None
     except (yaml.YAMLError, RecursionError):

@@ -12,10 +12,16 @@ from tqdm import tqdm
 from synface._support.jit import cache_folder
 from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline
+from synface.audio.resampler import resample
 from synface.audio.samples import to_mono
 from synface.errors import SynfaceError
+from synface.language.pronouncer import Word
+from synface.language.script import Script
 from synface.lips.settings import LipSettings
+from synface.recognition.guide import Guide
 from synface.recognition.network import run_network
+from synface.recognition.script_follower import ScriptFollower
+from synface.timebase import SAMPLE_RATE
 
 log = logging.getLogger("synface")
 _ROUTINES = 55  # about as many as the live path has
@@ -64,5 +70,11 @@ def warm_up() -> None:
         )
     with showing_compilation():
         Pipeline(Config(lips=LipSettings(motion="articulator"))).animator()
-        to_mono(np.zeros((1, 2)))
+        speech = resample(to_mono(np.zeros((4000, 2))), 8_000)
+        engine = (files := Pipeline(Config(latency_ms=None))).engine(SAMPLE_RATE)
+        script = Script([Word("a", [("AH",)])], is_english=True)
+        engine.follow(Guide(files.setup, ScriptFollower(files.setup, script)))
+        list(engine.run(speech))
+    if not cache_folder(run_network):
+        raise SynfaceError(f"the compiled code could not be kept in {folder}")
     log.info("ready; the compiled code is in %s and beside it", folder)

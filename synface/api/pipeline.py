@@ -1,6 +1,5 @@
 """A configuration put together: the recogniser's setup, and an animator for each rig."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,7 @@ import numpy as np
 
 from synface._support import schema
 from synface.api.configuration import Config, Fps
-from synface.errors import SynfaceWarning
+from synface.errors import warn
 from synface.lips.animator import Animator
 from synface.lips.rigs import Rig, load_rig
 from synface.lips.tracker import LipTracker, SegmentTracker
@@ -64,7 +63,7 @@ class Pipeline:
             motion = partial(ArticulatorMotion, lips.articulator_model, phones)
         elif lips.articulator_model:
             message = "lips.articulator_model has no effect without `motion: articulator` beside it"
-            warnings.warn(message, SynfaceWarning, stacklevel=2)
+            warn(message)
         animator = Animator(self.setup, lips, rig, fps, motion)
         _warm_up(self.lips(SAMPLE_RATE, animator))
         return animator

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
 
-import G722
 import numpy as np
 
 from synface._support import schema
 from synface._support.arrays import Floats
 from synface.audio.concealment import Concealer
 from synface.audio.formats.pcm import FORMS, decode_pcm, frame_bytes
-from synface.audio.opus import OpusDecoder, packet_seconds
+from synface.audio.packets import OpusDecoder, PacketDecoder, packet_seconds
 from synface.audio.resampler import check_rate
 from synface.audio.samples import Mixer
 from synface.errors import SynfaceError
@@ -89,7 +88,7 @@ class PayloadDecoder:
 
     def __init__(self, encoding: Encoding) -> None:
         self.encoding, self._held, self._mixer = encoding, b"", Mixer()
-        self._g722 = G722.G722(16_000, 64_000) if encoding.codec == "g722" else None
+        self._g722 = PacketDecoder("g722", 16_000) if encoding.codec == "g722" else None
         is_mono = encoding.channels == 1
         self._law = {"mulaw": MULAW, "alaw": ALAW}.get(encoding.codec) if is_mono else None
         self._step = max(encoding.units_a_second // encoding.rate, 1)
@@ -134,7 +133,7 @@ class PayloadDecoder:
         if not data:
             return np.zeros(0, np.float32)
         if self._g722:
-            return np.asarray(self._g722.decode(data), np.int16) * _FROM_INT16
+            return self._g722.decode(data)
         if encoding.channels == 1 and encoding.form in _INT16:  # most calls
             return np.frombuffer(data, _INT16[encoding.form]) * _FROM_INT16
         return self._mixer.to_mono(decode_pcm(data, encoding.form or "", encoding.channels))

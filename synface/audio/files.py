@@ -7,7 +7,9 @@ import math
 import os
 import stat
 import struct
-from collections.abc import Generator, Iterator
+import tempfile
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,13 +18,11 @@ import numpy as np
 from synface._support.arrays import Floats
 from synface._support.inputs import note_input
 from synface._support.text import reason
-from synface.audio.formats import matroska, mp4, mpeg
-from synface.audio.formats.ogg import read_ogg
-from synface.audio.formats.pyav import rarer_kind, read_with_pyav
-from synface.audio.formats.sndfile import read_sndfile, spooled_bytes
-from synface.audio.formats.sound import Blocks, CutShortError, Sound, SoundTrack, UnsupportedError
-from synface.audio.formats.tracks import read_track
+from synface.audio.formats.joined import MATROSKA
+from synface.audio.formats.sndfile import read_sndfile
+from synface.audio.formats.sound import CutShortError, Sound, UnsupportedError
 from synface.audio.formats.wav import Raw, is_wav, read_samples, read_wav
+from synface.audio.mislabelled import FormCheck
 from synface.audio.resampler import check_rate, make_resampler, push_samples, resample
 from synface.audio.samples import Mixer, NoSuchChannelError
 from synface.audio.standard_input import open_standard_input
@@ -31,10 +31,17 @@ from synface.errors import SynfaceError
 log = logging.getLogger("synface")
 SUFFIXES = tuple(
     ".wav .flac .ogg .oga .opus .mp3 .aif .aiff .aifc .au .sph .caf .w64 .m4a .m4b .aac .mp4 .m4v "
-    ".mov .3gp .webm .weba .mkv .mka .amr .wma .avi .ac3 .mp2".split()
+    ".mov .3gp .webm .weba .mkv .mka .amr .wma .avi .ac3 .mp2 .bwf "
+    ".wave .rf64 .flv .mts .m2ts .mxf .wv .ape .wmv .mpg".split()
 )
 _DAMAGE = (ValueError, LookupError, struct.error, ArithmeticError)
-_SIGNS = (b"OggS", b"fLaC", b"FORM", b"caff", b".snd", b"NIST", b"riff", b"ID3", matroska.MAGIC)
+_SIGNS = (b"OggS", b"fLaC", b"FORM", b"caff", b".snd", b"NIST", b"riff", b"ID3", MATROSKA)
+_BOXES = (b"ftyp", b"moov", b"mdat", b"free", b"wide", b"skip", b"styp")  # of MP4 and MOV
+# How MPEG audio, WMA, AVI, AMR, AC-3, WavPack, APE, FLV, MPEG films and MXF start.
+_STREAMS = (
+    b"\xff", b"0&\xb2u", b"RIFF", b"#!AMR", b"\x0bw", b"wvpk", b"MAC ", b"FLV", b"\0\0\1", b"G@",
+    b"\6\x0e+4",
+)  # fmt: skip
 _UNKNOWN = (
     "it is not audio in a known format. For bare samples, give --raw-rate, and --raw-format "
     "unless they are 16-bit"
@@ -45,6 +52,7 @@ _UNKNOWN = (
 class InputOptions:
     raw: Raw | None = None  # the form of samples that have no header
     channel: int | None = None  # from 1; None mixes them all
+    track: int | None = None  # from 1; None is the file's default
 
 
 class AudioFile:
@@ -106,80 +114,74 @@ class AudioFile:
         if raw:
             yield from _read_raw(file, raw, self.name)
         elif not self.is_pipe:
-            yield from _read_file(file)
+            yield from self._by_content(file)
         elif is_wav(head := file.read(12)):
             try:
-                yield from read_wav(file)
+                yield from _one_track(read_wav(file), self._options.track)
             except UnsupportedError as error:
-                raise SynfaceError(
-                    f"it is {error}, which cannot be streamed; name the file"
-                ) from None
-        elif head.startswith((*_SIGNS, b"\xff")) or mp4.is_mp4(head) or rarer_kind(head):
-            with spooled_bytes(itertools.chain([head], iter(file.read1, b""))) as copy:
-                yield from _read_file(copy)
+                cause = f"it is {error}, which cannot be streamed; name the file"
+                raise SynfaceError(cause) from None
+        elif _is_container(head) or head.startswith(_STREAMS):
+            with _spooled(itertools.chain([head], iter(file.read1, b""))) as copy:
+                yield from self._by_content(copy)
         else:
             raise SynfaceError(_UNKNOWN if head else "it is empty")
 
+    def _by_content(self, file: io.BufferedReader) -> Iterator[Sound]:
+        """The first reader that takes it. PyAV is slow to import, so it is the last."""
+        if not (head := file.read(12)):
+            raise SynfaceError("it is empty")
+        track, readers = self._options.track, [read_wav] if is_wav(head) else []
+        if not head.startswith((b"OggS", b"\xff", b"ID3")):  # libsndfile would complain aloud
+            readers.append(read_sndfile)
+        for reader in readers:
+            with suppress(UnsupportedError):
+                first = next(sounds := _one_track(reader(file), track))
+                break
+        else:
+            from synface.audio.formats.pyav import read_with_pyav
 
-def _read_file(file: io.BufferedReader) -> Iterator[Sound]:
-    if not (head := file.read(512)):
-        raise SynfaceError("it is empty")
-    sounds = _by_content(file, head)
-    try:
-        first = next(sounds, None)
-    except UnsupportedError as error:
-        if not (kind := str(error)):
-            raise SynfaceError("it is damaged" if head.startswith(_SIGNS) else _UNKNOWN) from None
-        yield from read_with_pyav(file, kind)
-        return
-    if first:
+            try:
+                first = next(sounds := read_with_pyav(file, self.name, track))
+            except UnsupportedError:
+                raise SynfaceError("it is damaged" if _is_container(head) else _UNKNOWN) from None
         yield first
         yield from sounds
 
 
-def _by_content(file: io.BufferedReader, head: bytes) -> Iterator[Sound]:
-    if is_wav(head):
-        file.seek(12)
-        try:
-            yield from read_wav(file)
-        except UnsupportedError as compressed:
-            try:
-                yield from read_sndfile(file)
-            except UnsupportedError:
-                raise compressed from None
-    elif head.startswith(b"OggS"):
-        yield from read_ogg(file)
-    elif head.startswith(matroska.MAGIC):
-        yield from read_track(matroska.read_matroska(file))
-    elif mp4.is_mp4(head):
-        yield from read_track(mp4.read_mp4(file))
-    elif kind := rarer_kind(head):
-        raise UnsupportedError(kind)
-    elif not head.startswith(_SIGNS[:-2]) and mpeg.starts_with_frames(file, within=8192):
-        found = mpeg.read_frames(file)
-        yield from read_track(found) if isinstance(found, SoundTrack) else found
-    elif head.startswith(b"\xff"):  # libsndfile would try it as MP3, and complain aloud
-        raise UnsupportedError
-    else:
-        yield from read_sndfile(file)
+def _is_container(head: bytes) -> bool:
+    return head.startswith(_SIGNS) or head[4:8] in _BOXES
+
+
+def _one_track(sounds: Iterator[Sound], track: int | None) -> Iterator[Sound]:
+    for sound in sounds:
+        if track not in (None, 1):
+            raise SynfaceError(f"it has no sound track {track}, only 1; did you mean --channel?")
+        yield sound
+
+
+@contextmanager
+def _spooled(pieces: Iterable[bytes]) -> Iterator[io.BufferedReader]:
+    """Through the disk, to keep memory flat."""
+    with tempfile.TemporaryDirectory(prefix="synface", ignore_cleanup_errors=True) as folder:
+        with open(path := os.path.join(folder, "sound"), "wb") as out:
+            out.writelines(pieces)
+        with open(path, "rb") as file:
+            yield file
 
 
 def _read_raw(file: io.BufferedReader, raw: Raw, name: str) -> Iterator[Sound]:
-    if is_wav(head := file.peek(12)[:12]) or head.startswith(_SIGNS) or mp4.is_mp4(head):
+    if is_wav(head := file.peek(12)[:12]) or _is_container(head):
         log.warning("warning: %s has a header, which --raw-rate takes for samples", name)
+    check = FormCheck(raw.form if raw.channels == 1 or raw.form == "s16le" else None)
 
-    def doubted(blocks: Blocks) -> Blocks:
-        for block in blocks:
-            yield block
-            if raw.form == "s16le" and np.count_nonzero(block) > 1000:
-                with np.errstate(all="ignore"):
-                    sizes = np.abs(block.ravel()[: block.size // 2 * 2].view("<f4"))
-                    if (sizes < 2).all() and (sizes > 1e-12).mean() > 0.1:
-                        log.warning("warning: %s looks like floats; try --raw-format f32le", name)
-                break
-        yield from blocks
+    def note(data: bytes) -> None:
+        if check.doubts and (form := check.note(data)):
+            log.warning(
+                "warning: %s does not sound like %s; try --raw-format %s", name, raw.form, form
+            )
 
-    yield Sound(raw.rate, doubted(read_samples(file, raw, math.inf)))
+    yield Sound(raw.rate, read_samples(file, raw, math.inf, note=note))
 
 
 def _at_rate(blocks: Iterator[Floats], rate: int, target: int) -> Iterator[Floats]:
@@ -199,7 +201,20 @@ def read_speech(path: str | Path) -> Floats:
 
 def find_audio(folder: Path) -> list[Path]:
     """The audio files in and below a folder, without hidden ones."""
+    return [path for path in find_files(folder) if path.suffix.lower() in SUFFIXES]
+
+
+def find_files(folder: Path) -> list[Path]:
+    """Linked folders are followed, each once."""
     if not folder.is_dir():
         raise SynfaceError(f"{folder} is not a folder")
-    paths = (path for path in folder.rglob("*") if path.suffix.lower() in SUFFIXES)
-    return sorted(path for path in paths if not path.name.startswith(".") and not path.is_dir())
+    found, seen = [], {folder.resolve()}
+    for place, folders, names in os.walk(folder, followlinks=True):
+        found += [Path(place, name) for name in names if not name.startswith(".")]
+        for link in filter(Path.is_symlink, [Path(place, name) for name in sorted(folders)]):
+            real = link.resolve()
+            if any(real.is_relative_to(old) or old.is_relative_to(real) for old in seen):
+                folders.remove(link.name)
+            else:
+                seen.add(real)
+    return sorted(found)

@@ -25,7 +25,7 @@ from synface.errors import SynfaceError
 from synface.export.batch import run_jobs
 from synface.export.exporter import Exporter, ExportOptions
 from synface.export.formats import FORMATS
-from synface.export.jobs import plan_jobs
+from synface.export.jobs import plan_jobs, unused_scripts
 from synface.lips.mouth_pictures import load_mouths
 
 _LIPS = {
@@ -34,6 +34,14 @@ _LIPS = {
     "intensity": "--intensity",
     "smoothing": "--smoothing",
     "min_hold_ms": "--min-hold",
+}
+_INSTEAD = {
+    "fbx blend dae usd usda usdc usdz abc ma mb gltf bvh anim vmd": "For Blender, Maya, Unity or "
+    "Godot, write a .glb with --avatar; for Unreal, use -f livelink",
+    "pgo moho anme tnz": "For Moho, Papagayo or OpenToonz, use -f dat",
+    "gif apng": "For a film, write an .mp4",
+    "xls xlsx ods": "For a spreadsheet, write a .csv",
+    "srt vtt eaf lab": "For timed phones and words, write a .TextGrid",
 }
 _UNUSED = {"phones": tuple(_LIPS), "shapes": ("intensity", "smoothing"), "pose": ("rig",)}
 
@@ -68,12 +76,14 @@ def run(args: argparse.Namespace) -> int:
         raise SynfaceError("--teacher and --whisper go with --quality best")
     folder = (args.mouths or config.mouths) if name == "mp4" else None
     mouths = load_mouths(folder) if folder else None
-    jobs = plan_jobs(args.files, output, FORMATS[name].suffix)
+    jobs = plan_jobs(args.files, output, FORMATS[name].suffix, args.language)
     if args.transcript:
         if args.language == "en":
             require("script", "pocketsphinx")
         jobs = [job._replace(script=args.transcript) for job in jobs]
-    elif config.latency_ms is not None and any(job.script for job in jobs):
+    elif unused := unused_scripts(jobs, args.language):
+        warn(f"the script {unused[0]} is not used; name it with -d, or name its folder instead")
+    if not args.transcript and config.latency_ms is not None and any(job.script for job in jobs):
         warn("the scripts beside the recordings are not used at a fixed latency")
         jobs = [job._replace(script=None) for job in jobs]
     _warn_of_unused(args, name, any(job.script for job in jobs))
@@ -96,7 +106,11 @@ def _format(args: argparse.Namespace, output: str | None) -> str:
     if name == "mp4" and not output:
         raise SynfaceError("an MP4 needs a file: -o FILE.mp4")
     if not args.format and suffix not in ("", name) and f".{suffix}" not in SUFFIXES:
-        warn(f"the suffix .{suffix} names no format, so this writes JSON Lines; choose with -f")
+        advice = next((text for kinds, text in _INSTEAD.items() if suffix in kinds.split()), "")
+        warn(
+            f"synface does not write .{suffix}, so {path.name} will hold JSON Lines, a line for "
+            f"each phone. {advice or 'Choose a format with -f: ' + ', '.join(FORMATS)}"
+        )
     return name
 
 

@@ -100,6 +100,8 @@ def add_channel(parser: argparse.ArgumentParser) -> None:
 
 def add_input(parser: argparse.ArgumentParser) -> None:
     add_channel(parser)
+    parser.add_argument("--track", type=number(int, 1, 1000), metavar="N",
+        help="hear this sound track, counted from 1 (default: the file's own choice)")  # fmt: skip
     add = parser.add_argument_group("headerless input").add_argument
     add("--raw-rate", type=number(int, MIN_RATE, MAX_RATE), metavar="HZ", help="read bare samples")
     add("--raw-channels", type=number(int, 1, MAX_CHANNELS), metavar="N", help="default: 1")
@@ -124,7 +126,7 @@ def input_options(args: argparse.Namespace) -> InputOptions:
             f"--raw-{'channels' if args.raw_channels else 'format'} needs --raw-rate"
         )
     raw = Raw(args.raw_rate, args.raw_channels or 1, args.raw_format or "s16le")
-    return InputOptions(raw if args.raw_rate else None, args.channel)
+    return InputOptions(raw if args.raw_rate else None, args.channel, args.track)
 
 
 def make_config(args: argparse.Namespace, whole_files: bool = False) -> Config:

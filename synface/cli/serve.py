@@ -22,7 +22,6 @@ from synface.telephony.audiosocket import serve_audiosocket
 from synface.telephony.rtp import serve_rtp
 from synface.telephony.switchboard import Routing, Switchboard
 from synface.telephony.twilio import serve_twilio
-from synface.timebase import SAMPLE_RATE
 from synface.web.page import STATIC
 
 _PROTOCOLS = {
@@ -160,8 +159,8 @@ def _payload(text: str) -> tuple[int, Encoding]:
         )
     # SDP declares G.722 as G722/8000.
     rate = int(match[3]) if match[3] and "722" not in match[2] else None
-    if match[2].lower() == "opus":  # always declared at 48000, and decoded at any rate
-        rate = SAMPLE_RATE
+    if match[2].lower() == "opus":  # whatever is declared, it is decoded at 48000
+        rate = None
     try:
         return int(match[1]), make_encoding(match[2], rate, int(match[4] or 1))
     except SynfaceError as error:

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 from synface._support import schema
@@ -32,7 +33,7 @@ _NAMES = {
 def read_clips(path: Path, phones: Collection[str]) -> list[Clip]:
     """A manifest, or a folder of labelled recordings, whose labels must be among `phones`."""
     if not path.is_dir():
-        return read_manifest(path)
+        return [_spelt_as(phones, clip) for clip in read_manifest(path)]
     recordings, labels = find_audio(path), find_labels(path)
     clips = [
         _clip(audio, labels[_key(audio)], path, phones)
@@ -44,6 +45,14 @@ def read_clips(path: Path, phones: Collection[str]) -> list[Clip]:
     if bare := [audio for audio in recordings if _key(audio) not in labels]:
         log.warning("left out %d recordings that have no labels, such as %s", len(bare), bare[0])
     return clips
+
+
+def _spelt_as(phones: Collection[str], clip: Clip) -> Clip:
+    """Case and stress digits do not matter."""
+    if all(label.phone in phones for label in clip.phones):
+        return clip
+    labels = (x._replace(phone=_phone(x.phone, phones) or x.phone) for x in clip.phones)
+    return replace(clip, phones=tuple(labels))
 
 
 def find_labels(folder: Path) -> dict[tuple[Path, str], Path]:

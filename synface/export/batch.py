@@ -5,6 +5,8 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -33,6 +35,8 @@ def run_jobs(jobs: list[Job], make: Callable[[], Exporter], workers: int | None 
     jobs = _with_usable_scripts(jobs, exporter.options.language)
     if len(jobs) == 1:
         _export_one(exporter, jobs[0])
+        if jobs[0].is_in_folder:
+            _sum_up(jobs)
         return 0
     with showing_compilation():
         _ = exporter.pipeline, exporter.animator  # compile once, and fail before any work
@@ -43,15 +47,21 @@ def run_jobs(jobs: list[Job], make: Callable[[], Exporter], workers: int | None 
         results = _in_parallel(jobs, make, workers)
     else:
         results = ((job, _attempt(exporter, job)) for job in jobs)
-    failed = []
+    failed: list[str] = []
     for job, error in tqdm(results, "exporting", len(jobs), unit="file", disable=None):
         if error:
             tqdm.write(f"synface: error: {error}", sys.stderr)
             failed.append(job.source)
+    _sum_up([job for job in jobs if job.source not in failed])
     if failed:
         names = "".join(f"\n  {name}" for name in sorted(failed)[:_NAMED])
         print(f"synface: error: {len(failed)} of {len(jobs)} files failed:{names}", file=sys.stderr)
     return len(failed)
+
+
+def _sum_up(done: list[Job]) -> None:
+    scripted = sum(job.script is not None for job in done)
+    log.info("recordings exported: %d; with a script: %d", len(done), scripted)
 
 
 def _with_usable_scripts(jobs: list[Job], language: str) -> list[Job]:
@@ -118,7 +128,17 @@ def _start(make: Callable[[], Exporter]) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.basicConfig(format="synface: %(message)s")
     warnings.showwarning = show_warning
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     _exporter.append(make())
+
+
+def _end_with_parent() -> None:
+    """Even one that was killed, and could not say so."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(2)
+        os._exit(1)
 
 
 def _work(job: Job) -> str:

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import TextIO
 
@@ -21,7 +21,7 @@ from synface.errors import SynfaceError
 from synface.export.cue_timing import CueTiming
 from synface.export.formats import FORMATS
 from synface.export.performance import Performance, spooled
-from synface.export.video import require_encoder, write_video
+from synface.export.video import write_video
 from synface.language.pronouncer import Pronouncer
 from synface.language.script import Script, read_script
 from synface.lips.animator import Animator
@@ -64,8 +64,6 @@ class Exporter:
             raise SynfaceError(
                 f"{options.format} is read only at --fps 30 or 60, not {self._fps:g}"
             )
-        if not self.form.write:
-            require_encoder()
         self._config, self._scripts = config, dict[Path, Script]()
 
     @cached_property
@@ -90,6 +88,9 @@ class Exporter:
         name = "-" if audio.is_pipe else os.path.abspath(audio.name)
         performance = Performance(name, audio.rate, fps=self._fps, shown_as=self.options.shown_as)
         engine = self.pipeline.engine(audio.rate, is_detailed=True)
+        engine.warn = partial(
+            log.warning, "warning: %s: %s (see --track and --channel)", audio.name
+        )
         follower = self._follower(script)
         if follower:
             engine.follow(Guide(self.pipeline.setup, follower))
@@ -102,8 +103,8 @@ class Exporter:
             with _open(target, audio.is_pipe) as out:
                 self.form.write(performance, out)
         elif target:
-            with replacing(target) as partial:
-                write_video(performance, self.options.mouths, partial)
+            with replacing(target) as unfinished:
+                write_video(performance, self.options.mouths, unfinished)
         if follower and follower.scripted < _POOR_MATCH * follower.speech:
             share = 100 * follower.scripted / follower.speech
             log.warning(
@@ -188,7 +189,10 @@ def _updates(
 def _open(target: Path | None, is_pipe: bool) -> Iterator[TextIO]:
     """Output appears whole or not at all, except that a pipe's results flow on as they come."""
     if target is not None:
-        with replacing(target) as partial, partial.open("w", encoding="utf-8", newline="") as out:
+        with (
+            replacing(target) as unfinished,
+            unfinished.open("w", encoding="utf-8", newline="") as out,
+        ):
             yield out
         return
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -2,12 +2,15 @@
 
 import glob
 import os
+import re
+import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from synface._support.inputs import check_output, note_input
-from synface.audio.files import SUFFIXES, find_audio
+from synface.audio.files import SUFFIXES, find_audio, find_files
 from synface.errors import SynfaceError
 
 _SCRIPTS = (".txt", ".srt", ".vtt")
@@ -20,7 +23,7 @@ class Job(NamedTuple):
     is_in_folder: bool = False  # then its subfolders are made
 
 
-def plan_jobs(names: list[str], output: str | None, suffix: str) -> list[Job]:
+def plan_jobs(names: list[str], output: str | None, suffix: str, language: str) -> list[Job]:
     """A folder's recordings keep their subfolders, and each has the script that lies beside it."""
     sources = [match for name in names for match in _expand(name)]
     is_one = len(sources) == 1 and not os.path.isdir(sources[0])
@@ -38,7 +41,7 @@ def plan_jobs(names: list[str], output: str | None, suffix: str) -> list[Job]:
     jobs = []
     for source in dict.fromkeys(sources):
         if os.path.isdir(source):
-            jobs += _folder_jobs(Path(source), folder, suffix)
+            jobs += _folder_jobs(Path(source), folder, suffix, language)
         else:
             jobs.append(
                 Job(source, folder / (("stdin" if source == "-" else Path(source).stem) + suffix))
@@ -55,28 +58,51 @@ def _expand(name: str) -> list[str]:
     return sorted(glob.glob(name.replace("[", "[[]")) or glob.glob(name)) or [name]
 
 
-def _folder_jobs(source: Path, output: Path, suffix: str) -> list[Job]:
+def _folder_jobs(source: Path, output: Path, suffix: str, language: str) -> list[Job]:
     is_inside = source.resolve() in output.resolve().parents  # then it holds earlier results
     found = [
         p for p in find_audio(source) if not (is_inside and output.resolve() in p.resolve().parents)
     ]
     if not found:
         raise SynfaceError(f"there is no audio in {source}")
-    texts = sorted(
-        (p for p in source.rglob("*") if p.suffix.lower() in _SCRIPTS),
-        key=lambda p: -_SCRIPTS.index(p.suffix.lower()),
-    )
-    scripts, uses = {_stem(path): path for path in texts}, Counter(map(_stem, found))
+    scripts, uses = _by_stem(find_files(source), language), Counter(map(_stem, found))
     jobs = []
     for path in found:
         name = path.name if uses[_stem(path)] > 1 else path.stem  # take.wav beside take.mp3
         target = output / path.parent.relative_to(source) / (name + suffix)
-        jobs.append(Job(str(path), target, scripts.get(_stem(path)), True))
+        jobs.append(Job(str(path), target, _script_of(path, scripts), True))
     return jobs
 
 
 def _stem(path: Path) -> str:
-    return str(path.with_suffix("")).lower()
+    return _folded(path.with_suffix(""))
+
+
+def _folded(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path)).lower()
+
+
+def _by_stem(files: Iterable[Path], language: str) -> dict[str, Path]:
+    """Each script under its name without a suffix, and without a language's code too."""
+    texts = [path for path in files if path.suffix.lower() in _SCRIPTS]
+    texts.sort(key=lambda path: -_SCRIPTS.index(path.suffix.lower()))
+    code = re.escape(re.split("[-_]", language.lower())[0])
+    ending = re.compile(rf"\.{code}[a-z]?(?:[-_]\w+)?(?:\.(?:sdh|cc|forced))?$")
+    return {ending.sub("", _stem(path)): path for path in texts} | {_stem(p): p for p in texts}
+
+
+def _script_of(recording: Path, scripts: dict[str, Path]) -> Path | None:
+    return scripts.get(_folded(recording)) or scripts.get(_stem(recording))
+
+
+def unused_scripts(jobs: list[Job], language: str) -> list[Path]:
+    """Those beside recordings that were named one by one."""
+    named = [
+        Path(job.source) for job in jobs if not job.is_in_folder and os.path.isfile(job.source)
+    ]
+    beside = [path for folder in {path.parent for path in named} for path in folder.glob("*")]
+    scripts = _by_stem(set(beside) - {job.target for job in jobs}, language)
+    return [script for path in named if (script := _script_of(path, scripts))]
 
 
 def _checked(jobs: list[Job]) -> list[Job]:

@@ -1,25 +1,20 @@
 """A take as an MP4: the face, or the user's own mouths, with the sound."""
 
-import importlib.util
 import itertools
 import json
 import math
-import shutil
-import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from synface._support.bundled import ASSETS
 from synface.audio.resampler import make_resampler, push_samples
-from synface.errors import SynfaceError
 from synface.export.performance import Performance
 from synface.lips.mouth_pictures import BASE, MouthPictures
 
@@ -28,11 +23,6 @@ BACKGROUND = "#22303d"
 Pixels = NDArray[np.uint8]  # (height, width, 3)
 _LARGEST_SIDE, _LEAST_SIDE, _SOUND_RATE = 1080, 128, 48_000
 _IMPORTANCE = np.array([1.5, 1.2, 1.0, 0.6, 1.0, 0.5])  # of each part of the pose, to the eye
-
-
-def require_encoder() -> None:
-    if not shutil.which("ffmpeg") and not importlib.util.find_spec("av"):
-        raise SynfaceError("an MP4 needs the ffmpeg program on the PATH, or else: pip install av")
 
 
 def write_video(performance: Performance, mouths: MouthPictures | None, path: Path) -> None:
@@ -46,8 +36,7 @@ def write_video(performance: Performance, mouths: MouthPictures | None, path: Pa
             shown = _shapes(performance) if mouths else _poses(performance)
             out.write(bytes(4 * _SOUND_RATE // 50))
         frames = map(draw, shown or [performance.rest if mouths else 0])
-        encode = _with_ffmpeg if shutil.which("ffmpeg") else _with_pyav
-        encode(frames, performance.fps, sound, path)
+        _encode(frames, performance.fps, sound, path)
 
 
 def _shapes(performance: Performance) -> list[str | int]:
@@ -106,27 +95,7 @@ def _own_drawer(mouths: MouthPictures) -> Callable[[Any], Pixels]:
     return draw
 
 
-def _with_ffmpeg(frames: Iterator[Pixels], fps: float, sound: Path, path: Path) -> None:
-    height, width, _ = (first := next(frames)).shape
-    options = f"-v error -y -f rawvideo -pix_fmt rgb24 -s {width}x{height} -r {fps} -i - "
-    options += f"-f f32le -ar {_SOUND_RATE} -ac 1 -i"
-    ending = "-pix_fmt yuv420p -preset veryfast -c:a aac -movflags +faststart -f mp4"
-    command = ["ffmpeg", *options.split(), f"file:{sound}", *ending.split(), f"file:{path}"]
-    with tempfile.TemporaryFile() as said:
-        with (
-            subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stderr=said) as encoder,
-            suppress(OSError),
-        ):
-            for frame in itertools.chain([first], frames):
-                cast(IO[bytes], encoder.stdin).write(frame.tobytes())
-        if encoder.returncode:
-            said.seek(0)
-            raise SynfaceError(
-                f"ffmpeg failed: {said.read()[-300:].decode(errors='replace').strip()}"
-            )
-
-
-def _with_pyav(frames: Iterator[Pixels], fps: float, sound: Path, path: Path) -> None:
+def _encode(frames: Iterator[Pixels], fps: float, sound: Path, path: Path) -> None:
     import av
 
     first, at = next(frames), 0

@@ -28,9 +28,10 @@ async def add_lips(
     *,
     rig: str | Path | None = None,
     fps: float | None = None,
+    compact: bool = False,
 ) -> None:
     """Publish the lips of all that the agent says, as data with the topic "synface"."""
-    voice = Voice(recognizer, rig, fps)
+    voice = Voice(recognizer, rig, fps, compact)
     await voice.load()
     if session.output.audio is None:
         raise SynfaceError("the session has no audio output; call add_lips after session.start")

@@ -6,7 +6,7 @@ import logging
 from collections import deque
 from collections.abc import Awaitable, Callable
 
-from synface.sinks.messages import LipMessage
+from synface.sinks.messages import LipMessage, split_message
 
 log = logging.getLogger("synface")
 _LARGEST_PACKET = 14_000  # bytes; a reliable one of LiveKit's holds 15 KiB
@@ -22,13 +22,9 @@ class Outbox:
         self._sender: asyncio.Task[None] | None = None
 
     def put(self, message: LipMessage) -> None:
-        packet, frames = json.dumps(message, separators=(",", ":")).encode(), message["frames"]
-        if len(packet) > _LARGEST_PACKET and (half := len(frames) // 2):
-            self.put(message | {"frames": frames[:half]})
-            self.put(message | {"frames": frames[half:], "events": []})
-        else:
-            self._lips.append(packet)
-            self._wake()
+        for part in split_message(message, _LARGEST_PACKET):
+            self._lips.append(json.dumps(part, separators=(",", ":")).encode())
+        self._wake()
 
     def put_first(self, message: LipMessage) -> None:
         """Its arrival tells the time, so it must not wait behind lips for later."""

@@ -6,15 +6,18 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from pipecat.audio.utils import create_stream_resampler
 from pipecat.frames import frames
 from pipecat.processors.frame_processor import FrameDirection, FrameProcessor
+from pipecat.transports.base_output import BaseOutputTransport
 
 from synface.api.recognizer import Recognizer
 from synface.integrations.utterance import STEP, SpokenPiece, Utterance, Voice, patience
-from synface.sinks.messages import LipMessage
+from synface.sinks.messages import LipMessage, split_message
 
 __all__ = ["LipSync"]
 _SPEECH = (frames.TTSAudioRawFrame, frames.SpeechOutputAudioRawFrame)
+_LARGEST_MESSAGE = 3800  # bytes, so that with its envelope it is within Daily's 4 kB
 _ENDINGS = (frames.TTSStoppedFrame, frames.EndFrame, frames.StopFrame)
 
 
@@ -31,12 +34,16 @@ class LipSync(FrameProcessor):
         *,
         rig: str | Path | None = None,
         fps: float | None = None,
+        compact: bool = False,
     ) -> None:
         super().__init__()
-        self._voice = Voice(recognizer, rig, fps)
+        self._voice = Voice(recognizer, rig, fps, compact)
         self._utterance: Utterance | None = None
         self._speech: frames.OutputAudioRawFrame | None = None  # the newest, as a pattern
         self._stall: asyncio.Task[None] | None = None
+        self._loading: asyncio.Task[None] | None = None
+        self._resampler = create_stream_resampler(clear_after_secs=None)
+        self._given_rate = 0  # of the synthesiser
         self._turn = asyncio.Lock()
         self._sounds_until = 0.0
 
@@ -46,10 +53,12 @@ class LipSync(FrameProcessor):
         if isinstance(frame, _SPEECH) and is_downstream:
             return await self._speak(frame)
         if isinstance(frame, frames.StartFrame):
-            await self._voice.load()
+            # A first compilation can outlast the pipeline's patience with its start.
+            self._loading = asyncio.create_task(self._voice.load())
         elif isinstance(frame, frames.InterruptionFrame | frames.CancelFrame):
             self._utterance, self._sounds_until = None, 0.0
             self._watch(False)
+            await self._resampler.reset()
         elif isinstance(frame, _ENDINGS) and is_downstream:
             async with self._turn:
                 await self._finish()
@@ -59,28 +68,47 @@ class LipSync(FrameProcessor):
             await self.push_frame(frames.OutputTransportMessageUrgentFrame(message=reset))
 
     async def _speak(self, frame: frames.OutputAudioRawFrame) -> None:
-        form = frame.sample_rate, frame.num_channels
+        """The transport's own resampler would hold sound back, and let the lips overtake it."""
+        given, channels = frame.sample_rate, frame.num_channels
+        rate = (self._transport_rate() if channels == 1 else 0) or given
         async with self._turn:
             self._watch(False)
-            if self._utterance and (self._utterance.rate, self._utterance.channels) != form:
+            if self._utterance and (self._given_rate, self._utterance.channels) != (
+                given,
+                channels,
+            ):
                 await self._finish()
-            self._utterance = self._utterance or await self._voice.begin(*form)
-            self._speech = frame
-            await self._send(await self._utterance.push(frame.audio))
+            if given != self._given_rate:
+                self._resampler = create_stream_resampler(clear_after_secs=None)
+            self._utterance = self._utterance or await self._voice.begin(rate, channels)
+            self._speech, self._given_rate = replace(frame, sample_rate=rate), given
+            self._speech.transport_destination = frame.transport_destination
+            self._speech.interruptible = frame.interruptible
+            audio = await self._resampler.resample(frame.audio, given, rate)
+            await self._send(await self._utterance.push(audio))
             self._watch(True)
+
+    def _transport_rate(self) -> int:
+        processor = self.next
+        while processor and not isinstance(processor, BaseOutputTransport):
+            processor = processor.next
+        return processor.sample_rate if isinstance(processor, BaseOutputTransport) else 0
+
+    async def _release(self) -> None:
+        if utterance := self._utterance:
+            pieces = await utterance.push(await self._resampler.flush())
+            await self._send(pieces + await utterance.flush())
 
     async def _finish(self) -> None:
         self._watch(False)
-        if utterance := self._utterance:
-            await self._send(await utterance.flush())
+        await self._release()
         self._utterance = None
 
     def _watch(self, is_on: bool) -> None:
         async def release_if_stalled() -> None:
             await asyncio.sleep(patience(self._sounds_until - time.monotonic()))
             async with self._turn:
-                if self._utterance:
-                    await self._send(await self._utterance.flush())
+                await self._release()
 
         if self._stall:
             self._stall.cancel()
@@ -91,8 +119,9 @@ class LipSync(FrameProcessor):
             assert self._speech
             sound = replace(self._speech, audio=audio)
             # The transport keeps back what is less than a step, and the message overtakes that.
-            timed = _for_client(message | {"start": math.floor(start / STEP + 1e-6) * STEP})
-            for frame in (frames.OutputTransportMessageFrame(message=timed), sound):
+            timed = message | {"start": math.floor(start / STEP + 1e-6) * STEP}
+            parts = map(_for_client, split_message(timed, _LARGEST_MESSAGE))
+            for frame in (*(frames.OutputTransportMessageFrame(message=m) for m in parts), sound):
                 frame.transport_destination = self._speech.transport_destination
                 frame.interruptible = self._speech.interruptible
                 await self.push_frame(frame)

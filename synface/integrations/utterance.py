@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from synface._support import schema
+from synface.api.compiling import showing_compilation
 from synface.api.configuration import Fps
 from synface.api.recognizer import Recognizer, pipeline_of
 from synface.audio.codecs import SAMPLES, Encoding
@@ -16,7 +17,7 @@ from synface.errors import SynfaceError
 from synface.lips.frames import Update, extend
 from synface.lips.rigs import load_rig
 from synface.live.session import Session
-from synface.sinks.messages import LipMessage, lips_message
+from synface.sinks.messages import LipMessage, lips_message, narrowed
 
 STEP = 0.04  # seconds. Sound is given out in whole steps, since Pipecat sends nothing smaller.
 _MOST_STEPS = 5  # after one message
@@ -35,7 +36,8 @@ class SpokenPiece(NamedTuple):
 class Utterance:
     """Its times start at 0. Recognition runs in a thread, so the event loop goes on."""
 
-    def __init__(self, number: int, session: Session, encoding: Encoding) -> None:
+    def __init__(self, number: int, session: Session, encoding: Encoding, is_compact: bool) -> None:
+        self._is_compact = is_compact
         self.number, self.rate, self.channels = number, encoding.rate, encoding.channels
         self._session, self._encoding, self._known = session, encoding, Update()
         self._lock = threading.Lock()  # a cancelled push may still be running
@@ -73,8 +75,7 @@ class Utterance:
             frames = sum(frame.time <= reach for frame in known.frames)
             events = sum(event.time <= reach for event in known.events)
             message = lips_message(known.frames[:frames], known.events[:events])
-            for frame in message["frames"]:  # a data channel is narrow
-                frame["weights"] = {name: round(w, 3) for name, w in frame["weights"].items()}
+            message = narrowed(message, self._is_compact, is_first=not start)
             size = (self._given - start) * 2 * self.channels
             audio = bytes(self._held[:size])
             pieces.append(
@@ -88,8 +89,13 @@ class Voice:
     """Makes an agent's utterances. Mistakes in the options show at once; the model loads later."""
 
     def __init__(
-        self, recognizer: Recognizer | None, rig: str | Path | None, fps: float | None
+        self,
+        recognizer: Recognizer | None,
+        rig: str | Path | None,
+        fps: float | None,
+        compact: bool,
     ) -> None:
+        self._is_compact = schema.convert(bool, compact, "compact")
         if rig is not None:
             load_rig(rig)
         if recognizer and recognizer.latency_ms is None:
@@ -107,10 +113,10 @@ class Voice:
     async def begin(self, rate: int, channels: int) -> Utterance:
         encoding = Encoding("pcm16le", check_rate(rate), channels)
         session = await asyncio.to_thread(self._session, encoding)
-        return Utterance(next(self._numbers), session, encoding)
+        return Utterance(next(self._numbers), session, encoding, self._is_compact)
 
     def _session(self, encoding: Encoding) -> Session:
-        with self._loading:
+        with self._loading, showing_compilation():
             self._recognizer = self._recognizer or Recognizer()
             pipeline = pipeline_of(self._recognizer)
             animator = pipeline.animator(self._rig, self._fps)

@@ -4,6 +4,7 @@ import importlib.util
 import re
 import unicodedata
 from functools import cache
+from itertools import islice, pairwise, product
 from pathlib import Path
 
 from synface.errors import SynfaceError
@@ -15,6 +16,23 @@ _SPOKEN = {
     "mr": "mister", "mrs": "missus", "dr": "doctor drive", "st": "saint street", "&": "and",
     "etc": "etcetera", "vs": "versus",
 }  # fmt: skip
+_SIGNS = {
+    "@": "at", ".": "dot", "-": "minus|dash|negative", "_": "underscore", "+": "plus",
+    "°": "degrees", "°f": "degrees fahrenheit|degrees", "°c": "degrees celsius|degrees",
+}  # fmt: skip
+_UNITS = {
+    "mph": "miles per hour|miles an hour|m p h", "km/h": "kilometers per hour|kilometers an hour",
+    "kph": "kilometers per hour|k p h", "km": "kilometers|kilometer|k", "cm": "centimeters",
+    "mm": "millimeters", "m": "meters|million|minutes", "kg": "kilograms|kilos", "g": "grams|g",
+    "mg": "milligrams", "ml": "milliliters", "l": "liters", "lb": "pounds", "lbs": "pounds",
+    "oz": "ounces", "ft": "feet|foot", "mi": "miles", "h": "hours", "hrs": "hours",
+    "min": "minutes", "sec": "seconds", "ms": "milliseconds", "k": "k|thousand", "bn": "billion",
+    "kb": "kilobytes", "mb": "megabytes", "gb": "gigabytes|gigs", "tb": "terabytes", "hz": "hertz",
+    "khz": "kilohertz", "mhz": "megahertz", "ghz": "gigahertz", "kw": "kilowatts", "w": "watts",
+    "v": "volts", "x": "times|x", "am": "a. m", "pm": "p m",
+}  # fmt: skip
+_PART = re.compile(r"km/h|°[cf]?|[a-z']+|[$£€]?[0-9]+(?:[.,:][0-9]+)*%?|[@._+-]")
+_MOST_WAYS = 16
 _VOWEL = "[aeiouy]"
 _LONG = "(?=[^aeiouyrx]e[sd]?$)"  # a vowel before a silent e
 # The first rule that fits is taken.
@@ -46,12 +64,30 @@ def pronounce(word: str) -> list[Pronunciation]:
         return [_phrase(way.split()) for way in spoken]
     if known := look_up(plain):
         return known
-    if len(parts := re.findall(r"[a-z']+|[0-9]+", plain)) > 1 or parts not in ([], [plain]):
-        return [_phrase(parts)]
+    if len(parts := _PART.findall(plain)) > 1 or parts not in ([], [plain]):
+        each = (_part(part, before) for before, part in pairwise(["", *parts]))
+        return [sum(ways, ()) for ways in islice(product(*each), _MOST_WAYS)]
     ways = [_guess(plain)]
-    if word.isupper() and len(word) <= 5:  # initials
-        ways.append(tuple(phone for c in plain for phone in (look_up(f"{c}.") or [()])[0]))
+    if (word.isupper() and len(word) <= 5) or not re.search(_VOWEL, plain):
+        ways.append(_spelt(plain))
     return [way for way in ways if way]
+
+
+def _part(part: str, before: str) -> list[Pronunciation]:
+    """Of a code, an address, or a number with its unit."""
+    spoken = _SIGNS.get(part) or (_UNITS.get(part) if before[-1:].isdigit() else None)
+    if spoken:
+        return [_phrase(way.split()) for way in spoken.split("|")]
+    if not part[-1].isalpha() and not readings(part):  # such as 1.2.3
+        return [_phrase(re.findall("[0-9]+", part))]
+    ways = pronounce(part)
+    if part.isdigit():  # in a code, digit by digit is the likeliest
+        return list(dict.fromkeys([ways[-1], ways[0]] if len(part) > 4 else [*ways[:1], *ways[2:]]))
+    return list(dict.fromkeys([*ways[:1], *([_spelt(part)] if len(part) <= 4 else [])])) or [()]
+
+
+def _spelt(letters: str) -> Pronunciation:
+    return tuple(phone for c in letters for phone in (look_up(f"{c}.") or [()])[0])
 
 
 def look_up(word: str) -> list[Pronunciation]:

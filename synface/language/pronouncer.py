@@ -12,8 +12,18 @@ from synface.language.espeak import Espeak
 
 _LONGEST_WORD = 60  # characters; anything longer is an address or a key, and nobody reads it out
 _HAN = "\u3400-\u9fff"
-_LETTER = rf"(?:[^\W_{_HAN}]|[\u0300-\u036f\u0900-\u0963\u0981-\u0eff])"  # with vowel signs
-_WORD = re.compile(rf"[{_HAN}&]|[$£€]?{_LETTER}+(?:(?:'|(?<=\d)[.,:](?=\d)){_LETTER}+)*%?")
+_MARKS = "".join(c for c in map(chr, range(0x300, 0x2100)) if unicodedata.category(c)[0] == "M")
+_LETTER = rf"(?:[^\W_{_HAN}]|[{_MARKS}])"  # with vowel signs
+_WORD = re.compile(
+    rf"[{_HAN}&]|(?a:\b[\w.+-]{{1,40}}@[\w-]{{1,40}}(?:\.\w{{1,20}})+)|"
+    r"(?:(?<![^\s(\"“])-(?=\d))?[$£€]?"
+    rf"{_LETTER}+(?:(?:'|(?<=\d)[.,:](?=\d)|(?<=km)/(?=h)){_LETTER}+)*(?:%|(?<=\d) ?°[CF]?)?"
+)
+# Thai, Lao, Burmese and Khmer have no spaces between words, so their phrases are cut into pieces.
+_UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]")
+_PIECE = re.compile(
+    rf".{{6,24}}?(?=[\u0e40-\u0e44\u0ec0-\u0ec4]|$)|.{{1,24}}[{_MARKS}\u0e30-\u0e33]*"
+)
 _LEGACY = {
     "cp932": "ja", "gb18030": "zh cmn", "cp949": "ko", "cp1250": "pl cs sk hu ro hr sl",
     "cp1251": "ru uk bg be sr mk", "cp1253": "el", "cp1254": "tr", "cp1255": "he",
@@ -29,17 +39,22 @@ def code_page(language: str) -> str:
 
 def written_words(text: str) -> list[str]:
     """Without punctuation, except inside a number and for an apostrophe."""
-    return _WORD.findall(_plain(text))
+    words = _WORD.findall(_plain(text))
+    return [
+        x for word in words for x in (_PIECE.findall(word) if _UNSPACED.match(word) else [word])
+    ]
 
 
 def _plain(text: str) -> str:
     text = re.sub("[\u2018\u2019\u02bc`]", "'", unicodedata.normalize("NFKC", text))
+    text = text.replace("\u2212", "-").replace("\u0e4d\u0e32", "\u0e33")  # Thai's am stays whole
     return re.sub("[\xad\u200b-\u200f\u2060\ufeff]", "", text)
 
 
 class Word(NamedTuple):
     text: str
     ways: list[Pronunciation]
+    is_doubtful: bool = False  # it, or something unreadable beside it, may be said quite otherwise
 
 
 class Pronouncer:
@@ -59,8 +74,8 @@ class Pronouncer:
 
     def words(self, text: str) -> list[Word]:
         """Those that have a sound, in order."""
-        pairs = [pair for pair in self._split(text) if len(pair[0]) <= _LONGEST_WORD]
-        distinct = list(dict.fromkeys(reading for _, reading in pairs))
+        pairs = self._split(text)
+        distinct = list(dict.fromkeys(key for _, key in pairs if len(key) <= _LONGEST_WORD))
         if self._espeak:
             found = [[tuple(phones)] for phones in self._espeak.pronounce(distinct)]
         else:
@@ -68,7 +83,15 @@ class Pronouncer:
         ways = {
             key: [way for way in each if way] for key, each in zip(distinct, found, strict=True)
         }
-        return [Word(word, ways[reading]) for word, reading in pairs if ways[reading]]
+        is_unread = [False, *(not ways.get(key) for _, key in pairs), False]
+        return [
+            Word(word, ways[key], is_unread[n] or is_unread[n + 2] or self._is_guessed(key))
+            for n, (word, key) in enumerate(pairs)
+            if ways.get(key)
+        ]
+
+    def _is_guessed(self, word: str) -> bool:
+        return any(map(str.isdigit, word)) if self._espeak else not english.look_up(word.lower())
 
     def _split(self, text: str) -> list[tuple[str, str]]:
         """Each word as it is written, and as it is to be looked up."""

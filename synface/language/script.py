@@ -2,6 +2,7 @@
 
 import html
 import re
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,11 +13,23 @@ from synface.language.pronouncer import Pronouncer, Word, code_page
 _LARGEST = 10**7  # bytes
 _TIME = r"(?:\d+:)?\d+:\d+(?:[,.:]\d+)?"
 # A cue's number or name, and its times; and WebVTT's header and notes, which end at a blank line.
-_CUE = re.compile(rf"(?m)^(?:(?:(?<=\n\n)|\A).*\n|\s*\d+\s*\n)?\s*{_TIME}\s*-+>\s*{_TIME}.*$")
+_CUE = re.compile(
+    rf"(?m)(?:^(?:(?:(?<=\n\n)|\A)(?!.*->).*\n|\s*\d+\s*\n)\s*|(?<!\S)\d+ +)?"
+    rf"(?<![\d:]){_TIME}\s*-+>\s*{_TIME}"
+    r"(?: +[A-Za-z]\w*:\S+)*"
+)
 _VTT_BLOCK = re.compile(r"(?m)^(?:WEBVTT|NOTE|STYLE|REGION)\b.*(?:\n.+)*")
-_DIRECTION = re.compile(r"\[[^\[\]]{0,500}\]|[(\uff08][^()\uff09]{0,500}[)\uff09]|\{[^{}]{0,500}\}")
-_MARKUP = re.compile(r"<[^<>\n]{0,200}>")
-_SPEAKER = re.compile(r"(?m)^[ \t-]*[A-Z][A-Z .'\d]{0,30}:(?=\s)")
+_SMILEY = re.compile(r"(?<!\w)[:;=]['-]?[()\[\]]+|(?<=\w)[:;]-?[()]+(?!\w)|(?m:^[ \t]*\w{1,2}\))")
+_INSIDE = r"(?:(?!\n\n)[^{0}]){{0,300}}"  # a bracket that is never closed must not take the rest
+_DIRECTION = re.compile(
+    "|".join(
+        f"[{a}]{_INSIDE.format(a + b)}[{b}]"
+        for a, b in ((r"\[", r"\]"), ("(\uff08", ")\uff09"), "{}")
+    )
+)
+_BREAK = re.compile(r"(?i:</?(?:br|p|div|li)\b[^<>\n]{0,100}>)|\\[Nnh]")
+_MARKUP = re.compile(rf"<(?:/?[A-Za-z][\w.-]*(?:[ /][^<>\n@]{{0,200}})?|{_TIME})>")
+_SPEAKER = re.compile(r"(?m)^[ \t-]*([A-Z][A-Z .'\d]{0,30}?) ?([(\[][^\n:]{0,60}[)\]] ?)?:(?=\s)")
 _DOCUMENTS = ("PK\3\4", "%PDF", "{\\rtf")
 
 
@@ -37,5 +50,9 @@ def spoken_text(text: str) -> str:
     text = re.sub(r"(?m)(?<![ \t\xa0])[ \t\xa0]+$", "", text)
     if text.lstrip().startswith("WEBVTT"):
         text = _VTT_BLOCK.sub("", text.lstrip())
-    text = html.unescape(_MARKUP.sub("", _CUE.sub("\n", text) if "->" in text else text))
-    return _SPEAKER.sub("", _DIRECTION.sub(" ", text))
+    text = _BREAK.sub("\n", _CUE.sub("\n\n", text) if "->" in text else text)
+    text = _SMILEY.sub(" ", html.unescape(_MARKUP.sub("", text)))
+    # Capitals that come once may be spoken, as in "WARNING: ...". If not, they are only skipped.
+    uses = Counter(name for name, _ in _SPEAKER.findall(text))
+    text = _SPEAKER.sub(lambda found: "" if found[2] or uses[found[1]] > 1 else found[0], text)
+    return _DIRECTION.sub(" ", text)

@@ -15,7 +15,7 @@ from synface._support.bundled import CONFIGS, find_config
 from synface._support.jit import leaf, stage
 from synface._support.schema import Between
 from synface._support.structs import Struct, Vector
-from synface.errors import SynfaceError
+from synface.errors import SynfaceError, warn
 from synface.lips import pose
 from synface.lips.frames import GLIDED, MOUTH, PHONE
 from synface.phones import VISEMES
@@ -161,6 +161,10 @@ def _read(path: Path, depth: int = 0) -> Rig:
         rig = replace(base, **{key: getattr(own, key) for key in data})
         rig.tweens = own.tweens if "shapes" in data else rig.tweens
         rig.weights = base.weights | own.weights
+        twins = {name.lower(): name for name in base.weights if name not in own.weights}
+        for name in own.weights:
+            if name not in base.weights and (twin := twins.get(name.lower())):
+                warn(f"{path}: {name} is a new control beside {twin}; to replace that, spell it so")
         rig.osc = replace(base.osc, **{key: getattr(own.osc, key) for key in data.get("osc") or ()})
         _check(rig)
     except SynfaceError as error:

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from synface._support.arrays import Floats
 from synface.api.pipeline import Pipeline
 from synface.audio.codecs import Encoding, Payload
-from synface.errors import SynfaceError
+from synface.audio.mislabelled import FormCheck
+from synface.errors import SynfaceError, warn
 from synface.lips.animator import Animator
 from synface.lips.frames import Update, extend
 from synface.lips.tracker import track_together
@@ -21,6 +22,7 @@ from synface.recognition.engine import Event
 from synface.recognition.setup import Setup
 
 REST_AFTER = 0.3  # seconds by which audio is overdue before the mouth rests
+_MOST_CHECKED = 1 << 20  # bytes of a payload
 _HEARD_GAP = 1.0  # seconds of a gap that get frames, where no clock brings rest
 # Seconds of one session's audio in a poll of many, so that a backlog holds up no other.
 _PACED_TURN, _UNPACED_TURN = 0.06, 0.4
@@ -43,6 +45,7 @@ class Session:
         is_paced: bool = True,
         usage: Usage | None = None,
         clock: Callable[[], float] = clock,
+        warn: Callable[[str], object] = warn,
     ) -> None:
         self.clock, self.is_paced, self.pacer = clock, is_paced, Pacer()
         self.time = 0.0  # seconds so far, with gaps and with what waits
@@ -55,7 +58,8 @@ class Session:
         self._turn = _PACED_TURN if is_paced else _UNPACED_TURN
         self._rest_at, self._held_since = math.inf, math.inf
         self._viseme, self._shown = "sil", 0.0  # the last that the sinks were given
-        self._sinks = Sinks(())
+        self._sinks, self._encoding, self._check = Sinks(()), encoding, FormCheck(encoding.form)
+        self.warn = self._engine.warn = warn
         self.add(sinks)
 
     @property
@@ -78,6 +82,10 @@ class Session:
     def feed(self, payload: Payload, encoding: Encoding, due: float | None = None) -> None:
         """`due` is when it came, if not now."""
         seconds = encoding.seconds(payload)
+        if encoding is not self._encoding:
+            self._encoding, self._check = encoding, FormCheck(encoding.form)
+        if self._check.doubts and (form := self._check.note(bytes(payload[:_MOST_CHECKED]))):
+            self.warn(f"the audio does not sound like {encoding.form}, but like {form}")
         if self.is_shed:
             self._usage.shed += 1
             return self.skip(seconds)

@@ -41,6 +41,7 @@ from synface.recognition.viterbi import PhoneLoop, Viterbi, decide_due, make_vit
 _LEVEL_AHEAD = 3  # frames, since the jaw moves before the sound
 _GATE_AHEAD = 20  # frames, if heard by then: a soft consonant passes with its vowel
 _GUIDED_WAIT = 24  # frames, by which the whole outlook has been heard
+_LOUD = -50.0  # dBFS
 _ABSENT = -1
 THE_END = -1
 
@@ -67,6 +68,8 @@ class Decoding(Struct):
     is_detailed: bool  # report every frame and segment, and not only onsets
     is_guided: bool = False  # a script has decided the states, and the batch brings them
     heard: int = 0  # frames
+    loud: int = 0  # decided frames with sound,
+    spoken: int = 0  # and with speech
     phone: int = _ABSENT  # of the last decided frame,
     confidence: float = 0.0  # with what was found at its onset
     rounded: float = 0.0
@@ -140,6 +143,8 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
             state: Any = np.int64(search.path[frame % len(search.path)])
             if not stream.is_guided and _is_gated(stream, frame, phone_of(state), out):
                 state = stream.rest
+            stream.loud += stream.levels[frame % len(stream.levels)] > _LOUD
+            stream.spoken += phone_of(state) != stream.silence
             is_onset = phone_of(state) != stream.phone
             if is_onset:
                 _end_segment(stream, out)

@@ -12,6 +12,7 @@ import numpy as np
 
 from synface._support.arrays import Floats
 from synface.audio.resampler import check_rate, check_scale, samples_needed
+from synface.errors import warn
 from synface.recognition.decided import Decided
 from synface.recognition.decoding import THE_END, decode_frames
 from synface.recognition.guide import Guide
@@ -20,6 +21,13 @@ from synface.recognition.model import ModelHeader
 from synface.recognition.network import MOST_FRAMES, Batch, run_network
 from synface.recognition.setup import Setup, Workspace
 from synface.timebase import FRAME_RATE, HOP
+
+_NO_SPEECH = (
+    "there is sound, but no speech in it; is the voice on another track or channel, or is the "
+    "sample format or rate wrong?"
+)
+_LEAST_SOUND, _SOUND_WHILE_LIVE = 100, 1000  # frames, at an end and before one
+_STRAY_SPEECH = 0.05  # of its frames, as noise may give
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +81,10 @@ class Engine:
     ) -> None:
         """A detailed engine reports every frame, as the lips need, and not only onsets."""
         self.setup, self._is_detailed, self._make_source = setup, is_detailed, make_source
+        self.warn: Callable[[str], object] = warn
+        self._loud = self._spoken = 0  # frames before the last restart
+        self._is_live = setup.settings.latency_ms is not None  # a file may start with music
+        self._is_doubting = True  # whether there is any speech in its sound
         self.restart(sample_rate, 0.0)
 
     @property
@@ -121,8 +133,7 @@ class Engine:
         batch, out = self.setup.workspace()
         self.pushed += take_in(self.intake, samples, batch, 0)
         run_network(self.setup.network, batch)
-        count = decode_frames(self.decoding, batch, 0, out)
-        take(self._events(out, count) if count else [], out, result)
+        take(*self.step(batch, 0, out), result)
 
     def finish(self) -> Iterator[Step]:
         """Decide all that is open, ending at rest. Later audio starts afresh; time goes on."""
@@ -132,6 +143,9 @@ class Engine:
             yield from self._hear(np.zeros(spare, np.float32), frames)
         check_scale(self.intake.resampler)
         yield from self.decode(self.setup.workspace(), THE_END)
+        self._doubt(_LEAST_SOUND)
+        self._loud += self.decoding.loud
+        self._spoken += self.decoding.spoken
         self.move_to(self.rate, self.time)
 
     def run(self, samples: Floats) -> Iterator[Step]:
@@ -149,6 +163,8 @@ class Engine:
     def step(self, batch: Batch, member: int, out: Decided) -> Step:
         """`decode` where there is no script."""
         count = decode_frames(self.decoding, batch, member, out)
+        if self._is_doubting and self._is_live:
+            self._doubt(_SOUND_WHILE_LIVE)
         return self._events(out, count) if count else [], out
 
     def _hear(self, samples: Floats, end: int | None = None) -> Iterator[Step]:
@@ -170,6 +186,14 @@ class Engine:
         if ahead := self._source or self._guide:
             heard = max(heard, ahead.heard)
         return samples_needed(self.intake.resampler, heard * HOP)
+
+    def _doubt(self, least: int) -> None:
+        """Say once if `least` frames of sound have held next to no speech."""
+        loud, spoken = self._loud + self.decoding.loud, self._spoken + self.decoding.spoken
+        if self._is_doubting and loud >= least:
+            self._is_doubting = False
+            if spoken < min(_STRAY_SPEECH * loud, _LEAST_SOUND):
+                self.warn(_NO_SPEECH)
 
     def _events(self, decided: Decided, count: int) -> list[Event]:
         check_scale(self.intake.resampler)

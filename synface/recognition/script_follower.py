@@ -25,6 +25,7 @@ _BEHIND, _AHEAD, _AROUND = 40, 140, 60  # words that are tried, about each likel
 _CLUE, _COMMON, _PLACES = 4, 30, 3  # phones in a clue; uses that spoil it; places tried
 _TRUSTED_SHARE = 0.55  # of a window's speech. With less in the script, matches are mostly chance,
 _SURE_RUN = 14  # unless they run on for this many phones.
+_MOST_UNREAD = 3  # words in a row that may be said otherwise than they were read
 
 
 class SpokenWord(NamedTuple):
@@ -38,6 +39,7 @@ class ScriptFollower:
         self.words: deque[SpokenWord] = deque()  # as they are found, for the reader to take
         self.speech = self.scripted = 0  # frames so far
         self._setup, self._texts = setup, [word.text for word in script.words]
+        self._doubtful = [word.is_doubtful for word in script.words]
         phones = {phone: number for number, phone in enumerate(setup.model.header.phones)}
         try:
             self._ways = [[[phones[p] for p in way] for way in word.ways] for word in script.words]
@@ -93,7 +95,8 @@ class ScriptFollower:
 
     def _chance_runs(self, states: Ints, words: Ints, is_speech: np.ndarray) -> list[list[int]]:
         is_word = words != OUTSIDE
-        if (is_word & is_speech).sum() >= _TRUSTED_SHARE * is_speech.sum():
+        due = is_speech & ~self._excused(words)
+        if (is_word & is_speech).sum() >= _TRUSTED_SHARE * due.sum():
             return []
         runs = np.flatnonzero(np.diff(states != OUTSIDE, prepend=False, append=False)).reshape(
             -1, 2
@@ -103,6 +106,19 @@ class ScriptFollower:
             for a, b in runs.tolist()
             if len(phone_starts(states[a:b][is_word[a:b]])) < _SURE_RUN
         ]
+
+    def _excused(self, words: Ints) -> np.ndarray:
+        """The frames outside the script that lie where it has a word whose reading is a guess."""
+        excused, frames = np.zeros(len(words), bool), np.flatnonzero(words != OUTSIDE)
+        if len(frames):
+            numbers = [self._next - 1, *words[frames].tolist(), int(words[frames[-1]]) + 2]
+            places = pairwise([-1, *frames.tolist(), len(words)])
+            for (before, after), (start, end) in zip(pairwise(numbers), places, strict=True):
+                is_near = 0 < after - before <= _MOST_UNREAD + 1
+                excused[start + 1 : end] = is_near and any(
+                    self._doubtful[max(before, 0) : after + 1]
+                )
+        return excused
 
 
 def borrowed_shares(visemes: Ints) -> Floats:

@@ -86,7 +86,7 @@ class Client:
         })  # fmt: skip
         self._session = session = Session(
             pipeline, self._encoding, [self], animator=animator, is_paced=False,
-            usage=pool.metrics.usage,
+            usage=pool.metrics.usage, warn=self._warn,
         )  # fmt: skip
         pool.add(session, self.stop)
         tasks = [asyncio.create_task(work) for work in (self._read(session), self._answer(session))]
@@ -123,6 +123,11 @@ class Client:
             self._pool.refuse("error", f"internal error {error!r}")
             ending = WSCloseCode.INTERNAL_ERROR, "internal error"
         self._ending.set_result(ending)
+
+    def _warn(self, message: str) -> None:
+        message += ". The query's `format` and `rate` say what is sent"
+        self._pool.complain("doubtful", f"warning: a client: {message}")
+        self._reply({"type": "warning", "message": message})
 
     def _blame(self, error: SynfaceError) -> Ending:
         self._pool.refuse("malformed", f"closed a client: {ascii(str(error))[1:-1][:200]}")

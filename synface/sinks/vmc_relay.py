@@ -24,6 +24,7 @@ PORT, AVATAR_PORT = 39540, 39539
 _VALUE = "/VMC/Ext/Blend/Val"
 _VALUE_START, _APPLY = message(_VALUE)[:-4], message("/VMC/Ext/Blend/Apply")
 _TRACKER_GONE = 0.2  # seconds
+_VRM_0 = {"aa": "a", "ih": "i", "ou": "u", "ee": "e", "oh": "o"}
 _MOST_NAMES, _DEEPEST = 200, 8
 # What a camera's speech is made of, in any rig. It gives way even where ours has no such shape.
 _SPEECH = re.compile(
@@ -38,11 +39,11 @@ class VmcRelay:
     def __init__(self, listen: str, sender: OscSender, animator: Animator) -> None:
         self._socket, self._sender = _listen(listen, sender), sender
         self._names = animator.rig.spelt_names
-        self._own = {name.lower(): number for number, name in enumerate(self._names)}
+        self._own = {_shape(name): number for number, name in enumerate(self._names)}
         self._rest = animator.rest(0)
         self._latest, self._share = LatestFrame(self._rest), SpeechShare()
-        self._spellings = {name: name.lower() for name in self._names}  # ours and the tracker's
-        self._camera: dict[str, float] = {}  # the mouth's shapes, in lower case
+        self._spellings = {name: _shape(name) for name in self._names}  # ours and the tracker's
+        self._camera: dict[str, float] = {}  # the mouth's shapes
         self._applied = self._heard = -math.inf
         self._lock, self._is_open = threading.Lock(), True
         self._thread = threading.Thread(target=self._relay, daemon=True)
@@ -102,7 +103,7 @@ class VmcRelay:
             return False
         name = spelling.decode(errors="replace")
         if name not in self._spellings:
-            is_mouth = name.lower() in self._own or _SPEECH.fullmatch(name.lower())
+            is_mouth = _shape(name) in self._own or _SPEECH.fullmatch(name.lower())
             if not is_mouth or len(self._spellings) >= len(self._names) + _MOST_NAMES:
                 return False
         try:
@@ -111,7 +112,7 @@ class VmcRelay:
             value = min(max(float(value), -1e6), 1e6)
         except (ParseError, ValueError, TypeError, IndexError):
             return False
-        key = self._spellings[name] = name.lower()
+        key = self._spellings[name] = _shape(name)
         self._camera[key] = value if math.isfinite(value) else 0.0
         return True
 
@@ -126,6 +127,11 @@ class VmcRelay:
     def _send(self, head: bytes, messages: list[bytes]) -> None:
         if messages:
             self._sender.send([b"".join([head, *map(sized, messages)])])
+
+
+def _shape(name: str) -> str:
+    """VRM 0 and VRM 1 have two names for each vowel, and receivers may ignore case."""
+    return _VRM_0.get(name.lower(), name.lower())
 
 
 def _valued(template: bytes, value: float) -> bytes:

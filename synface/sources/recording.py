@@ -23,14 +23,25 @@ _Blocks = queue.Queue[Floats | Exception | None]
 
 
 class Recording:
-    """An audio file, for `synface.run`. `channel` counts from 1; None mixes them all."""
+    """An audio file, for `synface.run`. `channel` and `track` count from 1."""
 
-    def __init__(self, path: str | Path, *, loop: bool = False, channel: int | None = None) -> None:
+    def __init__(
+        self,
+        path: str | Path,
+        *,
+        loop: bool = False,
+        channel: int | None = None,
+        track: int | None = None,
+    ) -> None:
         if not isinstance(path, str | Path):
             raise SynfaceError(f"a Recording needs a path, not {type(path).__name__}")
         if loop and path == "-":
             raise SynfaceError("standard input cannot be repeated")
-        options = InputOptions(channel=schema.convert(Channel | None, channel, "channel"))
+        options = InputOptions(
+            None,
+            schema.convert(Channel | None, channel, "channel"),
+            schema.convert(Channel | None, track, "track"),
+        )
         self._open, self._loop = lambda: AudioFile(path, options), loop
 
     def stream(self, session: Session) -> Steps:

@@ -21,6 +21,7 @@ _MISLABELLED = (
     "sends twice as much as 8 kHz audio has, so its lips are wrong. Asterisk before 20.17, 21.12, "
     "22.7 and 23.1 calls every rate 8 kHz: dial with c(slin), not c(slin16)"
 )
+_ADVICE = ". In Asterisk, name the codec: Dial(AudioSocket/HOST:PORT/UUID/c(slin))"
 _BYTES_A_SECOND = 384_000  # what a message that is not audio counts as
 
 
@@ -82,7 +83,7 @@ class AudioSocket(asyncio.Protocol):
         self._board.settle(self._transport)
         if kind == UUID and len(payload) == 16:
             peer = self._transport.get_extra_info("peername")
-            self._leg = self._board.open(str(uuid.UUID(bytes=payload)), peer)
+            self._leg = self._board.open(str(uuid.UUID(bytes=payload)), peer, advice=_ADVICE)
         elif kind != HANG_UP:  # a health check connects and says nothing
             self._board.refuse("malformed", "a connection did not start with an AudioSocket UUID")
         if self._leg:

@@ -27,6 +27,7 @@ PAYLOAD_TYPES = {
 }
 _COMFORT_NOISE = 13
 _EVENT_BYTES = 4  # a telephone-event, whose payload type is negotiated
+_ADVICE = ". --payload TYPE=CODEC/RATE says what a payload type holds"
 _ON_PROBATION = 1024
 _MOST_AT_ONCE = 5000  # packets read before the calls have their tick
 _HEADER = struct.Struct(">BBHII")
@@ -158,7 +159,7 @@ class RtpReception:
             if len(self._probation) > _ON_PROBATION:
                 del self._probation[next(iter(self._probation))]
             return None
-        if not (leg := self.board.open(f"{packet.ssrc:08x}", key[0])):
+        if not (leg := self.board.open(f"{packet.ssrc:08x}", key[0], advice=_ADVICE)):
             return None
         stream = self._streams[key] = _Stream(self.board, leg, self._delay)
         self._by_host[key[0][0], packet.ssrc] = stream

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from synface._support.addresses import show_address
@@ -68,8 +69,13 @@ class Switchboard(SessionPool):
         self._lead_sinks: list[Sink] = []
         self._untagged: Leg | None = None  # a call that has been alone so far
 
-    def open(self, name: str, peer: Any, details: Mapping[str, str] | None = None) -> Leg | None:
-        """A new call from the address `peer`, or None if there is no room."""
+    def open(
+        self, name: str, peer: Any, details: Mapping[str, str] | None = None, advice: str = ""
+    ) -> Leg | None:
+        """A new call from the address `peer`, or None if there is no room.
+
+        `advice` says how to mend a wrong format.
+        """
         if not self.has_room():
             return None
         base = name = safe_id(name)
@@ -77,7 +83,8 @@ class Switchboard(SessionPool):
             name = f"{base}-{number}" if name in self.legs else name
         page = self._routing.page_sink
         sinks = [page(name, False)] if page else []
-        session = Session(self._pipeline, USUAL, sinks, usage=self.metrics.usage)
+        warn = partial(_warn_of_call, name, advice)
+        session = Session(self._pipeline, USUAL, sinks, usage=self.metrics.usage, warn=warn)
         allowance = Allowance(self.limits.speed, clock())
         leg = self.legs[name] = Leg(name, session, allowance, _described(peer, details or {}))
         self.add(session, lambda why: self.end(leg, why))
@@ -169,6 +176,10 @@ class Switchboard(SessionPool):
     def _announce(self, address: str, *values: str) -> None:
         if self._announces:
             self._routing.osc.sender.send([message(address, *values)])
+
+
+def _warn_of_call(name: str, advice: str, message: str) -> None:
+    log.warning("warning: call %s: %s%s", name, message, advice)
 
 
 def _described(peer: Any, details: Mapping[str, str]) -> dict[str, str]:

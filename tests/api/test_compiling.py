@@ -1,5 +1,8 @@
 import os
+import resource
+import signal
 
+from synface._support.bundled import DEMO
 from tests.helpers import run
 from tools.harness import free_port
 
@@ -12,8 +15,23 @@ def test_compiling_is_announced_only_when_it_happens(tmp_path, clip):
     for command in (
         ["export", "-f", "csv"],
         ["export", "--latency", 20],
+        ["export", "-d", DEMO.with_suffix(".txt")],
         ["play", "--osc", free_port()],
     ):
         later = run(*command, clip, env=env)
         assert later.returncode == 0 and "compiling" not in later.stderr
     assert compiled == sorted(tmp_path.glob("cache/**/*.nbc"))
+    for file in (*tmp_path.glob("cache/**/intake*.nbi"), *tmp_path.glob("cache/**/network*.nbc")):
+        file.write_bytes(file.read_bytes()[: 0 if file.suffix == ".nbi" else 9000])  # a power cut
+    assert "compiling" in (mended := run("export", clip, env=env)).stderr and mended.returncode == 0
+    assert "compiling" not in run("export", clip, env=env).stderr
+
+
+def test_a_full_disk_only_costs_time(tmp_path, clip):
+    def fill():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    result = run("play", clip, "--osc", free_port(), env=env, preexec_fn=fill)
+    assert result.returncode == 0 and result.stderr.count(f"compiled code in {tmp_path}") == 1

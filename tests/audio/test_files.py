@@ -1,7 +1,6 @@
 """Whatever people's programs write is read to its end, in its own time, or refused by name."""
 
 import socket
-import sys
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from scipy.signal import correlate
 import synface
 from synface.audio.files import AudioFile, InputOptions, read_speech
 from synface.audio.formats.wav import Raw
+from synface.audio.mislabelled import FormCheck
 from synface.audio.resampler import resample
 from tests.helpers import ffmpeg, run
 
@@ -21,11 +21,6 @@ VIDEO = "-f lavfi -i color=s=32x32:r=25:d=3.6 -itsoffset 0.44"
 def source(speech, tmp_path_factory):
     soundfile.write(path := tmp_path_factory.mktemp("source") / "a.wav", speech[:48_000], 16_000)
     return path
-
-
-@pytest.fixture
-def plain_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "av", None)
 
 
 def made(source, options, before=""):
@@ -77,11 +72,12 @@ def place(audio, speech, start=4_000):
         "-f mp3 -ar 48000 -ac 2",
         "-f opus",
         "-f ogg",
+        "-f oga -c flac",
         "-f w64",
         "-f au",
     ],
 )
-def test_each_format_is_whole_and_on_time(plain_install, tmp_path, source, speech, caplog, options):
+def test_each_format_is_whole_and_on_time(tmp_path, source, speech, caplog, options):
     audio = heard(tmp_path, made(source, options))
     assert len(audio) / 16_000 == pytest.approx(3, abs=0.08 if "alac" not in options else 0.3)
     assert [place(audio, speech, at) for at in (4_000, 28_000)] == pytest.approx([0, 0], abs=0.01)
@@ -94,13 +90,14 @@ def test_each_format_is_whole_and_on_time(plain_install, tmp_path, source, speec
         "-f adts",
         "-f mp4 -movflags frag_keyframe+empty_moov -frag_duration 500000 -",
         "-f mp2",
+        "-f mp4 -movflags frag_keyframe+empty_moov+omit_tfhd_offset -frag_duration 500000 -",
         "-f mp4 -movflags dash -",
         "-f matroska -c aac",
         "-f matroska -c libmp3lame",
         "-q:a 2 -f mp3 -",
     ],
 )
-def test_formats_that_do_not_state_their_delay(plain_install, tmp_path, source, speech, options):
+def test_formats_that_do_not_state_their_delay(tmp_path, source, speech, options):
     audio = heard(tmp_path, made(source, f"-ar 44100 {options}"))
     assert -0.01 <= place(audio, speech, 28_000) < 0.03 and 2.98 < len(audio) / 16_000 < 3.1
 
@@ -131,7 +128,7 @@ def test_long_aac_has_no_seams(tmp_path, source):
 @pytest.mark.parametrize(
     "options", ["-f mp3", "-q:a 2 -f mp3 -", "-f opus -", "-f ogg", "-f wav", "-f webm", "-f adts"]
 )
-def test_joined_files_are_read_to_the_end(plain_install, tmp_path, source, speech, options):
+def test_joined_files_are_read_to_the_end(tmp_path, source, speech, options):
     parts = [made(source, f"-ar {rate} {options}") for rate in (48_000, 24_000, 48_000)]
     audio = heard(tmp_path, b"".join(parts))
     assert len(audio) / 16_000 == pytest.approx(9, abs=0.25)
@@ -161,26 +158,68 @@ def test_a_wav_that_understates_its_length(tmp_path, source):
         "-page_duration 200000 -f ogg",
         "-f opus",
         "-f webm",
+        "-f webm -live 1 -",
+        "-f adts -ar 48000",
         "-f ipod -movflags faststart",
     ],
 )
 def test_a_cut_file_gives_what_it_has_and_a_warning(tmp_path, source, speech, caplog, options):
     data = made(source, options)
     audio = heard(tmp_path, data[: len(data) * 3 // 4])
-    assert place(audio, speech) == pytest.approx(0, abs=0.01) and len(audio) < 42_000
+    assert -0.01 < place(audio, speech) < (0.03 if "adts" in options else 0.01)
+    assert len(audio) < 42_000
     assert "is cut short" in caplog.text
 
 
 @pytest.mark.parametrize(
-    ("options", "kind"),
-    [("-f asf -c wmav2", "WMA"), ("-f ac3 -ar 48000", "AC-3"), ("-f ipod -ac 6", "surround")],
+    "options", ["-f asf -c wmav2", "-f ac3 -ar 48000", "-f ipod -ac 6", "-f avi -c pcm_u8"]
 )
-def test_rarer_formats_need_pyav_and_say_so(tmp_path, source, monkeypatch, options, kind):
-    data = made(source, options)
-    assert len(heard(tmp_path, data)) / 16_000 == pytest.approx(3, abs=0.1)
-    monkeypatch.setitem(sys.modules, "av", None)
-    with pytest.raises(synface.SynfaceError, match=f"{kind}.*pip install av.*ffmpeg -i"):
-        heard(tmp_path, data)
+def test_rarer_formats(tmp_path, source, options):
+    assert len(heard(tmp_path, made(source, options))) / 16_000 == pytest.approx(3, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "options", ["-page_duration 20000 -f opus", "-c libvorbis -f webm", "-c flac -f matroska"]
+)
+def test_a_jump_in_the_time_stamps_is_silence(tmp_path, source, speech, options):
+    late = "-af aresample=48000,asetpts=PTS+gte(T\\,1.5)*2/TB"
+    audio = heard(tmp_path, made(source, f"{late} {options}"))
+    assert [place(audio, speech, at) for at in (4_000, 28_000)] == pytest.approx([0, 2], abs=0.02)
+    assert np.abs(audio[28_000:54_000]).max() < 1e-3
+
+
+def test_the_default_track_is_heard_unless_another_is_chosen(command, tmp_path, source, caplog):
+    both = "-map 0 -map 1 -disposition:a:0 0 -disposition:a:1 default -c flac -f matroska"
+    (path := tmp_path / "a.mkv").write_bytes(made(source, both, "-f lavfi -i sine=220:d=3"))
+    assert command("export", path)[1].count("\n") > 15
+    assert "has 2 sound tracks; hearing track 2" in caplog.text and "no speech" not in caplog.text
+    assert command("export", path, "--track", 1)[1].count("\n") < 4
+    assert caplog.text.count("a.mkv: there is sound, but no speech") == 1
+    for file, track in ((path, 3), (source, 2)):
+        code, _, err = command("export", file, "--track", track)
+        assert code == 1 and f"no sound track {track}" in err
+
+
+def test_a_delay_that_only_itunes_states(tmp_path, source, speech):
+    data = made(source, "-ar 44100 -use_editlist 0 -f ipod")
+
+    def box(name, *parts):
+        return (8 + sum(map(len, parts))).to_bytes(4) + name + b"".join(parts)
+
+    gapless = box(b"data", (1).to_bytes(4), bytes(4), b" 00000000 00000400 00000000 " + b"0" * 16)
+    names = box(b"mean", bytes(4), b"com.apple.iTunes"), box(b"name", bytes(4), b"iTunSMPB")
+    tag, data = box(b"----", *names, gapless), bytearray(data)
+    for name in (b"moov", b"udta", b"meta", b"ilst"):  # each ends the file
+        at = data.rindex(name) - 4
+        data[at : at + 4] = (int.from_bytes(data[at : at + 4]) + len(tag)).to_bytes(4)
+    assert place(heard(tmp_path, data + tag), speech) == pytest.approx(0, abs=0.003)
+
+
+def test_damage_in_the_middle_is_reported_and_time_stays_true(tmp_path, source, speech, caplog):
+    data = bytearray(made(source, "-ar 44100 -f ipod"))
+    data[9000:9600] = b"\xaa" * 600
+    assert place(heard(tmp_path, data), speech, 28_000) == pytest.approx(0, abs=0.01)
+    assert "is damaged at" in caplog.text
 
 
 def test_a_playlist_or_a_url_reaches_nowhere(tmp_path, source):
@@ -202,7 +241,7 @@ def test_a_playlist_or_a_url_reaches_nowhere(tmp_path, source):
 @pytest.mark.parametrize(
     "options", ["-f ipod", "-f webm", "-f mp3", "-f wav", "-f opus", "-f mp4 -movflags dash -"]
 )
-def test_any_damage_is_read_or_refused(plain_install, tmp_path, source, options):
+def test_any_damage_is_read_or_refused(tmp_path, source, options):
     whole, rng = (
         np.frombuffer(made(source, f"-t 0.4 {options}"), np.uint8),
         np.random.default_rng(0),
@@ -225,3 +264,12 @@ def test_bare_samples(command, tmp_path, source, caplog, form):
     assert code == 1 and "--raw-rate" in err and "--raw-format" in err
     assert command("export", path, "--raw-rate", 24_000)[0] == 0
     assert ("--raw-format f32le" in caplog.text) == (form == "f32le")
+
+
+@pytest.mark.parametrize("said", ["s16le", "s16be", "mulaw", "alaw"])
+@pytest.mark.parametrize("form", ["s16le", "s16be", "mulaw", "f32le"])
+@pytest.mark.parametrize("rate", [8000, 24_000])
+def test_a_wrong_form_is_named(source, said, form, rate):
+    found = FormCheck(said).note(made(source, f"-ar {rate} -f {form}"))
+    if (said, form) != ("alaw", "mulaw"):  # which still sounds like the voice
+        assert found == (None if form == said else form)

@@ -47,3 +47,11 @@ def test_a_room_with_no_sound_is_refused(command, tmp_path):
     soundfile.write(silent := tmp_path / "silent.wav", np.zeros(900), 16_000)
     code, _, err = command("eval", MANIFEST, "--room", silent)
     assert code == 1 and "silent.wav holds no sound" in err
+
+
+def test_a_manifests_phones_may_be_in_lower_case(command, tmp_path):
+    entry = json.loads(MANIFEST.read_text())
+    entry["audio"] = str(MANIFEST.parent / entry["audio"])
+    entry["phones"] = [[phone.lower(), *rest] for phone, *rest in entry["phones"]]
+    (path := tmp_path / "lower.jsonl").write_text(json.dumps(entry))
+    assert command("eval", path)[:2] == command("eval", MANIFEST)[:2]

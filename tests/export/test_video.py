@@ -1,7 +1,4 @@
-import sys
-
 import numpy as np
-import pytest
 from PIL import Image
 from scipy.signal import correlate
 
@@ -17,12 +14,8 @@ def frames_of(path, width, height):
     return np.frombuffer(pixels, np.uint8).reshape(-1, height, width, 3).astype(int)
 
 
-@pytest.mark.parametrize("encoder", ["ffmpeg", "av"])
-def test_the_face_opens_its_mouth_with_the_sound(command, clip, tmp_path, monkeypatch, encoder):
-    with monkeypatch.context() as patched:
-        if encoder == "av":
-            patched.setenv("PATH", "")
-        assert command("export", clip, "-o", tmp_path / "a.mp4")[0] == 0
+def test_the_face_opens_its_mouth_with_the_sound(command, clip, tmp_path):
+    assert command("export", clip, "-o", tmp_path / "a.mp4")[0] == 0
     voice = read_speech(clip)
     gaps = [
         f.pose["jaw"] * (1 - f.pose["closure"])
@@ -46,10 +39,3 @@ def test_own_mouths_show_as_the_cues_say(command, clip, tmp_path):
     for row in command("export", clip, "-f", "dat")[1].splitlines()[1:-1]:
         assert shown[int(row.split()[0]) - 1] == row.split()[1]
     assert (film[:, 1, 1, 2] > 230).all()
-
-
-def test_with_no_encoder_it_says_what_to_install(command, clip, tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", "")
-    monkeypatch.setitem(sys.modules, "av", None)
-    code, _, err = command("export", clip, "-o", tmp_path / "a.mp4")
-    assert code == 1 and "ffmpeg" in err and not (tmp_path / "a.mp4").exists()

@@ -1,4 +1,5 @@
 import asyncio
+import json
 import sys
 import threading
 
@@ -12,10 +13,12 @@ from websockets.sync.client import connect
 
 import synface
 from synface.integrations.pipecat import LipSync
+from synface.integrations.utterance import Voice
 from synface.live.session import Session
 from tests.helpers import EXAMPLES
 from tools.agents import RATE, run_agent, spoken
 from tools.harness import Process, free_port
+from tools.senders import cut
 
 
 @pytest.fixture(scope="module")
@@ -94,3 +97,41 @@ def test_the_example_over_a_real_transport():
                 elif getattr(frame, "message", {}).get("type") == "server-message":
                     jaws += [f["weights"]["jawOpen"] for f in frame.message["data"]["frames"]]
     assert max(jaws) > 0.15
+
+
+def test_another_rate_than_the_transports_stays_in_step(recognizer, speech):
+    slow = (speech[6_000:70_000] * 32767).astype("<i2")
+    pieces = [frames.TTSAudioRawFrame(piece, 16_000, 1) for piece in cut(slow.tobytes(), 3000)]
+    transport = run_agent(LipSync(recognizer), [*pieces, frames.TTSStoppedFrame()], 20)
+    assert all(s.message["start"] == pytest.approx(s.samples / RATE) for s in transport.sent)
+    played = np.frombuffer(transport.audio, "<i2")[: len(slow) * 3 // 2]
+    assert np.corrcoef(played, resample_poly(slow, 3, 2))[0, 1] > 0.99
+
+
+def test_messages_are_small_and_can_be_compact(recognizer, pcm):
+    plain, compact = (
+        [s.message for s in run_agent(LipSync(rig="arkit", compact=c), spoken(pcm, 10**6), 20).sent]
+        for c in (False, True)
+    )
+    sizes = [[len(json.dumps(message)) for message in sent] for sent in (plain, compact)]
+    assert max(sizes[0]) < 3900 and 4 * sum(sizes[1]) < sum(sizes[0])
+    rows = [row for message in compact for row in message["rows"]]
+    for (time, *row), frame in zip(rows, (f for m in plain for f in m["frames"]), strict=True):
+        assert time == pytest.approx(frame["time"], abs=1e-4)
+        weights = {
+            name: value / 100 for name, value in zip(compact[0]["controls"], row, strict=True)
+        }
+        assert weights == pytest.approx(frame["weights"], abs=0.006)
+
+
+def test_a_slow_first_compilation_does_not_hold_up_the_start(recognizer, pcm, monkeypatch):
+    started, load = threading.Event(), Voice._session
+
+    class Witness(LipSync):
+        async def push_frame(self, frame, *direction):
+            if isinstance(frame, frames.StartFrame):
+                started.set()
+            await super().push_frame(frame, *direction)
+
+    monkeypatch.setattr(Voice, "_session", lambda *given: started.wait(60) and load(*given))
+    assert lips_of(run_agent(Witness(recognizer), spoken(pcm), 20), 1)

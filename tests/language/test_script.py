@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from synface import SynfaceError
-from synface.language.pronouncer import Pronouncer
+from synface.language.pronouncer import Pronouncer, written_words
 from synface.language.script import read_script, spoken_text
 
 SRT = "1\n00:00:01,000 --> 00:00:02,500\n<i>Café</i> 42,\n\n"
@@ -56,3 +56,44 @@ def test_a_word_processors_file_is_refused(tmp_path, english):
     (path := tmp_path / "script.rtf").write_text(r"{\rtf1 hello}")
     with pytest.raises(SynfaceError, match="not plain text"):
         read_script(path, english)
+
+
+@pytest.mark.parametrize(
+    ("written", "spoken"),
+    [
+        ("KP5820936", "K. P. five eight two zero nine three six"),
+        ("45mph", "forty five miles per hour"),
+        ("5km", "five kilometers"),
+        ("-5°F", "minus five degrees fahrenheit"),
+        ("bob@example.com", "bob at example dot com"),
+    ],
+)
+def test_codes_units_and_addresses_are_read_out(english, written, spoken):
+    (word,) = english.words(f"({written}).")
+    assert sum((said.ways[0] for said in english.words(spoken)), ()) in word.ways
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Bob :( my five :) maps", "Bob my five maps"),
+        ("Bob (my five\n\nbig maps (sighs) go) on", "Bob my five big maps go on"),
+        ("Bob (my\n1) five", "Bob my five"),
+        ("I <3 you, 2 > 1", "I 3 you 2 1"),
+        ("WARNING: go\nBO: my\nBO: maps", "WARNING go my maps"),
+        ("1\n00:00:00,000 --> 00:00:02,700\nfive<br>big\\Nmaps<BR/>go", "five big maps go"),
+        ("1 0:00:00,0 --> 0:00:02,7 five 2 0:00:03,0 --> 0:00:04,0 big maps", "five big maps"),
+    ],
+)
+def test_only_real_directions_and_names_are_left_out(text, words):
+    assert written_words(spoken_text(text)) == words.split()
+
+
+@pytest.mark.parametrize(("language", "text"), [("ar", "كَتَبَ الوَلَدُ"), ("he", "שָׁלוֹם עוֹלָם")])
+def test_vowel_marks_stay_in_their_words(language, text):
+    assert len(Pronouncer(language).words(text)) == 2
+
+
+def test_a_long_phrase_without_spaces_is_kept():
+    text = "วันนี้อากาศดีมากเราจึงไปเที่ยวทะเลกับครอบครัวและเพื่อนของเราทุกคนที่โรงเรียน"
+    assert "".join(word.text for word in Pronouncer("th").words(text)) == text

@@ -90,3 +90,15 @@ def test_mistakes_in_a_rig_are_named(recognizer, tmp_path, text, said):
     (tmp_path / "rig.yaml").write_text(text)
     with pytest.raises(synface.SynfaceError, match=said):
         recognizer.lips(rig=tmp_path / "rig.yaml")
+
+
+def test_a_control_that_differs_only_in_case_draws_a_warning(recognizer, tmp_path):
+    (path := tmp_path / "mine.yaml").write_text("extends: arkit\nweights:\n  JawOpen: {jaw: 1}")
+    with pytest.warns(synface.SynfaceWarning, match="JawOpen is a new control beside jawOpen"):
+        recognizer.lips(rig=path)
+
+
+def test_a_tab_is_blamed_on_its_own_line(recognizer, tmp_path):
+    (path := tmp_path / "mine.yaml").write_text("weights:\n\t\tA: {jaw: 1}\n  B: {jaw: 1}\n")
+    with pytest.raises(synface.SynfaceError, match="line 2: indent with spaces"):
+        recognizer.lips(rig=path)

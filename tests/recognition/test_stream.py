@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -190,3 +191,17 @@ def test_the_engine_imports_nothing_heavy():
     layers = ("training", "sinks", "runtime", "studio", "cli", "words", "articulator", "evaluation")
     unwanted = {"torch", "sounddevice", "aiohttp", *(f"synface.{layer}" for layer in layers)}
     assert not unwanted & set(loaded.stdout.split())
+
+
+@pytest.mark.parametrize("seconds", [3, 25])
+def test_sound_with_no_speech_draws_one_warning(recognizer, speech, seconds):
+    tone, stream = 0.2 * np.sin(np.arange(16_000 * seconds) * 0.0864), recognizer.stream()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        recognizer.stream().push(np.concatenate([speech, tone]))
+        (silent := recognizer.stream()).push(0 * tone), silent.flush()
+        assert not caught
+        stream.push(tone)
+        assert len(caught) == (seconds > 10)
+        stream.flush(), stream.push(tone), stream.flush()
+    (warning,) = caught
+    assert warning.category is synface.SynfaceWarning and "no speech" in str(warning.message)

@@ -122,3 +122,13 @@ def test_a_loop_is_refused(command, clip, listen, target):
         "play", clip, "--vmc-relay", listen.format(port), "--osc", target.format(port)
     )
     assert code == 1 and "loop" in err
+
+
+@pytest.mark.parametrize(("rig", "ours", "theirs"), [("vmc", "A", "aa"), ("vmc-vrm1", "aa", "a")])
+def test_both_vrms_names_are_one_shape(recognizer, receiver, speech, rig, ours, theirs):
+    wide = max(recognizer.lips(rig=rig).push(speech).frames, key=lambda frame: frame.weights[ours])
+    with relayed(recognizer, receiver, rig) as (relay, track):
+        assert track(tracker_frame(0, {theirs: 0.25}))[ours] == 0.25
+        relay.frame(wide)
+        shown = track(tracker_frame(1, {theirs: 0.0}))
+        assert shown[ours] == shown[theirs] > 0.2

@@ -184,3 +184,12 @@ def test_a_reset_connection_does_not_stop_the_listening(protocol):
             polite.sendall(b"\0\0\0" if protocol == "audiosocket" else b"GET / HTTP/1.0\r\n\r\n")
             assert polite.recv(3) in (b"\0\0\0", b"HTT")
         assert server.stop() == 0 and "Traceback" not in server.text
+
+
+def test_mulaw_that_is_labelled_pcm_draws_advice(receiver, mulaw):
+    with (
+        Server("audiosocket", "--osc", receiver.target) as server,
+        dial(server.address, 1)[0] as line,
+    ):
+        line.sendall(b"".join(audiosocket_message(0x10, piece) for piece in cut(mulaw)))
+        server.expect(r"but like mulaw.*c\(slin\)")

@@ -1,11 +1,8 @@
-"""What libsndfile decodes: FLAC, Vorbis, Opus, MP3, AIFF and many older formats."""
+"""What libsndfile decodes: FLAC, AIFF and many older formats."""
 
-import io
 import os
 import re
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from typing import IO
 
 import soundfile
@@ -18,7 +15,7 @@ _TOO_SHORT = re.compile(r"(?m)^\s*(?:data|SSND|Data Size)\s*: (\d+) \(should be 
 
 
 class _Sequential(soundfile.SoundFile):
-    """soundfile seeks after each read, which garbles MP3 and fails on FLAC of unknown length."""
+    """soundfile seeks after each read, which fails on FLAC of unknown length."""
 
     def seekable(self) -> bool:
         return False
@@ -30,34 +27,18 @@ class _Nameless(str):
     name = ""
 
 
-def read_sndfile(file: IO[bytes], may_be_mp3: bool = False) -> Iterator[Sound]:
-    """`file` must be on disk. libsndfile takes much for MP3 that is not, unless told it may be."""
+def read_sndfile(file: IO[bytes]) -> Iterator[Sound]:
+    """`file` must be on disk. libsndfile takes much for MP3 that is not."""
     os.lseek(file.fileno(), 0, os.SEEK_SET)
     try:  # Windows cannot share descriptors
         sound = _Sequential(_Nameless(file.name) if os.name == "nt" else os.dup(file.fileno()))
     except soundfile.LibsndfileError:
         raise UnsupportedError from None
     with sound:
-        if sound.format == "RAW" or (sound.format == "MP3" and not may_be_mp3):
+        if sound.format in ("RAW", "MP3", "OGG"):
             raise UnsupportedError
         seconds = sound.frames / sound.samplerate if sound.frames < 2**40 else None
         yield Sound(sound.samplerate, _blocks(sound, file), seconds)
-
-
-def read_bytes(pieces: Iterable[bytes], may_be_mp3: bool = False) -> Iterator[Sound]:
-    """The same for a file that is made here."""
-    with spooled_bytes(pieces) as file:
-        yield from read_sndfile(file, may_be_mp3)
-
-
-@contextmanager
-def spooled_bytes(pieces: Iterable[bytes]) -> Iterator[io.BufferedReader]:
-    """Through the disk, to keep memory flat."""
-    with tempfile.TemporaryDirectory(prefix="synface", ignore_cleanup_errors=True) as folder:
-        with open(path := os.path.join(folder, "sound"), "wb") as out:
-            out.writelines(pieces)
-        with open(path, "rb") as file:
-            yield file
 
 
 def _blocks(sound: soundfile.SoundFile, file: IO[bytes]) -> Blocks:

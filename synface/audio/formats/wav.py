@@ -4,7 +4,7 @@ import io
 import math
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from synface.audio.formats.pcm import decode_pcm, frame_bytes
@@ -76,9 +76,16 @@ def _format(body: bytes) -> Raw:
     return Raw(rate, check_channels(channels), form)
 
 
-def read_samples(file: io.BufferedReader, raw: Raw, left: float, held: bytes = b"") -> Blocks:
+def read_samples(
+    file: io.BufferedReader,
+    raw: Raw,
+    left: float,
+    held: bytes = b"",
+    note: Callable[[bytes], object] = len,
+) -> Blocks:
     frame = frame_bytes(raw.form, raw.channels)
     while left and (data := file.read1(int(min(left, 1 << 16)))):
+        note(data)
         left -= len(data)
         held += data
         whole, held = held[: len(held) // frame * frame], held[len(held) // frame * frame :]

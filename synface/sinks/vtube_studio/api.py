@@ -9,6 +9,7 @@ import aiohttp
 PLUGIN: dict[str, Any] = {"pluginName": "synface", "pluginDeveloper": "the synface project"}
 API_OFF, UNAUTHENTICATED, DENIED, POP_UP_OPEN, UNKNOWN_INPUT, HELD = 1, 8, 50, 51, 453, 454
 PATIENCE = 5.0  # seconds for an answer that needs no click
+_MOST_UNREAD = 100
 _SETTINGS = "VTube Studio's settings (the cog)"
 _ADVICE = {
     API_OFF: f'takes no plug-ins; in {_SETTINGS}, switch on "Start API (allow plugins)"',
@@ -36,7 +37,18 @@ class Connection:
     """The program answers every request, in order."""
 
     def __init__(self, socket: aiohttp.ClientWebSocketResponse) -> None:
-        self._socket = socket
+        self._socket, self._answers = socket, asyncio.Queue[aiohttp.WSMessage](_MOST_UNREAD)
+        self._reader = asyncio.create_task(self._read())
+
+    def close(self) -> None:
+        self._reader.cancel()
+
+    async def _read(self) -> None:
+        """All the time, since only reading answers a ping."""
+        while True:
+            await self._answers.put(message := await self._socket.receive())
+            if message.type != aiohttp.WSMsgType.TEXT:
+                return
 
     async def tell(self, kind: str, **data: Any) -> None:
         envelope = {"apiName": "VTubeStudioPublicAPI", "apiVersion": "1.0", "requestID": kind}
@@ -46,7 +58,7 @@ class Connection:
             )
 
     async def answer(self, patience: float | None = PATIENCE) -> dict[str, Any]:
-        message = await self._socket.receive(patience)
+        message = await asyncio.wait_for(self._answers.get(), patience)
         if message.type != aiohttp.WSMsgType.TEXT:
             raise ConnectionError("closed")
         reply = json.loads(message.data)

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 import aiohttp
@@ -73,7 +73,8 @@ class VTubeStudio:
         while True:
             try:
                 async with session.ws_connect(f"ws://{show_address(self._address)}") as socket:
-                    await self._drive(Connection(socket))
+                    with closing(Connection(socket)) as connection:
+                        await self._drive(connection)
             except Refusal as refusal:
                 self._say(str(refusal))
                 if refusal.number == api.DENIED:  # to ask again would be to nag

@@ -1,5 +1,7 @@
 // Plays a file's sound, which arrives early, at the moment when the frames of its time arrive.
 
+import { heardTime } from "./synface.js";
+
 const TOLERANCE = 0.025; // seconds out of step before the sound jumps back into it
 const MEMORY = 45; // frames over which the quickest arrival is taken
 
@@ -31,8 +33,7 @@ export function createSound(button) {
   }
 
   function play({ time, rate, samples }) {
-    const heard = context.getOutputTimestamp();
-    const wanted = heard.contextTime + Math.min(...arrivals) - heard.performanceTime / 1000;
+    const wanted = heardTime(context) + Math.min(...arrivals) - performance.now() / 1000;
     if (!(Math.abs(wanted - anchor) < TOLERANCE)) anchor = Math.round(wanted * rate) / rate;
     if (anchor + time < context.currentTime) return;
     const buffer = new AudioBuffer({ length: samples.length, sampleRate: rate });
@@ -49,7 +50,7 @@ export function createSound(button) {
     },
     frame(time) {
       arrivals = [...arrivals.slice(-MEMORY), performance.now() / 1000 - time];
-      if (context?.state === "running" && context.getOutputTimestamp().performanceTime) {
+      if (context?.state === "running" && context.currentTime > 0.05) {
         waiting.splice(0).forEach(play);
       }
     },

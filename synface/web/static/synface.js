@@ -31,6 +31,15 @@ function animate(current, onWeights) {
   return () => cancelAnimationFrame(request);
 }
 
+// The moment on a context's clock that is being heard. Safari's own answer can be far out.
+export function heardTime(context) {
+  const { contextTime, performanceTime } = context.getOutputTimestamp?.() ?? {};
+  const stated = contextTime + (context.state === "running" ? (performance.now() - performanceTime) / 1000 : 0);
+  const behind = context.currentTime - stated;
+  if (performanceTime && behind > -0.05 && behind < 0.5) return stated;
+  return context.currentTime - (context.outputLatency ?? context.baseLatency ?? 0);
+}
+
 export async function connect(url, { onWeights, onError, context, output, ...query } = {}) {
   const address = new URL(url);
   if (address.pathname === "/") address.pathname = "/lips";
@@ -85,9 +94,7 @@ class Speaker {
   }
 
   get time() {
-    const { contextTime, performanceTime } = this.#context.getOutputTimestamp();
-    const since = performanceTime && this.#context.state === "running" ? performance.now() - performanceTime : 0;
-    const now = contextTime + since / 1000;
+    const now = heardTime(this.#context);
     const piece = this.#playing.findLast(({ when }) => when <= now);
     this.#playing.splice(0, this.#playing.indexOf(piece));
     if (!piece) return null;
@@ -140,7 +147,8 @@ class Speaker {
   }
 
   #receive(message) {
-    if (message.type === "reset") this.#resets -= 1;
+    if (message.type === "warning") console.warn(`synface: ${message.message}`);
+    else if (message.type === "reset") this.#resets -= 1;
     else if (!this.#resets && message.type === "flushed") this.#release(message.time);
     else if (!this.#resets && message.frames?.length) {
       this.#timeline.frames.push(...message.frames);
@@ -206,7 +214,11 @@ export function follow(onWeights, { delay = 0.06 } = {}) {
     if (message?.type === "reset") [timelines, playing, next] = [new Map(), null, []];
     if (message?.type === "lips") {
       if (!timelines.has(message.utterance)) timelines.set(message.utterance, new Timeline());
-      timelines.get(message.utterance).frames.push(...message.frames);
+      const timeline = timelines.get(message.utterance);
+      timeline.controls ??= message.controls;
+      const named = (values) => Object.fromEntries((timeline.controls ?? []).map((name, n) => [name, values[n] / 100]));
+      const rows = message.rows?.map(([time, ...values]) => ({ time, weights: named(values) }));
+      timeline.frames.push(...(rows ?? message.frames));
     }
     if (message?.type === "paused" || (["lips", "playing"].includes(message?.type) && "start" in message)) {
       next.push({ utterance: message.utterance, start: message.start, arrival: now() + delay });
