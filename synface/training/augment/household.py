@@ -9,7 +9,7 @@ from synface.timebase import SAMPLE_RATE
 
 
 def clatter(length: int, rng: Generator) -> Floats:
-    if rng.random() < 0.3:
+    if rng.random() < 0.4:
         return _motor(length, rng).astype(np.float32)
     event = (_dish, _door, _clap, _paper)[rng.integers(4)]
     gap = rng.uniform(0.12, 0.4) if event is _clap else rng.uniform(0.15, 1.2)
@@ -57,11 +57,15 @@ def _paper(rng: Generator) -> Doubles:
 
 def _motor(length: int, rng: Generator) -> Doubles:
     """A shaver or a hair dryer. Its pitch is far steadier than a voice's."""
-    hertz = np.exp(rng.uniform(np.log(50), np.log(900)))
+    hertz = np.exp(rng.uniform(np.log(50), np.log(1200)))
     cycles = hertz * np.arange(length) / SAMPLE_RATE * (1 + np.linspace(0, 0.005, length))
     turn = np.fft.irfft([0, *rng.normal(0, 1, int(7500 / hertz)) ** 3], 2048)
     buzz = turn.take((cycles * len(turn)).astype(int), mode="wrap")
-    return buzz / buzz.std() + 10 ** rng.uniform(-1, 1) * _coloured(length, 1500, rng)
+    sound = buzz / buzz.std() + 10 ** rng.uniform(-1, 1.3) * _coloured(length, 1500, rng)
+    for _ in range(rng.integers(5)):  # its case rings, much as a mouth does
+        peak = signal.iirpeak(rng.uniform(400, 4000), rng.uniform(2, 12), fs=SAMPLE_RATE)
+        sound += rng.uniform(1, 6) * signal.lfilter(*peak, sound)
+    return sound / sound.std()
 
 
 def _ringing(lowest: float, highest: float, decay: float, rng: Generator) -> Doubles:
