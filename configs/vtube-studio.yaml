@@ -19,3 +19,17 @@ weights:
   SynfaceWide: {spread: 1}
   SynfaceLipToTeeth: {lip_to_teeth: 1}
   SynfaceTongue: {tongue: 1}
+alive:
+  EyeOpenLeft: &eye {one: 1, blink: -1}
+  EyeOpenRight: *eye
+  EyeLeftX: &across {gaze_yaw: 1.5}
+  EyeRightX: *across
+  EyeLeftY: &up {gaze_pitch: 1.5}
+  EyeRightY: *up
+  Brows: &brows {one: 0.5, brows: 0.5}
+  BrowLeftY: *brows
+  BrowRightY: *brows
+  FaceAngleX: {head_yaw: 1}
+  FaceAngleY: {head_pitch: 1}
+  FaceAngleZ: {head_roll: 1}
+signed: [EyeLeftX, EyeRightX, EyeLeftY, EyeRightY, FaceAngleX, FaceAngleY, FaceAngleZ]

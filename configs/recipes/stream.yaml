@@ -14,19 +14,21 @@ data:
     noise/train/event-person-sneeze.*: AA
 
 augment:
-  measured_room: 0.36     # of data.rooms, with the direct sound from 7 dB under the rest to 16 over
-  room: 0.06              # of the other rows
-  echo: 0.03
+  measured_room: 0.34     # of data.rooms, with the direct sound from 7 dB under the rest to 16 over
+  room: 0.04              # of the other rows
+  echo: 0.015
   music: 0.27             # 2 to 25 dB under the voice; also of the rows with no voice
-  noise: 0.34
-  household: 0.15         # of the noises are made-up dishes, doors, claps, paper and motors
-  noise_only: 0.06
-  telephone: 0.16
-  wordless: 0.08          # laughs, screams, crying, coughs, yawns and held notes, as AA
+  noise: 0.3
+  household: 0.2          # of the noises are made-up dishes, doors, claps, paper and motors
+  noise_only: 0.065
+  telephone: 0.18
+  wordless: 0.07          # laughs, screams, crying, coughs, yawns and held notes, as AA
   synthetic: 0.02
+  revoiced: 0.07
+  shifted: 0.06
 
 schedule:
-  rounds: 240
-  rate: 0.0005
-  decay_share: 0.9
+  rounds: 28
+  rate: 0.00022
+  decay_share: 1
   score_every: 80

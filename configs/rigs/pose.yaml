@@ -7,3 +7,9 @@ weights:
   spread: {spread: 1}
   lip_to_teeth: {lip_to_teeth: 1}
   tongue: {tongue: 1}
+alive:
+  blink: {blink: 1}
+  gazeYaw: {gaze_yaw: 1}
+  gazePitch: {gaze_pitch: 1}
+  brows: {brows: 1}
+signed: [gazeYaw, gazePitch]

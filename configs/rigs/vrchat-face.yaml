@@ -16,6 +16,7 @@ weights:
   MouthPressLeft: {closure: 0.45}
   MouthPressRight: {closure: 0.45}
   TongueOut: {TH*tongue: 0.6}
+alive: {}  # VRChat blinks and looks by itself
 osc:
   port: 9000
   events: false

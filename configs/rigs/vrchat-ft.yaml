@@ -16,6 +16,7 @@ weights:
   SmileFrownRight: {spread: 0.3}
   MouthPress: {closure: 0.45}
   TongueOut: {TH*tongue: 0.6}
+alive: {}  # VRChat blinks and looks by itself
 osc:
   port: 9000
   events: false

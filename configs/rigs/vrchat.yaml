@@ -1,6 +1,7 @@
 # Custom VRChat avatar parameters. The built-in Viseme parameter is read-only.
 version: 1
 extends: oculus
+alive: {}  # VRChat blinks and looks by itself
 osc:
   port: 9000
   events: false

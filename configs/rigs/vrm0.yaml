@@ -6,3 +6,9 @@ weights:
   U: {ou: 0.95, RR: 0.45, CH: 0.45}
   E: {E: 0.85}
   O: {oh: 0.9, RR: 0.1}
+alive:
+  Blink: {blink: 1}
+  LookUp: {gaze_pitch: 1}
+  LookDown: {gaze_pitch: -1}
+  LookLeft: {gaze_yaw: 1}
+  LookRight: {gaze_yaw: -1}

@@ -2,6 +2,8 @@
 version: 1
 extends: oculus
 rename: {sil: SIL, kk: KK, nn: NN, aa: A, ih: I, oh: O, ou: U}
+alive:
+  Blink: {blink: 1}
 osc:
   port: 39539
   events: false

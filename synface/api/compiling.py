@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -33,8 +33,9 @@ class _Progress(event.Listener):
 
     announced = False  # in this process
 
-    def __init__(self) -> None:
+    def __init__(self, on_progress: Callable[[float], object]) -> None:
         self.bar: tqdm | None = None
+        self._done, self._on_progress = 0, on_progress
 
     def on_start(self, _: event.Event) -> None:
         if self.bar is None:
@@ -46,13 +47,15 @@ class _Progress(event.Listener):
 
     def on_end(self, done: event.Event) -> None:
         is_ours = done.data["dispatcher"].py_func.__module__.startswith("synface.")
-        if self.bar is not None and is_ours and self.bar.n < _ROUTINES:
+        if self.bar is not None and is_ours and self._done < _ROUTINES:
+            self._done += 1
             self.bar.update()
+            self._on_progress(self._done / _ROUTINES)
 
 
 @contextmanager
-def showing_compilation() -> Iterator[None]:
-    progress = _Progress()
+def showing_compilation(on_progress: Callable[[float], object] = float) -> Iterator[None]:
+    progress = _Progress(on_progress)
     try:
         with event.install_listener("numba:compile", progress):
             yield
@@ -69,7 +72,7 @@ def warm_up() -> None:
             "compile; set NUMBA_CACHE_DIR to a folder that can"
         )
     with showing_compilation():
-        Pipeline(Config(lips=LipSettings(motion="articulator"))).animator()
+        Pipeline(Config(lips=LipSettings(motion="articulator"))).animator(alive=True)
         speech = resample(to_mono(np.zeros((4000, 2))), 8_000)
         engine = (files := Pipeline(Config(latency_ms=None))).engine(SAMPLE_RATE)
         script = Script([Word("a", [("AH",)])], is_english=True)

@@ -1,20 +1,34 @@
 """The configuration file. See docs/configuration.md."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
+
+import yaml
 
 from synface._support import schema
 from synface._support.bundled import config_names
 from synface._support.schema import Between
 from synface.audio.samples import MAX_CHANNELS
 from synface.errors import SynfaceError
+from synface.face.settings import FaceSettings
 from synface.lips.settings import LipSettings
 from synface.recognition.settings import DecoderSettings, LatencyMs
 
 Channel = Annotated[int, Between(1, MAX_CHANNELS)]
 Fps = Annotated[float, Between(1, 240)]
+
+
+@dataclass(frozen=True)
+class View:
+    """Of a 3D avatar on the page."""
+
+    yaw: Annotated[float, Between(-180, 180)] = 0.0  # degrees
+    pitch: Annotated[float, Between(-90, 90)] = 0.0
+    zoom: Annotated[float, Between(0.1, 10)] = 1.0
+    right: Annotated[float, Between(-20, 20)] = 0.0  # in heights of the head
+    up: Annotated[float, Between(-20, 20)] = 0.0
 
 
 @dataclass(frozen=True)
@@ -24,13 +38,19 @@ class Config:
     visemes: str | None = None
     decoder: dict[str, Any] = field(default_factory=dict)
     lips: LipSettings = field(default_factory=LipSettings)
+    alive: bool | None = None
+    face: FaceSettings = field(default_factory=FaceSettings)
     rig: str | None = None
     fps: Fps | None = None
     osc: list[str] = field(default_factory=list)
     device: str | None = None
     channel: Channel | None = None
     mouths: str | None = None
+    avatar: str | None = None
+    view: View | None = None
     vtube_studio: bool | str | None = None  # true is the usual address
+    vmc: bool | str | None = None
+    vrchat: bool | str | None = None
     vmc_relay: str | None = None
     live_link: bool | str | None = None
     live_link_subject: str | None = None
@@ -62,11 +82,37 @@ def load_config(source: ConfigSource) -> Config:
         path = Path(source).parent / Path(name).expanduser()
         return str(path) if path.suffix or path.exists() else name
 
+    return _with_paths(config, beside)
+
+
+def config_text(config: Config, folder: Path | None = None) -> str:
+    """As a file, with only what differs from the defaults. Paths in `folder` start from there."""
+
+    def placed(name: str | None, bundled: str = "") -> str | None:
+        if not name or (bundled and name.lower() in config_names(bundled)):
+            return name
+        path = Path(name).expanduser().absolute()
+        return (path.relative_to(folder) if folder and folder in path.parents else path).as_posix()
+
+    def changed(values: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
+        return {
+            key: changed(value, usual[key]) if isinstance(usual.get(key), dict) else value
+            for key, value in values.items()
+            if key not in usual or value != usual[key]
+        }
+
+    values = changed(asdict(_with_paths(config, placed)), asdict(Config()))
+    return yaml.safe_dump({"version": 1} | values, sort_keys=False, allow_unicode=True)
+
+
+def _with_paths(config: Config, change: Callable[..., str | None]) -> Config:
+    """`change` takes a path, and the folder of `configs/` whose names may stand for one."""
     return replace(
         config,
-        model=beside(config.model),
-        mouths=beside(config.mouths),
-        visemes=beside(config.visemes, "visemes"),
-        rig=beside(config.rig, "rigs"),
-        lips=replace(config.lips, articulator_model=beside(config.lips.articulator_model)),
+        model=change(config.model),
+        mouths=change(config.mouths),
+        avatar=change(config.avatar),
+        visemes=change(config.visemes, "visemes"),
+        rig=change(config.rig, "rigs"),
+        lips=replace(config.lips, articulator_model=change(config.lips.articulator_model)),
     )

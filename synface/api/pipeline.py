@@ -9,6 +9,7 @@ import numpy as np
 from synface._support import schema
 from synface.api.configuration import Config, Fps
 from synface.errors import warn
+from synface.face.motion import Faces
 from synface.lips.animator import Animator
 from synface.lips.rigs import Rig, load_rig
 from synface.lips.tracker import LipTracker, SegmentTracker
@@ -32,7 +33,8 @@ class Pipeline:
     ) -> None:
         self._make_source = make_source
         self.config, self.setup = config, setup or make_setup(load_packed(config.model), config)
-        self._animators: dict[tuple[str, float], Animator] = {}
+        self.faces = Faces(self.setup, config.face)
+        self._animators: dict[tuple[str, float, bool], Animator] = {}
         _warm_up(SegmentTracker(self.engine(SAMPLE_RATE, is_detailed=True)))
 
     @property
@@ -45,17 +47,20 @@ class Pipeline:
     def lips(self, sample_rate: int, animator: Animator | None = None) -> LipTracker:
         return LipTracker(animator or self.animator(), self.engine(sample_rate, is_detailed=True))
 
-    def animator(self, rig: str | Path | None = None, fps: float | None = None) -> Animator:
+    def animator(
+        self, rig: str | Path | None = None, fps: float | None = None, alive: bool | None = None
+    ) -> Animator:
         """Made once for each rig and rate, so that a call starts quickly and reads no file."""
         config = self.config
         name = rig or config.rig or DEFAULT_RIG
         rate = (config.fps or DEFAULT_FPS) if fps is None else schema.convert(Fps, fps, "fps")
-        key = (str(name), rate)
+        alive = bool(config.alive) if alive is None else schema.convert(bool, alive, "alive")
+        key = (str(name), rate, alive)
         if key not in self._animators:
-            self._animators[key] = self.make_animator(load_rig(name), rate)
+            self._animators[key] = self.make_animator(load_rig(name), rate, alive)
         return self._animators[key]
 
-    def make_animator(self, rig: Rig, fps: float) -> Animator:
+    def make_animator(self, rig: Rig, fps: float, alive: bool = False) -> Animator:
         lips, motion, phones = self.config.lips, None, self.setup.model.header.phones
         if lips.motion == "articulator":
             from synface.articulator.motion import ArticulatorMotion  # few use it
@@ -64,8 +69,10 @@ class Pipeline:
         elif lips.articulator_model:
             message = "lips.articulator_model has no effect without `motion: articulator` beside it"
             warn(message)
-        animator = Animator(self.setup, lips, rig, fps, motion)
-        _warm_up(self.lips(SAMPLE_RATE, animator))
+        animator = Animator(self.setup, lips, rig, fps, motion, self.faces if alive else None)
+        _warm_up(tracker := self.lips(SAMPLE_RATE, animator))
+        if tracker.face:
+            tracker.face.idle(1)
         return animator
 
 

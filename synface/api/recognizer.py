@@ -50,9 +50,14 @@ class Recognizer:
         *,
         rig: str | Path | None = None,
         fps: float | None = None,
+        alive: bool | None = None,
     ) -> LipStream:
-        """Start a stream that also gives frames of a rig, by default `oculus` at 60 a second."""
-        return LipStream(self._pipeline.lips(sample_rate, self._pipeline.animator(rig, fps)))
+        """Start a stream that also gives frames of a rig, by default `oculus` at 60 a second.
+
+        With `alive`, they also blink, look, and move the brows and the head.
+        """
+        animator = self._pipeline.animator(rig, fps, alive)
+        return LipStream(self._pipeline.lips(sample_rate, animator))
 
 
 def pipeline_of(recognizer: Recognizer) -> Pipeline:
@@ -69,10 +74,12 @@ def animate(
     *,
     model: str | Path | None = None,
     config: ConfigSource = None,
+    alive: bool | None = None,
 ) -> list[Frame]:
     """The frames of a whole recording: the same as a live stream with these settings gives.
 
     With `latency_ms=None` the mouth anticipates fully.
     """
-    stream = Recognizer(latency_ms, model=model, config=config).lips(sample_rate, rig=rig, fps=fps)
+    recognizer = Recognizer(latency_ms, model=model, config=config)
+    stream = recognizer.lips(sample_rate, rig=rig, fps=fps, alive=alive)
     return stream.push(samples).frames + stream.flush().frames

@@ -41,6 +41,10 @@ class Capture:
         self.name, self.rate, self.channels, self._width = "", 0, 0, 1
         self.last_heard = time.perf_counter()
 
+    @property
+    def is_open(self) -> bool:
+        return self._stream is not None
+
     def open(self) -> None:
         device = devices.find_device(self._wanted, "input", self._system)
         stream = devices.open_stream(device, "input", self.receive, self._least)

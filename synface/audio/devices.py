@@ -161,6 +161,14 @@ def rescan() -> None:
         sd._initialize()
 
 
+def microphone_names() -> list[str]:
+    """To choose from. Where WASAPI lists any, they are all there."""
+    sd = portaudio()
+    inputs = [device for device in sd.query_devices() if device["max_input_channels"] > 0]
+    best = [device for device in inputs if sd.query_hostapis(device["hostapi"])["name"] == _WASAPI]
+    return list(dict.fromkeys(device["name"] for device in best or inputs))
+
+
 def describe_devices() -> Iterator[str]:
     """Lines that list the microphones and speakers."""
     sd = portaudio()

@@ -2,11 +2,8 @@
 
 import argparse
 import logging
-import os
 import sys
-import threading
 import time
-import webbrowser
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING
 
@@ -76,10 +73,10 @@ def _hear_visitors(session: Session, page: "Page", loop: bool) -> Steps:
 
 def _open_browser(page: "Page") -> bool:
     """Show the page to someone who is at a terminal on a desktop, and wait until it is there."""
-    desktop = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ))
-    if not desktop or not sys.stderr.isatty():
+    from synface.web.page import open_browser
+
+    if not sys.stderr.isatty() or not open_browser(page):
         return False
-    threading.Thread(target=webbrowser.open, args=[page.url], daemon=True).start()
     deadline = time.monotonic() + _BROWSER_PATIENCE
     while not page.viewers and time.monotonic() < deadline:
         time.sleep(0.05)

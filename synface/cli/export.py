@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from synface._support import schema
+from synface._support.inputs import check_output
 from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline
 from synface.audio.files import SUFFIXES
@@ -25,7 +26,7 @@ from synface.errors import SynfaceError
 from synface.export.batch import run_jobs
 from synface.export.exporter import Exporter, ExportOptions
 from synface.export.formats import FORMATS
-from synface.export.jobs import plan_jobs, unused_scripts
+from synface.export.jobs import plan_jobs, plan_joined_jobs, unused_scripts
 from synface.lips.mouth_pictures import load_mouths
 
 _LIPS = {
@@ -34,6 +35,7 @@ _LIPS = {
     "intensity": "--intensity",
     "smoothing": "--smoothing",
     "min_hold_ms": "--min-hold",
+    "alive": "--alive",
 }
 _INSTEAD = {
     "fbx blend dae usd usda usdc usdz abc ma mb gltf bvh anim vmd": "For Blender, Maya, Unity or "
@@ -43,7 +45,8 @@ _INSTEAD = {
     "xls xlsx ods": "For a spreadsheet, write a .csv",
     "srt vtt eaf lab": "For timed phones and words, write a .TextGrid",
 }
-_UNUSED = {"phones": tuple(_LIPS), "shapes": ("intensity", "smoothing"), "pose": ("rig",)}
+_MODELS = (".glb", ".vrm")
+_UNUSED = {"phones": tuple(_LIPS), "shapes": ("intensity", "smoothing", "alive"), "pose": ("rig",)}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -56,13 +59,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the script: text, SRT or VTT (in a folder: NAME.txt beside each)")  # fmt: skip
     add("--language", default="en", metavar="CODE", help="of the script (default: en)")
     add("--mouths", metavar="FOLDER", help="for mp4: your own PNG mouths")
+    add("--avatar", metavar="FILE",
+        help="for glb: the VRM or GLB to animate; for csv: whose shapes to name")  # fmt: skip
     add("--jobs", type=number(int, 1, 60), metavar="N", help="default: up to one for each core")
     add("--quality", type=str.lower, choices=("fast", "best"), default="fast",
         help="best uses the teacher, from the `studio` extra (default: fast)")  # fmt: skip
     add_teacher(parser)
     add_input(parser)
     add_recognizer(parser, latency="none")
-    add_lips(parser, rig="oculus; rhubarb for cues", fps="60; 100 for cues, 24 for dat, 30 for mp4")
+    add_lips(
+        parser, rig="oculus; rhubarb for cues", fps="60; 100 for cues, 24 for dat, 30 for mp4, vrma"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -76,7 +83,12 @@ def run(args: argparse.Namespace) -> int:
         raise SynfaceError("--teacher and --whisper go with --quality best")
     folder = (args.mouths or config.mouths) if name == "mp4" else None
     mouths = load_mouths(folder) if folder else None
-    jobs = plan_jobs(args.files, output, FORMATS[name].suffix, args.language)
+    target = Path(output or "")
+    is_joined = name == "glb" and target.suffix.lower() in _MODELS and not target.is_dir()
+    if is_joined:
+        jobs = plan_joined_jobs(args.files, target, args.language)
+    else:
+        jobs = plan_jobs(args.files, output, FORMATS[name].suffix, args.language)
     if args.transcript:
         if args.language == "en":
             require("script", "pocketsphinx")
@@ -87,8 +99,18 @@ def run(args: argparse.Namespace) -> int:
         warn("the scripts beside the recordings are not used at a fixed latency")
         jobs = [job._replace(script=None) for job in jobs]
     _warn_of_unused(args, name, any(job.script for job in jobs))
-    options = ExportOptions(name, args.rig, input_options(args), args.language, mouths)
-    return int(run_jobs(jobs, partial(Exporter, config, options, load), args.jobs) > 0)
+    avatar = {"glb": config.avatar, "csv": args.avatar}.get(name)
+    options = ExportOptions(
+        name, args.rig, input_options(args), args.language, mouths, {}, avatar, is_joined
+    )
+    if not is_joined:
+        return int(run_jobs(jobs, partial(Exporter, config, options, load), args.jobs) > 0)
+    exporter = Exporter(config, options, load)
+    check_output(target)
+    if run_jobs(jobs, lambda: exporter, workers=1):
+        raise SynfaceError(f"{target} was not written")
+    exporter.write_model(target)
+    return 0
 
 
 def _load_teacher(config: Config, teacher: Path | None, whisper: Path | None) -> Pipeline:
@@ -100,11 +122,12 @@ def _load_teacher(config: Config, teacher: Path | None, whisper: Path | None) ->
 def _format(args: argparse.Namespace, output: str | None) -> str:
     path = Path(output or "")
     suffix = "" if path.is_dir() else path.suffix[1:].lower()
+    suffix = "glb" if f".{suffix}" in _MODELS else suffix
     name: str = args.format or (suffix if suffix in FORMATS else "jsonl")
     if name not in FORMATS:
         raise schema.unknown("format", name, FORMATS)
-    if name == "mp4" and not output:
-        raise SynfaceError("an MP4 needs a file: -o FILE.mp4")
+    if not FORMATS[name].write and not output:
+        raise SynfaceError(f"the format {name} needs a file: -o FILE.{name}")
     if not args.format and suffix not in ("", name) and f".{suffix}" not in SUFFIXES:
         advice = next((text for kinds, text in _INSTEAD.items() if suffix in kinds.split()), "")
         warn(
@@ -117,10 +140,12 @@ def _format(args: argparse.Namespace, output: str | None) -> str:
 def _warn_of_unused(args: argparse.Namespace, name: str, has_script: bool) -> None:
     unused = _UNUSED.get(FORMATS[name].shows, ())
     if args.mouths and name == "mp4":
-        unused += _UNUSED["shapes"]
+        unused += ("intensity", "smoothing")
     if flags := [_LIPS[key] for key in unused if getattr(args, key) is not None]:
         warn(f"{', '.join(flags)}: no effect on the format {name}; for a rig's weights, use -f csv")
     if args.mouths and name != "mp4":
         warn("--mouths has no effect without -f mp4")
+    if args.avatar and name not in ("glb", "csv"):
+        warn(f"--avatar has no effect on the format {name}; it is for glb and csv")
     if args.language != "en" and not has_script:
         warn("--language has no effect without a script")

@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     devices.portaudio()  # say that it is missing before any compiling
     require_live((pipeline := make_pipeline(args)).setup)
-    devices.find_device(device := args.device or pipeline.config.device, "input")
+    devices.find_device(device := pipeline.config.device, "input")
     capture, meter = Capture(device, pipeline.config.channel), Meter()
 
     def losses() -> str:

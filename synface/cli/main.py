@@ -21,11 +21,14 @@ from synface.errors import SynfaceError, show_warning
 # Each is a module of this package with `configure(parser)` and `run(args)`. Only the one that is
 # asked for gets imported.
 COMMANDS = {
+    "app": "open a page that sets up your microphone, your avatar and OBS",
     "demo": "play the bundled speech to OSC and the preview page",
     "live": "send a microphone's speech to OSC",
     "play": "send a file to OSC in real time",
-    "export": "turn files into cues or rig weights, at full speed",
+    "export": "turn files into cues, weights, films or 3D animations, at full speed",
     "serve": "take calls over RTP, AudioSocket or Twilio, or any audio over a WebSocket",
+    "rig": "write a rig to edit, with the names of a 3D model's shapes",
+    "blender": "write the add-on for Blender",
     "onnx": "write the model as one ONNX file, for browsers and game engines",
     "devices": "list microphones and speakers",
     "warm-up": "compile now, so that the first real start is quick",
@@ -40,6 +43,7 @@ COMMANDS = {
     "lipread": "read words from audio, or from what the face showed",
     "confusable": "find the words that would be mistaken for a word",
 }
+_WITH_ADDRESS = ("--vtube-studio", "--vmc", "--vrchat", "--live-link")  # which is optional
 
 
 class Terminated(KeyboardInterrupt):
@@ -78,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _files_first(arguments: list[str]) -> list[str]:
     """In `play --live-link talk.wav`, the file is not the option's optional address."""
     for n, (flag, value) in enumerate(pairwise(arguments)):
-        if flag in ("--vtube-studio", "--live-link") and (value == "-" or os.path.isfile(value)):
+        if flag in _WITH_ADDRESS and (value == "-" or os.path.isfile(value)):
             return [*arguments[:n], value, flag, *arguments[n + 2 :]]
     return arguments
 

@@ -24,7 +24,8 @@ from synface.lips.settings import LipSettings
 from synface.recognition.settings import LatencyMs
 
 log = logging.getLogger("synface")
-_CONFIG_KEYS = "rig fps channel mouths vtube_studio vmc_relay live_link live_link_subject".split()
+_CONFIG_KEYS = """rig fps channel device osc mouths avatar vtube_studio vmc vrchat vmc_relay
+    live_link live_link_subject""".split()
 _LIP_OPTIONS = (
     ("--intensity", "intensity", "X", "size of the motion, 0 to 2 (default: 1)"),
     ("--smoothing", "smoothing", "X", "slowness of the motion, 0 to 5 (default: 1)"),
@@ -84,6 +85,8 @@ def add_lips(parser: argparse.ArgumentParser, rig: str = "oculus", fps: str = "6
     add = parser.add_argument_group("lips").add_argument
     add("--rig", metavar="NAME|FILE", help=f"{', '.join(config_names('rigs'))} (default: {rig})")
     add("--fps", type=checked(Fps), help=f"frames a second (default: {fps})")
+    add("--alive", action=argparse.BooleanOptionalAction,
+        help="also blink, look, and move the brows and the head with the voice")  # fmt: skip
     hints = get_type_hints(LipSettings, include_extras=True)
     for flag, key, unit, summary in _LIP_OPTIONS:
         add(flag, dest=key, type=checked(hints[key]), metavar=unit, help=summary)
@@ -137,7 +140,13 @@ def make_config(args: argparse.Namespace, whole_files: bool = False) -> Config:
     }
     config = replace(config, lips=replace(config.lips, **given))
     chosen = {key: value for key in _CONFIG_KEYS if (value := getattr(args, key, None))}
+    if "mouths" in chosen or "avatar" in chosen:  # either takes the place of the file's
+        config = replace(config, mouths=None, avatar=None)
     config = replace(config, **chosen)
+    if getattr(args, "alive", None) is not None:
+        config = replace(config, alive=args.alive)
+    elif config.alive is None and config.avatar and hasattr(args, "preview"):
+        config = replace(config, alive=True)
     if config.vmc_relay and hasattr(args, "vmc_relay"):
         config = replace(config, rig=config.rig or "vmc")
     if whole_files and config.latency_ms == "default" and "look_ahead" not in config.decoder:

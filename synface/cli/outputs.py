@@ -5,25 +5,22 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from synface._support.addresses import LOOPBACK
 from synface._support.console import Console
 from synface._support.memory import freeze_objects
 from synface.api.pipeline import Pipeline
 from synface.audio.codecs import SAMPLES
 from synface.cli.options import add_lips, add_recognizer, number, warn
-from synface.lips.animator import RigView
 from synface.lips.frames import Frame
-from synface.lips.mouth_pictures import load_mouths
-from synface.lips.rigs import load_rig
 from synface.live.run import Steps, drive
 from synface.live.session import Session
 from synface.live.sink import Sink
 from synface.recognition.engine import Event
-from synface.sinks import live_link, vmc_relay
 from synface.sinks.monitor import Monitor
-from synface.sinks.osc import OscOutput, OscSender
+from synface.sinks.osc import OscOutput
+from synface.sinks.programs import open_senders
+from synface.web.look import Look, load_look
 
 if TYPE_CHECKING:
     from synface.web.page import Page
@@ -48,11 +45,17 @@ def add_outputs(parser: argparse.ArgumentParser, preview: bool = False) -> None:
     add(
         "--mouths", metavar="FOLDER", help="show your own PNG mouths on the page; implies --preview"
     )
+    add("--avatar", metavar="FILE",
+        help="show a VRM or GLB model on the page; implies --preview and --alive")  # fmt: skip
     add("--monitor", action="store_true", help="play the sound, delayed to match the lips")
     add("--speaker", metavar="NAME", help="part of a speaker's name; implies --monitor")
     add = parser.add_argument_group("avatar programs").add_argument
     add("--vtube-studio", nargs="?", const=True, metavar="HOST:PORT",
         help="drive VTube Studio as a plug-in (default: 127.0.0.1:8001)")  # fmt: skip
+    add("--vmc", nargs="?", const=True, metavar="HOST:PORT",
+        help="drive VSeeFace, Warudo or VNyan (default: 127.0.0.1:39539)")  # fmt: skip
+    add("--vrchat", nargs="?", const=True, metavar="HOST:PORT",
+        help="drive a VRChat avatar's parameters (default: 127.0.0.1:9000)")  # fmt: skip
     add("--vmc-relay", metavar="HOST:PORT",
         help="listen here for a face tracker, and pass it on to --osc with these lips")  # fmt: skip
     add("--live-link", nargs="?", const=True, metavar="HOST:PORT",
@@ -107,53 +110,37 @@ def open_outputs(
         warn("--time-tags has no effect: no bundles of synface's own are sent")
     if args.articulation and is_relayed:
         warn("--articulation has no effect on a relayed stream")
+    if config.live_link_subject and not config.live_link:
+        warn("a Live Link subject has no effect without --live-link")
+    look = load_look(config)
     with ExitStack() as stack:
-        port = vmc_relay.AVATAR_PORT if is_relayed and not form.apply else form.port
-        sender = stack.enter_context(closing(OscSender(args.osc or config.osc, port)))
-        others = [stack.enter_context(closing(sink)) for sink in _others(args, pipeline, sender)]
-        for sink in others:
+        others: list[Sink] = []
+        if args.monitor or args.speaker:
+            others.append(stack.enter_context(closing(Monitor(args.speaker))))
+        osc, programs = stack.enter_context(open_senders(config, pipeline.animator(), look.avatar))
+        for sink in (others := others + list(programs.values())):
             log.info("%s", sink)
-        if page := _page(args, pipeline, admits):
+        if page := _page(args, pipeline, look, admits):
             stack.callback(page.close)
             log.info("preview at %s", page.url)
-        log.info("sending OSC to %s", sender)
+        if osc.sender.targets:
+            log.info("sending OSC to %s", osc.sender)
         freeze_objects()
-        yield Outputs(
-            OscOutput(sender, args.time_tags, args.articulation, is_relayed), others, page
-        )
-
-
-def _others(args: argparse.Namespace, pipeline: Pipeline, sender: OscSender) -> Iterator[Any]:
-    config, animator = pipeline.config, pipeline.animator()
-    if args.monitor or args.speaker:
-        yield Monitor(args.speaker)
-    if config.vmc_relay:
-        yield vmc_relay.VmcRelay(config.vmc_relay, sender, animator)
-    if config.live_link:
-        rig = animator.rig if live_link.is_arkit(animator.names) else load_rig("arkit")
-        subject = live_link.SUBJECT if (given := config.live_link_subject) is None else given
-        view = RigView(rig, pipeline.setup)
-        yield live_link.LiveLinkSender(_address(config.live_link), subject, view, animator.fps)
-    elif config.live_link_subject:
-        warn("a Live Link subject has no effect without --live-link")
-    if config.vtube_studio:
-        from synface.sinks.vtube_studio.plugin import VTubeStudio  # aiohttp is slow to import
-
-        yield VTubeStudio(_address(config.vtube_studio), animator)
-
-
-def _address(given: bool | str) -> str:
-    return given if isinstance(given, str) else LOOPBACK
+        osc = osc._replace(time_tags=args.time_tags, articulation=args.articulation)
+        yield Outputs(osc, others, page)
 
 
 def _page(
-    args: argparse.Namespace, pipeline: Pipeline, admits: Callable[[str], bool]
+    args: argparse.Namespace, pipeline: Pipeline, look: Look, admits: Callable[[str], bool]
 ) -> "Page | None":
-    folder, listen = pipeline.config.mouths, args.preview_listen
-    if not (args.preview or args.preview_port is not None or listen or folder):
+    listen = args.preview_listen
+    if not (args.preview or args.preview_port is not None or listen or look.is_own):
         return None
+    from synface.web.libraries import fetch_libraries
     from synface.web.page import Page
     from synface.web.setup import PageSetup
 
-    setup = PageSetup(pipeline.animator(), load_mouths(folder) if folder else None)
+    if look.avatar and (problem := fetch_libraries()):
+        warn(f"{problem}. Until then the page shows the drawn face")
+    (setup := PageSetup(pipeline.config)).show(pipeline, pipeline.animator(), look)
     return Page(args.preview_port, setup, listen, admits)

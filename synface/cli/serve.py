@@ -22,7 +22,7 @@ from synface.telephony.audiosocket import serve_audiosocket
 from synface.telephony.rtp import serve_rtp
 from synface.telephony.switchboard import Routing, Switchboard
 from synface.telephony.twilio import serve_twilio
-from synface.web.page import STATIC
+from synface.web.files import client_routes
 
 _PROTOCOLS = {
     "rtp": (5004, "RTP over UDP"),
@@ -94,13 +94,15 @@ def run(args: argparse.Namespace) -> None:
         if name == "websocket":
             pool = SessionPool(limits)
             access = Access(token, args.allow_origin, on_refusal=partial(_refuse_client, pool))
-            protocol = serve_websocket(pool, listener, pipeline, access, STATIC / "synface.js")
+            protocol = serve_websocket(pool, listener, pipeline, access, client_routes())
             freeze_objects()
             return_freed_memory()
         else:
             osc, others, page = stack.enter_context(open_outputs(args, pipeline, limits.allows))
             routing = Routing(osc, others, page.sink if page else None, args.follow, args.tag_calls)
             pool = board = Switchboard(pipeline, limits, routing)
+            if page:
+                page.setup.calls = board.describe_calls
             if name == "rtp":
                 protocol = serve_rtp(board, listener, args.jitter / 1000, dict(args.payload))
             elif name == "twilio":

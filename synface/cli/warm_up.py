@@ -3,6 +3,8 @@
 import argparse
 
 from synface.api.compiling import warm_up
+from synface.cli.options import warn
+from synface.web.libraries import fetch_libraries
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -10,4 +12,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if problem := fetch_libraries():
+        warn(f"{problem}. All else works without it")
     warm_up()

@@ -17,11 +17,14 @@ from synface._support.atomic import replacing
 from synface.api.configuration import Config
 from synface.api.pipeline import DEFAULT_RIG, Pipeline
 from synface.audio.files import AudioFile, InputOptions
+from synface.avatars.mouth import Avatar, load_avatar
 from synface.errors import SynfaceError
 from synface.export.cue_timing import CueTiming
 from synface.export.formats import FORMATS
+from synface.export.gltf import TalkingModel
+from synface.export.keys import collect
 from synface.export.performance import Performance, spooled
-from synface.export.video import write_video
+from synface.export.vrma import write_vrma
 from synface.language.pronouncer import Pronouncer
 from synface.language.script import Script, read_script
 from synface.lips.animator import Animator
@@ -46,6 +49,8 @@ class ExportOptions:
     language: str = "en"  # of scripts
     mouths: MouthPictures | None = None  # for a film
     shown_as: dict[str, str] = field(default_factory=dict)  # as for Performance
+    avatar: str | None = None  # the model to animate, or to take the rig from
+    is_joined: bool = False  # all recordings go into one model, which `write_model` writes
 
 
 class Exporter:
@@ -55,6 +60,9 @@ class Exporter:
         self, config: Config, options: ExportOptions, load: Callable[[Config], Pipeline]
     ) -> None:
         self.options, self.form, self._load = options, FORMATS[options.format], load
+        self._avatar = load_avatar(options.avatar, config.rig) if options.avatar else None
+        self._is_alive = bool(config.alive) and self.form.shows not in ("phones", "shapes")
+        self._model = self._new_model(self._avatar) if self.form.shows == "model" else None
         self._rig, self._hold = self._choose_rig(config), config.lips.min_hold_ms / 1000
         self._fps = config.fps or self.form.fps
         if self._is_cued:  # the cues are timed afterwards, with hindsight
@@ -75,7 +83,8 @@ class Exporter:
         """None for a format that shows no mouth, which then need not be compiled or moved."""
         if self._rig is None:
             return None
-        return self.pipeline.make_animator(self._rig, FRAME_RATE if self._is_cued else self._fps)
+        fps = FRAME_RATE if self._is_cued else self._fps
+        return self.pipeline.make_animator(self._rig, fps, self._is_alive)
 
     def export(
         self,
@@ -102,7 +111,11 @@ class Exporter:
         if self.form.write:
             with _open(target, audio.is_pipe) as out:
                 self.form.write(performance, out)
+        elif target and self.animator and self.form.shows in ("model", "vrm"):
+            self._animate(performance, self.animator, target)
         elif target:
+            from synface.export.video import write_video  # Pillow is slow to import
+
             with replacing(target) as unfinished:
                 write_video(performance, self.options.mouths, unfinished)
         if follower and follower.scripted < _POOR_MATCH * follower.speech:
@@ -110,6 +123,29 @@ class Exporter:
             log.warning(
                 "warning: only %.0f%% of the speech in %s is in %s", share, audio.name, script
             )
+
+    def write_model(self, target: Path) -> None:
+        """With the animations so far."""
+        assert self._model
+        model, self._model = self._model, self._new_model(self._avatar)
+        model.write(target)
+
+    def _new_model(self, avatar: Avatar | None) -> TalkingModel:
+        if not avatar:
+            raise SynfaceError(
+                "a .glb needs the model to animate: --avatar FILE. A .vrma needs none"
+            )
+        return TalkingModel(avatar, self._is_alive)
+
+    def _animate(self, performance: Performance, animator: Animator, target: Path) -> None:
+        name = "speech" if performance.name == "-" else Path(performance.name).stem
+        name, rest = name.encode(errors="replace").decode(), animator.rest(0)
+        if not self._model:  # a VRM scales the gaze for its own eyes
+            take = collect(performance.updates, animator.names, rest, eye_share=1.0)
+            return write_vrma(name, take, self._is_alive, target)
+        self._model.add_take(name, collect(performance.updates, animator.names, rest))
+        if not self.options.is_joined:
+            self.write_model(target)
 
     @property
     def _is_cued(self) -> bool:
@@ -122,6 +158,10 @@ class Exporter:
             return self.options.mouths.rig
         if shows in ("phones", "pose"):
             return load_rig("pose") if shows == "pose" else None
+        if self._avatar:
+            return self._avatar.rig
+        if shows == "vrm":
+            return usual if usual and named else load_rig("vrm1")
         if shows == "weights":
             return usual or load_rig(DEFAULT_RIG)
         if usual and (usual.shapes if shows == "shapes" else is_arkit(usual.names)):

@@ -107,9 +107,9 @@ class _Tier:
 
 
 class Format(NamedTuple):
-    write: Callable[[Performance, TextIO], None] | None  # None for a film, which is not text
+    write: Callable[[Performance, TextIO], None] | None  # None for those that are not text
     suffix: str
-    shows: Literal["phones", "shapes", "weights", "arkit", "pose"]
+    shows: Literal["phones", "shapes", "weights", "arkit", "pose", "model", "vrm"]
     fps: float = 60  # unless the user sets it
     rates: tuple[int, ...] = ()  # the only ones allowed
 
@@ -124,4 +124,6 @@ FORMATS = {
     "csv": Format(write_csv, ".csv", "weights"),
     "livelink": Format(write_live_link, ".csv", "arkit", 60, CSV_RATES),
     "mp4": Format(None, ".mp4", "pose", 30),
+    "glb": Format(None, ".glb", "model"),
+    "vrma": Format(None, ".vrma", "vrm", 30),
 }

@@ -23,6 +23,18 @@ class Job(NamedTuple):
     is_in_folder: bool = False  # then its subfolders are made
 
 
+def plan_joined_jobs(names: list[str], output: Path, language: str) -> list[Job]:
+    """For a format that holds several recordings in one file."""
+    jobs = []
+    for source in dict.fromkeys(match for name in names for match in _expand(name)):
+        is_folder = os.path.isdir(source)
+        found = (
+            _folder_jobs(Path(source), output, "", language) if is_folder else [Job(source, None)]
+        )
+        jobs += [_checked([job._replace(target=output)])[0] for job in found]
+    return jobs
+
+
 def plan_jobs(names: list[str], output: str | None, suffix: str, language: str) -> list[Job]:
     """A folder's recordings keep their subfolders, and each has the script that lies beside it."""
     sources = [match for name in names for match in _expand(name)]

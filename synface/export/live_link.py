@@ -18,17 +18,17 @@ CSV_RATES = (30, 60)
 def write_live_link(performance: Performance, out: TextIO) -> None:
     fps, count = round(performance.fps), 0
 
-    def write(weights: dict[str, float]) -> None:
+    def write(row: list[float]) -> None:
         seconds, frame = divmod(count, fps)
         code = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}:{frame:02}.000"
-        values = ",".join(f"{value:.4f}" for value in in_order(weights, _COLUMNS))
+        values = ",".join(f"{value:.4f}" for value in row)
         out.write(f"{code},{len(_COLUMNS)},{values}\n")
 
     out.write(",".join(["Timecode", "BlendShapeCount", *_COLUMNS]) + "\n")
     for update in performance.updates:
         for frame in update.frames:
-            write(frame.weights)
+            write(in_order(frame.weights, frame, _COLUMNS))
             count += 1
     while count < (32 if fps == 60 else 1):  # Unreal knows 60 fps only by a frame number over 30
-        write({})
+        write([0.0] * len(_COLUMNS))
         count += 1

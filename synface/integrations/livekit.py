@@ -29,9 +29,10 @@ async def add_lips(
     rig: str | Path | None = None,
     fps: float | None = None,
     compact: bool = False,
+    alive: bool | None = None,
 ) -> None:
     """Publish the lips of all that the agent says, as data with the topic "synface"."""
-    voice = Voice(recognizer, rig, fps, compact)
+    voice = Voice(recognizer, rig, fps, compact, alive)
     await voice.load()
     if session.output.audio is None:
         raise SynfaceError("the session has no audio output; call add_lips after session.start")
@@ -39,7 +40,9 @@ async def add_lips(
     async def publish(packet: bytes) -> None:
         await room.local_participant.publish_data(packet, reliable=True, topic=TOPIC)
 
-    session.output.audio = _LipsLink(session.output.audio, voice, publish)
+    session.output.audio = link = _LipsLink(session.output.audio, voice, publish)
+    idling = asyncio.create_task(link.idle())
+    session.on("close", lambda _: idling.cancel())
 
 
 class _LipsLink(io.AudioOutput):
@@ -65,6 +68,11 @@ class _LipsLink(io.AudioOutput):
         self.on("playback_started", lambda event: self._play_from(time.time() - event.created_at))
         self.on("playback_progressed", self._note_run)
         self.on("playback_finished", lambda _: setattr(self, "_origin", None))
+
+    async def idle(self) -> None:
+        async for message in self._voice.idle():
+            if self._origin is None:
+                self._outbox.put(message)
 
     async def capture_frame(self, frame: rtc.AudioFrame) -> None:
         await super().capture_frame(frame)

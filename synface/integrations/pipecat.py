@@ -18,6 +18,7 @@ from synface.sinks.messages import LipMessage, split_message
 __all__ = ["LipSync"]
 _SPEECH = (frames.TTSAudioRawFrame, frames.SpeechOutputAudioRawFrame)
 _LARGEST_MESSAGE = 3800  # bytes, so that with its envelope it is within Daily's 4 kB
+_IDLE_LEAD = 0.4  # seconds before the sound ends
 _ENDINGS = (frames.TTSStoppedFrame, frames.EndFrame, frames.StopFrame)
 
 
@@ -35,13 +36,15 @@ class LipSync(FrameProcessor):
         rig: str | Path | None = None,
         fps: float | None = None,
         compact: bool = False,
+        alive: bool | None = None,
     ) -> None:
         super().__init__()
-        self._voice = Voice(recognizer, rig, fps, compact)
+        self._voice = Voice(recognizer, rig, fps, compact, alive)
         self._utterance: Utterance | None = None
         self._speech: frames.OutputAudioRawFrame | None = None  # the newest, as a pattern
         self._stall: asyncio.Task[None] | None = None
         self._loading: asyncio.Task[None] | None = None
+        self._idling: asyncio.Task[None] | None = None
         self._resampler = create_stream_resampler(clear_after_secs=None)
         self._given_rate = 0  # of the synthesiser
         self._turn = asyncio.Lock()
@@ -67,6 +70,18 @@ class LipSync(FrameProcessor):
             reset = _for_client({"type": "reset"})
             await self.push_frame(frames.OutputTransportMessageUrgentFrame(message=reset))
 
+    async def cleanup(self) -> None:
+        if self._idling:
+            self._idling.cancel()
+        await super().cleanup()
+
+    async def _idle(self) -> None:
+        """From the first utterance on: before that there may be no client to take it."""
+        async for message in self._voice.idle():
+            if time.monotonic() > self._sounds_until - _IDLE_LEAD:
+                for part in map(_for_client, split_message(message, _LARGEST_MESSAGE)):
+                    await self.push_frame(frames.OutputTransportMessageUrgentFrame(message=part))
+
     async def _speak(self, frame: frames.OutputAudioRawFrame) -> None:
         """The transport's own resampler would hold sound back, and let the lips overtake it."""
         given, channels = frame.sample_rate, frame.num_channels
@@ -87,6 +102,7 @@ class LipSync(FrameProcessor):
             audio = await self._resampler.resample(frame.audio, given, rate)
             await self._send(await self._utterance.push(audio))
             self._watch(True)
+        self._idling = self._idling or asyncio.create_task(self._idle())
 
     def _transport_rate(self) -> int:
         processor = self.next

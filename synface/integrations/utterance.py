@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import math
 import threading
+from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from synface.errors import SynfaceError
 from synface.lips.frames import Update, extend
 from synface.lips.rigs import load_rig
 from synface.live.session import Session
-from synface.sinks.messages import LipMessage, lips_message, narrowed
+from synface.sinks.messages import LipMessage, idle_messages, lips_message, narrowed
 
 STEP = 0.04  # seconds. Sound is given out in whole steps, since Pipecat sends nothing smaller.
 _MOST_STEPS = 5  # after one message
@@ -94,7 +95,9 @@ class Voice:
         rig: str | Path | None,
         fps: float | None,
         compact: bool,
+        alive: bool | None,
     ) -> None:
+        self._alive = schema.convert(bool | None, alive, "alive")
         self._is_compact = schema.convert(bool, compact, "compact")
         if rig is not None:
             load_rig(rig)
@@ -115,11 +118,17 @@ class Voice:
         session = await asyncio.to_thread(self._session, encoding)
         return Utterance(next(self._numbers), session, encoding, self._is_compact)
 
+    async def idle(self) -> AsyncIterator[LipMessage]:
+        """What to send between utterances; nothing, unless the face is alive."""
+        if (animator := (await asyncio.to_thread(self._session, SAMPLES)).animator).face:
+            async for message in idle_messages(animator):
+                yield message
+
     def _session(self, encoding: Encoding) -> Session:
         with self._loading, showing_compilation():
             self._recognizer = self._recognizer or Recognizer()
             pipeline = pipeline_of(self._recognizer)
-            animator = pipeline.animator(self._rig, self._fps)
+            animator = pipeline.animator(self._rig, self._fps, self._alive)
         return Session(pipeline, encoding, animator=animator, is_paced=False)
 
 

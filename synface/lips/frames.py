@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from synface.lips import pose
 from synface.recognition.engine import Event
 
-# A mouth, for any rig: the channels, the drawn phone without and with glides, and the sound's dBFS.
-PHONE, GLIDED, LEVEL, MOUTH = range(pose.COUNT, pose.COUNT + 4)
+# A mouth, for any rig: the channels, the drawn phone without and with glides, the sound's dBFS,
+# and the face around it.
+PHONE, GLIDED, LEVEL, FACE = range(pose.COUNT, pose.COUNT + 4)
+MOUTH = FACE + len(pose.FACE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +47,10 @@ class Update:
 
 def mouth_of(frame: Frame) -> list[float]:
     return frame._row[-MOUTH:]
+
+
+def face_of(frame: Frame) -> list[float]:
+    return frame._row[FACE - MOUTH :]
 
 
 def contact_of(frame: Frame) -> int:

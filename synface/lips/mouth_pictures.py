@@ -1,5 +1,6 @@
 """A folder of the user's own PNG mouths, as a rig of shapes."""
 
+import io
 import logging
 import re
 import warnings
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synface._support.arrays import Doubles
 from synface._support.inputs import note_input
@@ -16,8 +18,9 @@ from synface.lips.shapes import VisemeShape, designed_table
 from synface.phones import VISEMES
 
 log = logging.getLogger("synface")
-BASE = "base"
+BASE, BLINK = "base", "blink"
 _LARGEST, _MOST_PIXELS = 50 * 10**6, 8192**2
+_UNCHANGED = 6  # of 255
 _SHUT = dict.fromkeys(("sil", "rest", "closed", "close", "idle", "neutral", "silence", "x"), "sil")
 _RHUBARB = {"a": "PP", "b": "SS", "c": "E", "d": "aa", "e": "oh", "f": "ou", "g": "FF", "h": "nn"}
 _BLAIR = {
@@ -31,6 +34,7 @@ _BLAIR = {
     "l": "nn",
 }
 _VOWELS = {"a": "aa", "i": "ih", "u": "ou", "e": "E", "o": "oh", "n": "sil"}
+_OPEN = dict.fromkeys(("open", "opened", "talk", "talking", "speaking"), "aa")
 _BY_VISEME = {viseme.lower(): viseme for viseme in VISEMES} | {
     "ee": "E",
     "i": "ih",
@@ -38,9 +42,10 @@ _BY_VISEME = {viseme.lower(): viseme for viseme in VISEMES} | {
     "u": "ou",
 }
 # Each way of naming pictures gives the viseme that each looks like. The first that fits best wins.
-_NAMINGS = [naming | _SHUT for naming in (_VOWELS, _RHUBARB, _BY_VISEME, _BLAIR)]
+_NAMINGS = [naming | _SHUT | _OPEN for naming in (_VOWELS, _RHUBARB, _BY_VISEME, _BLAIR)]
 _HELP = (
-    "name them by viseme (aa.png, PP.png), by Rhubarb's letters (A.png) or by vowel (A, I, U, E, O)"
+    "name them open.png and closed.png, by vowel (A, I, U, E, O), by viseme (aa, PP) "
+    "or by Rhubarb's letters"
 )
 
 
@@ -48,6 +53,7 @@ _HELP = (
 class MouthPictures:
     files: dict[str, Path]  # by the viseme that each looks like, and perhaps BASE
     rig: Rig  # its shapes are those keys; BASE is no mouth over the base picture
+    blink: bytes | None = None  # a PNG of the largest one's size, to lay over them
 
 
 def load_mouths(folder: str | Path) -> MouthPictures:
@@ -57,10 +63,15 @@ def load_mouths(folder: str | Path) -> MouthPictures:
         raise SynfaceError(f"{folder} is not a folder of mouth pictures")
     paths = [p for p in sorted(folder.iterdir()) if p.name[0] != "." and not p.is_dir()]
     paths = [p for p in paths if p.name.lower() not in ("thumbs.db", "desktop.ini")]
-    naming = max(_NAMINGS, key=lambda naming: sum(_name(path) in naming for path in paths))
+    names = [_name(path) for path in paths]
+    # X is at rest only among Rhubarb's letters, so A, E and X are not vowels.
+    naming = max(
+        _NAMINGS,
+        key=lambda n: (sum(name in n for name in names), "x" in names and n is _NAMINGS[1]),
+    )
     files: dict[str, Path] = {}
     for path in paths:
-        shape = BASE if _name(path) == BASE else naming.get(_name(path), "")
+        shape = _name(path) if _name(path) in (BASE, BLINK) else naming.get(_name(path), "")
         fault = _fault(path, folder) or (not shape and "its name is not that of a mouth")
         if fault or shape in files:
             log.warning(
@@ -68,11 +79,35 @@ def load_mouths(folder: str | Path) -> MouthPictures:
             )
         else:
             files[shape] = path
+    blink = files.pop(BLINK, None)
     if not files.keys() - {BASE}:
         raise SynfaceError(f"{folder} has no mouth pictures; {_HELP}")
-    return MouthPictures(
-        files, _rig(files, by_letter=naming is _NAMINGS[1] or naming is _NAMINGS[3])
-    )
+    if not files.keys() & {"sil", "PP", BASE}:
+        log.warning("warning: the mouth will never shut: %s has no closed.png or base.png", folder)
+    rig = _rig(files, by_letter=naming is _NAMINGS[1] or naming is _NAMINGS[3])
+    return MouthPictures(files, rig, _eyelids(files, blink) if blink else None)
+
+
+def _eyelids(files: dict[str, Path], blink: Path) -> bytes:
+    """A blink may be drawn as a whole face, which must not hide the mouth: keep what it changes."""
+    from PIL import Image
+
+    def picture(path: Path) -> Image.Image:
+        with Image.open(path) as image:
+            return image.convert("RGBA")
+
+    def centred(image: Image.Image) -> NDArray[np.int16]:
+        whole = Image.new("RGBA", (width, height))
+        whole.paste(image, ((width - image.width) // 2, (height - image.height) // 2))
+        return np.asarray(whole, np.int16)
+
+    pictures = {name: picture(path) for name, path in files.items()}
+    width, height = (max(side) for side in zip(*(p.size for p in pictures.values()), strict=True))
+    lids = centred(picture(blink)).copy()
+    for name in pictures.keys() & {BASE, "sil", "PP"}:
+        lids[np.abs(lids - centred(pictures[name])).max(axis=2) <= _UNCHANGED] = 0
+    Image.fromarray(lids.astype(np.uint8)).save(png := io.BytesIO(), "PNG")
+    return png.getvalue()
 
 
 def _name(path: Path) -> str:

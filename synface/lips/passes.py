@@ -30,6 +30,22 @@ class MotionSource(Protocol):
         """Change `poses` (frames.count, len(pose.POSE)) in place. Frames come in order, once."""
 
 
+class FaceSource(Protocol):
+    """What moves the rest of one stream's face, in the channels of `pose.FACE`."""
+
+    def hear(self, samples: Floats, rate: int) -> None:
+        """The audio, before it is recognised."""
+
+    def move(self, frames: DecidedFrames, out: Floats) -> None:
+        """Fill a row of `out` for each of `frames`."""
+
+    def idle(self, rows: int) -> list[float]:
+        """The face after that many more frames, with no audio."""
+
+    def restart(self, is_end: bool) -> None:
+        """The audio starts afresh. After an end, so does the face, from straight ahead."""
+
+
 class Passes(Struct):
     """One stream's state in each pass."""
 

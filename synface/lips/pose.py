@@ -1,4 +1,4 @@
-"""The channels that describe a mouth, for any rig. Each runs from 0 to 1."""
+"""The channels that describe a mouth, from 0 to 1, and the face around it, for any rig."""
 
 import numpy as np
 
@@ -11,3 +11,9 @@ CHANNELS = POSE + VISEMES
 SIL, PP, FF, TH = (CHANNELS.index(viseme) for viseme in ("sil", "PP", "FF", "TH"))
 COUNT = len(CHANNELS)
 REST = np.eye(COUNT, dtype=np.float32)[SIL]
+
+# All 0 unless the face is alive. A turn runs from -1 to 1, which is DEGREES: to the avatar's own
+# left, up, and towards its left shoulder. The gaze is within the head.
+FACE = ("blink", "brows", "gaze_yaw", "gaze_pitch", "head_yaw", "head_pitch", "head_roll")
+BLINK, BROWS, GAZE_YAW, GAZE_PITCH, HEAD_YAW, HEAD_PITCH, HEAD_ROLL = range(len(FACE))
+DEGREES = 30.0

@@ -17,17 +17,19 @@ from synface._support.schema import Between
 from synface._support.structs import Struct, Vector
 from synface.errors import SynfaceError, warn
 from synface.lips import pose
-from synface.lips.frames import GLIDED, MOUTH, PHONE
+from synface.lips.frames import FACE, GLIDED, MOUTH, PHONE
 from synface.phones import VISEMES
 
 MAX_CONTROLS = 200  # so that a frame fits in one datagram
 _DERIVED = ("opening", "jawbone", "parting", "one")
-_INPUTS = pose.CHANNELS + _DERIVED
+_INPUTS = pose.CHANNELS + _DERIVED + pose.FACE
+HEAD = {"headYaw": "head_yaw", "headPitch": "head_pitch", "headRoll": "head_roll"}
 _OPENING, _JAWBONE, _PARTING, _ONE = map(_INPUTS.index, _DERIVED)
 # The pose's jaw is the gap between the lips. This share of it is the lips' own, with the jawbone
 # up: the teeth meet to hiss, and stay close for "ee".
 _LIPS_OWN = {"SS": 0.67, "CH": 0.69, "ih": 0.44}
 _OWN_SHARES = np.array([_LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])
+Sums = dict[str, dict[str, Annotated[float, Between(-100, 100)]]]  # each control's terms
 _ADDRESS = re.compile(r"(/[^\s#*,/?\[\]{}\x00-\x1f]+)+")
 
 
@@ -49,9 +51,8 @@ class OscForm:
 
 @dataclass
 class Rig:
-    weights: dict[str, dict[str, Annotated[float, Between(-100, 100)]]] = field(
-        default_factory=dict
-    )
+    weights: Sums = field(default_factory=dict)
+    alive: Sums | None = None  # further controls, for a living face; None is ARKit's
     signed: list[str] = field(default_factory=list)
     shapes: dict[str, list[str]] = field(default_factory=dict)
     glides: bool = False
@@ -96,6 +97,20 @@ def load_rig(name: str | Path) -> Rig:
     return _bundled(path) if path.is_relative_to(CONFIGS) else _read(path)
 
 
+def enliven(rig: Rig) -> Rig:
+    """With the controls of a living face after the mouth's. A rig of shapes has no place for any."""
+    if rig.shapes:
+        return rig
+    more = _usual_face() if rig.alive is None else rig.alive
+    taken, weights = {name.lower() for name in rig.names}, dict(rig.weights)
+    for name, terms in ({name: {turn: 1.0} for name, turn in HEAD.items()} | more).items():
+        if name in weights and name in (rig.alive or ()):
+            weights[name] = weights[name] | terms
+        elif name not in weights and rig.rename.get(name, name).lower() not in taken:
+            weights[name] = terms
+    return replace(rig, weights=weights, signed=[*rig.signed, *(HEAD.keys() - rig.weights)])
+
+
 def make_controls(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> Controls:
     terms = [
         (control, *_factors(term), gain)
@@ -137,10 +152,17 @@ def apply_rig(rig: Controls, rows: Doubles) -> None:
 def _input(channels: Doubles, own: float, number: int) -> float:
     if number < pose.COUNT:
         return channels[number]
+    if number > _ONE:
+        return channels[FACE + number - _ONE - 1]
     if number == _JAWBONE:
         return channels[pose.JAW] * (1 - own)
     opening = channels[pose.JAW] * (1 - channels[pose.CLOSURE])
     return opening if number == _OPENING else opening * own if number == _PARTING else 1.0
+
+
+@cache
+def _usual_face() -> Sums:
+    return schema.load(Rig, CONFIGS / "face.yaml").weights
 
 
 @cache
@@ -174,20 +196,25 @@ def _read(path: Path, depth: int = 0) -> Rig:
 
 def _check(rig: Rig) -> None:
     controls, form = rig.weights or rig.shapes, rig.osc
+    living = enliven(rig).weights
     if bool(rig.weights) == bool(rig.shapes):
         raise SynfaceError("a rig needs either `weights` or `shapes`")
-    if len(set(rig.names)) != len(controls) or len(controls) > MAX_CONTROLS:
+    if (
+        len(set(rig.names)) != len(controls)
+        or max(len(controls), len(rig.alive or ())) > MAX_CONTROLS
+    ):
         raise SynfaceError(f"a rig has at most {MAX_CONTROLS} controls, each with its own name")
     tweened = [name for a, row in rig.tweens.items() for name in (a, *row, *row.values())]
     for name in (*rig.signed, *rig.rename, *tweened):
-        if name not in controls:
+        if name not in controls and name not in living:
             raise schema.unknown("control", name, controls)
-    for sums in rig.weights.values():
+    for sums in living.values():
         for term in sums:
             _factors(term)
     if (form.shape or rig.tweens) and not rig.shapes:
         raise SynfaceError("osc.shape and tweens are for a rig of `shapes`")
-    weights = [form.weight.replace("{name}", name) for name in rig.names] if form.weight else []
+    names = [*rig.names, *(rig.rename.get(name, name) for name in rig.alive or ())]
+    weights = [form.weight.replace("{name}", name) for name in names] if form.weight else []
     for address in (
         *weights,
         form.index,

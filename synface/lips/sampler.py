@@ -9,7 +9,7 @@ from synface._support.jit import leaf, stage
 from synface._support.structs import Struct, Vector
 from synface.lips import pose
 from synface.lips.contacts import NO_PHONE, Contacts, await_frame, complete_contact
-from synface.lips.frames import GLIDED, LEVEL, MOUTH, PHONE
+from synface.lips.frames import FACE, GLIDED, LEVEL, MOUTH, PHONE
 from synface.lips.track import MouthTrack
 from synface.recognition.decided import DecidedFrames
 from synface.timebase import FRAME_RATE
@@ -25,6 +25,7 @@ class Sampler(Struct):
     next_frame: int  # its number; its time is that over fps
     last: Vector[np.float32]  # (pose.COUNT,): the last two rows, as they are shown
     before_last: Vector[np.float32]
+    face: Vector[np.float32]  # (len(pose.FACE),): in the last row
     rows: int = 0  # so far
 
 
@@ -34,6 +35,7 @@ def make_sampler(
     return Sampler(
         contacts=contacts, fps=fps, intensity=intensity, origin=origin, next_frame=first,
         last=pose.REST.copy(), before_last=pose.REST.copy(),
+        face=np.zeros(len(pose.FACE), np.float32),
     )  # fmt: skip
 
 
@@ -45,7 +47,7 @@ def make_mouths(rows: int, fps: float, before: int = 0) -> Doubles:
 @stage
 def sample(sampler: Sampler, frames: DecidedFrames, track: MouthTrack, out: Doubles) -> int:
     """End a row of `out` with each mouth whose time falls within the track, and count them."""
-    last, before_last, count = sampler.last, sampler.before_last, 0
+    last, before_last, face, count = sampler.last, sampler.before_last, sampler.face, 0
     for t in range(frames.count):
         _show(sampler, track, t)
         await_frame(sampler.contacts, track.contacts[t], track.phones[t])
@@ -61,8 +63,12 @@ def sample(sampler: Sampler, frames: DecidedFrames, track: MouthTrack, out: Doub
             mouth[PHONE] = track.phones[t] if late == NO_PHONE else late
             mouth[GLIDED] = track.glided[t] if late == NO_PHONE else late
             mouth[LEVEL] = frames.levels[t]
+            for c in range(len(face)):
+                mouth[FACE + c] = face[c] + max(place, 0.0) * (track.face[t, c] - face[c])
             sampler.next_frame += 1
             count += 1
+        for c in range(len(face)):
+            face[c] = track.face[t, c]
         sampler.rows += 1
     return count
 

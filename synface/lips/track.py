@@ -19,6 +19,7 @@ class MouthTrack(Struct):
     glided: Vector[np.int64]  # and the same with diphthongs followed
     channels: Matrix[np.float32]  # coarticulation, then effort and smoothing: (frames, pose.COUNT)
     contacts: Vector[np.int64]  # contacts: pose.PP or pose.FF if it must be complete
+    face: Matrix[np.float32]  # a FaceSource, if there is one: (frames, len(pose.FACE))
 
 
 def make_track(rows: int) -> MouthTrack:
@@ -26,5 +27,5 @@ def make_track(rows: int) -> MouthTrack:
     return MouthTrack(
         held=held, ages=ages, is_pause=np.zeros(rows, bool), presence=np.zeros(rows, np.float32),
         phones=phones, glided=glided, channels=np.zeros((rows, pose.COUNT), np.float32),
-        contacts=contacts,
+        contacts=contacts, face=np.zeros((rows, len(pose.FACE)), np.float32),
     )  # fmt: skip

@@ -1,24 +1,26 @@
 """The way of one stream's decisions to the frames of a rig.
 
-decided frames -> the passes -> a MotionSource, if any -> the sampler -> the rig -> frames
+decided frames -> the passes -> a MotionSource and a FaceSource, if any -> the sampler -> the rig
 """
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 
 from synface._support.arrays import Floats
 from synface._support.jit import stage
 from synface._support.structs import Struct
 from synface.lips import pose
 from synface.lips.animator import Animator, LipWorkspace
-from synface.lips.frames import Frame, Segment, Update
+from synface.lips.frames import Frame, Segment, Update, face_of
 from synface.lips.passes import Passes, adjust_passes, make_passes, move_mouth
 from synface.lips.rigs import apply_rig
 from synface.lips.sampler import Sampler, make_sampler, sample
 from synface.recognition.decided import Decided
 from synface.recognition.engine import Engine, Event, push_together
+from synface.timebase import FRAME_RATE
 
 _POSE = len(pose.POSE)
+_SETTLING = 0.4  # seconds in which a living face comes to rest, if its end is known so early
 _new = object.__new__
 _set_time, _set_weights, _set_row = (vars(Frame)[field.name].__set__ for field in fields(Frame))
 
@@ -81,19 +83,39 @@ class LipTracker(SegmentTracker):
         super().__init__(engine)
         self.animator = animator
         self._last: Frame | None = None
-        self._settings, self._number = animator.settings, 0
+        self._settings, self._number, self._idled = animator.settings, 0, 0.0
+        self.face = animator.face() if animator.face else None
         self._restart(0)
+
+    def push(self, samples: Floats) -> Update:
+        update, engine = Update([], [], []), self.engine
+        if not self.face:
+            engine.push_to(samples, self.take, update)
+            return update
+        for start in range(0, len(samples), engine.rate):  # a face remembers only so much
+            self.face.hear(second := samples[start : start + engine.rate], engine.rate)
+            engine.push_to(second, self.take, update)
+        return update
 
     def flush(self) -> Update:
         """Return what remains. The last frame is at rest."""
-        return self.skip(0.0, self.engine.rate)
+        return self.skip(0.0, self.engine.rate, is_end=True)
 
-    def skip(self, seconds: float, sample_rate: int) -> Update:
-        """Come to rest, and go on `seconds` later, perhaps at another sample rate."""
+    def skip(self, seconds: float, sample_rate: int, is_end: bool) -> Update:
+        """Come to rest, and go on `seconds` later, perhaps at another sample rate.
+
+        A living face goes on through it, unless it `is_end`.
+        """
         animator, is_fresh = self.animator, not self.engine.pushed
         update, number = Update() if is_fresh else super().flush(), self._number
-        if self._last and self._last != animator.rest(self._last.time):
-            update.frames.append(animator.rest(number / animator.fps))
+        face, last = self._mouth.sampler.face.copy(), self._last
+        if self.face:
+            self.face.restart(is_end)
+            if is_end:
+                self._settle(update.frames)
+                face[:], last = 0.0, update.frames[-1] if update.frames else last
+        if last and last != (rest := self._rest(last.time, face_of(last) if any(face) else None)):
+            update.frames.append(replace(rest, time=number / animator.fps))
             number += 1
         self.engine.move_to(sample_rate, origin := self.engine.time + seconds)
         number = max(number, math.ceil(origin * animator.fps - 1e-6))
@@ -102,7 +124,17 @@ class LipTracker(SegmentTracker):
             self._mouth.sampler.next_frame = self._number = number
         else:
             self._restart(number)
+        self._mouth.sampler.face[:] = face
         return update
+
+    def idle(self, time: float) -> Frame:
+        """A living face's next frame, while no audio comes."""
+        assert self.face
+        self._idled += FRAME_RATE / self.animator.fps
+        if rows := int(self._idled):
+            self._mouth.sampler.face[:], self._idled = self.face.idle(rows), self._idled - rows
+        self._last = self._rest(time, self._mouth.sampler.face.tolist())
+        return self._last
 
     def take(self, events: list[Event], decided: Decided, update: Update) -> None:
         if events:
@@ -118,6 +150,8 @@ class LipTracker(SegmentTracker):
             self._motion.refine(
                 decided.frames, space.track.channels[: decided.frames.count, :_POSE]
             )
+        if self.face:
+            self.face.move(decided.frames, space.track.face)
         if count := _animate(self._mouth, decided, space):
             for row in space.rows[:count].tolist():
                 frame = _new(Frame)  # a frozen class's own __init__ takes twice as long
@@ -127,6 +161,19 @@ class LipTracker(SegmentTracker):
                 self._number += 1
                 update.frames.append(frame)
             self._last = frame
+
+    def _rest(self, time: float, face: list[float] | None) -> Frame:
+        rest = self.animator.rest(time)
+        return self.animator.with_face(rest, face) if face else rest
+
+    def _settle(self, frames: list[Frame]) -> None:
+        """Ease the last frames to open eyes and a straight head. A blink is whole or not at all."""
+        count = min(len(frames), math.ceil(_SETTLING * self.animator.fps))
+        for left in range(count):
+            face, share = face_of(frames[-1 - left]), math.sin(math.pi / 2 * left / count) ** 2
+            eased = [share * value for value in face]
+            eased[pose.BLINK] = face[pose.BLINK] if left else 0.0
+            frames[-1 - left] = self.animator.with_face(frames[-1 - left], eased)
 
     def _restart(self, number: int) -> None:
         animator = self.animator
@@ -143,6 +190,9 @@ class LipTracker(SegmentTracker):
 def track_together(pushes: list[tuple[LipTracker, Floats]]) -> list[Update | Exception]:
     """`push` for different trackers, which share the network's passes. Each fails alone."""
     updates = [Update([], [], []) for _ in pushes]
+    for tracker, samples in pushes:
+        if tracker.face:
+            tracker.face.hear(samples, tracker.engine.rate)
     errors = push_together(
         [
             (t.engine, samples, t.take, out)

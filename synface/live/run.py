@@ -31,6 +31,7 @@ def run(
     *,
     rig: str | Path | None = None,
     fps: float | None = None,
+    alive: bool | None = None,
     recognizer: Recognizer | None = None,
     stop: threading.Event | None = None,
 ) -> None:
@@ -45,7 +46,7 @@ def run(
         raise SynfaceError(f"sinks must be a list of objects with a method `frame`, not {sinks!r}")
     with closing_all(sinks := list(sinks)):
         pipeline = pipeline_of(recognizer or Recognizer())
-        session = Session(pipeline, SAMPLES, sinks, animator=pipeline.animator(rig, fps))
+        session = Session(pipeline, SAMPLES, sinks, animator=pipeline.animator(rig, fps, alive))
         drive(session, source.stream(session), stop)
 
 

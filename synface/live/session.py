@@ -22,6 +22,7 @@ from synface.recognition.engine import Event
 from synface.recognition.setup import Setup
 
 REST_AFTER = 0.3  # seconds by which audio is overdue before the mouth rests
+_IDLE_SLACK = 0.01  # seconds by which a poll may be late without slowing an idle face
 _MOST_CHECKED = 1 << 20  # bytes of a payload
 _HEARD_GAP = 1.0  # seconds of a gap that get frames, where no clock brings rest
 # Seconds of one session's audio in a poll of many, so that a backlog holds up no other.
@@ -31,8 +32,8 @@ _PACED_TURN, _UNPACED_TURN = 0.06, 0.4
 class Session:
     """`feed` it, and `poll` it no later than `next_due`. It is for one thread at a time.
 
-    A paced session spaces its frames as their times are, and rests when its audio stalls. An
-    unpaced one gives all at once, and waits for audio as long as it takes.
+    A paced session spaces its frames as their times are, and rests when its audio stalls, though
+    a living face goes on. An unpaced one gives all at once, and waits for audio as long as it takes.
     """
 
     def __init__(
@@ -49,7 +50,6 @@ class Session:
     ) -> None:
         self.clock, self.is_paced, self.pacer = clock, is_paced, Pacer()
         self.time = 0.0  # seconds so far, with gaps and with what waits
-        self.next_due = math.inf
         self.sounds_until = -math.inf  # on the clock: when the audio so far will have been heard
         self.is_shed = False  # for lack of time, it goes on with its mouth at rest
         self.backlog = Backlog(encoding, usage)
@@ -57,6 +57,8 @@ class Session:
         self.animator, self._engine = self._tracker.animator, self._tracker.engine
         self._turn = _PACED_TURN if is_paced else _UNPACED_TURN
         self._rest_at, self._held_since = math.inf, math.inf
+        self._is_idling = is_paced and bool(self.animator.face)  # whenever it is at rest
+        self.next_due = self._idle_at = clock() + REST_AFTER if self._is_idling else math.inf
         self._viseme, self._shown = "sil", 0.0  # the last that the sinks were given
         self._sinks, self._encoding, self._check = Sinks(()), encoding, FormCheck(encoding.form)
         self.warn = self._engine.warn = warn
@@ -66,6 +68,11 @@ class Session:
     def wanted(self) -> int:
         """The samples that the next frame still needs, once all so far has been polled."""
         return self._engine.wanted
+
+    @property
+    def is_drained(self) -> bool:
+        """Whether all that it was fed has been shown."""
+        return not self.backlog.pieces and self.pacer.next_due == self._rest_at == math.inf
 
     def add(self, sinks: Iterable[Sink]) -> None:
         added = Sinks(sinks).all
@@ -166,14 +173,16 @@ class Session:
     def _collect(self, room: float, breaks: Update | None = None) -> Floats | None:
         """The next audio to recognise. What breaks bring on the way is added to `breaks`."""
         backlog, sinks = self.backlog, self._sinks
-        if not backlog.pieces and self._rest_at < math.inf and self.clock() >= self._rest_at:
+        is_stall = not backlog.pieces and self._rest_at < math.inf and self.clock() >= self._rest_at
+        if is_stall:
             backlog.put_break(0.0)
         while backlog.pieces and self._held_since == math.inf:
             if not isinstance(taken := backlog.take(room), Break):
                 if sinks.sounds:
                     sinks.tell(sinks.sounds, taken, self._engine.rate, self._engine.time)
                 return taken
-            self._take(update := self._tracker.skip(taken.seconds, taken.rate), self.clock(), 0)
+            update = self._tracker.skip(taken.seconds, taken.rate, not (is_stall or taken.seconds))
+            self._take(update, self.clock(), 0)
             self._rest_at = math.inf
             if breaks:
                 extend(breaks, update)
@@ -206,6 +215,11 @@ class Session:
                 self._shown = frame.time
         if self.backlog.pieces and self._held_since == math.inf:
             self.next_due = -math.inf
+        elif self._is_idling and self.is_drained:
+            if now >= self._idle_at:  # the audio's time stands still
+                sinks.tell(sinks.frames, self._tracker.idle(self._shown))
+                self._idle_at = max(self._idle_at, now - _IDLE_SLACK) + 1 / self.animator.fps
+            self.next_due = self._idle_at
         else:
             self.next_due = pacer.next_due if pacer.next_due < self._rest_at else self._rest_at
 

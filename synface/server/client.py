@@ -15,12 +15,12 @@ from synface.audio.codecs import SAMPLES
 from synface.errors import SynfaceError
 from synface.lips.frames import Frame, Update
 from synface.live.pacing import clock
-from synface.live.session import Session
+from synface.live.session import REST_AFTER, Session
 from synface.recognition.engine import Event
 from synface.server.limits import Allowance
 from synface.server.pool import SessionPool
 from synface.server.query import Queries
-from synface.sinks.messages import LipMessage, lips_message
+from synface.sinks.messages import LipMessage, idle_messages, lips_message
 
 MAX_MESSAGE = 16 << 20
 # Audio is read ahead, so that a reset or a ping overtakes it. Beyond these bytes, of one client
@@ -44,6 +44,7 @@ class Client:
         self._pool, self._socket, self._everyone = pool, socket, everyone
         self._session: Session | None = None
         self._encoding, self._part, self._is_start = SAMPLES, b"", True
+        self._last_heard = clock()
         self._replies: deque[Update | LipMessage] = deque()
         self._has_replies, self._resets = asyncio.Event(), 0  # those that are yet to be answered
         self._ending: asyncio.Future[Ending | None] = asyncio.get_running_loop().create_future()
@@ -90,6 +91,8 @@ class Client:
         )  # fmt: skip
         pool.add(session, self.stop)
         tasks = [asyncio.create_task(work) for work in (self._read(session), self._answer(session))]
+        if animator.face:
+            tasks.append(asyncio.create_task(self._idle(session)))
         for task in tasks:
             task.add_done_callback(self._note_end)
         try:
@@ -148,6 +151,7 @@ class Client:
                 return
             if len(data) > MAX_MESSAGE:
                 raise SynfaceError(f"a message has at most {MAX_MESSAGE >> 20} MiB; cut it up")
+            self._last_heard = clock()
             if isinstance(data, str):
                 self._obey(session, _parse(data))
             else:
@@ -160,6 +164,12 @@ class Client:
                 own > _MOST_WAITING or sum(c.waiting_bytes for c in self._everyone) > _MOST_OF_ALL
             ):
                 await asyncio.sleep(0.05)
+
+    async def _idle(self, session: Session) -> None:
+        async for message in idle_messages(session.animator):
+            is_silent = not session.backlog.pieces and clock() > self._last_heard + REST_AFTER
+            if is_silent and not self._replies:
+                self._reply(message)
 
     def _hear(self, session: Session, data: bytes) -> None:
         encoding, data = self._encoding, self._part + data

@@ -14,7 +14,9 @@ from synface.server.access import Access
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
+    # A 3D model's textures and decoders come as blobs. Nothing may come from another host.
+    "Content-Security-Policy": "default-src 'self' blob: data:; frame-ancestors 'none'; "
+    "script-src 'self' blob: 'unsafe-eval'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",

@@ -20,7 +20,7 @@ from synface.lips.rigs import load_rig
 from synface.recognition.settings import LatencyMs
 from synface.timebase import FRAME_MS, SAMPLE_RATE
 
-_KEYS = ("rate", "format", "rig", "fps", "latency", "token")
+_KEYS = ("rate", "format", "rig", "fps", "latency", "alive", "token")
 _Rate = Annotated[int, schema.Between(MIN_RATE, MAX_RATE)]
 _LONGEST_VALUE = 64
 
@@ -49,9 +49,11 @@ class Queries:
             wanted = schema.convert(LatencyMs, asked["latency"], "latency")
             latency = wanted and int(wanted // FRAME_MS) * FRAME_MS
         fps = schema.convert(Fps, asked.get("fps", self._usual.animator().fps), "fps")
+        alive = asked.get("alive", bool(self._usual.config.alive))
+        alive = schema.convert(bool, {"1": True, "0": False}.get(str(alive), alive), "alive")
         rate = schema.convert(_Rate, asked.get("rate", SAMPLE_RATE), "rate")
         encoding = Encoding(find_form(asked.get("format", "s16le")), rate)
-        building = self._builder.submit(self._animator, latency, rig, fps)
+        building = self._builder.submit(self._animator, latency, rig, fps, alive)
         animator = await asyncio.wrap_future(building)
         return self._pipeline(latency), animator, encoding
 
@@ -60,6 +62,6 @@ class Queries:
             return self._usual
         return Pipeline(replace(self._usual.config, latency_ms=latency))
 
-    def _make_animator(self, latency: int | None, rig: str, fps: float) -> Animator:
-        chosen = load_rig(rig) if rig else self._usual.animator().rig
-        return self._pipeline(latency).make_animator(chosen, fps)
+    def _make_animator(self, latency: int | None, rig: str, fps: float, alive: bool) -> Animator:
+        chosen = load_rig(rig) if rig else self._usual.animator().mouth_rig
+        return self._pipeline(latency).make_animator(chosen, fps, alive)

@@ -3,14 +3,13 @@
 import asyncio
 import gc
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
-from pathlib import Path
 
 from aiohttp import web
 
 from synface.api.pipeline import Pipeline
-from synface.server.access import SHARED, Access
+from synface.server.access import Access
 from synface.server.client import MAX_MESSAGE, Client
 from synface.server.http import serve_http
 from synface.server.pool import SessionPool
@@ -19,7 +18,11 @@ from synface.server.query import Queries
 
 @asynccontextmanager
 async def serve_websocket(
-    pool: SessionPool, listener: socket.socket, pipeline: Pipeline, access: Access, script: Path
+    pool: SessionPool,
+    listener: socket.socket,
+    pipeline: Pipeline,
+    access: Access,
+    scripts: Iterable[web.RouteDef],
 ) -> AsyncIterator[None]:
     queries, clients, handlers = Queries(pipeline), set[Client](), set()
     collection_at = 0.0
@@ -53,19 +56,11 @@ async def serve_websocket(
         if (loop := asyncio.get_running_loop()).time() > collection_at:
             loop.call_at(collection_at := loop.time() + 0.3, gc.collect)
 
-    async def javascript(_: web.Request) -> web.Response:
-        shared = {
-            "Access-Control-Allow-Origin": "*",
-            "Cross-Origin-Resource-Policy": "cross-origin",
-        }
-        text = script.read_text("utf-8")
-        return web.Response(text=text, content_type="text/javascript", headers=shared)
-
     async def elsewhere(_: web.Request) -> web.Response:
         return web.Response(status=404, text="open a WebSocket to /lips\n")
 
     routes = [
-        web.get("/synface.js", javascript, name=SHARED),
+        *scripts,
         web.get("/lips{slash:/*}", lips),
         web.route("*", "/{path:.*}", elsewhere),
     ]

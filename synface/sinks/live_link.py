@@ -1,15 +1,16 @@
 """Live Link Face, for Unreal and MetaHuman."""
 
-import socket
+import math
 import struct
 import uuid
 from collections.abc import Iterable
-from contextlib import suppress
 
 from synface._support.addresses import parse_address, resolve, show_address
 from synface.errors import SynfaceError
+from synface.lips import pose
 from synface.lips.animator import RigView
-from synface.lips.frames import Frame
+from synface.lips.frames import Frame, face_of
+from synface.sinks.datagrams import Datagrams
 
 PORT, SUBJECT = 11111, "synface"
 _EYE = "EyeBlink EyeLookDown EyeLookIn EyeLookOut EyeLookUp EyeSquint EyeWide".split()
@@ -29,6 +30,11 @@ NAMES = [
     "BrowInnerUp", *_paired("BrowOuterUp"), "CheekPuff", *_paired("CheekSquint NoseSneer"),
     "TongueOut", *(part + turn for part in ("Head", "LeftEye", "RightEye") for turn in _TURNS),
 ]  # fmt: skip
+_ANGLES = {
+    "headyaw": pose.HEAD_YAW, "headpitch": pose.HEAD_PITCH, "headroll": pose.HEAD_ROLL,
+    "lefteyeyaw": pose.GAZE_YAW, "lefteyepitch": pose.GAZE_PITCH,
+    "righteyeyaw": pose.GAZE_YAW, "righteyepitch": pose.GAZE_PITCH,
+}  # fmt: skip
 _VERSION, _LONGEST_SUBJECT = 6, 200
 
 
@@ -38,33 +44,37 @@ def is_arkit(controls: Iterable[str]) -> bool:
     )
 
 
-def in_order(weights: dict[str, float], names: list[str]) -> list[float]:
+def in_order(weights: dict[str, float], frame: Frame, names: list[str]) -> list[float]:
+    """A living face's turns are in radians, as the phone's are."""
     named = {name.lower(): weight for name, weight in weights.items()}
+    if any(face := face_of(frame)):
+        named |= {name: math.radians(pose.DEGREES * face[c]) for name, c in _ANGLES.items()}
     return [named.get(name.lower(), 0.0) for name in names]
 
 
 class LiveLinkSender:
-    """The eyes, the brows and the head stay at zero."""
-
     def __init__(self, target: str, subject: str, view: RigView, fps: float) -> None:
-        family, self._address = resolve(*parse_address(target, PORT))
+        address = resolve(*parse_address(target, PORT))
         if not 0 < len(name := subject.strip().encode(errors="replace")) <= _LONGEST_SUBJECT:
             raise SynfaceError(f"a Live Link subject needs 1 to {_LONGEST_SUBJECT} characters")
         device = str(uuid.uuid5(uuid.NAMESPACE_OID, f"synface {name!r}")).upper().encode()
         self._head = bytes([_VERSION]) + b"".join(len(s).to_bytes(4) + s for s in (device, name))
-        self._socket = socket.socket(family, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
+        self.datagrams = Datagrams(*address)
         self._view, self._fps, self._number, self._subject = view, round(fps), 0, subject
 
     def __str__(self) -> str:
-        return f"sending Live Link subject {self._subject!r} to {show_address(self._address)}"
+        target = show_address(self.datagrams.address)
+        return f"sending Live Link subject {self._subject!r} to {target}"
+
+    @property
+    def is_connected(self) -> bool | None:
+        return self.datagrams.is_taken
 
     def frame(self, frame: Frame) -> None:
         self._number = self._number % (2**31 - 1) + 1  # calls' own times would jump back
-        values = in_order(self._view.weights(frame), NAMES)
+        values = in_order(self._view.weights(frame), frame, NAMES)
         body = struct.pack(">ifiiB61f", self._number, 0.0, self._fps, 1, len(values), *values)
-        with suppress(OSError):  # the next frame replaces this one
-            self._socket.sendto(self._head + body, self._address)
+        self.datagrams.send([self._head + body])
 
     def close(self) -> None:
-        self._socket.close()
+        self.datagrams.close()

@@ -1,13 +1,18 @@
 """Lips as the JSON messages that the WebSocket and the agent frameworks send."""
 
+import asyncio
+import itertools
 import json
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
+from synface.lips.animator import Animator
 from synface.lips.frames import Frame
 from synface.recognition.engine import Event
+from synface.timebase import FRAME_RATE
 
 LipMessage = dict[str, Any]
+_IDLE_SECONDS, _IDLE_FPS = 0.4, 25  # of each message
 
 
 def lips_message(frames: Sequence[Frame], events: Sequence[Event]) -> LipMessage:
@@ -19,6 +24,21 @@ def lips_message(frames: Sequence[Frame], events: Sequence[Event]) -> LipMessage
             for e in events
         ],
     }
+
+
+async def idle_messages(animator: Animator) -> AsyncIterator[LipMessage]:
+    """A living face for while there is no audio, in real time. Controls at 0 are left out."""
+    assert animator.face
+    face, rest, count = animator.face(), animator.rest(0), round(_IDLE_SECONDS * _IDLE_FPS)
+    due = (loop := asyncio.get_running_loop()).time()
+    for first in itertools.count(0, count):
+        due, faces = max(due + _IDLE_SECONDS, loop.time()), []
+        await asyncio.sleep(due - loop.time())
+        for number in range(first, first + count):
+            weights = animator.with_face(rest, face.idle(FRAME_RATE // _IDLE_FPS)).weights
+            moved = {name: shown for name, w in weights.items() if (shown := round(w, 3))}
+            faces.append({"time": number / _IDLE_FPS, "weights": moved})
+        yield {"type": "idle", "faces": faces}
 
 
 def narrowed(message: LipMessage, is_compact: bool, is_first: bool) -> LipMessage:
@@ -35,7 +55,7 @@ def narrowed(message: LipMessage, is_compact: bool, is_first: bool) -> LipMessag
 
 def split_message(message: LipMessage, most: int) -> list[LipMessage]:
     """Into as many as keep each within `most` bytes of JSON, as far as a frame allows."""
-    lists = {key: message[key] for key in ("frames", "rows", "events") if key in message}
+    lists = {key: message[key] for key in ("frames", "rows", "faces", "events") if key in message}
     if len(json.dumps(message)) <= most or sum(map(len, lists.values())) < 2:
         return [message]
     first = message | {

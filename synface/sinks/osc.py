@@ -2,11 +2,11 @@
 
 import logging
 import math
-import socket
 import struct
 import time
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 from pythonosc.osc_bundle_builder import IMMEDIATELY
@@ -16,14 +16,17 @@ from pythonosc.parsing import osc_types
 from synface._support.addresses import parse_address, resolve, show_address
 from synface.lips.animator import Animator
 from synface.lips.frames import Frame
-from synface.lips.rigs import OscForm, Rig
+from synface.lips.rigs import HEAD, OscForm, Rig, enliven
 from synface.live.pacing import Pacer, clock
 from synface.live.sink import BuiltInSink
 from synface.recognition.engine import Event
+from synface.sinks.datagrams import Datagrams
+from synface.sinks.vmc_bones import USUAL_PLACES, Places, bone_messages
 
 log = logging.getLogger("synface")
 BUNDLE = b"#bundle\0"
 AT_ONCE = BUNDLE + osc_types.write_date(IMMEDIATELY)
+VMC_VALUE = "/VMC/Ext/Blend/Val"
 
 
 class OscSender:
@@ -33,35 +36,33 @@ class OscSender:
         """`port` is for targets that name none. With None, there are no targets yet."""
         texts = targets or [str(port)]
         addresses = [resolve(*parse_address(text, port)) for text in texts] if port else []
-        self._targets: list[tuple[socket.socket, Any]] = []
-        for family, address in dict.fromkeys(addresses):
-            sender = socket.socket(family, socket.SOCK_DGRAM)
-            sender.setblocking(False)
-            self._targets.append((sender, address))
-        self.failures = 0
+        self.targets = [Datagrams(*address) for address in dict.fromkeys(addresses)]
 
     @property
     def addresses(self) -> list[Any]:
-        return [address for _, address in self._targets]
+        return [target.address for target in self.targets]
 
     def __str__(self) -> str:
         return ", ".join(map(show_address, self.addresses))
 
     def send(self, datagrams: Sequence[bytes]) -> None:
-        for sender, address in self._targets:
-            for datagram in datagrams:
-                try:
-                    sender.sendto(datagram, address)
-                except OSError:  # a full buffer or no route: the next frame replaces this one
-                    self.failures += 1
+        for target in self.targets:
+            target.send(datagrams)
 
     def close(self) -> None:
-        for sender, _ in self._targets:
-            sender.close()
-        if self.failures:
+        for target in self.targets:
+            target.close()
+        if failures := sum(target.failures for target in self.targets):
             log.warning(
-                "%d OSC packets could not be sent; check the address and the network", self.failures
+                "%d OSC packets could not be sent; check the address and the network", failures
             )
+
+
+class _Living(NamedTuple):
+    """What OSC needs to know of a rig that is alive."""
+
+    mouth: int  # how many of its controls, the first, are the mouth's
+    bones: Places  # which take the head's controls' place, over VMC
 
 
 class OscEncoder:
@@ -71,13 +72,18 @@ class OscEncoder:
     whole frame anew costs ten times as much as recognising it.
     """
 
-    def __init__(self, rig: Rig, prefix: str = "", articulation: bool = False) -> None:
+    def __init__(
+        self, rig: Rig, prefix: str = "", articulation: bool = False, living: _Living | None = None
+    ) -> None:
         self._form, self._prefix, self._articulation = rig.osc, prefix, articulation
         form, self._names = rig.osc, rig.spelt_names
+        self._mouth = living.mouth if living else len(self._names)
+        self._bones = living.bones if living and form.weight == VMC_VALUE and not prefix else None
+        self._sent = [not self._bones or name not in HEAD for name in rig.names]
         before = [message(prefix + flag, True) for flag in form.flags]
         before += [message(prefix + form.ready, 1)] if form.ready else []
         numbered = [message(prefix + form.clock, 0.0)] if form.clock else []
-        for name in self._names if form.weight else ():
+        for name in compress(self._names, self._sent) if form.weight else ():
             address = f"{prefix}{form.weight}"
             label = () if "{name}" in address else (name,)
             numbered.append(message(address.replace("{name}", name), *label, 0.0))
@@ -87,7 +93,7 @@ class OscEncoder:
         # A bundle is packed in one call: what is constant, a number, what is constant, and so on.
         constants = [sized(part)[:-4] for part in numbered] + [b""]
         constants[0] = b"".join(map(sized, before)) + constants[0]
-        is_followed = form.index or form.shape or form.apply
+        is_followed = form.index or form.shape or form.apply or self._bones
         self._is_plain = form.bundle and form.clock and form.weight and not is_followed
         self._layout = struct.Struct(">" + "f".join(f"{len(part)}s" for part in constants))
         self._fields: list[bytes | float] = [field for c in constants for field in (c, 0.0)][:-1]
@@ -99,12 +105,14 @@ class OscEncoder:
         form, after = self._form, []
         numbers = [frame.time] if form.clock else []
         if form.weight:
-            numbers += frame.weights.values()
+            numbers += compress(frame.weights.values(), self._sent)
         if form.index or form.shape:
-            weights = list(frame.weights.values())
+            weights = list(frame.weights.values())[: self._mouth]
             top = weights.index(max(weights))
             after += [message(self._prefix + form.index, top)] if form.index else []
             after += [message(self._prefix + form.shape, self._names[top])] if form.shape else []
+        if self._bones:
+            after += bone_messages(frame, self._bones).values()
         if form.apply:
             after.append(message(self._prefix + form.apply))
         if form.bundle:
@@ -136,6 +144,14 @@ class OscEncoder:
         return [_bundle(when, messages)] if messages and self._form.bundle else messages
 
 
+def encoder_for(
+    rig: Rig, is_alive: bool, bones: Places, prefix: str = "", articulation: bool = False
+) -> OscEncoder:
+    if not is_alive:
+        return OscEncoder(rig, prefix, articulation)
+    return OscEncoder(enliven(rig), prefix, articulation, _Living(len(rig.names), bones))
+
+
 class OscOutput(NamedTuple):
     """A sender that sessions share, and how they are to use it."""
 
@@ -143,6 +159,7 @@ class OscOutput(NamedTuple):
     time_tags: bool = False
     articulation: bool = False
     is_relayed: bool = False  # then the relay alone speaks on the plain addresses
+    bones: Places = USUAL_PLACES
 
     def streams(self, prefix: str = "") -> list["OscStream"]:
         return [] if self.is_relayed and not prefix else [OscStream(self, prefix)]
@@ -152,11 +169,13 @@ class OscStream(BuiltInSink):
     """One session's messages."""
 
     def __init__(self, output: OscOutput, prefix: str = "") -> None:
-        self._sender, self._time_tags, self._articulation, _ = output
+        self._sender, self._time_tags, self._articulation, _, self._bones = output
         self._prefix = prefix
 
     def attach(self, animator: Animator, pacer: Pacer) -> None:
-        self._encoder = OscEncoder(animator.rig, self._prefix, self._articulation)
+        self._encoder = encoder_for(
+            animator.mouth_rig, bool(animator.face), self._bones, self._prefix, self._articulation
+        )
         self._pacer = pacer
 
     def frame(self, frame: Frame) -> None:

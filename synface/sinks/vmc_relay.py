@@ -1,4 +1,7 @@
-"""A face tracker's VMC stream, passed on with the mouth replaced while there is speech."""
+"""A face tracker's VMC stream, passed on with the mouth replaced while there is speech.
+
+A living face adds only those of its parts that the tracker does not track.
+"""
 
 import math
 import re
@@ -6,6 +9,7 @@ import socket
 import struct
 import threading
 from collections.abc import Iterator
+from functools import lru_cache
 from time import perf_counter as clock
 from typing import Any
 
@@ -16,15 +20,17 @@ from synface._support.text import reason
 from synface.errors import SynfaceError
 from synface.lips.animator import Animator
 from synface.lips.frames import Frame
+from synface.lips.rigs import HEAD
 from synface.live.pacing import LatestFrame
 from synface.sinks.handover import SpeechShare
-from synface.sinks.osc import AT_ONCE, BUNDLE, OscSender, message, sized
+from synface.sinks.osc import AT_ONCE, BUNDLE, VMC_VALUE, OscSender, message, sized
+from synface.sinks.vmc_bones import BONE, USUAL_PLACES, Places, bone_messages
 
 PORT, AVATAR_PORT = 39540, 39539
-_VALUE = "/VMC/Ext/Blend/Val"
-_VALUE_START, _APPLY = message(_VALUE)[:-4], message("/VMC/Ext/Blend/Apply")
+_VALUE_START, _APPLY = message(VMC_VALUE)[:-4], message("/VMC/Ext/Blend/Apply")
 _TRACKER_GONE = 0.2  # seconds
 _VRM_0 = {"aa": "a", "ih": "i", "ou": "u", "ee": "e", "oh": "o"}
+_PARTS = {"blink": "blink", "look": "gaze", "lefteye": "gaze", "righteye": "gaze", "brow": "brows"}
 _MOST_NAMES, _DEEPEST = 200, 8
 # What a camera's speech is made of, in any rig. It gives way even where ours has no such shape.
 _SPEECH = re.compile(
@@ -36,9 +42,18 @@ _SPEECH = re.compile(
 class VmcRelay:
     """The tracker's `Apply` sets the pace. Without one, the lips' own frames do."""
 
-    def __init__(self, listen: str, sender: OscSender, animator: Animator) -> None:
+    def __init__(
+        self, listen: str, sender: OscSender, animator: Animator, bones: Places = USUAL_PLACES
+    ) -> None:
         self._socket, self._sender = _listen(listen, sender), sender
-        self._names = animator.rig.spelt_names
+        self._names = animator.mouth_rig.spelt_names
+        living = list(zip(animator.names, animator.rig.spelt_names, strict=True))[
+            len(self._names) :
+        ]
+        self._face = {name: spelling for name, spelling in living if name not in HEAD}
+        self._bones = bones if animator.face else {}
+        self._parts = {_part(name) for name in (*self._face, *self._bones)}
+        self._tracked: set[str] = set()  # those of them that the tracker has sent
         self._own = {_shape(name): number for number, name in enumerate(self._names)}
         self._rest = animator.rest(0)
         self._latest, self._share = LatestFrame(self._rest), SpeechShare()
@@ -52,6 +67,10 @@ class VmcRelay:
     def __str__(self) -> str:
         return f"relaying VMC from {show_address(self._socket.getsockname())}"
 
+    @property
+    def is_connected(self) -> bool:
+        return clock() - self._heard < _TRACKER_GONE
+
     def frame(self, frame: Frame) -> None:
         with self._lock:
             self._latest.put(frame)
@@ -61,7 +80,8 @@ class VmcRelay:
                     message("/VMC/Ext/OK", 1),
                     _valued(message("/VMC/Ext/T", 0.0), frame.time),
                 ]
-                is_alone = now - self._heard > _TRACKER_GONE
+                if is_alone := now - self._heard > _TRACKER_GONE:
+                    self._tracked.clear()
                 self._send(AT_ONCE, status * is_alone + self._mouth(self._latest.take(), 1.0))
 
     def close(self) -> None:
@@ -94,6 +114,9 @@ class VmcRelay:
                 is_changed = True
             else:
                 passed.append(part)
+                if self._parts and part.startswith((_VALUE_START, BONE)):
+                    name = part[len(BONE if part.startswith(BONE) else _VALUE_START + b",sf\0") :]
+                    self._tracked |= self._parts & {_part(name.split(b"\0")[0].decode("latin-1"))}
         self._send(head, passed) if is_changed else self._sender.send([datagram])
 
     def _keep_back(self, part: bytes) -> bool:
@@ -121,8 +144,12 @@ class VmcRelay:
         for name, key in self._spellings.items():
             own = lips[self._own[key]] if key in self._own else 0.0
             mixed = share * own + (1 - share) * self._camera.get(key, 0.0)
-            messages.append(_valued(message(_VALUE, name, 0.0), mixed))
-        return [*messages, _APPLY]
+            messages.append(_valued(message(VMC_VALUE, name, 0.0), mixed))
+        for name, spelling in self._face.items():
+            if _part(name) not in self._tracked:
+                messages.append(_valued(message(VMC_VALUE, spelling, 0.0), frame.weights[name]))
+        bones = {name: at for name, at in self._bones.items() if _part(name) not in self._tracked}
+        return [*messages, *bone_messages(frame, bones).values(), _APPLY]
 
     def _send(self, head: bytes, messages: list[bytes]) -> None:
         if messages:
@@ -132,6 +159,12 @@ class VmcRelay:
 def _shape(name: str) -> str:
     """VRM 0 and VRM 1 have two names for each vowel, and receivers may ignore case."""
     return _VRM_0.get(name.lower(), name.lower())
+
+
+@lru_cache(1024)
+def _part(name: str) -> str:
+    """Of the face, that a shape or a bone moves. Trackers have many names for each."""
+    return next((part for sign, part in _PARTS.items() if sign in name.lower()), name.lower())
 
 
 def _valued(template: bytes, value: float) -> bytes:

@@ -68,7 +68,7 @@ def play(session: Session, audio: AudioFile, following: Callable[[], AudioFile |
                     session.feed(block, encoding)
             yield
         session.skip()
-        while session.next_due < math.inf:
+        while not session.is_drained:
             time.sleep(patience(session))
             yield
     finally:

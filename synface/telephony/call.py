@@ -47,6 +47,7 @@ class Call:
         rig: str | Path | None = None,
         fps: float | None = None,
         audio: bool = False,
+        alive: bool | None = None,
     ) -> None:
         encoding = make_encoding(codec, sample_rate)
         if audio and recognizer.latency_ms is None:
@@ -56,7 +57,7 @@ class Call:
         self._encoding, self._delay_line = encoding, _DelayLine(delay) if audio else None
         self._session = Session(
             pipeline, encoding, [self._delay_line] if self._delay_line else [],
-            animator=pipeline.animator(rig, fps), is_paced=False,
+            animator=pipeline.animator(rig, fps, alive), is_paced=False,
         )  # fmt: skip
         self._closed = False
         self._lock = threading.Lock()  # the kernels run without the GIL

@@ -121,6 +121,13 @@ class Switchboard(SessionPool):
             self._lead = None
             self._choose_lead()
 
+    def describe_calls(self) -> list[dict[str, object]]:
+        """For any thread."""
+        return [
+            {"id": leg.name, "source": leg.details["source"], "isLead": leg is self._lead}
+            for leg in list(self.legs.values())
+        ]
+
     def by_priority(self) -> list[Session]:
         return [
             leg.session for leg in sorted(self.legs.values(), key=lambda x: x is not self._lead)

@@ -3,11 +3,14 @@
 import asyncio
 import json
 import math
+import os
 import socket
 import struct
+import sys
+import threading
+import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 from aiohttp import WSMsgType, web
@@ -24,24 +27,18 @@ from synface.lips.frames import LEVEL, Frame, mouth_of
 from synface.live.pacing import Pacer, clock
 from synface.live.sink import BuiltInSink
 from synface.recognition.engine import Event
-from synface.server.access import PUBLIC, TOKEN_VARIABLE, Access, read_token
+from synface.server.access import TOKEN_VARIABLE, Access, read_token
 from synface.server.http import serve_http
 from synface.sources.page_voice import PageVoice
+from synface.web.files import page_routes
 from synface.web.setup import PageSetup
 
-STATIC = Path(__file__).parent / "static"
 DEFAULT_PORT = 8642
 _MOST_VIEWERS, _MOST_UNSENT = 256, 120
 _LARGEST_BLOCK = 16_384  # bytes of a visitor's voice
 _CLOCK_DRIFT = 0.001  # the most that a sound card's clock is taken to differ from ours
 _LEAD = ""  # in place of a call's id
 _Unsent = asyncio.Queue[str | bytes]
-_TYPES = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-}
 
 
 class Page:
@@ -64,7 +61,7 @@ class Page:
         )
 
     def sink(self, call: str = "", is_lead: bool = True) -> "PageSink":
-        return PageSink(self, call, _LEAD if is_lead else call)
+        return PageSink(self, call, _LEAD if is_lead else call.lower())
 
     def publish(self, followed: str, message: str | bytes) -> None:
         self._background.call(_enqueue, self.audiences.get(followed, ()), message)
@@ -77,7 +74,7 @@ class Page:
             *self.setup.routes(),
             web.get("/stream", self._stream),
             web.get("/voice", self._hear),
-            web.get("/{name:[a-z.]*}", _file, name=PUBLIC),
+            *page_routes(),
         ]
         async with serve_http(listener, routes, access):
             await self._background.stopping.wait()
@@ -108,7 +105,7 @@ class Page:
             raise web.HTTPServiceUnavailable(text=f"at most {_MOST_VIEWERS} pages can watch")
         page = web.WebSocketResponse(compress=False, max_msg_size=1024, heartbeat=20)
         await page.prepare(request)
-        call, unsent = request.query.get("call", _LEAD), _Unsent(_MOST_UNSENT)
+        call, unsent = request.query.get("call", _LEAD).lower(), _Unsent(_MOST_UNSENT)
         self.audiences.setdefault(call, []).append(unsent)
         self.viewers += 1
         sender = asyncio.create_task(_forward(unsent, page))
@@ -129,7 +126,7 @@ class PageSink(BuiltInSink):
 
     def __init__(self, page: Page, call: str, followed: str) -> None:
         self._page, self._call, self._followed = page, call, followed
-        self._pacer, self._lookahead = Pacer(), 0.0
+        self._pacer, self._lookahead, self._time = Pacer(), 0.0, -1.0
         self._origin = math.inf  # the clock's reading when time 0 of the audio came
 
     def attach(self, animator: Animator, pacer: Pacer) -> None:
@@ -146,15 +143,15 @@ class PageSink(BuiltInSink):
 
     def frame(self, frame: Frame) -> None:
         if self._followed in self._page.audiences:
-            pacer = self._pacer
+            pacer, is_idle, self._time = self._pacer, frame.time == self._time, frame.time
             origin = pacer.offset - self._lookahead if pacer.is_pinned else self._origin
             self._tell(
                 time=frame.time,
                 pose={name: round(value, 3) for name, value in frame.pose.items()},
                 level=round(mouth_of(frame)[LEVEL]),
-                delay=max(clock() - origin - frame.time, 0.0),
+                delay=None if is_idle else max(clock() - origin - frame.time, 0.0),
                 call=self._call,
-                mouth=self._page.setup.mouth(frame),
+                **self._page.setup.tell(frame),
             )
 
     def event(self, e: Event) -> None:
@@ -179,12 +176,12 @@ async def _forward(waiting: _Unsent, page: web.WebSocketResponse) -> None:
             await (page.send_str(message) if isinstance(message, str) else page.send_bytes(message))
 
 
-async def _file(request: web.Request) -> web.Response:
-    name = request.match_info["name"]
-    path = STATIC / ("index.html" if name in ("", "face") else name)
-    if path.suffix not in _TYPES or not path.is_file():
-        raise web.HTTPNotFound
-    return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
+def open_browser(page: Page) -> bool:
+    """Where there is a desktop: Python would start a text browser in the terminal."""
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ):
+        return False
+    threading.Thread(target=webbrowser.open, args=[page.url], daemon=True).start()
+    return True
 
 
 def _listen(port: int | None, listen: str | None) -> socket.socket:

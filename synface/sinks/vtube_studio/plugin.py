@@ -12,7 +12,8 @@ from synface._support.addresses import parse_address, resolve, show_address
 from synface._support.bundled import CONFIGS
 from synface._support.loops import Background
 from synface.errors import SynfaceError
-from synface.lips.animator import Animator, RigView
+from synface.lips import pose
+from synface.lips.animator import Animator
 from synface.lips.frames import Frame
 from synface.lips.rigs import load_rig
 from synface.live.pacing import LatestFrame
@@ -23,9 +24,11 @@ from synface.sinks.vtube_studio.tokens import load_token, save_token
 
 log = logging.getLogger("synface")
 PORT = 8001
+_CONNECTED = "is connected"
 _RETRY = 1.0  # seconds
 _KEEP_ALIVE = 0.3  # an input that is not sent for a second returns to the camera
 _TRY_HELD_AGAIN = 10.0
+_LOOK_FOR_CAMERA = 1.0
 _MOST_UNANSWERED = 6  # requests; beyond that frames are dropped, so that a slow program has no lag
 _OWN_INPUTS = "Synface"
 _SMILES = ("MouthSmile", "VoiceFrequencyPlusMouthSmile")  # in silence they are the camera's
@@ -35,7 +38,10 @@ Ranges = dict[str, tuple[float, float]]
 class VTubeStudio:
     def __init__(self, target: str, animator: Animator) -> None:
         self._address = resolve(*parse_address(target, PORT))[1]
-        self._view = RigView(load_rig(CONFIGS / "vtube-studio.yaml"), animator.setup)
+        self._rig = load_rig(CONFIGS / "vtube-studio.yaml")
+        self._view, self._is_alive = animator.view(self._rig), bool(animator.face)
+        self._watches_camera = False
+        self._has_camera = False  # then the eyes, the brows and the head are its own
         self._rest = animator.rest(0)
         self._latest, self._share = LatestFrame(self._rest), SpeechShare()
         self._token, self._said = load_token(self._address[0]), ""
@@ -45,6 +51,14 @@ class VTubeStudio:
 
     def __str__(self) -> str:
         return f"looking for VTube Studio at {show_address(self._address)}"
+
+    @property
+    def is_connected(self) -> bool:
+        return self._said in (_CONNECTED, str(Refusal(api.HELD)))
+
+    @property
+    def advice(self) -> str:
+        return "" if self._said in ("", _CONNECTED) else f"VTube Studio {self._said}"
 
     def frame(self, frame: Frame) -> None:
         self._background.call(self._take, frame)
@@ -91,11 +105,12 @@ class VTubeStudio:
     async def _drive(self, connection: Connection) -> None:
         await self._authenticate(connection)
         listed = free = await self._inputs(connection)
+        self._watches_camera = self._is_alive and await self._find_camera(connection)
         try:
             while True:
                 free = await self._free(connection, listed)
                 if free == listed:
-                    self._say("is connected", logging.INFO)
+                    self._say(_CONNECTED, logging.INFO)
                 await self._feed(connection, free, None if free == listed else _TRY_HELD_AGAIN)
         except Refusal as refusal:
             raise (
@@ -150,12 +165,21 @@ class VTubeStudio:
             if entry["name"] in self._view.names and entry["name"] not in refused
         }
 
+    async def _find_camera(self, connection: Connection) -> bool:
+        """Returns whether the program can tell."""
+        try:
+            self._has_camera = bool((await connection.ask("FaceFound")).get("found"))
+        except Refusal:
+            return False
+        return True
+
     async def _free(self, connection: Connection, listed: Ranges) -> Ranges:
         """One input that another plug-in holds would fail a whole request."""
 
         async def is_free(inputs: Ranges) -> bool:
             try:
-                await connection.ask(**self._injection(self._latest.take(), inputs))
+                if (injection := self._injection(self._latest.take(), inputs))["parameterValues"]:
+                    await connection.ask(**injection)
             except Refusal as refusal:
                 if refusal.number != api.HELD:
                     raise
@@ -171,13 +195,17 @@ class VTubeStudio:
         """Send frames without waiting for each answer, for `seconds` or for ever."""
         if not inputs:
             return await asyncio.sleep(_RETRY)
-        unanswered, start = 0, time.monotonic()
+        unanswered, start, looked = 0, time.monotonic(), time.monotonic()
         while seconds is None or time.monotonic() < start + seconds:
             await self._fresh.wait()
             self._fresh.clear()
             await connection.tell(**self._injection(self._latest.take(), inputs))
-            if (unanswered := unanswered + 1) > _MOST_UNANSWERED:
-                await connection.answer()
+            unanswered += 1
+            if self._watches_camera and time.monotonic() > looked + _LOOK_FOR_CAMERA:
+                await connection.tell("FaceFound")
+                unanswered, looked = unanswered + 1, time.monotonic()
+            while unanswered > _MOST_UNANSWERED:
+                self._has_camera = bool((await connection.answer()).get("found", self._has_camera))
                 unanswered -= 1
         for _ in range(unanswered):
             await connection.answer()
@@ -187,12 +215,18 @@ class VTubeStudio:
         values = [
             {
                 "id": name,
-                "value": round(low + weights[name] * (high - low), 4),
+                "value": round(self._value(name, weights[name], low, high), 4),
                 "weight": round(weight * share, 3) if name in _SMILES else weight,
             }
             for name, (low, high) in inputs.items()
+            if name in self._rig.weights or not self._has_camera
         ]
         return {"kind": "InjectParameterData", "mode": "set", "parameterValues": values}
+
+    def _value(self, name: str, weight: float, low: float, high: float) -> float:
+        if name not in self._rig.signed:
+            return low + weight * (high - low)
+        return weight * pose.DEGREES if name.startswith("FaceAngle") else weight
 
     def _say(self, news: str, level: int = logging.WARNING) -> None:
         if news != self._said:

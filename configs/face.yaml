@@ -1,0 +1,28 @@
+# What a rig gains when the face is alive, unless it has an `alive` of its own: the 24 ARKit shapes
+# that are not the mouth's. Left and right are the avatar's own.
+version: 1
+weights:
+  eyeBlinkLeft: {blink: 1}
+  eyeBlinkRight: {blink: 1}
+  eyeLookDownLeft: {gaze_pitch: -1}
+  eyeLookDownRight: {gaze_pitch: -1}
+  eyeLookInLeft: {gaze_yaw: -1}
+  eyeLookInRight: {gaze_yaw: 1}
+  eyeLookOutLeft: {gaze_yaw: 1}
+  eyeLookOutRight: {gaze_yaw: -1}
+  eyeLookUpLeft: {gaze_pitch: 1}
+  eyeLookUpRight: {gaze_pitch: 1}
+  eyeSquintLeft: {}
+  eyeSquintRight: {}
+  eyeWideLeft: &wide {brows: 0.35, brows*blink: -0.35}
+  eyeWideRight: *wide
+  browDownLeft: {}
+  browDownRight: {}
+  browInnerUp: {brows: 0.7}
+  browOuterUpLeft: {brows: 0.8}
+  browOuterUpRight: {brows: 0.8}
+  cheekPuff: {}
+  cheekSquintLeft: {}
+  cheekSquintRight: {}
+  noseSneerLeft: {}
+  noseSneerRight: {}

@@ -1,0 +1,1 @@
+"""`synface app`: the microphone to an avatar, with all of it set up on the page."""

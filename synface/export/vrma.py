@@ -1,0 +1,73 @@
+"""A VRM Animation: expressions, gaze and the head, for any VRM."""
+
+from pathlib import Path
+
+import numpy as np
+
+import synface
+from synface.avatars.glb import Glb, Json
+from synface.avatars.model import VRM_1_NAMES
+from synface.export.gltf import Animations
+from synface.export.keys import Take
+from synface.lips.rigs import HEAD
+
+_PRESETS = {*VRM_1_NAMES.values(), "angry", "surprised", "blink", "neutral"}
+_GAZE = ("lookUp", "lookDown", "lookLeft", "lookRight", "gazeYaw", "gazePitch")  # lookAt does that
+# The bones that the format requires, in a T-pose: each one's parent, and its place in metres.
+_TRUNK = {
+    "hips": (None, (0, 0.9, 0)),
+    "spine": ("hips", (0, 0.1, 0)),
+    "head": ("spine", (0, 0.45, 0)),
+}
+_LEFT = {
+    "UpperLeg": ("hips", (0.08, -0.05, 0)), "LowerLeg": ("UpperLeg", (0, -0.4, 0)),
+    "Foot": ("LowerLeg", (0, -0.4, 0)), "UpperArm": ("spine", (0.17, 0.33, 0)),
+    "LowerArm": ("UpperArm", (0.25, 0, 0)), "Hand": ("LowerArm", (0.24, 0, 0)),
+}  # fmt: skip
+
+
+def write_vrma(name: str, take: Take, is_alive: bool, path: Path) -> None:
+    nodes, bones = _skeleton()
+    extension: Json = {
+        "specVersion": "1.0",
+        "humanoid": {"humanBones": {bone: {"node": node} for bone, node in bones.items()}},
+        "expressions": {},
+    }
+    channels, roots = [], [0]
+
+    def new_node(label: str) -> Json:
+        roots.append(len(nodes))
+        nodes.append({"name": label})
+        return {"node": roots[-1]}
+
+    for control, weights in take.weights.items():
+        preset = VRM_1_NAMES.get(control.lower(), control.lower())
+        if control not in HEAD and not {control, preset} & {*_GAZE}:
+            kind, label = ("preset", preset) if preset in _PRESETS else ("custom", control)
+            extension["expressions"].setdefault(kind, {})[label] = new_node(label)
+            channels.append((roots[-1], "translation", np.outer(weights.clip(0, 1), [1, 0, 0])))
+    if is_alive:
+        extension["lookAt"] = new_node("lookAt")
+        channels += [(roots[-1], "rotation", take.eyes), (bones["head"], "rotation", take.head)]
+    document = {
+        "asset": {"version": "2.0", "generator": f"synface {synface.__version__}"},
+        "scene": 0, "scenes": [{"nodes": roots}], "nodes": nodes,
+        "extensionsUsed": ["VRMC_vrm_animation"], "extensions": {"VRMC_vrm_animation": extension},
+    }  # fmt: skip
+    (animations := Animations(Glb(document))).begin(name)
+    for node, moved, values in channels:
+        animations.add(node, moved, take, values)
+    animations.write(path)
+
+
+def _skeleton() -> tuple[list[Json], dict[str, int]]:
+    table = dict[str, tuple[str | None, tuple[float, float, float]]](_TRUNK)
+    for side, sign in ("left", 1), ("right", -1):
+        for part, (parent, (x, y, z)) in _LEFT.items():
+            table[side + part] = (side + parent if parent in _LEFT else parent), (sign * x, y, z)
+    numbers = {bone: number for number, bone in enumerate(table)}
+    nodes: list[Json] = [{"name": bone, "translation": place} for bone, (_, place) in table.items()]
+    for bone, (above, _) in table.items():
+        if above:
+            nodes[numbers[above]].setdefault("children", []).append(numbers[bone])
+    return nodes, numbers
