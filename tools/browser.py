@@ -10,7 +10,15 @@ from pathlib import Path
 
 from playwright.sync_api import Browser, Page, Route, sync_playwright
 
-_PACKAGES = ("onnxruntime-web@1.22.0", "three@0.170.0", "typescript@5.6.3")
+_PACKAGES = (
+    "onnxruntime-web@1.22.0", "three@0.188.0", "@pixiv/three-vrm@3.5.5",
+    "@pixiv/three-vrm-animation@3.5.5", "@pipecat-ai/client-js@1.13.1",
+    "@pipecat-ai/websocket-transport@1.7.1", "gltf-validator@2.0.0-dev.3.10",
+    "draco3dgltf@1.5.7",
+    "@gltf-transform/core@4.2.1", "@gltf-transform/extensions@4.2.1",
+    "typescript@5.6.3", "esbuild@0.28.2", "eslint@9.39.1",
+    "@eslint/js@9.39.1", "globals@16.5.0",
+)  # fmt: skip
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 
 
@@ -28,11 +36,12 @@ def chromium(*flags: str) -> Iterator[Browser]:
 
 
 def node_modules() -> Path:
-    """The libraries that the example pages take from a CDN, installed once beside Python."""
+    """What the example pages take from a CDN, and the tools that check our JavaScript and glTF."""
     folder = Path(sys.prefix, "node")
-    if not all((folder / "node_modules" / name.partition("@")[0]).exists() for name in _PACKAGES):
+    if not (note := folder / "installed").exists() or note.read_text() != str(_PACKAGES):
         options = "--prefix", str(folder), "--ignore-scripts", "--no-audit", "--no-fund", "--silent"
         subprocess.run(["npm", "install", *options, *_PACKAGES], check=True, timeout=600)
+        note.write_text(str(_PACKAGES))
     return folder / "node_modules"
 
 

@@ -1,6 +1,7 @@
-"""Draw the sheet of shapes, the animation, the film's face and a drawn avatar, from the page."""
+"""Draw the sheet of shapes, the film's face and a drawn avatar, from the page."""
 
 import io
+import itertools
 import json
 import tempfile
 from contextlib import closing
@@ -14,12 +15,12 @@ import synface
 from synface._support.bundled import DEMO
 from synface.articulator.kmeans import fit_codebook
 from synface.audio.files import read_speech
-from synface.export.video import BACKGROUND, FACE
+from synface.export.drawing import BACKGROUND, FACE
 from synface.lips.pose import CLOSURE, LIP_TO_TEETH, POSE
-from synface.lips.shapes import bundled_table
 from synface.web.page import Page as PageServer
 from tools.browser import chromium
 from tools.harness import SYNFACE, Process, Receiver
+from tools.make_names import viseme_poses
 
 IMAGES = Path(__file__).parent.parent / "docs" / "img"
 SOUNDS = {
@@ -27,13 +28,13 @@ SOUNDS = {
     "CH": "ch j sh", "SS": "s z", "nn": "n l", "RR": "r", "aa": "car", "E": "bed", "ih": "tip",
     "oh": "toe", "ou": "boot",
 }  # fmt: skip
-FPS, SECONDS = 25, 4.2
-FILM_SIZE, FILM_MOUTH = (480, 544), (96, 240, 384, 496)
+FILM_SIZE, FILM_COLUMNS = (480, 544), 8
+FILM_MOUTH, FILM_EYES, FILM_BROWS = (96, 240, 384, 496), (144, 192, 336, 240), (128, 152, 352, 192)
 _SET_UP = """async () => {
     const { createFace } = await import("./face.js");
     const stage = document.getElementById("stage");
     stage.replaceChildren();
-    window.face = await createFace(stage);
+    window.face = createFace(stage);
 }"""
 
 
@@ -49,7 +50,7 @@ def shape_pictures(page: Page, url: str) -> dict[str, Image.Image]:
     page.wait_for_selector("svg")
     page.evaluate(_SET_UP)
     page.evaluate("face.view('lips')")
-    return {v: picture(page, dict(zip(POSE, p, strict=True))) for v, p in _targets().items()}
+    return {v: picture(page, dict(zip(POSE, p, strict=True))) for v, p in viseme_poses().items()}
 
 
 def sheet(pictures: dict[str, Image.Image]) -> Image.Image:
@@ -63,32 +64,34 @@ def sheet(pictures: dict[str, Image.Image]) -> Image.Image:
     return image
 
 
-def animation(page: Page) -> list[Image.Image]:
-    page.set_viewport_size({"width": 264, "height": 299})
-    page.evaluate("face.view('face')")
-    frames = synface.animate(read_speech(DEMO), 16_000, "pose", FPS)
-    return [picture(page, frame.weights) for frame in frames if frame.time < SECONDS]
-
-
 def film_face(page: Page) -> None:
-    """For `export -f mp4`: the face at rest, and under it its lower half in the commonest poses."""
+    """For `export -f mp4`: the face at rest, and under it its parts in the commonest poses."""
     said = synface.animate(read_speech(DEMO), 16_000, "pose", 100, None)
     heard = np.array([list(frame.weights.values()) for frame in said])
     shut = heard[:, [CLOSURE, LIP_TO_TEETH]].max(axis=1) == 1
-    poses = [np.zeros(len(POSE)), *_targets().values(), *fit_codebook(heard[shut], 8)]
-    poses = np.round([*poses, *fit_codebook(heard[~shut], 96 - len(poses))], 2).tolist()
-    (width, height), (left, top, right, bottom) = FILM_SIZE, FILM_MOUTH
-    page.set_viewport_size({"width": width, "height": height})
-    shots = [picture(page, dict(zip(POSE, pose, strict=True))) for pose in poses]
-    image = Image.new("RGB", (8 * (right - left), height + 12 * (bottom - top)), BACKGROUND)
-    image.paste(shots[0])
-    for n, shot in enumerate(shots):
-        image.paste(
-            shot.crop(FILM_MOUTH), (n % 8 * (right - left), height + n // 8 * (bottom - top))
-        )
-    image.save(FACE, quality=88, method=6)
-    layout = {"size": FILM_SIZE, "mouth": FILM_MOUTH, "poses": poses}
-    FACE.with_suffix(".json").write_text(json.dumps(layout, separators=(",", ":")) + "\n")
+    mouths = [np.zeros(len(POSE)), *viseme_poses().values(), *fit_codebook(heard[shut], 8)]
+    mouths = np.round([*mouths, *fit_codebook(heard[~shut], 96 - len(mouths))], 2).tolist()
+    looks = itertools.product([0], [-0.4, -0.25, -0.12, 0, 0.12, 0.25, 0.4], [-0.25, 0, 0.25])
+    eyes = [*looks, *((blink, 0, 0) for blink in (0.3, 0.6, 1))]
+    parts = [
+        (FILM_MOUTH, POSE, mouths),
+        (FILM_EYES, ("blink", "gaze_yaw", "gaze_pitch"), eyes),
+        (FILM_BROWS, ("brows",), [[n / 9] for n in range(10)]),
+    ]
+    (width, end), layout = FILM_SIZE, []
+    page.set_viewport_size({"width": width, "height": end})
+    image = Image.new("RGB", (FILM_COLUMNS * (FILM_MOUTH[2] - FILM_MOUTH[0]), 8 * end), BACKGROUND)
+    image.paste(picture(page, {}))
+    for box, channels, poses in parts:
+        layout.append({"box": box, "channels": channels, "poses": poses, "top": end})
+        for number, pose in enumerate(poses):
+            part = picture(page, dict(zip(channels, pose, strict=True))).crop(box)
+            row, column = divmod(number, image.width // part.width)
+            image.paste(part, (column * part.width, end + row * part.height))
+        end += (row + 1) * part.height
+    image.crop((0, 0, image.width, end)).save(FACE, quality=88, method=6)
+    text = json.dumps({"size": FILM_SIZE, "parts": layout}, separators=(",", ":"))
+    FACE.with_suffix(".json").write_text(text + "\n")
 
 
 def drawn_avatar(page: Page) -> None:
@@ -126,26 +129,14 @@ def drawn_avatar(page: Page) -> None:
             page.screenshot(path=IMAGES / "mouths.png")
 
 
-def _targets() -> dict[str, list[float]]:
-    """Each viseme's pose, before any blending with its neighbours."""
-    return {
-        viseme: [jaw, float(viseme == "PP"), rounding, spread, float(viseme == "FF"), tongue]
-        for viseme, shape in bundled_table().visemes.items()
-        for jaw, rounding, spread, tongue in [shape.pose]
-    }
-
-
 def main() -> None:
     IMAGES.mkdir(parents=True, exist_ok=True)
     with closing(PageServer(0)) as preview, chromium() as browser:
         page = browser.new_page(reduced_motion="reduce")
         sheet(shape_pictures(page, preview.url)).save(IMAGES / "shapes.png", optimize=True)
-        first, *rest = animation(page)
+        page.evaluate("face.view('face')")
         film_face(page)
         drawn_avatar(page)
-    first.save(
-        IMAGES / "face.webp", save_all=True, append_images=rest, duration=1000 // FPS, quality=85
-    )
 
 
 if __name__ == "__main__":

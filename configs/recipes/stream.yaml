@@ -28,7 +28,7 @@ augment:
   shifted: 0.06
 
 schedule:
-  rounds: 28
-  rate: 0.00022
+  rounds: 72
+  rate: 0.0003
   decay_share: 1
   score_every: 80

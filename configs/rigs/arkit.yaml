@@ -6,7 +6,7 @@ weights:
   jawLeft: {}
   jawRight: {}
   mouthClose: {jawbone*closure: 0.65}
-  mouthFunnel: {rounding*opening: 1.1, CH: 0.25}
+  mouthFunnel: {rounding*opening: 1.1, CH: 0.18, ou: 0.12}
   mouthPucker: {rounding: 0.9, rounding*opening: -0.7}
   mouthLeft: {}
   mouthRight: {}
@@ -25,7 +25,7 @@ weights:
   mouthStretchRight: {spread: 0.4}
   mouthPressLeft: {closure: 0.45}
   mouthPressRight: {closure: 0.45}
-  mouthLowerDownLeft: {opening: 0.1, parting: 3.4, lip_to_teeth: -0.1}
-  mouthLowerDownRight: {opening: 0.1, parting: 3.4, lip_to_teeth: -0.1}
-  mouthUpperUpLeft: {lip_to_teeth: 0.3, spread*opening: 0.4, parting: 1.8, CH: 0.1}
-  mouthUpperUpRight: {lip_to_teeth: 0.3, spread*opening: 0.4, parting: 1.8, CH: 0.1}
+  mouthLowerDownLeft: {opening: 0.1, parting: 1.7, lip_to_teeth: -0.1}
+  mouthLowerDownRight: {opening: 0.1, parting: 1.7, lip_to_teeth: -0.1}
+  mouthUpperUpLeft: {lip_to_teeth: 0.3, spread*opening: 0.4, parting: 1.2, CH: 0.05}
+  mouthUpperUpRight: {lip_to_teeth: 0.3, spread*opening: 0.4, parting: 1.2, CH: 0.05}

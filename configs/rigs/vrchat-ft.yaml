@@ -7,9 +7,9 @@ weights:
   LipPucker: {rounding: 0.9, rounding*opening: -0.7}
   LipSuckLower: {lip_to_teeth: 0.7, closure: 0.2}
   LipSuckUpper: {closure: 0.2}
-  MouthUpperUpLeft: &upper {lip_to_teeth: 0.3, spread*opening: 0.4, parting: 1.8, CH: 0.1}
+  MouthUpperUpLeft: &upper {lip_to_teeth: 0.3, spread*opening: 0.4, parting: 1.2, CH: 0.05}
   MouthUpperUpRight: *upper
-  MouthLowerDown: {opening: 0.1, parting: 3.4, lip_to_teeth: -0.1}
+  MouthLowerDown: {opening: 0.1, parting: 1.7, lip_to_teeth: -0.1}
   MouthStretchLeft: {spread: 0.4}
   MouthStretchRight: {spread: 0.4}
   SmileFrownLeft: {spread: 0.3}

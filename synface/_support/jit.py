@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
 }
 _LIVE = _OPTIONS | {"_nrt": False, "no_rewrites": True}
 _PACKAGE = Path(__file__).parent.parent
-_SHARED = ("_support", "audio", "recognition")  # with code that other packages' kernels take in
+_SHARED = ("_support", "audio", "recognition", "lips")  # with what other packages' kernels take in
 
 
 def kernel(function: F) -> F:

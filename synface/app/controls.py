@@ -140,7 +140,7 @@ def is_alive(config: Config) -> bool:
 
 
 async def _receive(request: web.Request, folder: Path) -> list[Path]:
-    files, size = [], 0
+    files, size = list[Path](), 0
     if (request.content_length or 0) > LARGEST + 10**5:
         raise SynfaceError(TOO_LARGE)
     async for part in await request.multipart():

@@ -30,12 +30,12 @@ def run_app(controls: AppControls, page: Page) -> None:
     with showing_compilation(lambda share: setattr(controls, "compiled", round(share, 2))):
         require_live((pipeline := Pipeline(controls.config)).setup)
         pipeline.animator(alive=True)
-    files, look = (None, None), Look()
+    files, look = list[str | None]([None, None]), Look()
     while not controls.is_quitting:
         controls.restart.clear()
         config = controls.config
-        if files != (config.avatar, config.mouths):
-            files, look = (config.avatar, config.mouths), _look(controls, config)
+        if files != [config.avatar, config.mouths]:
+            files, look = [config.avatar, config.mouths], _look(controls, config)
         controls.show(pipeline, animator := pipeline.animator(alive=is_alive(config)), look)
         with ExitStack() as stack:
             sinks: list[Sink] = [page.sink()]

@@ -95,7 +95,7 @@ def _morph_targets(document: Json) -> dict[str, Shape]:
         mesh = item(document, "meshes", number)
         extras = [part.get("extras") for part in (mesh, mesh["primitives"][0])]
         lists = [part.get("targetNames") for part in extras if isinstance(part, dict)]
-        names = next(filter(None, lists), [])
+        names: list[object] = next(filter(None, lists), [])
         for target in range(target_count(mesh)):
             name = str(names[target]) if target < len(names) else ""
             shapes.setdefault(name or f"{number}#{target}", Shape([])).binds.append(

@@ -17,8 +17,10 @@ def split_matrix(node: Json) -> dict[str, list[float]]:
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = columns[:3, :3] / np.where(scale, scale, 1)[:, None]
     # Each row is the quaternion times one of its own parts; the largest is the most exact.
     rows = np.array([
-        [1 + xx - yy - zz, xy + yx, xz + zx, yz - zy], [xy + yx, 1 - xx + yy - zz, yz + zy, zx - xz],
-        [xz + zx, yz + zy, 1 - xx - yy + zz, xy - yx], [yz - zy, zx - xz, xy - yx, 1 + xx + yy + zz],
+        [1 + xx - yy - zz, xy + yx, xz + zx, yz - zy],
+        [xy + yx, 1 - xx + yy - zz, yz + zy, zx - xz],
+        [xz + zx, yz + zy, 1 - xx - yy + zz, xy - yx],
+        [yz - zy, zx - xz, xy - yx, 1 + xx + yy + zz],
     ])  # fmt: skip
     best = rows[rows.diagonal().argmax()]
     parts = columns[3, :3], best / np.linalg.norm(best), scale

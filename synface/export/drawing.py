@@ -42,7 +42,7 @@ def draw_face(performance: Performance) -> Iterator[Pixels]:
     ]
 
     def draw(turns: Sequence[float], *numbers: int) -> Pixels:
-        picture = sheet.crop((0, 0, *layout["size"]))
+        picture = sheet.crop((0, 0, layout["size"][0], layout["size"][1]))
         for part, number in zip(parts, numbers, strict=True):
             left, top, right, bottom = part["box"]
             row, column = divmod(number, sheet.width // (right - left))
@@ -74,10 +74,12 @@ def draw_mouths(performance: Performance, mouths: MouthPictures) -> Iterator[Pix
     @lru_cache(32)
     def draw(shape: str, is_blink: bool) -> Pixels:
         picture = Image.new("RGBA", (width, height), BACKGROUND)
-        layers = [
+        layers: list[Path | io.BytesIO] = [
             mouths.files[name] for name in dict.fromkeys((BASE, shape)) if name in mouths.files
         ]
-        for source in (*layers, *([io.BytesIO(mouths.blink)] if is_blink and mouths.blink else [])):
+        if is_blink and mouths.blink:
+            layers.append(io.BytesIO(mouths.blink))
+        for source in layers:
             with Image.open(source) as layer:
                 corner = (width - layer.width) // 2, (height - layer.height) // 2
                 picture.alpha_composite(layer.convert("RGBA"), corner)

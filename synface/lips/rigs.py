@@ -27,8 +27,8 @@ HEAD = {"headYaw": "head_yaw", "headPitch": "head_pitch", "headRoll": "head_roll
 _OPENING, _JAWBONE, _PARTING, _ONE = map(_INPUTS.index, _DERIVED)
 # The pose's jaw is the gap between the lips. This share of it is the lips' own, with the jawbone
 # up: the teeth meet to hiss, and stay close for "ee".
-_LIPS_OWN = {"SS": 0.67, "CH": 0.69, "ih": 0.44}
-_OWN_SHARES = np.array([_LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])
+LIPS_OWN = {"SS": 0.67, "CH": 0.69, "ih": 0.44}
+_OWN_SHARES = np.array([LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])
 Sums = dict[str, dict[str, Annotated[float, Between(-100, 100)]]]  # each control's terms
 _ADDRESS = re.compile(r"(/[^\s#*,/?\[\]{}\x00-\x1f]+)+")
 
@@ -98,7 +98,7 @@ def load_rig(name: str | Path) -> Rig:
 
 
 def enliven(rig: Rig) -> Rig:
-    """With the controls of a living face after the mouth's. A rig of shapes has no place for any."""
+    """With a living face's controls after the mouth's. A rig of shapes has no place for any."""
     if rig.shapes:
         return rig
     more = _usual_face() if rig.alive is None else rig.alive

@@ -33,7 +33,7 @@ class Session:
     """`feed` it, and `poll` it no later than `next_due`. It is for one thread at a time.
 
     A paced session spaces its frames as their times are, and rests when its audio stalls, though
-    a living face goes on. An unpaced one gives all at once, and waits for audio as long as it takes.
+    a living face goes on. An unpaced one gives all at once, and waits for audio without end.
     """
 
     def __init__(

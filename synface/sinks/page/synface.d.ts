@@ -1,1 +1,1 @@
-../../web/static/synface.d.ts
+../../web/client/synface.d.ts

@@ -1,1 +1,1 @@
-../../web/static/synface.js
+../../web/client/synface.js

@@ -1,116 +1,93 @@
-import { REST, createFace } from "./face.js";
-import { createMouths } from "./mouths.js";
+import { createApp } from "./app.js";
+import { createCalls } from "./calls.js";
+import { $, enableCopying, say, setText } from "./dom.js";
+import { RETRY_MS, openSocket, watchSetup } from "./server.js";
 import { createSliders } from "./sliders.js";
 import { createSound } from "./sound.js";
+import { createStage } from "./stage.js";
 import { createStrip } from "./strip.js";
 import { createVoice } from "./voice.js";
 
-const RETRY_MS = 700;
 const READOUT_MS = 200;
-const BLINK_MS = 170;
+const NOTHING = { time: 0, pose: {}, level: -100, delay: null };
 
-const $ = (id) => document.getElementById(id);
-const full = location.pathname !== "/face";
-document.body.classList.toggle("full", full);
-const query = location.search; // the call to follow, and the token
-const wanted = new URLSearchParams(query).get("call");
-const sliders = createSliders($("sliders"), query);
-const strip = createStrip($("strip"));
-const sound = createSound($("sound"));
-const still = matchMedia("(prefers-reduced-motion: reduce)");
+const isFull = location.pathname !== "/face";
+document.body.classList.toggle("full", isFull);
+const stage = createStage(isFull), sliders = createSliders(), strip = createStrip($("strip"));
+const sound = createSound($("sound")), voice = createVoice(sound), app = createApp();
+const calls = createCalls(isFull, follow);
 
-let latest = { time: 0, pose: REST, level: -100, delay: null, call: "" };
-let contact = null; // a closure that no paint has shown yet
-let drawn = null, readAt = 0, blinkAt = 2500;
-let face, setup, voice, heardAt = -Infinity;
+let setup = null, stream = null;
+let latest = NOTHING, painted = null, readAt = 0;
+let contact = null; // shut lips or eyes that no paint has shown yet
 
-// synface may have been started again, with other options.
-async function prepare() {
-  const reply = await fetch(`setup${query}`);
-  if (!reply.ok) throw new RangeError(await reply.text());
-  setup = await reply.json();
-  const stage = document.createElement("div");
-  face = await (setup.mouths.length ? createMouths(stage, setup.mouths, query) : createFace(stage));
-  $("stage").replaceChildren(...stage.children);
-  drawn = null;
-  $("zoom").hidden = setup.mouths.length > 0;
-  zoom($("zoom").getAttribute("aria-pressed") === "true" && !$("zoom").hidden);
-  sliders.set(wanted ? null : setup.sliders); // they would move every call's lips
-  $("voice").hidden = !setup.takesVoice;
-  if (setup.takesVoice && !voice) {
-    voice = { microphone: $("microphone"), file: $("file"), note: $("note") };
-    createVoice(voice, query, setup.latency);
-  }
-}
-
-async function connect() {
-  try {
-    await prepare();
-  } catch (error) {
-    if (error instanceof RangeError) showState(`Refused: ${error.message}`, false);
-    return setTimeout(connect, RETRY_MS);
-  }
-  const socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/stream${query}`);
-  socket.binaryType = "arraybuffer";
-  socket.onopen = () => showState("Connected", true);
-  socket.onmessage = ({ data }) => (typeof data === "string" ? receive(JSON.parse(data)) : sound.block(data));
-  socket.onclose = () => {
-    showState("synface is not running; waiting for it…", false);
-    latest = { ...latest, pose: REST, mouth: null, level: -100, delay: null, call: "" };
-    $("viseme").textContent = "sil";
-    sound.reset();
-    setTimeout(connect, RETRY_MS);
-  };
-}
-
-function showState(text, live) {
-  $("state").textContent = text;
-  $("state").classList.toggle("live", live);
+// Take the frames of one call, or with "" of whatever leads; with null, none.
+function follow(call) {
+  if (stream) stream.onclose = stream.onmessage = null;
+  stream?.close();
+  latest = NOTHING;
+  setText($("viseme"), "sil");
+  sound.reset();
+  const own = (stream = call === null ? null : openSocket("stream", { call }));
+  if (!own) return;
+  own.binaryType = "arraybuffer";
+  own.onmessage = ({ data }) => (typeof data === "string" ? receive(JSON.parse(data)) : isFull && sound.block(data));
+  own.onclose = () => setTimeout(() => own === stream && follow(call), RETRY_MS);
 }
 
 function receive(message) {
-  if (message.pose) {
-    latest = message;
-    heardAt = performance.now();
-    if (message.pose.closure === 1 && !document.hidden) contact = message;
-    sound.frame(message.time);
-  } else {
+  if (!message.pose) {
     strip.add(message);
-    $("viseme").textContent = message.viseme;
+    return setText($("viseme"), message.viseme);
   }
+  latest = message;
+  const { closure, lip_to_teeth: bite } = message.pose;
+  if (Math.max(closure, bite, message.face?.blink ?? 0) === 1 && !document.hidden) contact = message;
+  sound.frame(message.time);
 }
 
 function paint(now) {
   requestAnimationFrame(paint);
-  if (!face) return;
-  const { pose, mouth } = contact ?? latest;
+  const frame = contact ?? latest;
   contact = null;
-  if (pose !== drawn) face.draw((drawn = pose), mouth ?? setup.restingMouth);
-  if (now > blinkAt && !still.matches) {
-    const through = Math.min((now - blinkAt) / BLINK_MS, 1);
-    face.blink(Math.sin(Math.PI * through));
-    if (through === 1) blinkAt = now + 2500 + 3000 * Math.random();
-  }
-  if (full) {
-    strip.draw(latest.time);
-    $("meter").value = latest.level;
-    if (now > readAt) {
-      readAt = now + READOUT_MS;
-      $("level").textContent = latest.level > -99 ? `${latest.level} dB` : "–";
-      $("delay").textContent = latest.delay === null ? "–" : `${Math.round(1000 * latest.delay)} ms`;
-      const absent = wanted && now - heardAt > 2000;
-      $("call").textContent = absent ? `Waiting for call ${wanted}` : latest.call && `Call ${latest.call}`;
-    }
+  if (frame !== painted) stage.draw((painted = frame));
+  if (!isFull) return;
+  strip.draw(latest.time);
+  $("meter").value = $("loudness").value = latest.level;
+  if (now > readAt) {
+    readAt = now + READOUT_MS;
+    setText($("level"), latest.level > -99 ? `${latest.level} dB` : "–");
+    setText($("delay"), latest.delay === null ? "–" : `${Math.round(1000 * latest.delay)} ms`);
   }
 }
 
-function zoom(close) {
-  $("zoom").setAttribute("aria-pressed", close);
-  $("stage").classList.toggle("close", close);
-  face?.view(close ? "lips" : "face");
+function showState(text, isLive) {
+  setText($("state"), text);
+  $("state").classList.toggle("live", isLive);
 }
 
-$("zoom").addEventListener("click", ({ target }) => zoom(target.getAttribute("aria-pressed") !== "true"));
-$("alone").search = query;
-connect();
+function adopt(news) {
+  const isFirst = !setup;
+  setup = news;
+  showState("Connected", true);
+  for (const part of [stage, calls, sliders, voice, app]) part.adopt(setup, isFirst);
+}
+
+function lose(error) {
+  showState(error instanceof RangeError ? `Refused: ${error.message}` : "synface is not running; waiting for it…", false);
+  setup = null;
+  follow(null);
+}
+
+addEventListener("dragover", (event) => event.preventDefault());
+addEventListener("drop", (event) => {
+  event.preventDefault();
+  if (!event.dataTransfer.files.length) return;
+  if (setup?.app) app.drop(event.dataTransfer);
+  else if (setup?.takesVoice) voice.play(event.dataTransfer.files[0]);
+  else say("This page takes no files. The page of `synface app` takes an avatar, and that of `synface demo` a recording.");
+});
+$("alone").search = location.search;
+enableCopying();
+watchSetup(adopt, lose);
 requestAnimationFrame(paint);

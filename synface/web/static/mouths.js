@@ -1,8 +1,10 @@
 // The user's own pictures, in the drawn face's place. Each is centred on the largest.
 
-export async function createMouths(parent, names, query) {
-  const pictures = Object.fromEntries(await Promise.all(names.map(async (name) => {
-    const picture = Object.assign(new Image(), { src: `mouths/${name}.png${query}` });
+import { address } from "./server.js";
+
+export async function createMouths({ mouths, restingMouth, version }) {
+  const pictures = Object.fromEntries(await Promise.all(mouths.map(async (name) => {
+    const picture = Object.assign(new Image(), { src: address(`mouths/${encodeURIComponent(name)}.png`, { version }) });
     await new Promise((resolve) => (picture.onload = picture.onerror = resolve));
     return [name, picture];
   })));
@@ -10,18 +12,18 @@ export async function createMouths(parent, names, query) {
   const canvas = Object.assign(document.createElement("canvas"), { width: largest("width"), height: largest("height") });
   canvas.setAttribute("role", "img");
   canvas.setAttribute("aria-label", "Your mouth pictures");
-  parent.append(canvas);
   const pen = canvas.getContext("2d");
   return {
-    draw(_pose, mouth) {
-      if (canvas.dataset.mouth === mouth) return;
+    element: canvas,
+    draw(frame) {
+      const mouth = frame.mouth ?? restingMouth, isBlink = frame.face?.blink > 0.5;
+      if (canvas.dataset.mouth === mouth && canvas.hasAttribute("data-blink") === isBlink) return;
       canvas.dataset.mouth = mouth;
+      canvas.toggleAttribute("data-blink", isBlink);
       pen.clearRect(0, 0, canvas.width, canvas.height);
-      for (const picture of new Set([pictures.base, pictures[mouth]])) {
+      for (const picture of new Set([pictures.base, pictures[mouth], isBlink && pictures.blink])) {
         if (picture?.width) pen.drawImage(picture, (canvas.width - picture.width) >> 1, (canvas.height - picture.height) >> 1);
       }
     },
-    view() {},
-    blink() {},
   };
 }

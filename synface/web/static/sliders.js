@@ -1,31 +1,43 @@
-// The sliders, and the YAML that keeps their settings.
+// The sliders, and the YAML that keeps the settings.
 
-export function createSliders(form, query) {
-  const inputs = [...form.querySelectorAll("input")];
-  const values = () => Object.fromEntries(inputs.map((input) => [input.name, input.valueAsNumber]));
-  let sending = false, moved = false;
+import { $, sayError, setText } from "./dom.js";
+import { change } from "./server.js";
+
+const SETTLE_MS = 500; // after a move, news of that slider may be of where it was before
+
+export function createSliders() {
+  const inputs = [...$("sliders").querySelectorAll("input")], movedAt = {};
+  let unsent = {}, isSending = false, told = {}, settling;
 
   function show() {
-    for (const input of inputs) input.nextElementSibling.value = input.value;
-    const lines = Object.entries(values()).map(([key, value]) => `  ${key}: ${value}\n`);
-    form.querySelector("pre").textContent = `lips:\n${lines.join("")}`;
+    for (const input of inputs) {
+      input.parentElement.hidden = !(input.name in told);
+      if (performance.now() < movedAt[input.name] + SETTLE_MS) continue;
+      input.value = input.nextElementSibling.value = told[input.name]; // only the thumb is rounded to a step
+    }
   }
 
-  form.addEventListener("input", async () => {
-    show();
-    moved = true;
-    if (sending) return; // one request at a time, so that the last setting is the one that stays
-    for (sending = true; moved; ) {
-      moved = false;
-      await fetch(`settings${query}`, { method: "POST", body: JSON.stringify(values()) }).catch(() => {});
+  $("sliders").addEventListener("input", async ({ target }) => {
+    unsent[target.name] = target.nextElementSibling.value = target.valueAsNumber;
+    movedAt[target.name] = performance.now();
+    clearTimeout(settling);
+    settling = setTimeout(show, 2 * SETTLE_MS);
+    if (isSending) return; // one request at a time, so that the last setting is the one that stays
+    for (isSending = true; Object.keys(unsent).length; ) {
+      const moved = unsent;
+      unsent = {};
+      await change(moved).catch(sayError);
     }
-    sending = false;
+    isSending = false;
   });
 
   return {
-    set(settings) {
-      form.hidden = !settings;
-      for (const input of settings ? inputs : []) input.value = settings[input.name];
+    adopt({ sliders, yaml, app }) {
+      told = sliders ?? {};
+      $("sliders").hidden = !sliders;
+      $("keep").hidden = !sliders || Boolean(app);
+      setText($("yaml"), yaml ?? "");
+      $("save").href = `data:text/yaml;charset=utf-8,${encodeURIComponent(yaml)}`;
       show();
     },
   };

@@ -6,18 +6,20 @@ const TOLERANCE = 0.025; // seconds out of step before the sound jumps back into
 const MEMORY = 45; // frames over which the quickest arrival is taken
 
 export function createSound(button) {
-  let context, volume, anchor;
+  let context, volume, visitors, anchor;
   let arrivals = [], waiting = [], muted = false;
 
+  const isRunning = () => (context?.state ?? "running") === "running";
   const label = () => {
-    const on = context.state === "running" && !muted;
+    const on = isRunning() && !muted;
     button.textContent = on ? "Mute" : "Turn sound on";
     button.classList.toggle("off", !on);
   };
   button.addEventListener("click", () => {
-    muted = context.state === "running" && !muted;
-    volume.gain.value = muted ? 0 : 1;
-    context.resume().then(label);
+    muted = isRunning() && !muted;
+    for (const node of [volume, visitors]) if (node) node.gain.value = muted ? 0 : 1;
+    label();
+    context?.resume();
   });
 
   function start(rate) {
@@ -44,6 +46,13 @@ export function createSound(button) {
   }
 
   return {
+    // For a visitor's own file, under the same button.
+    speakers(other) {
+      (visitors = new GainNode(other, { gain: muted ? 0 : 1 })).connect(other.destination);
+      button.hidden = false;
+      label();
+      return visitors;
+    },
     reset() {
       arrivals = [];
       waiting = [];

@@ -1,4 +1,18 @@
-<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 20 600 680" role="img" aria-label="A talking face">
+// The drawn face's picture. face.js moves the parts that have an id.
+
+const eye = (side, place) => `<g transform="${place}">
+  <ellipse cx="2" cy="-8" rx="50" ry="30" fill="url(#shade)" opacity=".45"/>
+  <use href="#almond" fill="#fbf6f0"/>
+  <g clip-path="url(#socket)"><g id="iris${side}">
+    <circle cy="-2" r="14.5" fill="url(#iris)"/><circle cy="-2" r="6.5" fill="#17110f"/>
+    <circle cx="4" cy="-7" r="3" fill="#fff"/>
+  </g></g>
+  <path id="lashes${side}" fill="#33201a"/>
+  <path d="M-28-13C-12-30 18-30 34-13" fill="none" stroke="#bd8363" stroke-width="1.6" stroke-linecap="round"/>
+  <path id="brow${side}" d="M-38-47C-14-61 24-61 52-33 22-52-10-51-36-41Z" fill="#4a2f24"/>
+</g>`;
+
+export const PORTRAIT = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 20 600 680" role="img" aria-label="A talking face">
   <defs>
     <radialGradient id="skin" gradientUnits="userSpaceOnUse" cx="292" cy="360" r="260">
       <stop offset=".35" stop-color="#f3c9a8"/><stop offset=".75" stop-color="#e7b28e"/><stop offset="1" stop-color="#d59a76"/>
@@ -20,31 +34,18 @@
     <radialGradient id="shade"><stop stop-color="#9c5d40" stop-opacity=".45"/><stop offset="1" stop-color="#9c5d40" stop-opacity="0"/></radialGradient>
     <radialGradient id="shine"><stop stop-color="#fff" stop-opacity=".5"/><stop offset="1" stop-color="#fff" stop-opacity="0"/></radialGradient>
     <radialGradient id="iris"><stop offset=".4" stop-color="#6f9a86"/><stop offset="1" stop-color="#2f5148"/></radialGradient>
-    <path id="almond" d="M-33 4C-22-21 18-23 35 2 20 16-14 17-33 4Z"/>
+    <path id="almond"/>
     <clipPath id="socket"><use href="#almond"/></clipPath>
     <clipPath id="inside"><path id="gap"/></clipPath>
-    <g id="eye">
-      <ellipse cx="2" cy="-8" rx="50" ry="30" fill="url(#shade)" opacity=".45"/>
-      <g class="lid">
-        <use href="#almond" fill="#fbf6f0"/>
-        <g clip-path="url(#socket)">
-          <circle cy="-2" r="14.5" fill="url(#iris)"/><circle cy="-2" r="6.5" fill="#17110f"/>
-          <circle cx="4" cy="-7" r="3" fill="#fff"/>
-        </g>
-        <path d="M-34 5C-23-25 18-26 41-1L35 3C18-21-21-19-34 5Z" fill="#33201a"/>
-      </g>
-      <path d="M-28-13C-12-30 18-30 34-13" fill="none" stroke="#bd8363" stroke-width="1.6" stroke-linecap="round"/>
-      <path d="M-38-47C-14-61 24-61 52-33 22-52-10-51-36-41Z" fill="#4a2f24"/>
-    </g>
   </defs>
-  <path d="M300 40C160 40 92 150 96 310c2 110-22 190 20 252 50 34 318 34 368 0 42-62 18-142 20-252C508 150 440 40 300 40Z" fill="url(#hair)"/>
+  <path id="back" d="M300 40C160 40 92 150 96 310c2 110-22 190 20 252 50 34 318 34 368 0 42-62 18-142 20-252C508 150 440 40 300 40Z" fill="url(#hair)"/>
   <path d="M226 500v105c-6 30 20 95 74 95s80-65 74-95V500Z" fill="url(#neck)"/>
   <path d="M70 700c10-56 80-68 157-89 14 79 132 79 146 0 77 21 147 33 157 89Z" fill="#2f7f86"/>
+  <g id="turned">
   <path id="head" fill="url(#skin)"/>
+  <g id="features">
   <ellipse cx="200" cy="385" rx="58" ry="44" fill="url(#blush)"/><ellipse cx="400" cy="385" rx="58" ry="44" fill="url(#blush)"/>
-  <use href="#eye" transform="translate(371 292)"/><use href="#eye" transform="translate(229 292) scale(-1 1)"/>
-  <path d="M318 88C222 74 132 140 128 300c0 30 4 56 12 80-2-70 8-118 36-152 66-8 136-40 176-84 22 48 60 72 84 92 20 36 26 84 24 144 8-24 12-50 12-80C468 170 410 92 318 88Z" fill="url(#hair)"/>
-  <path d="M330 112C280 160 220 186 168 200M356 118c26 40 62 70 90 100" fill="none" stroke="#7a5240" stroke-width="3" stroke-linecap="round" opacity=".55"/>
+  ${eye("Left", "translate(371 292)")}${eye("Right", "translate(229 292) scale(-1 1)")}
   <ellipse cx="316" cy="346" rx="13" ry="46" fill="url(#shade)" opacity=".55"/>
   <ellipse cx="300" cy="394" rx="34" ry="11" fill="url(#shade)"/>
   <ellipse cx="298" cy="372" rx="13" ry="12" fill="url(#shine)" opacity=".7"/>
@@ -64,4 +65,8 @@
     <path id="upperLip" fill="url(#upper)"/>
     <path id="rim" fill="none" stroke="#6e2430" stroke-linejoin="round" stroke-linecap="round"/>
   </g>
-</svg>
+  </g>
+  <path d="M318 88C222 74 132 140 128 300c0 30 4 56 12 80-2-70 8-118 36-152 66-8 136-40 176-84 22 48 60 72 84 92 20 36 26 84 24 144 8-24 12-50 12-80C468 170 410 92 318 88Z" fill="url(#hair)"/>
+  <path d="M330 112C280 160 220 186 168 200M356 118c26 40 62 70 90 100" fill="none" stroke="#7a5240" stroke-width="3" stroke-linecap="round" opacity=".55"/>
+  </g>
+</svg>`;

@@ -13,6 +13,8 @@ export interface Options {
   /** In milliseconds, from 10 to 300. More is more accurate, and holds the sound back as long. */
   latency?: number;
   token?: string;
+  /** Also blinks, gaze, brows and head, between utterances too. Default: the server's. */
+  alive?: boolean;
   onWeights?: OnWeights;
   /** The connection has ended. Sound that you give later still plays, without lips. */
   onError?: (error: Error) => void;

@@ -2,30 +2,59 @@
 
 const LEAD = 0.08; // seconds from a piece's lips arriving until its sound starts, when none is playing
 const STALE = 0.25; // seconds after its last frame at which a mouth falls to rest
+const LATE = 0.05; // seconds for which shut lips wait for a paint
+const IDLE_LEAD = 0.15, EASE = 0.12; // seconds: before idle faces show, and for the head to change over
+const CONTACT = { PP: 0.99, FF: 0.99, closure: 0.99, lip_to_teeth: 0.99, viseme_PP: 0.89, viseme_FF: 0.89,
+  mouthPressLeft: 0.44, mouthRollLower: 0.69 };
+
+const seconds = () => performance.now() / 1000;
+const isContact = ({ weights }) => Object.entries(CONTACT).some(([name, least]) => weights[name] >= least);
 
 // Frames waiting for their time.
 class Timeline {
   frames = [];
   #shown = null;
 
-  // The newest frame that is due at `time`, or null for rest.
+  // The newest frame that is due at `time`, or null for rest. A slow screen does not skip shut lips.
   at(time) {
-    while (this.frames.length && this.frames[0].time <= time) this.#shown = this.frames.shift();
+    while (this.frames.length && this.frames[0].time <= time) {
+      const before = this.#shown, frame = (this.#shown = this.frames.shift());
+      if (time - frame.time < LATE && isContact(frame) && !(before && isContact(before))) break;
+    }
     return this.#shown && time - this.#shown.time < STALE ? this.#shown : null;
   }
 }
 
+// A living face between utterances. Its frames come in real time, and leave out what is at 0.
+class Idling extends Timeline {
+  #offset = NaN;
+
+  add(faces) {
+    if (!(Math.abs(faces[0]?.time + this.#offset - seconds() - IDLE_LEAD) < 2 * IDLE_LEAD)) {
+      this.#offset = seconds() + IDLE_LEAD - faces[0]?.time;
+    }
+    this.frames = this.frames.filter(({ time }) => time > seconds() - STALE);
+    this.frames.push(...faces.map(({ time, weights }) => ({ time: time + this.#offset, weights, isIdle: true })));
+  }
+}
+
 // Calls back at each paint while the weights change. At rest every control is 0, but `sil`.
-function animate(current, onWeights) {
-  let last = null, request;
+function animate(spoken, idling, onWeights) {
+  let last = null, shown = {}, request, changedAt = -Infinity, paintedAt = seconds();
   const resting = (name) => [name, /(^|_)sil$/i.test(name) ? 1 : 0];
   const paint = () => {
     request = requestAnimationFrame(paint);
-    const frame = current();
-    if (frame === last) return;
-    const weights = frame?.weights ?? Object.fromEntries(Object.keys(last.weights).map(resting));
-    last = frame;
-    onWeights(weights, frame?.time ?? null);
+    const now = seconds(), frame = spoken() ?? idling.at(now), step = now - paintedAt;
+    paintedAt = now;
+    if (!frame !== !last || frame?.isIdle !== last?.isIdle) changedAt = now;
+    const isEasing = now < changedAt + 5 * EASE && "headYaw" in shown;
+    if (frame === last && !isEasing) return;
+    const weights = { ...Object.fromEntries(Object.keys(shown).map(resting)), ...frame?.weights };
+    for (const name of isEasing && now + 2 * step < changedAt + 5 * EASE ? ["headYaw", "headPitch", "headRoll"] : []) {
+      weights[name] += ((shown[name] ?? 0) - weights[name]) * Math.exp(-step / EASE);
+    }
+    [last, shown] = [frame, weights];
+    onWeights(weights, frame && !frame.isIdle ? frame.time : null);
   };
   paint();
   return () => cancelAnimationFrame(request);
@@ -44,7 +73,7 @@ export async function connect(url, { onWeights, onError, context, output, ...que
   const address = new URL(url);
   if (address.pathname === "/") address.pathname = "/lips";
   for (const [key, value] of Object.entries(query)) {
-    if (value !== undefined) address.searchParams.set(key, value);
+    if (value !== undefined) address.searchParams.set(key, typeof value === "boolean" ? Number(value) : value);
   }
   address.searchParams.set("format", "s16le");
   const socket = new WebSocket(address);
@@ -63,6 +92,7 @@ export async function connect(url, { onWeights, onError, context, output, ...que
 class Speaker {
   #socket; #context; #output; #ownsContext; #stop; #onError;
   #timeline = new Timeline();
+  #idling = new Idling();
   #held = []; // sound whose lips have not come yet: { time, samples }
   #playing = []; // { source, time, when, length }
   #sent = 0; // samples
@@ -80,7 +110,7 @@ class Speaker {
     // At the sound's own rate, pieces join without a click.
     this.#context = context ?? output?.context ?? new AudioContext({ sampleRate: ready.rate });
     this.#output = output ?? this.#context.destination;
-    this.#stop = animate(() => this.#frame(), onWeights);
+    this.#stop = animate(() => this.#frame(), this.#idling, onWeights);
     let cause = "the connection to synface closed";
     socket.onmessage = ({ data }) => {
       const message = JSON.parse(data);
@@ -131,6 +161,7 @@ class Speaker {
     this.#onError = () => {};
     this.reset();
     this.#socket.close();
+    this.#idling.frames = [];
     requestAnimationFrame(() => this.#stop()); // one more paint, to come to rest
     if (this.#ownsContext) this.#context.close();
   }
@@ -148,12 +179,13 @@ class Speaker {
 
   #receive(message) {
     if (message.type === "warning") console.warn(`synface: ${message.message}`);
+    else if (message.type === "idle") this.#idling.add(message.faces);
     else if (message.type === "reset") this.#resets -= 1;
     else if (!this.#resets && message.type === "flushed") this.#release(message.time);
     else if (!this.#resets && message.frames?.length) {
       this.#timeline.frames.push(...message.frames);
       this.#release(message.frames.at(-1).time);
-      this.#frame(); // a hidden tab does not paint, and must not gather frames for ever
+      if (document.hidden) this.#frame(); // a hidden tab does not paint, and must not gather frames for ever
     }
     if (message.type === "reset" || message.type === "flushed") this.#answers.shift()?.();
   }
@@ -202,15 +234,16 @@ class Speaker {
 
 export function follow(onWeights, { delay = 0.06 } = {}) {
   let timelines = new Map(), playing = null;
-  const now = () => performance.now() / 1000 - delay;
+  const now = () => seconds() - delay, idling = new Idling();
   let next = []; // messages that tell the time, waiting for their sound to pass the audio's buffers
   const current = () => {
     while (next.length && next[0].arrival <= now()) playing = next.shift();
     for (const number of timelines.keys()) if (number < playing?.utterance) timelines.delete(number);
     return timelines.get(playing?.utterance)?.at(playing.start + now() - playing.arrival) ?? null;
   };
-  const close = animate(current, onWeights);
+  const close = animate(current, idling, onWeights);
   function receive(message) {
+    if (message?.type === "idle") idling.add(message.faces ?? []);
     if (message?.type === "reset") [timelines, playing, next] = [new Map(), null, []];
     if (message?.type === "lips") {
       if (!timelines.has(message.utterance)) timelines.set(message.utterance, new Timeline());
@@ -223,7 +256,7 @@ export function follow(onWeights, { delay = 0.06 } = {}) {
     if (message?.type === "paused" || (["lips", "playing"].includes(message?.type) && "start" in message)) {
       next.push({ utterance: message.utterance, start: message.start, arrival: now() + delay });
     }
-    current();
+    if (document.hidden) current();
   }
   return { receive, close };
 }

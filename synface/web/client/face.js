@@ -1,15 +1,16 @@
-// Draws a pose on face.svg. Mouth units: the origin is where the lips meet at rest, y runs down.
+// The drawn face. Mouth units: the origin is where the lips meet at rest, y runs down.
 
-export const REST = { jaw: 0, closure: 0, rounding: 0, spread: 0, lip_to_teeth: 0, tongue: 0 };
+import { PORTRAIT } from "./portrait.js";
+
+const REST = { jaw: 0, closure: 0, rounding: 0, spread: 0, lip_to_teeth: 0, tongue: 0 };
 const VIEWS = { face: "0 20 600 680", lips: "180 360 240 220" };
 const UPPER_EDGE = 3.5; // of the upper teeth, which never move
 
 const mix = (a, b, t) => a + (b - a) * t;
 const ramp = (x, from, to) => Math.min(Math.max((x - from) / (to - from), 0), 1);
 
-export async function createFace(parent) {
-  const text = await (await fetch("face.svg")).text();
-  const svg = new DOMParser().parseFromString(text, "image/svg+xml").documentElement;
+export function createFace(parent) {
+  const svg = new DOMParser().parseFromString(PORTRAIT, "image/svg+xml").documentElement;
   parent.append(svg);
   const set = (id, attributes) => {
     const element = svg.getElementById(id);
@@ -17,14 +18,34 @@ export async function createFace(parent) {
   };
   set("upperTeeth", { d: teeth([14, 11.5, 10, 9, 9, 8], UPPER_EDGE, -1) });
   const face = {
-    draw: (pose) => draw(set, pose),
-    view: (name) => svg.setAttribute("viewBox", VIEWS[name]),
-    blink(shut) {
-      svg.querySelector(".lid").setAttribute("transform", `translate(0 ${7 * shut}) scale(1 ${1 - 0.9 * shut})`);
+    // It takes the channels of the pose and of a living face; those left out are at rest.
+    draw(channels) {
+      drawMouth(set, { ...REST, ...channels });
+      drawEyes(set, channels);
+      turnHead(set, channels);
     },
+    view: (name) => svg.setAttribute("viewBox", VIEWS[name]),
   };
-  face.draw(REST);
+  face.draw({});
   return face;
+}
+
+function drawEyes(set, { blink = 0, brows = 0, gaze_yaw: yaw = 0, gaze_pitch: pitch = 0 }) {
+  const lid = mix(-22 - 4 * brows - 8 * pitch, 16.5, blink);
+  set("almond", { d: `M-33 4C-22 ${lid} 18 ${lid} 35 2C20 16-14 17-33 4Z` });
+  for (const [side, sign] of [["Left", 1], ["Right", -1]]) {
+    set(`lashes${side}`, { d: `M-34 5C-23 ${lid - 3.5} 18 ${lid - 3.5} 41-1L35 3C18 ${lid + 2}-21 ${lid + 2}-34 5Z` });
+    set(`iris${side}`, { transform: `scale(${sign} 1) translate(${24 * yaw} ${-16 * pitch})` });
+    set(`brow${side}`, { transform: `translate(0 ${2 * blink - 11 * brows})` });
+  }
+}
+
+// A flat head seems to turn when its features move further than its outline.
+function turnHead(set, { head_yaw: yaw = 0, head_pitch: pitch = 0, head_roll: roll = 0 }) {
+  const moved = (share) => `rotate(${30 * roll} 300 520) translate(${share * 45 * yaw} ${share * -45 * pitch})`;
+  set("back", { transform: moved(0.3) });
+  set("turned", { transform: moved(1) });
+  set("features", { transform: `translate(${45 * yaw} ${-35 * pitch})` });
 }
 
 function measure({ jaw, closure, rounding, spread, lip_to_teeth: bite, tongue }) {
@@ -57,7 +78,7 @@ function edge(m, y, from) {
   return `C${near} ${side} ${reach} ${y} 0 ${y}C${-reach} ${y} ${-near} ${side} ${-from} ${m.corner}`;
 }
 
-function draw(set, pose) {
+function drawMouth(set, pose) {
   const m = measure(pose);
   const { half, inner, corner, top, bottom, drop } = m;
   const gap = `M${-inner} ${corner}${edge(m, top, -inner)}${edge(m, bottom, inner)}Z`;

@@ -1,0 +1,84 @@
+// What the page shows: the drawn face, the user's own pictures, or a 3D avatar and its view.
+
+import { $, sayError, sentence, setText } from "./dom.js";
+import { createFace } from "./face.js";
+import { createMouths } from "./mouths.js";
+import { address, change, request } from "./server.js";
+
+export function createStage(isFull) {
+  let setup, actor, frame = { pose: {} };
+
+  // The server tells OBS's page of the view. It forgets at a restart, so this browser keeps it too.
+  function keepView(view) {
+    remembered(setup.version, view);
+    if (setup.sliders) change({ view }).catch(sayError);
+  }
+
+  async function avatar({ version }) {
+    await request("vendor/three/build/three.module.js", { method: "HEAD" }); // which says why there is none
+    const { createAvatar } = await import("./avatar.js");
+    const bytes = await (await fetch(address("avatar", { version }))).arrayBuffer();
+    const { canvas, model, setView, dispose } = await createAvatar(bytes, { onView: keepView });
+    let shown = {};
+    const resting = () => Object.fromEntries(Object.keys(shown).map((name) => [name, 0]));
+    return { element: canvas, setView, dispose, draw: ({ weights }) => model.show((shown = { ...resting(), ...weights })) };
+  }
+
+  function drawn() {
+    const holder = document.createElement("div"), { draw, view } = createFace(holder);
+    return { element: holder.firstChild, zoom: view, draw: ({ pose, face }) => draw({ ...pose, ...face }) };
+  }
+
+  async function cast(wanted) {
+    let next, problem = "";
+    if (wanted.avatar) setText($("problem"), `Loading ${wanted.avatar.name}…`);
+    try {
+      next = wanted.avatar ? await avatar(wanted) : wanted.mouths.length ? await createMouths(wanted) : drawn();
+    } catch (error) {
+      [next, problem] = [drawn(), `Cannot show ${wanted.avatar?.name ?? "the pictures"}: ${error.message}`];
+    }
+    if (wanted.version !== setup.version) return next.dispose?.();
+    actor?.dispose?.();
+    $("stage").replaceChildren((actor = next).element);
+    $("stage").dataset.kind = actor.setView ? "avatar" : actor.zoom ? "drawn" : "pictures";
+    setText($("problem"), sentence(problem));
+    [$("zoom").hidden, $("reset").hidden] = [!actor.zoom, !actor.setView];
+    zoom(false);
+    actor.setView?.(setup.view ?? remembered(setup.version));
+    actor.draw(frame);
+  }
+
+  function zoom(isClose) {
+    $("zoom").setAttribute("aria-pressed", isClose);
+    $("stage").classList.toggle("close", isClose);
+    actor?.zoom?.(isClose ? "lips" : "face");
+  }
+
+  $("zoom").addEventListener("click", () => zoom($("zoom").getAttribute("aria-pressed") !== "true"));
+  $("reset").addEventListener("click", () => (actor.setView(null), keepView(null)));
+  return {
+    draw: (newest) => (frame = newest) && actor?.draw(frame),
+    adopt(news, isFirst) {
+      const before = setup, isOther = before?.version !== news.version;
+      setup = news;
+      if (isOther || (isFirst && news.avatar && !actor?.setView)) cast(news);
+      if (!news.avatar) return;
+      if ((isFirst || isOther) && !news.view) {
+        if (isFull && remembered(news.version)) keepView(remembered(news.version));
+      } else if (JSON.stringify(before?.view) !== JSON.stringify(news.view)) {
+        remembered(news.version, news.view);
+        actor?.setView?.(news.view);
+      }
+    },
+  };
+}
+
+// The view of one model; given a `view`, it is stored.
+function remembered(version, view) {
+  try {
+    if (view !== undefined) localStorage.setItem(`view ${version}`, JSON.stringify(view));
+    return JSON.parse(localStorage.getItem(`view ${version}`));
+  } catch {
+    return null; // this browser stores nothing
+  }
+}

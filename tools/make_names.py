@@ -1,0 +1,40 @@
+"""Write names.js: what a browser needs of the configurations, to fit a model with no Python."""
+
+import json
+
+from synface.avatars.names import known_names
+from synface.lips.pose import POSE
+from synface.lips.rigs import LIPS_OWN
+from synface.lips.shapes import bundled_table
+from synface.web.files import CLIENT
+
+
+def viseme_poses() -> dict[str, list[float]]:
+    """Each viseme's pose, before any blending with its neighbours."""
+    return {
+        viseme: [jaw, float(viseme == "PP"), rounding, spread, float(viseme == "FF"), tongue]
+        for viseme, shape in bundled_table().visemes.items()
+        for jaw, rounding, spread, tongue in [shape.pose]
+    }
+
+
+def names_text() -> str:
+    parts = {
+        part: [{"needs": kind.needs, "weights": kind.weights, "keys": kind.keys} for kind in kinds]
+        for part, kinds in known_names().parts.items()
+    }
+    tables = {
+        "PARTS": parts, "BONES": known_names().bones, "POSE": POSE, "OWN_SHARES": LIPS_OWN,
+        "VISEME_POSES": viseme_poses(),
+    }  # fmt: skip
+    lines = [
+        f"export const {name} = {json.dumps(table, ensure_ascii=False, separators=(',', ':'))};\n"
+        for name, table in tables.items()
+    ]
+    return "// Made from configs/ by `python -m tools.make_names`. Do not edit.\n\n" + "".join(
+        lines
+    )
+
+
+if __name__ == "__main__":
+    (CLIENT / "names.js").write_text(names_text(), "utf-8")
