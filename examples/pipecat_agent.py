@@ -3,11 +3,8 @@
     pip install ".[pipecat]" "pipecat-ai[websocket]"
     python examples/pipecat_agent.py 8770
 
-In your own agent, put `LipSync(...)` after the TTS service and change nothing else. In the browser,
-with Pipecat's client and synface.js:
-
-    const lips = follow((weights) => avatar.set(weights));
-    client.on(RTVIEvent.ServerMessage, lips.receive);
+pipecat_client/ is a page for it. In your own agent, put `LipSync(...)` after the TTS service and
+change nothing else.
 """
 
 import asyncio
@@ -45,8 +42,9 @@ async def main(port: int) -> None:
     transport = server.SingleClientWebsocketServerTransport(settings, "127.0.0.1", port)
     voice = TTSSettings(model=None, voice=None, language=None)
     tts = Espeak(push_start_frame=True, push_stop_frames=True, settings=voice)
+    lips = LipSync(rig="arkit", fps=30, alive=True)
     worker = PipelineWorker(
-        Pipeline([transport.input(), tts, LipSync(rig="arkit", fps=30), transport.output()]),
+        Pipeline([transport.input(), tts, lips, transport.output()]),
     )
 
     is_ready = asyncio.Event()

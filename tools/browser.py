@@ -4,12 +4,16 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from playwright.sync_api import Browser, Page, Route, sync_playwright
 
+ROOT = Path(__file__).parents[1]
 _PACKAGES = (
     "onnxruntime-web@1.22.0", "three@0.188.0", "@pixiv/three-vrm@3.5.5",
     "@pixiv/three-vrm-animation@3.5.5", "@pipecat-ai/client-js@1.13.1",
@@ -49,12 +53,31 @@ def serve_cdn_locally(page: Page) -> None:
     folder = node_modules()
 
     def answer(route: Route) -> None:
-        name, _, rest = route.request.url.partition("/npm/")[2].partition("/")
-        assert name in _PACKAGES, f"{name} is not the version that is installed"
-        kind = "application/wasm" if rest.endswith(".wasm") else "text/javascript"
-        headers = {"Access-Control-Allow-Origin": "*"}
-        route.fulfill(
-            path=folder / name.partition("@")[0] / rest, content_type=kind, headers=headers
-        )
+        path = route.request.url.partition("/npm/")[2]
+        (package,) = (name for name in _PACKAGES if path.startswith(f"{name}/"))
+        file = folder / package.rpartition("@")[0] / path.removeprefix(f"{package}/")
+        kind = "application/wasm" if file.suffix == ".wasm" else "text/javascript"
+        route.fulfill(path=file, content_type=kind, headers={"Access-Control-Allow-Origin": "*"})
 
     page.route("https://cdn.jsdelivr.net/npm/**", answer)
+
+
+class Site(ThreadingHTTPServer):
+    """Serves a folder, and behind it the repository, as `python -m http.server` would."""
+
+    def __init__(self, folder: Path) -> None:
+        class Files(SimpleHTTPRequestHandler):
+            def translate_path(self, path: str) -> str:
+                name = Path(super().translate_path(path)).relative_to(ROOT)
+                return str(folder / name if (folder / name).exists() else ROOT / name)
+
+            def log_message(self, *_: object) -> None:
+                pass
+
+        super().__init__(("127.0.0.1", 0), partial(Files, directory=str(ROOT)))
+        self.origin = f"http://127.0.0.1:{self.server_port}"
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def __exit__(self, *_: object) -> None:
+        self.shutdown()
+        self.server_close()

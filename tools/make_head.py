@@ -142,7 +142,13 @@ def make_head(data: Path) -> bytes:
     binds[1, 3, :3] = -_METRES * pivot
     skin = glb.add("skins", {"joints": joints, "inverseBindMatrices": glb.accessor(binds)})
 
-    def add(name: str, matrix: sparse.csr_array, quads: np.ndarray, colours: np.ndarray, roughness: float) -> None:
+    def add(
+        name: str,
+        matrix: sparse.csr_array,
+        quads: np.ndarray,
+        colours: np.ndarray,
+        roughness: float,
+    ) -> None:
         points = matrix @ source.points
         moves = {n: _METRES * (matrix @ move) for n, move in source.targets.items()}
         turning = _ramp((points - pivot) @ [0, 1, 0.6], -0.55, 0.1)

@@ -79,7 +79,7 @@ def main() -> None:
             page.set_viewport_size({"width": 280, "height": 280})
             shapes = {}
             for viseme in VISEMES:
-                most = max(frames, key=lambda f: mouth_of(f)[CHANNELS.index(viseme)])  # noqa: B023
+                most = max(frames, key=lambda f: mouth_of(f)[CHANNELS.index(viseme)])
                 mouth = {n: w for n, w in view.weights(most).items() if n in avatar.rig.weights}
                 shapes[viseme] = picture(page, mouth, {"zoom": 2.6, "up": -0.03, "yaw": 10})
             sheet(shapes).save(args.sheet)

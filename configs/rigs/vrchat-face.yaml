@@ -3,7 +3,7 @@ version: 1
 weights:
   JawOpen: {jawbone: 0.65}
   MouthClosed: {jawbone*closure: 0.65}
-  LipFunnel: {rounding*opening: 1.1, CH: 0.25}
+  LipFunnel: {rounding*opening: 1.1, CH: 0.18, ou: 0.12}
   LipPucker: {rounding: 0.9, rounding*opening: -0.7}
   LipSuckLower: {lip_to_teeth: 0.7, closure: 0.2}
   LipSuckUpper: {closure: 0.2}

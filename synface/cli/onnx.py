@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from synface.cli.options import number, require
+from synface.lips.rigs import load_rig
 from synface.recognition.model import BUNDLED_MODEL, load_model
 from synface.recognition.settings import DEFAULT_LATENCY_MS
 
@@ -14,11 +15,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--model", type=Path, metavar="FILE", help="default: the bundled model")
     add("--latency", type=number(float, 10, 300), default=DEFAULT_LATENCY_MS, metavar="MS",
         help="10 to 300; at 50, the default, the output is of the frame four back")  # fmt: skip
+    add("--rig", metavar="NAME", help="also give this rig's weights, such as arkit's")
 
 
 def run(args: argparse.Namespace) -> None:
     require("onnx", "onnx")
     from synface.export.onnx import write_onnx
 
-    size = write_onnx(load_model(args.model or BUNDLED_MODEL), args.latency, args.output)
+    rig = load_rig(args.rig) if args.rig else None
+    size = write_onnx(load_model(args.model or BUNDLED_MODEL), args.latency, args.output, rig)
     print(f"wrote {args.output}; its state has {size} values")

@@ -1,89 +1,77 @@
 """The features and the network as one ONNX graph that takes 10 ms at a time. See docs/onnx.md."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import onnx
-from numpy.typing import ArrayLike
-from onnx import TensorProto, helper, numpy_helper
 
-import synface
 from synface._support.atomic import replacing
+from synface.errors import SynfaceError
+from synface.export.onnx_graph import Graph, Node
+from synface.export.onnx_mouth import CUE_GROUPS, CUE_PHONES, HEAD_DELAY, channels, weights
+from synface.lips import pose
+from synface.lips.rigs import Rig
 from synface.phones import VISEMES
 from synface.recognition import features
 from synface.recognition.hmm import STATES_PER_PHONE
 from synface.recognition.model import Model
 from synface.timebase import FRAME_MS, HOP, SAMPLE_RATE
 
-_OPSET, _IR_VERSION = 13, 7  # old enough for the game engines' runtimes
-Node = str  # the name of a (batch, values) tensor
 
-
-class _Graph:
-    def __init__(self) -> None:
-        self.nodes: list[onnx.NodeProto] = []
-        self.constants: list[TensorProto] = []
-        self.state_size = 0
-        self.next_state: dict[Node, Node] = {}  # for each part of the state, in its order
-
-    def __call__(
-        self, kind: str, *inputs: Node | ArrayLike, name: str = "", **settings: Any
-    ) -> Node:
-        names = [x if isinstance(x, str) else self.constant(x, np.float32) for x in inputs]
-        name = name or f"{kind.lower()}{len(self.nodes)}"
-        self.nodes.append(helper.make_node(kind, names, [name], **settings))
-        return name
-
-    def constant(self, value: ArrayLike, kind: type) -> Node:
-        name = f"constant{len(self.constants)}"
-        self.constants.append(numpy_helper.from_array(np.asarray(value, kind), name))
-        return name
-
-    def part(self, x: Node, start: int, count: int) -> Node:
-        return self("Slice", x, *(self.constant([n], np.int64) for n in (start, start + count, 1)))
-
-    def join(self, *parts: Node, name: str = "") -> Node:
-        return self("Concat", *parts, axis=1, name=name)
-
-    def mean(self, x: Node) -> Node:
-        return self("ReduceMean", x, axes=[1])
-
-    def remembered(self, count: int) -> Node:
-        """A new part of the state. Give its next value to `next_state`."""
-        part = self.part("state", self.state_size, count)
-        self.state_size, self.next_state[part] = self.state_size + count, part
-        return part
-
-
-def write_onnx(model: Model, latency_ms: float, path: Path) -> int:
+def write_onnx(model: Model, latency_ms: float, path: Path, rig: Rig | None = None) -> int:
     """Returns the size of the state."""
-    graph, delay = _Graph(), int(latency_ms // FRAME_MS) - 1
-    head = max(d for d in model.header.delays if d <= delay)
-    visemes = _visemes(graph, model, _network(graph, model, _features(graph)), head)
-    graph("Identity", _delayed(graph, visemes, delay - head), name="visemes")
-    graph.join(*graph.next_state.values(), name="next_state")
-    sizes = {"audio": HOP, "state": graph.state_size}, {
-        "visemes": len(VISEMES), "next_state": graph.state_size,
-    }  # fmt: skip
-    inputs, outputs = (
-        [helper.make_tensor_value_info(n, TensorProto.FLOAT, ["batch", s]) for n, s in side.items()]
-        for side in sizes
-    )
-    whole = helper.make_model(
-        helper.make_graph(graph.nodes, "synface", inputs, outputs, graph.constants),
-        opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION,
-        producer_name="synface", producer_version=synface.__version__,
-    )  # fmt: skip
+    if rig and rig.shapes:
+        raise SynfaceError("an ONNX file needs a rig of weights, such as arkit, oculus or vrm1")
+    g, delay, header = Graph(), int(latency_ms // FRAME_MS) - 1, model.header
+    heard, mel = hear(g, model)
+    head = max(d for d in header.delays if d <= delay)
+    visemes = _classes(g, model, heard, head, VISEMES, [header.visemes[p] for p in header.phones])
+    g("Identity", g.delayed(visemes, pose.REST[pose.SIL :], delay - head), name="visemes")
+    outputs = {"visemes": len(VISEMES)}
     facts = {"visemes": " ".join(VISEMES), "sample_rate": SAMPLE_RATE, "delay_frames": delay}
-    helper.set_model_props(whole, {key: str(value) for key, value in facts.items()})
+    if rig:
+        mouth = channels(g, cues(g, model, heard, mel, min(delay, HEAD_DELAY)))
+        weights(g, g.delayed(mouth, pose.REST, delay - HEAD_DELAY), rig, name="weights")
+        outputs["weights"] = len(rig.names)
+        facts["weights"] = " ".join(re.sub(r"[\s%]", lambda c: quote(c[0]), n) for n in rig.names)
+    whole = g.finish(outputs)
+    onnx.helper.set_model_props(whole, {key: str(value) for key, value in facts.items()})
     onnx.checker.check_model(whole, full_check=True)
     with replacing(path) as partial:
         partial.write_bytes(whole.SerializeToString())
-    return graph.state_size
+    return g.state_size
 
 
-def _features(g: _Graph) -> Node:
+def hear(g: Graph, model: Model) -> tuple[Node, Node]:
+    """The network's last layer, and the log mel energies."""
+    inputs, mel = _features(g)
+    return _network(g, model, inputs), mel
+
+
+def cues(g: Graph, model: Model, heard: Node, mel: Node, delay: int) -> Node:
+    """What the mouth's head is given, in terms that any model has: phones, and the loudness.
+
+    The phones are of the frame that it shows, of the newest frame, and of one between.
+    """
+    header = model.header
+    visemes = [header.visemes[p] for p in header.phones]
+    phones = [p if p in CUE_PHONES else CUE_GROUPS[header.visemes[p]][0] for p in header.phones]
+    shown, between, newest = (
+        max([d for d in header.delays if d <= most], default=min(header.delays))
+        for most in (delay, delay // 2, 0)
+    )
+    chances = g.join(
+        _classes(g, model, heard, shown, CUE_PHONES, phones),
+        *(_classes(g, model, heard, head, VISEMES, visemes) for head in (between, newest)),
+    )
+    level = g("Log", g.mean(g("Exp", mel)))
+    return g.join(g("Sqrt", chances), g("Div", level, 4), g("Div", g.mean(mel), 4))
+
+
+def _features(g: Graph) -> tuple[Node, Node]:
     """`recognition.features`, with the offset, the window and the transform as one matrix."""
     bank = features.make_front_end().bank
     size, bins = len(bank.window), bank.filters.shape[1]
@@ -109,10 +97,11 @@ def _features(g: _Graph) -> Node:
     }  # fmt: skip
     shape = g("Div", g("Add", g("Sub", mel, g("Mul", g.mean(mel), 0.75)), 1.5), 2.5)
     stride = g("Div", g("Sub", mel, g("Add", before_last, at_start)), 1.5)
-    return g.join(shape, g("Sub", mel, known_last), stride, g("Div", g("Sub", mel, next_mean), 2.5))
+    contrast = g("Div", g("Sub", mel, next_mean), 2.5)
+    return g.join(shape, g("Sub", mel, known_last), stride, contrast), mel
 
 
-def _network(g: _Graph, model: Model, x: Node) -> Node:
+def _network(g: Graph, model: Model, x: Node) -> Node:
     def linear(name: str, x: Node) -> Node:
         return g("Gemm", x, model.arrays[f"{name}.weight"].T, model.arrays[f"{name}.bias"])
 
@@ -138,20 +127,13 @@ def _network(g: _Graph, model: Model, x: Node) -> Node:
     return normalised(x)
 
 
-def _visemes(g: _Graph, model: Model, x: Node, head: int) -> Node:
-    header = model.header
+def _classes(
+    g: Graph, model: Model, x: Node, head: int, names: Sequence[str], members: list[str]
+) -> Node:
+    """The probability of each of `names`. `members` has each phone's."""
     weight, bias = (
-        model.arrays[f"head{head}.{part}"][: header.states] for part in ("weight", "bias")
+        model.arrays[f"head{head}.{part}"][: model.header.states] for part in ("weight", "bias")
     )
-    shown = np.eye(len(VISEMES))[[VISEMES.index(header.visemes[phone]) for phone in header.phones]]
+    shown = np.eye(len(names))[[names.index(member) for member in members]]
     states = g("Softmax", g("Gemm", x, weight.T, bias), axis=1)
     return g("MatMul", states, shown.repeat(STATES_PER_PHONE, axis=0))
-
-
-def _delayed(g: _Graph, visemes: Node, frames: int) -> Node:
-    """Where no head has just the delay that was asked for. A state of zeros stands for rest."""
-    rest = np.eye(len(VISEMES))[VISEMES.index("sil")]
-    for _ in range(frames):
-        waiting = g.remembered(len(VISEMES))
-        g.next_state[waiting], visemes = g("Sub", visemes, rest), g("Add", waiting, rest)
-    return visemes

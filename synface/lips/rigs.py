@@ -22,13 +22,13 @@ from synface.phones import VISEMES
 
 MAX_CONTROLS = 200  # so that a frame fits in one datagram
 _DERIVED = ("opening", "jawbone", "parting", "one")
-_INPUTS = pose.CHANNELS + _DERIVED + pose.FACE
+INPUTS = pose.CHANNELS + _DERIVED + pose.FACE
 HEAD = {"headYaw": "head_yaw", "headPitch": "head_pitch", "headRoll": "head_roll"}
-_OPENING, _JAWBONE, _PARTING, _ONE = map(_INPUTS.index, _DERIVED)
+_OPENING, _JAWBONE, _PARTING, _ONE = map(INPUTS.index, _DERIVED)
 # The pose's jaw is the gap between the lips. This share of it is the lips' own, with the jawbone
 # up: the teeth meet to hiss, and stay close for "ee".
 LIPS_OWN = {"SS": 0.67, "CH": 0.69, "ih": 0.44}
-_OWN_SHARES = np.array([LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])
+OWN_SHARES = np.array([LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])
 Sums = dict[str, dict[str, Annotated[float, Between(-100, 100)]]]  # each control's terms
 _ADDRESS = re.compile(r"(/[^\s#*,/?\[\]{}\x00-\x1f]+)+")
 
@@ -135,7 +135,7 @@ def apply_rig(rig: Controls, rows: Doubles) -> None:
     for t in range(len(rows)):
         channels, out, own = rows[t, -MOUTH:], rows[t, :-MOUTH], 0.0
         for c in range(pose.COUNT):
-            own += _OWN_SHARES[c] * channels[c]
+            own += OWN_SHARES[c] * channels[c]
         for c in range(len(out)):
             out[c] = 0.0
         if len(rig.shape_of):
@@ -235,9 +235,9 @@ def _factors(term: str) -> list[int]:
     if len(names) > 2:
         raise SynfaceError(f"{term!r} multiplies more than two inputs")
     for name in names:
-        if name not in _INPUTS:
-            raise schema.unknown("input", name, _INPUTS)
-    return [_INPUTS.index(name) for name in (*names, "one")[:2]]
+        if name not in INPUTS:
+            raise schema.unknown("input", name, INPUTS)
+    return [INPUTS.index(name) for name in (*names, "one")[:2]]
 
 
 def _shape_numbers(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> list[int]:

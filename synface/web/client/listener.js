@@ -23,7 +23,7 @@ export async function loadNetwork(bytes) {
     throw new Error(`ONNX Runtime did not take it (${error.message ?? error})`);
   });
   const size = session.inputMetadata.find(({ name }) => name === "state").shape[1];
-  const names = facts.weights ? JSON.parse(facts.weights) : facts.visemes.split(" ");
+  const names = (facts.weights ?? facts.visemes).split(" ").map(decodeURIComponent);
   let state = new ort.Tensor(new Float32Array(size), [1, size]), values = names.map(() => 0);
   return {
     delay: (Number(facts.delay_frames) + 3) / 100,

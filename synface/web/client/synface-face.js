@@ -182,7 +182,8 @@ export class SynfaceFace extends (globalThis.HTMLElement ?? Object) {
     clearTimeout(this.#retry);
     this.#speaker?.then((speaker) => speaker.close(), () => {});
     this.#speaker = undefined;
-    if (this.isConnected && this.hasAttribute("server")) this.#retry = setTimeout(() => this.#connect());
+    if (!this.hasAttribute("server")) this.#report("server");
+    else if (this.isConnected) this.#retry = setTimeout(() => this.#connect());
   }
 
   #reporting(part, work) {

@@ -1,0 +1,26 @@
+"""`synface blender`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from synface._support.atomic import replacing
+from synface._support.bundled import ASSETS
+from synface.errors import SynfaceError
+
+_ADD_ON = ASSETS / "synface_blender.py"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, default=Path(), metavar="PATH",
+                        help=f"a file or a folder (default: {_ADD_ON.name}, here)")  # fmt: skip
+
+
+def run(args: argparse.Namespace) -> None:
+    path = args.output / _ADD_ON.name if args.output.is_dir() else args.output
+    if path.suffix != ".py" or "." in path.stem or path.stem == "synface":
+        raise SynfaceError(f"Blender needs a name like {_ADD_ON.name}, not {path.name}")
+    text = _ADD_ON.read_text("utf-8").replace('PYTHON = ""', f"PYTHON = {sys.executable!a}")
+    with replacing(path) as partial:
+        partial.write_text(text, "utf-8")
+    print(f"wrote {path}; in Blender, choose it at Edit > Preferences > Add-ons > Install")
