@@ -1,4 +1,4 @@
-"""The ONNX file: its visemes, its weights against the Python pipeline's, and its speed in Chromium."""
+"""The ONNX file: its visemes, its weights against Python's, and its speed in Chromium."""
 
 import tempfile
 from pathlib import Path

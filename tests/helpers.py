@@ -1,6 +1,8 @@
+import http.client
 import re
 import socket
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +46,12 @@ def run(*arguments, **options):
     result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
     assert "Traceback" not in result.stderr
     return result
+
+
+def status(url, path, method="GET", body=None, **headers):
+    with closing(http.client.HTTPConnection(url[7:-1])) as connection:
+        connection.request(method, path, body, headers)
+        return connection.getresponse().status
 
 
 def ffmpeg(*arguments):

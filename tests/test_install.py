@@ -43,7 +43,8 @@ def test_a_wheel_from_a_git_url_runs_the_demo_with_nowhere_to_cache(tmp_path, re
         "english.synface",
         "MODEL_CARD.md",
         "rigs/vmc.yaml",
-        "face.svg",
+        "synface-face.js",
+        "mouth-head.npz",
         "py.typed",
         "LICENSE",
     ):

@@ -156,7 +156,8 @@ def make_head(data: Path) -> bytes:
         mesh = glb.mesh(
             _METRES * points, quads, colours,
             {n: move for n, move in moves.items() if move.any()}, roughness,
-            JOINTS_0=glb.accessor((shares > 0) * [0, 1, 0, 0], "<u2"), WEIGHTS_0=glb.accessor(shares),
+            JOINTS_0=glb.accessor((shares > 0) * [0, 1, 0, 0], "<u2"),
+            WEIGHTS_0=glb.accessor(shares),
         )  # fmt: skip
         glb.node(name, mesh=mesh, skin=skin)
 

@@ -32,7 +32,8 @@ from tools.make_pictures import sheet
 FPS = 25
 _OPEN = """async () => {
     const { createAvatar } = await import("./avatar.js");
-    window.avatar = await createAvatar(await (await fetch("head")).arrayBuffer(), { isStill: true });
+    const bytes = await (await fetch("head")).arrayBuffer();
+    window.avatar = await createAvatar(bytes, { isStill: true });
     document.body.replaceChildren(avatar.canvas);
 }"""
 _DRAW = """([weights, view, seconds]) => {

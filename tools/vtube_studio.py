@@ -12,7 +12,9 @@ from aiohttp import web
 
 from synface._support.loops import Background
 
-BUILT_IN = "MouthOpen MouthSmile VoiceA VoiceI VoiceU VoiceE VoiceO VoiceSilence FaceAngleX".split()
+FACE = """FaceAngleX FaceAngleY FaceAngleZ EyeOpenLeft EyeOpenRight EyeLeftX EyeLeftY EyeRightX
+EyeRightY Brows BrowLeftY BrowRightY""".split()
+BUILT_IN = "MouthOpen MouthSmile VoiceA VoiceI VoiceU VoiceE VoiceO VoiceSilence".split() + FACE
 Data = dict[str, Any]
 
 
@@ -34,6 +36,7 @@ def _require(condition: object, number: int) -> None:
 class MockVTubeStudio:
     def __init__(self, port: int = 0) -> None:
         self.is_active = self.allows = True
+        self.sees_a_face = False
         self.delay = 0.0  # seconds before each answer
         self.inputs, self.held = set(BUILT_IN), set[str]()  # the latter by another plug-in
         self.tokens: dict[str, str] = {}  # to the plug-in's name
@@ -98,6 +101,8 @@ class MockVTubeStudio:
                 session["token"] = data["authenticationToken"]
             return {"authenticated": is_known}
         _require(session.get("token") in self.tokens, 8)
+        if kind == "FaceFoundRequest":
+            return {"found": self.sees_a_face}
         if kind == "InputParameterListRequest":
             listed = [
                 {"name": n, "min": 0, "max": 1, "defaultValue": 0} for n in sorted(self.inputs)

@@ -19,7 +19,7 @@ from synface.recognition.hmm import STATES_PER_PHONE
 from synface.recognition.setup import Setup
 from synface.timebase import FRAME_MS
 
-_BROWS_FROM, _BROWS_GAIN = 0.3, 0.75  # of stress
+_BROWS_FROM, _BROWS_GAIN, _BROWS_MOST = 0.25, 1.1, 0.75  # the first is of stress
 _BROWS_UP, _BROWS_DOWN = 22.0, 7.0  # radians a second: they flash up, and sink back
 
 
@@ -109,13 +109,13 @@ def _step(face: _Face, out: Floats) -> None:
     lids = blink(face.blinks, voice)
     look(gaze, voice)
     move_head(head, voice, gaze)
-    raised = max(_BROWS_GAIN * (voice.stress - _BROWS_FROM), 0.0)
+    raised = min(max(_BROWS_GAIN * (voice.stress - _BROWS_FROM), 0.0), _BROWS_MOST)
     pull(face.brows, raised, _BROWS_UP if raised > face.brows.place else _BROWS_DOWN)
     size = face.head_strength / pose.DEGREES
     yaw, pitch = size * head.yaw.place, size * (head.lift.place + head.nod.place)
     out[pose.HEAD_YAW], out[pose.HEAD_PITCH] = yaw, pitch
     out[pose.HEAD_ROLL] = size * head.roll.place
-    out[pose.BLINK], out[pose.BROWS] = lids, min(max(eyes * face.brows.place, 0.0), 1.0)
+    out[pose.BLINK], out[pose.BROWS] = lids, min(max(eyes * face.brows.place - 1e-9, 0.0), 1.0)
     # The eyes turn against the head, and so stay on their target.
     out[pose.GAZE_YAW] = eyes * gaze.yaw / pose.DEGREES - yaw
     out[pose.GAZE_PITCH] = eyes * gaze.pitch / pose.DEGREES - pitch

@@ -6,6 +6,7 @@ import torch
 from playwright.sync_api import expect
 
 import synface
+from bench.onnx import ARKIT, against_python, outputs
 from synface.cli.main import main
 from synface.phones import VISEMES
 from synface.recognition.features import make_front_end, push_audio
@@ -59,10 +60,37 @@ def test_its_numbers_are_torchs_for_another_model(tmp_path, speech):
     assert np.abs(probabilities(path, speech + np.float32(0.05))[:, 0] - wanted).max() < 0.01
 
 
+def test_a_rig_adds_weights_that_follow_pythons(tmp_path, speech, recognizer):
+    plain = probabilities(exported(tmp_path), speech[:16_000])
+    path = exported(tmp_path, "--rig", "arkit")
+    facts = onnxruntime.InferenceSession(path).get_modelmeta().custom_metadata_map
+    assert facts["weights"].split() == ARKIT.names
+    assert probabilities(path, speech[:16_000]) == pytest.approx(plain, abs=1e-5)
+    correlation, shut = against_python(path, recognizer, [speech])
+    assert correlation > 0.93 and shut >= 90
+    noise = np.random.default_rng(0).normal(0, 0.02, 48_000).astype(np.float32)
+    resting = np.vstack(outputs(path, [noise, 0 * noise], "weights"))
+    assert (resting.max(axis=1) > 0.05).mean() < 0.02
+
+
+def test_other_rigs_latencies_and_models(tmp_path, speech, command):
+    usual, late = (
+        outputs(exported(tmp_path, "--rig", "vrm1", "--latency", ms), [speech], "weights")[0]
+        for ms in (50, 100)
+    )
+    assert usual.shape[1] == 5 and late[5:] == pytest.approx(usual[:-5], abs=1e-4)
+    path = exported(tmp_path, "--rig", "pose", "--model", FIXTURES / "v1/model.synface")
+    assert np.isfinite(outputs(path, [speech], "weights")[0]).all()
+    code, _, err = command("onnx", "--rig", "rhubarb", "-o", path)
+    assert code == 1 and "a rig of weights" in err
+
+
 def test_the_example_page_needs_no_server(page, tmp_path, speech):
     serve_cdn_locally(page)
     soundfile.write(sound := tmp_path / "voice.wav", speech, 16_000)
     page.goto((EXAMPLES / "onnx.html").as_uri())
+    page.set_input_files("#model", sound)
+    expect(page.locator("#status")).to_contain_text("not an ONNX file")
     page.set_input_files("#model", exported(tmp_path))
     expect(page.locator("#status")).to_have_text("Ready.")
     page.click("canvas")
@@ -74,3 +102,5 @@ def test_the_example_page_needs_no_server(page, tmp_path, speech):
             lambda: seen.add(page.get_attribute("#mouth", "data-viseme")) or len(seen) > 8, "lips"
         )
     expect(page.locator("#status")).to_have_text("Listening.")
+    page.click("#stop")
+    expect(page.locator("#mouth")).to_have_attribute("data-viseme", "sil")

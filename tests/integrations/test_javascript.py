@@ -1,17 +1,11 @@
-"""synface.js and the three.js example, in Chromium."""
-
-import subprocess
-import sys
+"""synface.js, in Chromium."""
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect
 
-from synface._support.bundled import DEMO
-from synface.web.page import STATIC
 from tests.helpers import EXAMPLES
-from tools.browser import node_modules, serve_cdn_locally
-from tools.harness import Process, Server, free_port, wait_for
+from tools.browser import Site
+from tools.harness import Server
 
 # Notes each callback's time beside the time of the sound that the speakers have just then.
 SPEAK = """async ([server, samples]) => {
@@ -70,24 +64,13 @@ FOLLOW = """async (server) => {
   }
   return seen;
 }"""
-TYPED = """
-import { connect, follow, type Weights } from "./synface.js";
-const speaker = await connect("ws://x", { rate: 24000, onWeights: (w: Weights) => w.jawOpen + 1 });
-speaker.speak(new Int16Array(1));
-follow(() => {}).receive({});
-// @ts-expect-error
-speaker.speak("words");
-"""
 
 
 @pytest.fixture(scope="module")
 def site():
-    """The examples' address, and the server's."""
-    origin = f"http://127.0.0.1:{(port := free_port())}"
-    files = sys.executable, "-u", "-m", "http.server", "-b", "127.0.0.1", "-d", EXAMPLES, port
-    with Process(*files) as pages, Server("websocket", "--allow-origin", origin) as server:
-        pages.expect("Serving")
-        yield origin, f"127.0.0.1:{server.port}"
+    """A page's address, and the server's."""
+    with Site(EXAMPLES) as pages, Server("websocket", "--allow-origin", pages.origin) as server:
+        yield pages.origin, f"127.0.0.1:{server.port}"
 
 
 def test_weights_come_in_step_with_the_sound(page, site, speech, recognizer):
@@ -112,31 +95,3 @@ def test_weights_come_in_step_with_the_sound(page, site, speech, recognizer):
 def test_an_agents_messages_are_placed_on_their_sound(page, site):
     page.goto(site[0])
     assert page.evaluate(FOLLOW, site[1]) == [None, None, None, 11, 0, 0, 13, 13, 21, 0]
-
-
-def test_the_example_moves_a_heads_morph_targets(page, site):
-    serve_cdn_locally(page)
-    page.goto(f"{site[0]}/head.html?server={site[1]}")
-    expect(page.locator("#status")).to_have_text("Ready.")
-    page.click("#interrupt")
-    page.set_input_files("#file", DEMO)
-    jaw = "head.children[0].morphTargetInfluences[head.children[0].morphTargetDictionary.jawOpen]"
-    wait_for(lambda: page.evaluate(jaw) > 0.2, "an open jaw")
-    page.click("#interrupt")
-    wait_for(lambda: page.evaluate(jaw) == 0, "rest")
-
-
-def test_the_types(tmp_path):
-    (tmp_path / "synface.d.ts").write_bytes((STATIC / "synface.d.ts").read_bytes())
-    (tmp_path / "use.ts").write_text(TYPED)
-    options = (
-        "--noEmit",
-        "--strict",
-        "--target",
-        "es2022",
-        "--module",
-        "es2022",
-        "--skipDefaultLibCheck",
-    )
-    compiler = node_modules() / "typescript/bin/tsc"
-    subprocess.run(["node", compiler, *options, "use.ts"], cwd=tmp_path, check=True)

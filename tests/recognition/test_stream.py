@@ -195,13 +195,16 @@ def test_the_engine_imports_nothing_heavy():
 
 @pytest.mark.parametrize("seconds", [3, 25])
 def test_sound_with_no_speech_draws_one_warning(recognizer, speech, seconds):
-    tone, stream = 0.2 * np.sin(np.arange(16_000 * seconds) * 0.0864), recognizer.stream()
+    hiss, stream = (
+        np.random.default_rng(0).uniform(-0.5, 0.5, 16_000 * seconds),
+        recognizer.stream(),
+    )
     with warnings.catch_warnings(record=True, action="always") as caught:
-        recognizer.stream().push(np.concatenate([speech, tone]))
-        (silent := recognizer.stream()).push(0 * tone), silent.flush()
+        recognizer.stream().push(np.concatenate([speech, hiss]))
+        (silent := recognizer.stream()).push(0 * hiss), silent.flush()
         assert not caught
-        stream.push(tone)
+        stream.push(hiss)
         assert len(caught) == (seconds > 10)
-        stream.flush(), stream.push(tone), stream.flush()
+        stream.flush(), stream.push(hiss), stream.flush()
     (warning,) = caught
     assert warning.category is synface.SynfaceWarning and "no speech" in str(warning.message)

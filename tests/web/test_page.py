@@ -11,7 +11,6 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from synface._support.bundled import DEMO
-from synface.lips.frames import MOUTH, Frame
 from synface.web.page import Page
 from tools.harness import SYNFACE, Process, free_port, wait_for
 from tools.make_pictures import shape_pictures
@@ -87,11 +86,17 @@ def test_all_fifteen_shapes_differ(page, preview):
 
 
 def test_a_calls_name_stays_text(page, preview):
+    preview.setup.calls = lambda: [{"id": "<b id=x>hi</b>", "source": "<b id=x>", "isLead": True}]
     page.goto(preview.url)
-    wait_for(lambda: preview.viewers, "the page")
-    preview.sink("<b id=x>hi</b>").frame(Frame(0, {}, [0] * MOUTH))
     expect(page.locator("#call")).to_have_text("Call <b id=x>hi</b>")
     assert page.locator("#x").count() == 0
+
+
+def test_a_dropped_file_gets_a_message(page, preview):
+    page.goto(preview.url)
+    files = page.evaluate_handle("(d => (d.items.add(new File([], 'a')), d))(new DataTransfer())")
+    page.dispatch_event("main", "drop", {"dataTransfer": files})
+    expect(page.locator("#note")).to_contain_text("takes no files")
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,8 @@
 """Setting things up on the page: mouths, sliders, a visitor's voice, and one call of many."""
 
-import http.client
 import io
 import socket
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 import pytest
 import soundfile
@@ -14,6 +13,7 @@ from playwright.sync_api import expect
 import synface
 from synface._support.bundled import DEMO
 from synface.lips.mouth_pictures import load_mouths
+from tests.helpers import status
 from tools.harness import SYNFACE, Process, Server, wait_for
 from tools.senders import audiosocket_greeting, audiosocket_message
 
@@ -23,12 +23,6 @@ def demo(receiver, *options, env=None):
     command = *SYNFACE, "demo", "--loop", "--preview-port", 0, "--osc", receiver.target
     with Process(*command, *options, env=env) as running:
         yield running, running.expect(r"preview at (\S+)")[1]
-
-
-def status(url, path, method="GET", body=None, **headers):
-    with closing(http.client.HTTPConnection(url[7:-1])) as connection:
-        connection.request(method, path, body, headers)
-        return connection.getresponse().status
 
 
 def test_own_mouths_speak_on_a_transparent_background(page, receiver, mouths, tmp_path):
@@ -63,6 +57,8 @@ def test_own_mouths_speak_on_a_transparent_background(page, receiver, mouths, tm
     [
         ("A B C D E F", {"PP": "A", "aa": "D", "ou": "F", "sil": "A"}),
         ("mouth_a mouth_i mouth_u mouth_e mouth_o base", {"PP": "base", "oh": "mouth_o"}),
+        ("A E X", {"PP": "A", "oh": "E", "sil": "X"}),
+        ("open closed", {"PP": "closed", "aa": "open", "sil": "closed"}),
         ("viseme_sil viseme_aa viseme_U", {"PP": "viseme_sil", "E": "viseme_aa", "ou": "viseme_U"}),
     ],
 )
@@ -78,7 +74,8 @@ def test_sliders_act_at_once_and_show_their_yaml(page, receiver):
     def jaws():
         return [m.values[0] for m in receiver.messages("/synface/weight/jaw")]
 
-    with demo(receiver, "--rig", "pose", "--smoothing", 2) as (_, url):
+    with demo(receiver, "--rig", "pose", "--smoothing", 2.03) as (_, url):
+        (other := page.context.new_page()).goto(url)
         page.goto(url)
         expect(page.get_by_label("Smoothing")).to_have_value("2")
         wait_for(lambda: max(jaws(), default=0) > 0.3, "speech")
@@ -86,7 +83,11 @@ def test_sliders_act_at_once_and_show_their_yaml(page, receiver):
         page.get_by_label("Intensity").fill("0")
         wait_for(lambda: len(jaws()) > 150 and not any(jaws()[-150:]), "a still jaw")
         kept = yaml.safe_load(page.inner_text("pre"))
-        assert kept == {"lips": {"intensity": 0, "smoothing": 2, "min_hold_ms": 80}}
+        assert kept["lips"] == {"intensity": 0, "smoothing": 2.03, "min_hold_ms": 80}
+        expect(other.get_by_label("Hold")).to_have_value("80")
+        with page.expect_download() as saving:
+            page.click("#save")
+        assert yaml.safe_load(saving.value.path().read_text()) == kept
         synface.Recognizer(config=kept)
         own = {"Origin": url[:-1]}
         for headers, body, wanted in (
@@ -120,12 +121,15 @@ def test_a_visitor_tries_a_file_and_the_microphone(page, receiver, tmp_path, spe
             begin()
             wait_for(lambda: len({v for _, v in receiver.changes()[before:]}) > 8, "speech")  # noqa: B023
         expect(page.locator("#note")).to_contain_text("Listening")
-        page.click("#microphone")
-        wait_for(lambda: receiver.messages()[-15].values == [1], "rest")
+        page.click("#stop")
+        expect(page.locator("#note")).to_be_empty()
+        page.wait_for_timeout(1000)
+        before = len(receiver.changes())
+        wait_for(lambda: len({v for _, v in receiver.changes()[before:]}) > 8, "the loop again")
 
 
 def test_each_page_follows_its_own_call_with_the_token(page, receiver, speech):
-    options = "--osc", receiver.target, "--preview-listen", "127.0.0.1:0"
+    options = "--osc", receiver.target, "--preview-listen", "127.0.0.1:0", "--idle-timeout", 99
     with Server("audiosocket", *options, env={"SYNFACE_TOKEN": "s3cret"}) as server:
         url, calls = (
             server.expect(r"preview at (\S+)")[1],
@@ -156,6 +160,12 @@ def test_each_page_follows_its_own_call_with_the_token(page, receiver, speech):
 
             wait_for(moves, "the second caller's lips")
             expect(page.locator("#call")).to_have_text(f"Call {calls[1][0]}")
+            expect(page.locator("#calls button")).to_contain_text(["from 127.0.0.1"] * 2)
+            page.get_by_role("button", name=calls[0][0]).click()
+            expect(page.locator("#call")).to_have_text(f"Call {calls[0][0]}")
+            lead.close()
+            expect(page.locator("#call")).to_have_text(f"Call {calls[0][0]} has ended")
+            expect(page.locator("#calls button")).to_have_count(1)
 
 
 def test_the_page_stays_on_loopback_without_a_token(command, clip, receiver, monkeypatch):

@@ -15,7 +15,7 @@ export function createStage(isFull) {
   }
 
   async function avatar({ version }) {
-    await request("vendor/three/build/three.module.js", { method: "HEAD" }); // which says why there is none
+    await request("vendor/three/examples/jsm/math/ColorSpaces.js"); // a failed import would not say why
     const { createAvatar } = await import("./avatar.js");
     const bytes = await (await fetch(address("avatar", { version }))).arrayBuffer();
     const { canvas, model, setView, dispose } = await createAvatar(bytes, { onView: keepView });

@@ -1,0 +1,128 @@
+"""3D avatars on the page, in headless Chromium."""
+
+import subprocess
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from synface.api.configuration import Config
+from synface.api.recognizer import pipeline_of
+from synface.web.look import load_look
+from synface.web.page import Page
+from synface.web.setup import PageSetup
+from tests.heads import ARKIT, VISEMES, VOWELS, dark_share, saved, screenshot
+from tools.browser import node_modules
+from tools.harness import SYNFACE, Process, free_port, wait_for
+
+DRACO = """
+const { NodeIO } = require("@gltf-transform/core"), draco = require("draco3dgltf");
+const { KHRDracoMeshCompression } = require("@gltf-transform/extensions");
+draco.createEncoderModule().then(async (encoder) => {
+  const io = new NodeIO().registerExtensions([KHRDracoMeshCompression]);
+  const model = await io.registerDependencies({ "draco3d.encoder": encoder }).read(process.argv[1]);
+  model.createExtension(KHRDracoMeshCompression).setRequired(true);
+  await io.write(process.argv[1], model);
+});
+"""
+
+
+@pytest.fixture(scope="module")
+def sounds(recognizer, speech):
+    """A frame of a p, and one of an "aa"."""
+    frames = recognizer.lips().push(speech).frames
+    return [max(frames, key=lambda f: f.pose[name]) for name in ("closure", "jaw")]
+
+
+@contextmanager
+def showing(recognizer, model, port=0):
+    pipeline, setup = pipeline_of(recognizer), PageSetup()
+    setup.show(pipeline, pipeline.animator(alive=True), load_look(Config(avatar=str(model))))
+    with closing(Page(port, setup)) as server:
+        yield server
+
+
+def opened(page, url):
+    page.set_viewport_size({"width": 300, "height": 300})
+    page.goto(url)
+    page.wait_for_selector("#stage[data-kind=avatar]", state="attached", timeout=120_000)
+
+
+def shown(page, server, frame):
+    wait_for(lambda: server.viewers, "the page")
+    server.sink().frame(frame)
+    page.wait_for_timeout(200)
+    page.evaluate(
+        "async () => { for (const n of "123") await new Promise(requestAnimationFrame) }"
+    )
+    return page
+
+
+@pytest.mark.parametrize(
+    ("names", "vrm", "scale", "is_packed"),
+    [
+        (ARKIT, None, 1, True),
+        (VISEMES, None, 100, False),
+        (VOWELS, 0, 1, False),
+        (VOWELS, 1, 1, False),
+    ],
+    ids=["draco", "large", "vrm0", "vrm1"],
+)
+def test_the_mouth_opens(page, recognizer, sounds, tmp_path, names, vrm, scale, is_packed):
+    model, urls = saved(tmp_path / "me.glb", names, vrm, scale), []
+    if is_packed:
+        subprocess.run(["node", "-e", DRACO, model], cwd=node_modules(), check=True)
+    page.on("request", lambda request: urls.append(request.url.removeprefix("blob:")))
+    with showing(recognizer, model) as server:
+        opened(page, server.url + "face")
+        shut, wide = (dark_share(shown(page, server, frame)) for frame in sounds)
+        assert shut < 0.01 and wide > 0.03
+        alpha = screenshot(page)[..., 3]
+        assert alpha[0, 0] == 0 and 0.2 < (alpha > 0).mean() < 0.7
+        assert all(url.startswith(server.url) for url in urls)
+
+
+@pytest.mark.corpus
+@pytest.mark.parametrize("name", ["godette.vrm", "brunette.glb", "valid.glb"])
+def test_real_models_move_their_mouths_alone(page, recognizer, sounds, avatars, name):
+    with showing(recognizer, avatars / name) as server:
+        opened(page, server.url + "face")
+        shut, wide = (screenshot(shown(page, server, frame)).astype(int) for frame in sounds)
+    rows, columns = np.nonzero(np.abs(shut - wide)[..., :3].max(axis=2) > 70)
+    assert len(rows) > 30 and abs(np.median(columns) - 150) < 15 and 130 < np.median(rows) < 230
+
+
+def test_the_view_reaches_obs_and_outlasts_a_restart(page, recognizer, tmp_path):
+    model, port = saved(tmp_path / "me.glb"), free_port()
+
+    def area(tab):
+        return (screenshot(tab)[..., 3] > 0).mean()
+
+    with showing(recognizer, model, port) as server:
+        opened(obs := page.context.browser.new_page(), server.url + "face")
+        opened(page, server.url)
+        usual = area(obs)
+        page.hover("#stage canvas")
+        page.mouse.wheel(0, 900)
+        wait_for(lambda: area(obs) < 0.7 * usual, "a smaller head")
+        view = server.setup.config.view
+    with showing(recognizer, model, port) as server:
+        wait_for(lambda: page.wait_for_timeout(50) or server.setup.config.view == view, "the view")
+        page.click("#reset")
+        wait_for(lambda: area(obs) > 0.9 * usual, "the usual view")
+    obs.close()
+
+
+def test_offline_it_says_what_to_do_and_draws_the_face(page, receiver, tmp_path):
+    offline = {
+        "XDG_CACHE_HOME": str(tmp_path),
+        "npm_config_registry": f"http://127.0.0.1:{free_port()}",
+    }
+    options = "--avatar", saved(tmp_path / "me.glb"), "--preview-port", 0, "--osc", receiver.target
+    with Process(*SYNFACE, "demo", "--loop", *options, env=offline | {"no_proxy": "*"}) as demo:
+        page.goto(demo.expect(r"preview at (\S+)")[1])
+        expect(page.locator("#problem")).to_contain_text("synface warm-up")
+        shapes = set()
+        wait_for(lambda: shapes.add(page.get_attribute("#gap", "d")) or len(shapes) > 5, "motion")
+        assert "synface warm-up" in demo.text and receiver.messages("/synface/weight/headYaw")

@@ -1,0 +1,50 @@
+import base64
+import hashlib
+import io
+import json
+import tarfile
+
+import pytest
+
+from synface.errors import SynfaceError
+from synface.web import libraries
+from synface.web.files import CLIENT
+from tools.browser import Site
+
+
+@pytest.fixture
+def tarball(tmp_path, monkeypatch):
+    """A package, and where it lies in a registry's folder."""
+    (path := tmp_path / "@a/b/-/b-1.0.0.tgz").parent.mkdir(parents=True)
+    with tarfile.open(path, "w:gz") as archive:
+        for name in ("package/b.js", "package/other.js"):
+            (member := tarfile.TarInfo(name)).size = 2
+            archive.addfile(member, io.BytesIO(b"ok"))
+    digest = base64.b64encode(hashlib.sha512(path.read_bytes()).digest()).decode()
+    monkeypatch.setattr(libraries, "PACKAGES", [libraries.Package("@a/b", "1.0.0", digest, "b.js")])
+    monkeypatch.setattr(libraries, "_files", {})
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("npm_config_userconfig", str(tmp_path / "npmrc"))
+    monkeypatch.setenv("no_proxy", "*")
+    return path
+
+
+def test_it_is_fetched_once_from_the_users_registry(tarball, tmp_path):
+    with Site(tmp_path) as registry:
+        (tmp_path / "npmrc").write_text(f"; mine\n@a:registry = {registry.origin}/\n")
+        assert libraries.library_files() == {"@a/b/b.js": b"ok"}
+    libraries._files.clear()
+    assert libraries.library_files() == {"@a/b/b.js": b"ok"}
+
+
+def test_another_file_is_refused(tarball, tmp_path):
+    tarball.write_bytes(tarball.read_bytes() + b"\0")
+    with Site(tmp_path) as registry, pytest.raises(SynfaceError, match="not the file"):
+        (tmp_path / "npmrc").write_text(f"@a:registry={registry.origin}")
+        libraries.library_files()
+    assert not list(tmp_path.glob("cache/*/*"))
+
+
+def test_the_npm_package_has_the_same_versions():
+    wanted = json.loads((CLIENT / "package.json").read_text())["dependencies"]
+    assert all(wanted[package.name] == package.version for package in libraries.PACKAGES)
