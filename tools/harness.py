@@ -55,14 +55,14 @@ class Process:
     def __exit__(self, *_: object) -> None:
         self.stop(signal.SIGKILL)
 
-    def expect(self, pattern: str) -> re.Match[str]:
+    def expect(self, pattern: str, seconds: float = 120) -> re.Match[str]:
         def found() -> re.Match[str] | None:
             ended = not self._reader.is_alive()
             if not (match := re.search(pattern, self.text)) and ended:
                 raise RuntimeError(f"it ended without saying {pattern!r}:\n{self.text}")
             return match
 
-        return wait_for(found, repr(pattern))
+        return wait_for(found, repr(pattern), seconds)
 
     def stop(self, how: int = signal.SIGTERM) -> int:
         self.popen.send_signal(how)

@@ -36,7 +36,8 @@ def _require(condition: object, number: int) -> None:
 class MockVTubeStudio:
     def __init__(self, port: int = 0) -> None:
         self.is_active = self.allows = True
-        self.sees_a_face = False
+        self.sees_a_face, self.connections = False, 0
+        self.heartbeat: float | None = None  # seconds to a ping; in half that its pong must come
         self.delay = 0.0  # seconds before each answer
         self.inputs, self.held = set(BUILT_IN), set[str]()  # the latter by another plug-in
         self.tokens: dict[str, str] = {}  # to the plug-in's name
@@ -60,7 +61,8 @@ class MockVTubeStudio:
         await runner.cleanup()
 
     async def _converse(self, request: web.BaseRequest) -> web.StreamResponse:
-        plugin, session = web.WebSocketResponse(), dict[str, str]()
+        plugin, session = web.WebSocketResponse(heartbeat=self.heartbeat), dict[str, str]()
+        self.connections += 1
         await plugin.prepare(request)
         async for message in plugin:
             reply: Data = {"apiName": "VTubeStudioPublicAPI", "apiVersion": "1.0"}

@@ -19,5 +19,7 @@ rm -rf "$home/py" "$home/dist"
 rm "$home/py/_wmi.pyd"
 trap '/usr/lib/wine/wineserver -k || true' EXIT
 /usr/lib/wine/wine64 winecfg -v win10 2>/dev/null
+# The launcher, where there is no Python.
+{ /usr/lib/wine/wine64 cmd /c 'tools\synface.bat' </dev/null 2>&1 || true; } | grep python.org
 # Its Python does not start with stderr sent to a file.
 /usr/lib/wine/wine64 "$home/py/python.exe" tools/smoke.py </dev/null 2>&1 | cat

@@ -9,6 +9,7 @@ from pathlib import Path
 import platformdirs
 
 from synface._support.atomic import replacing
+from synface._support.inputs import guarding_inputs
 from synface.api.configuration import Config, config_text, load_config
 
 _HEADER = "# Kept by `synface app`. Edit it while that is not running; comments are not kept.\n"
@@ -22,7 +23,8 @@ class Store:
         self._copies = self.path.with_name(f"{self.path.stem}-files")
 
     def load(self) -> Config:
-        return load_config(self.path) if self.path.exists() else Config(alive=True)
+        with guarding_inputs():  # a guard of its own, since this input is to be written again
+            return load_config(self.path) if self.path.exists() else Config(alive=True)
 
     def save(self, config: Config) -> None:
         self.path.parent.mkdir(0o700, parents=True, exist_ok=True)

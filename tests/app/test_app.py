@@ -38,7 +38,7 @@ def test_a_streamer_sets_up_and_finds_it_so_again(page, sound, tmp_path, speech,
         page.select_option("#device", index=1)
         page.set_input_files("#model", model)
         expect(page.locator("#found")).to_contain_text("VRM 1, with five vowels, blinks")
-        page.get_by_label("Head", exact=True).fill("0.5")
+        page.fill("[name=head]", "0.5")
         assert page.input_value("#address") == f"{url}face"
         with sound.speak(voice):
             wait_for(lambda: page.evaluate("loudness.value") > -40, "a level")
@@ -79,7 +79,7 @@ def test_programs_and_pictures_and_who_may_change_them(page, sound, tmp_path, re
             state("vmc").to_have_text("connected")
             state("live_link").to_have_text("not connected")
             page.uncheck("[name=vmc]")
-            wait_for(lambda: "vmc" not in config.read_text(), "the file")
+            wait_for(lambda: not yaml.safe_load(config.read_text()).get("vmc"), "the file")
             page.wait_for_timeout(600)
             page.check("[name=vmc]")
             state("vmc").to_have_text("connected")

@@ -132,3 +132,12 @@ def test_stored_tokens_open_and_a_damaged_file_is_replaced():
     tokens.token_file().write_text("[")
     tokens.save_token("::1", "new")
     assert (tokens.load_token("::1"), tokens.load_token("127.0.0.1")) == ("new", None)
+
+
+def test_a_ping_is_answered_while_nothing_is_sent(recognizer, studio, monkeypatch):
+    monkeypatch.setattr(plugin, "_KEEP_ALIVE", 60)
+    studio.heartbeat = 1.5
+    with plugged_in(recognizer, studio.target) as running:
+        wait_for(lambda: running.is_connected, "the connection")
+        time.sleep(3.5)
+        assert running.is_connected and studio.connections == 1

@@ -53,9 +53,7 @@ def shown(page, server, frame):
     wait_for(lambda: server.viewers, "the page")
     server.sink().frame(frame)
     page.wait_for_timeout(200)
-    page.evaluate(
-        "async () => { for (const n of "123") await new Promise(requestAnimationFrame) }"
-    )
+    page.evaluate("async () => { for (const n of '123') await new Promise(requestAnimationFrame) }")
     return page
 
 

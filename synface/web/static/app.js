@@ -8,8 +8,15 @@ const STATES = { true: "connected", false: "not connected", null: "sending" };
 
 export function createApp() {
   const switches = [...$("programs").querySelectorAll("input")];
-  let setup, notes = [];
-  const settle = (work) => work.catch((error) => (sayError(error), show()));
+  let setup, notes = [], unanswered = 0;
+
+  // Until the answer comes, news is of how things were, and would undo the click.
+  async function settle(work) {
+    unanswered += 1;
+    await work.then(async (reply) => (setup = await reply.json())).catch(sayError);
+    unanswered -= 1;
+    show();
+  }
 
   async function wear(files) {
     if (!files.length) return;
@@ -24,7 +31,7 @@ export function createApp() {
     const chosen = device === null ? "" : String(device);
     const names = [...new Set(["", ...microphones, chosen])];
     if (names.join("\n") !== [...$("device").options].map(({ value }) => value).join("\n")) {
-      $("device").replaceChildren(...names.map((name) => new Option(name || "The system's default", name)));
+      $("device").replaceChildren(...names.map((name) => new Option(name || "Default", name)));
     }
     $("device").value = chosen;
   }
@@ -33,7 +40,7 @@ export function createApp() {
     const { app, avatar, mouths } = setup;
     for (const section of document.querySelectorAll(".app")) section.hidden = !app;
     $("compiling").hidden = (app?.compiled ?? null) === null;
-    if (!app) return;
+    if (!app || unanswered) return;
     $("compiling").control.value = app.compiled ?? 1;
     showMicrophones(app);
     setText($("unheard"), sentence(app.problems.microphone ?? ""));
@@ -50,7 +57,7 @@ export function createApp() {
     }
     setText($("advice"), [app.problems.programs, ...Object.values(app.advice)].filter(Boolean).map(sentence).join(" "));
     setText($("saved"), `Settings are saved in ${app.file}`);
-    app.notes.filter((note) => !notes.includes(note)).forEach((note) => say(sentence(note)));
+    app.notes.filter((note) => ![...notes, ...Object.values(app.advice)].includes(note)).forEach((note) => say(sentence(note)));
     notes = app.notes;
   }
 

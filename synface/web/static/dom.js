@@ -4,7 +4,7 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text; // or a screen reader would say it again
 }
 
-export const sentence = (text) => text && text.replace(/^(?!synface)./, (first) => first.toUpperCase()).replace(/[^.…]$/, "$&.");
+export const sentence = (text) => text && text.replace(/^(?!synface)./, (first) => first.toUpperCase()).replace(/[^.…?]$/, "$&.");
 
 let fading;
 
