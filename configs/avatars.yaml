@@ -78,7 +78,7 @@ parts:
       weights: &lids {eyeBlinkLeft: {blink: 1}, eyeBlinkRight: {blink: 1}}
     - says: blinks
       needs: [blink]
-      weights: {blink: {blink: 1}}
+      weights: {blink: {blink: 1, laugh: 0.4}}
       names: {blink: [eyesClosed, eyeBlink, eyesBlink, Fcl_EYE_Close, EYE_Close, eyesClose, まばたき]}
     - says: blinks
       needs: [eyeBlinkLeft, eyeBlinkRight]
@@ -101,7 +101,7 @@ parts:
     - says: brows
       needs: [browInnerUp]
       rig: face
-      only: brow|eyeWide
+      only: brow|eyeWide|.*Squint
     - says: brows
       needs: [browUpLeft]
       weights: {browUpLeft: &up {brows: 0.8}, browUpRight: *up, outerLeft: *up, outerRight: *up}

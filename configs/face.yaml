@@ -12,9 +12,9 @@ weights:
   eyeLookOutRight: {gaze_yaw: -1}
   eyeLookUpLeft: {gaze_pitch: 1}
   eyeLookUpRight: {gaze_pitch: 1}
-  eyeSquintLeft: {}
-  eyeSquintRight: {}
-  eyeWideLeft: &wide {brows: 0.35, brows*blink: -0.35}
+  eyeSquintLeft: {laugh: 0.7}
+  eyeSquintRight: {laugh: 0.7}
+  eyeWideLeft: &wide {brows: 0.35, shout: 0.4, laugh: -0.35, blink: -0.75}
   eyeWideRight: *wide
   browDownLeft: {}
   browDownRight: {}
@@ -22,7 +22,7 @@ weights:
   browOuterUpLeft: {brows: 0.8}
   browOuterUpRight: {brows: 0.8}
   cheekPuff: {}
-  cheekSquintLeft: {}
-  cheekSquintRight: {}
+  cheekSquintLeft: &cheek {laugh: 0.8, shout: 0.25}
+  cheekSquintRight: *cheek
   noseSneerLeft: {}
   noseSneerRight: {}

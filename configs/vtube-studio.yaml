@@ -20,7 +20,7 @@ weights:
   SynfaceLipToTeeth: {lip_to_teeth: 1}
   SynfaceTongue: {tongue: 1}
 alive:
-  EyeOpenLeft: &eye {one: 1, blink: -1}
+  EyeOpenLeft: &eye {one: 1, blink: -1, laugh: -0.4}
   EyeOpenRight: *eye
   EyeLeftX: &across {gaze_yaw: 1.5}
   EyeRightX: *across

@@ -27,7 +27,7 @@ _AT_EASE = {"mouthSmile": 0.14, "eyeBlink": 0.08, "cheekSquint": 0.15}  # its fa
 
 class Source:
     def __init__(self, data: Path) -> None:
-        self.data, points, places = data, [], []
+        self.data, points, places = data, list[list[float]](), list[list[float]]()
         self.groups: dict[str, list[list[list[int]]]] = {}
         for line in (data / "mpfb2/3dobjs/base.obj").read_text().splitlines():
             kind, *rest = line.split() or [""]

@@ -71,11 +71,11 @@ def film_face(page: Page) -> None:
     shut = heard[:, [CLOSURE, LIP_TO_TEETH]].max(axis=1) == 1
     mouths = [np.zeros(len(POSE)), *viseme_poses().values(), *fit_codebook(heard[shut], 8)]
     mouths = np.round([*mouths, *fit_codebook(heard[~shut], 96 - len(mouths))], 2).tolist()
-    looks = itertools.product([0], [-0.4, -0.25, -0.12, 0, 0.12, 0.25, 0.4], [-0.25, 0, 0.25])
-    eyes = [*looks, *((blink, 0, 0) for blink in (0.3, 0.6, 1))]
+    looks = itertools.product([0], [0], [-0.4, -0.25, -0.12, 0, 0.12, 0.25, 0.4], [-0.25, 0, 0.25])
+    eyes = [*looks, *((blink, 0, 0, 0) for blink in (0.3, 0.6, 1)), (0, 0.5, 0, 0), (0, 1, 0, 0)]
     parts = [
         (FILM_MOUTH, POSE, mouths),
-        (FILM_EYES, ("blink", "gaze_yaw", "gaze_pitch"), eyes),
+        (FILM_EYES, ("blink", "laugh", "gaze_yaw", "gaze_pitch"), eyes),
         (FILM_BROWS, ("brows",), [[n / 9] for n in range(10)]),
     ]
     (width, end), layout = FILM_SIZE, []

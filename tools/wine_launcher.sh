@@ -8,10 +8,10 @@ system_packages wine wine64 curl
 home=$(mktemp -d)
 copy="$home/my synface (1)"
 trap '/usr/lib/wine/wineserver -k || true; rm -rf "$home"' EXIT
-micromamba create -q -y -p "$home/python" --platform win-64 -c conda-forge python=3.12
-rm "$home/python/DLLs/_wmi.pyd"  # under Wine 8, that and newer NumPy abort
+# Under Wine 8, newer Pythons abort in pip, and so does a newer NumPy.
+micromamba create -q -y -p "$home/python" --platform win-64 -c conda-forge python=3.11
 cp "$home"/python/Library/bin/*.dll "$home/python/DLLs"
-.venv/bin/pip download -q --platform win_amd64 --python-version 3.12 --only-binary=:all: \
+.venv/bin/pip download -q --platform win_amd64 --python-version 3.11 --only-binary=:all: \
     --dest "$home/wheels" . numpy==2.2.1 colorama hatchling editables
 mkdir "$copy"
 git ls-files | tar --create --dereference --files-from - | tar --extract --directory "$copy"

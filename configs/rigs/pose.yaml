@@ -12,4 +12,6 @@ alive:
   gazeYaw: {gaze_yaw: 1}
   gazePitch: {gaze_pitch: 1}
   brows: {brows: 1}
+  laugh: {laugh: 1}
+  shout: {shout: 1}
 signed: [gazeYaw, gazePitch]

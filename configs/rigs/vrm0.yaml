@@ -7,7 +7,7 @@ weights:
   E: {E: 0.85}
   O: {oh: 0.9, RR: 0.1}
 alive:
-  Blink: {blink: 1}
+  Blink: {blink: 1, laugh: 0.4}
   LookUp: {gaze_pitch: 1}
   LookDown: {gaze_pitch: -1}
   LookLeft: {gaze_yaw: 1}

@@ -3,7 +3,7 @@ version: 1
 extends: oculus
 rename: {sil: SIL, kk: KK, nn: NN, aa: A, ih: I, oh: O, ou: U}
 alive:
-  Blink: {blink: 1}
+  Blink: {blink: 1, laugh: 0.4}
 osc:
   port: 39539
   events: false

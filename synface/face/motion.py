@@ -4,11 +4,12 @@ import numpy as np
 
 from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
-from synface._support.structs import Struct
+from synface._support.structs import Struct, Vector
 from synface.face.blinks import Blinks, blink
 from synface.face.dice import make_dice
 from synface.face.gaze import Gaze, look
 from synface.face.head import Head, Spring, make_head, move_head, pull, straighten
+from synface.face.outbursts import BREATHY, KINDS, OTHER, Outbursts, follow_outbursts
 from synface.face.pitch import UNVOICED, PitchTrack, make_pitch_track, pitch_at, track_pitch
 from synface.face.prosody import Prosody, follow_voice, make_prosody
 from synface.face.settings import FaceSettings
@@ -20,6 +21,7 @@ from synface.recognition.setup import Setup
 from synface.timebase import FRAME_MS
 
 _BROWS_FROM, _BROWS_GAIN, _BROWS_MOST = 0.25, 1.1, 0.75  # the first is of stress
+_BROWS_LAUGHING = 0.35
 _BROWS_UP, _BROWS_DOWN = 22.0, 7.0  # radians a second: they flash up, and sink back
 
 
@@ -29,6 +31,8 @@ class _Face(Struct):
     gaze: Gaze
     head: Head
     brows: Spring
+    outbursts: Outbursts
+    kinds: Vector[np.int64]  # of each phone, for those
     silence: int  # the phone
     ahead: int  # frames of pitch that have surely been heard beyond a decided one
     eyes_strength: float = 1.0
@@ -40,7 +44,9 @@ class Faces:
     """Makes each stream's face. Its `settings` may be replaced while they run."""
 
     def __init__(self, setup: Setup, settings: FaceSettings) -> None:
-        self.settings, self.silence = settings, setup.model.header.phones.index(SILENCE)
+        phones = setup.model.header.phones
+        self.settings, self.silence = settings, phones.index(SILENCE)
+        self.kinds = np.array([KINDS.get(setup.visemes[p], OTHER) for p in phones], np.int64)
         self.ahead = min((setup.settings.latency_ms or 50) // FRAME_MS - 2, 2)
 
     def __call__(self) -> "LivingFace":
@@ -56,6 +62,7 @@ class LivingFace:
         self._face = _Face(
             voice=make_prosody(), blinks=Blinks(dice=dice[0]), gaze=Gaze(dice=dice[1]),
             head=make_head(dice[2]), brows=Spring(), silence=maker.silence, ahead=maker.ahead,
+            outbursts=Outbursts(), kinds=maker.kinds,
         )  # fmt: skip
         self._pitch: PitchTrack | None = None
 
@@ -77,6 +84,7 @@ class LivingFace:
         if is_end:
             straighten(face.head)
             face.gaze.yaw = face.gaze.pitch = face.brows.place = 0.0
+            face.outbursts.laugh = face.outbursts.shout = 0.0
             face.blinks.since = max(face.blinks.since, Blinks(dice=face.blinks.dice).since)
 
     def _adjusted(self) -> _Face:
@@ -89,9 +97,10 @@ class LivingFace:
 @stage
 def _move(face: _Face, pitch: PitchTrack, frames: DecidedFrames, out: Floats) -> None:
     for t in range(frames.count):
-        is_speech = frames.states[t] // STATES_PER_PHONE != face.silence
-        heard = pitch_at(pitch, face.frames + face.ahead)
-        follow_voice(face.voice, is_speech, float(frames.levels[t]), float(heard))
+        phone, level = frames.states[t] // STATES_PER_PHONE, float(frames.levels[t])
+        heard = float(pitch_at(pitch, face.frames + face.ahead))
+        follow_voice(face.voice, phone != face.silence, level, heard)
+        follow_outbursts(face.outbursts, face.kinds[phone], level, heard)
         _step(face, out[t])
         face.frames += 1
 
@@ -100,6 +109,7 @@ def _move(face: _Face, pitch: PitchTrack, frames: DecidedFrames, out: Floats) ->
 def _idle(face: _Face, rows: int, out: Floats) -> None:
     for _ in range(rows):
         follow_voice(face.voice, False, 0.0, UNVOICED)
+        follow_outbursts(face.outbursts, BREATHY, -100.0, UNVOICED)
         _step(face, out)
 
 
@@ -110,6 +120,9 @@ def _step(face: _Face, out: Floats) -> None:
     look(gaze, voice)
     move_head(head, voice, gaze)
     raised = min(max(_BROWS_GAIN * (voice.stress - _BROWS_FROM), 0.0), _BROWS_MOST)
+    laugh, shout = face.outbursts.laugh, face.outbursts.shout
+    raised = max(raised, _BROWS_LAUGHING * laugh, shout)
+    out[pose.LAUGH], out[pose.SHOUT] = min(eyes * laugh, 1.0), min(eyes * shout, 1.0)
     pull(face.brows, raised, _BROWS_UP if raised > face.brows.place else _BROWS_DOWN)
     size = face.head_strength / pose.DEGREES
     yaw, pitch = size * head.yaw.place, size * (head.lift.place + head.nod.place)

@@ -14,6 +14,7 @@ REST = np.eye(COUNT, dtype=np.float32)[SIL]
 
 # All 0 unless the face is alive. A turn runs from -1 to 1, which is DEGREES: to the avatar's own
 # left, up, and towards its left shoulder. The gaze is within the head.
-FACE = ("blink", "brows", "gaze_yaw", "gaze_pitch", "head_yaw", "head_pitch", "head_roll")
-BLINK, BROWS, GAZE_YAW, GAZE_PITCH, HEAD_YAW, HEAD_PITCH, HEAD_ROLL = range(len(FACE))
+_TURNS = ("gaze_yaw", "gaze_pitch", "head_yaw", "head_pitch", "head_roll")
+FACE = ("blink", "brows", "laugh", "shout", *_TURNS)
+BLINK, BROWS, LAUGH, SHOUT, GAZE_YAW, GAZE_PITCH, HEAD_YAW, HEAD_PITCH, HEAD_ROLL = range(len(FACE))
 DEGREES = 30.0

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import synface
 from synface.audio.resampler import resample
+from synface.evaluation.vowels import synthetic_vowel
 from tests.helpers import changes, hear, track
 
 TURNS = "headYaw", "headPitch", "headRoll"
@@ -99,6 +100,17 @@ def test_cuts_do_not_matter_with_no_limit_to_the_look_ahead(talk):
 def test_speech_bares_no_gums(recognizer, speech):
     weights = animate(recognizer, speech, "arkit", alive=False)
     assert 0.2 < max(weights[n].max() for n in weights if "LowerDown" in n or "UpperUp" in n) < 0.6
+
+
+def test_laughs_and_shouts_show_and_speech_sets_off_neither(recognizer, face):
+    assert not (face["laugh"].any() or face["shout"].any())
+    vowel = synthetic_vowel("aa", 220)
+    pulses = (0.05 + np.sin(np.arange(len(vowel)) * np.pi * 5 / 16_000) ** 2).astype(np.float32)
+    laughing, shouting = (
+        animate(recognizer, x, "arkit") for x in (pulses * vowel, synthetic_vowel("aa", 440))
+    )
+    assert laughing["cheekSquintLeft"].max() > 0.7 and laughing["eyeSquintRight"].max() > 0.6
+    assert shouting["eyeWideLeft"].max() > 0.6 and shouting["browInnerUp"].max() > 0.6
 
 
 def test_it_adds_no_delay(recognizer, speech):

@@ -30,9 +30,9 @@ export function createFace(parent) {
   return face;
 }
 
-function drawEyes(set, { blink = 0, brows = 0, gaze_yaw: yaw = 0, gaze_pitch: pitch = 0 }) {
-  const lid = mix(-22 - 4 * brows - 8 * pitch, 16.5, blink);
-  set("almond", { d: `M-33 4C-22 ${lid} 18 ${lid} 35 2C20 16-14 17-33 4Z` });
+function drawEyes(set, { blink = 0, brows = 0, laugh = 0, shout = 0, gaze_yaw: yaw = 0, gaze_pitch: pitch = 0 }) {
+  const lower = 16.5 - 15 * laugh, lid = mix(-22 - 4 * brows - 5 * shout + 6 * laugh - 8 * pitch, lower, blink);
+  set("almond", { d: `M-33 4C-22 ${lid} 18 ${lid} 35 2C20 ${lower} -14 ${lower} -33 4Z` });
   for (const [side, sign] of [["Left", 1], ["Right", -1]]) {
     set(`lashes${side}`, { d: `M-34 5C-23 ${lid - 3.5} 18 ${lid - 3.5} 41-1L35 3C18 ${lid + 2}-21 ${lid + 2}-34 5Z` });
     set(`iris${side}`, { transform: `scale(${sign} 1) translate(${24 * yaw} ${-16 * pitch})` });

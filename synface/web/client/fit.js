@@ -71,6 +71,7 @@ export function channelsOf(weights) {
     isAlive: has("headYaw", "headPitch"),
     blink: w("blink", "eyeBlinkLeft"),
     brows: w("brows") + w("browOuterUpLeft") / 0.8,
+    laugh: w("laugh") + w("eyeSquintLeft") / 0.7, shout: w("shout"),
     gaze_yaw: w("gazeYaw") + w("lookLeft", "eyeLookOutLeft") - w("lookRight", "eyeLookInLeft"),
     gaze_pitch: w("gazePitch") + w("lookUp", "eyeLookUpLeft") - w("lookDown", "eyeLookDownLeft"),
     head_yaw: w("headYaw"), head_pitch: w("headPitch"), head_roll: w("headRoll"),
