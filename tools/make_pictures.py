@@ -19,7 +19,7 @@ from synface.export.drawing import BACKGROUND, FACE
 from synface.lips.pose import CLOSURE, LIP_TO_TEETH, POSE
 from synface.web.page import Page as PageServer
 from tools.browser import chromium
-from tools.harness import SYNFACE, Process, Receiver
+from tools.harness import SYNFACE, Process, VirtualSound
 from tools.make_names import viseme_poses
 
 IMAGES = Path(__file__).parent.parent / "docs" / "img"
@@ -95,7 +95,7 @@ def film_face(page: Page) -> None:
 
 
 def drawn_avatar(page: Page) -> None:
-    """The page with a folder of mouths, as a streamer would draw them."""
+    """The app with a folder of mouths, as a streamer would draw them."""
     sizes = {
         "A": (46, 44),
         "I": (62, 12),
@@ -111,7 +111,7 @@ def drawn_avatar(page: Page) -> None:
     pen.ellipse((110, 220, 1090, 1100), "#f2a65a")
     for spot in ((370, 500, 450, 620), (750, 500, 830, 620), (565, 660, 635, 705)):
         pen.ellipse(spot, "#3a2418")
-    with tempfile.TemporaryDirectory() as folder, Receiver() as receiver:
+    with tempfile.TemporaryDirectory() as folder, VirtualSound() as sound:
         base.save(f"{folder}/base.png")
         for name, (x, y) in sizes.items():
             mouth, box = (
@@ -120,13 +120,14 @@ def drawn_avatar(page: Page) -> None:
             )
             ImageDraw.Draw(mouth).ellipse(box, "#8c2f39", "#3a2418", 12)
             mouth.save(f"{folder}/{name}.png")
-        options = "--loop", "--mouths", folder, "--preview-port", 0, "--osc", receiver.target
-        with Process(*SYNFACE, "demo", *options) as demo:
-            page.set_viewport_size({"width": 860, "height": 560})
-            page.goto(demo.expect(r"preview at (\S+)")[1])
+        options = "--no-browser", "--config", f"{folder}/app/config.yaml"
+        with Process(*SYNFACE, "app", *options, env=sound.env) as app, sound.speak(DEMO):
+            page.set_viewport_size({"width": 1000, "height": 720})
+            page.goto(app.expect(r"preview at (\S+)")[1])
+            page.set_input_files("#model", list(Path(folder).glob("*.png")))
             page.wait_for_timeout(3000)
             page.wait_for_selector("canvas[data-mouth=aa], canvas[data-mouth=oh]")
-            page.screenshot(path=IMAGES / "mouths.png")
+            page.screenshot(path=IMAGES / "app.png")
 
 
 def main() -> None:

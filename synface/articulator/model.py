@@ -1,4 +1,15 @@
-"""The articulator model file: a zip of numpy arrays and a JSON header. Loading one runs no code."""
+"""The articulator model file: a zip of numpy arrays and a JSON header. Loading one runs no code.
+
+The header has `format` (synface-articulator), `version` (1) and the fields of ArticulatorHeader;
+`acoustic_weight` is the power to which P(x | a, q) is raised in use. Each phone has three states.
+
+    emission    (2, states, values, codes)     P(x | a, q), for the two streams
+    movement    (states, values + 1, values)   P(a | previous a, q); the last row starts a stream
+    transition  (states, 2)                    the chances of staying in a state and of leaving it
+    phones      (codes, phones)                the two streams' codebooks
+    loudness    (codes, 2)
+    mouths      (values, 1 or 2)               jaw from 0 to 1, and width from -1 to 1
+"""
 
 import zipfile
 from dataclasses import dataclass

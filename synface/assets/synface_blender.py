@@ -69,7 +69,8 @@ class Job:
                     write_keys(key, block, self.start, list(map(float, values)))
         add_sound(self.scene, self.sound, self.start)
         self.scene.frame_end = max(self.scene.frame_end, self.start + len(rows) - 1)
-        warnings = [line.partition("warning: ")[2] for line in said.splitlines()]
+        news = (line for line in said.splitlines() if "name it with -d" not in line)
+        warnings = [line.partition("warning: ")[2] for line in news]
         done = f"Keyed {moved} shapes over {len(rows)} frames"
         return "WARNING" if any(warnings) else "INFO", ". ".join(filter(None, [done, *warnings]))
 

@@ -141,7 +141,7 @@ class Exporter:
         name = "speech" if performance.name == "-" else Path(performance.name).stem
         name, rest = name.encode(errors="replace").decode(), animator.rest(0)
         if not self._model:  # a VRM scales the gaze for its own eyes
-            take = collect(performance.updates, animator.names, rest, eye_share=1.0)
+            take = collect(performance.updates, animator.rig.spelt_names, rest, eye_share=1.0)
             return write_vrma(name, take, self._is_alive, target)
         self._model.add_take(name, collect(performance.updates, animator.names, rest))
         if not self.options.is_joined:

@@ -1,3 +1,4 @@
+import re
 import socket
 import struct
 import time
@@ -8,25 +9,10 @@ import pytest
 from scipy.signal import resample_poly
 
 from synface.telephony.audiosocket import RATES
-from tests.helpers import changes, hear
+from tests.helpers import EXAMPLES, changes, hear
 from tools.harness import Process, Receiver, Server, free_port, wait_for
 from tools.senders import audiosocket_greeting, audiosocket_message, cut
 
-HAPROXY = """
-defaults
-    mode tcp
-    timeout connect 1s
-    timeout client 60s
-    timeout server 60s
-    retries 2
-    option redispatch 1
-listen lips
-    bind 127.0.0.1:{port}
-    balance leastconn
-    option httpchk GET /health
-    server a 127.0.0.1:{a.port} check port {a_health} inter 500ms fall 4
-    server b 127.0.0.1:{b.port} check port {b_health} inter 500ms fall 4
-"""
 
 
 def audio(speech, rate=8_000):
@@ -119,11 +105,10 @@ def test_two_servers_behind_haproxy_and_one_dies(tmp_path, recognizer, speech):
             stack.enter_context(Server("audiosocket", "--osc", receiver.target, "--tag-calls"))
             for _ in "ab"
         )
-        health = {
-            f"{n}_health": s.metrics_url.split(":")[2].split("/")[0]
-            for n, s in (("a", a), ("b", b))
-        }
-        (tmp_path / "haproxy.cfg").write_text(HAPROXY.format(port=port, a=a, b=b, **health))
+        health = [s.metrics_url.split(":")[2].split("/")[0] for s in (a, b)]
+        ports = map(str, (port, a.port, health[0], b.port, health[1]))
+        config = re.sub(r"9\d{3}", lambda _: next(ports), (EXAMPLES / "haproxy.cfg").read_text())
+        (tmp_path / "haproxy.cfg").write_text(config)
         stack.enter_context(Process("haproxy", "-db", "-f", tmp_path / "haproxy.cfg"))
 
         def listening():
