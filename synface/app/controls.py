@@ -113,7 +113,7 @@ class AppControls(PageSetup):
         finally:
             if folder and str(folder) not in (self.config.avatar or self.config.mouths or ""):
                 self._store.discard(folder)
-        return await self._answer(request)
+        return await self.answer(request)
 
     async def _drop_avatar(self, request: web.Request) -> web.Response:
         require_own_page(request)
@@ -121,18 +121,18 @@ class AppControls(PageSetup):
             self._wear(None, None)
         except SynfaceError as error:
             raise web.HTTPBadRequest(text=str(error)) from None
-        return await self._answer(request)
+        return await self.answer(request)
 
     async def _look_again(self, request: web.Request) -> web.Response:
         require_own_page(request)
         self.restart.set()
-        return await self._answer(request)
+        return await self.answer(request)
 
     async def _quit(self, request: web.Request) -> web.Response:
         require_own_page(request)
         self.is_quitting = True
         self.restart.set()
-        return await self._answer(request)
+        return await self.answer(request)
 
 
 def is_alive(config: Config) -> bool:

@@ -50,6 +50,7 @@ def spoken_text(text: str) -> str:
     text = re.sub(r"(?m)(?<![ \t\xa0])[ \t\xa0]+$", "", text)
     if text.lstrip().startswith("WEBVTT"):
         text = _VTT_BLOCK.sub("", text.lstrip())
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
     text = _BREAK.sub("\n", _CUE.sub("\n\n", text) if "->" in text else text)
     text = _SMILEY.sub(" ", html.unescape(_MARKUP.sub("", text)))
     # Capitals that come once may be spoken, as in "WARNING: ...". If not, they are only skipped.

@@ -27,7 +27,7 @@ _NO_SPEECH = (
     "sample format or rate wrong?"
 )
 _LEAST_SOUND, _SOUND_WHILE_LIVE = 100, 1000  # frames, at an end and before one
-_STRAY_SPEECH = 0.05  # of its frames, as noise may give
+_STRAY_SPEECH = 0.15  # of its frames, as noise or the start of a tone may give
 
 
 @dataclass(frozen=True, slots=True)

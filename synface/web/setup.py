@@ -64,7 +64,7 @@ class PageSetup:
 
     def routes(self) -> list[web.RouteDef]:
         return [
-            web.get("/setup", self._answer),
+            web.get("/setup", self.answer),
             web.get("/status", self._keep_told),
             web.post("/settings", self._take_settings),
             web.get("/mouths/{name}.png", self._send_picture),
@@ -113,7 +113,7 @@ class PageSetup:
             config = replace(config, view=schema.convert(View | None, moved["view"], "view"))
         return config
 
-    async def _answer(self, request: web.Request) -> web.Response:
+    async def answer(self, request: web.Request) -> web.Response:
         return web.json_response(self.describe(_is_local(request)))
 
     async def _keep_told(self, request: web.Request) -> web.WebSocketResponse:
@@ -142,7 +142,7 @@ class PageSetup:
             self.adopt(self._changed(moved))
         except (SynfaceError, ValueError, LookupError, RecursionError) as error:
             raise web.HTTPBadRequest(text=str(error)) from None
-        return await self._answer(request)
+        return await self.answer(request)
 
     async def _send_picture(self, request: web.Request) -> web.Response:
         pictures = self._showing.look.pictures if self._showing else {}

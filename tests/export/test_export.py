@@ -214,7 +214,7 @@ def test_other_languages_move_plausibly(command, tmp_path, voice, text):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ("-o {folder}/cues.txt", "writes JSON Lines"),
+        ("-o {folder}/cues.txt", "will hold JSON Lines"),
         ("--rig arkit", "--rig: no effect"),
         ("-f textgrid --fps 30 --min-hold 80", "--fps, --min-hold: no effect"),
         ("-f tsv --intensity 2", "--intensity: no effect"),

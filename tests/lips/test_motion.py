@@ -10,7 +10,7 @@ from synface.api.configuration import LipSettings
 from synface.api.recognizer import pipeline_of
 from synface.lips import pose
 from synface.lips.animator import RigView
-from synface.lips.frames import Frame, extend
+from synface.lips.frames import MOUTH, Frame, extend
 from synface.lips.passes import make_passes, move_mouth
 from synface.lips.rigs import load_rig
 from synface.lips.sampler import make_mouths, make_sampler, sample
@@ -167,7 +167,9 @@ def test_the_teeth_meet_on_s_and_sh_and_stay_close_on_ee(recognizer):
     view, jaws = RigView(load_rig("arkit"), pipeline_of(recognizer).setup), {}
     for phone in ("S", "SH", "IY", "AA"):
         channels = [row[27] for row in mouth(recognizer, f"AH:20 {phone}:14 AH:20").values()]
-        jaws[phone] = view.weights(Frame(0, {}, [*channels, 0, 0, 0]))["jawOpen"]
+        jaws[phone] = view.weights(Frame(0, {}, (channels + [0] * MOUTH)[:MOUTH]))[
+            "jawOpen"
+        ]
     assert max(jaws["S"], jaws["SH"]) <= 0.08 and jaws["IY"] <= jaws["AA"] / 2 >= 0.15
 
 

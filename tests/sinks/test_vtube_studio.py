@@ -16,7 +16,7 @@ from synface.sinks.vtube_studio import plugin, tokens
 from synface.sinks.vtube_studio.plugin import VTubeStudio
 from tests.helpers import FIXTURES
 from tools.harness import SYNFACE, Process, free_port, wait_for
-from tools.vtube_studio import BUILT_IN, MockVTubeStudio
+from tools.vtube_studio import BUILT_IN, FACE, MockVTubeStudio
 
 
 @pytest.fixture(autouse=True)
@@ -64,7 +64,7 @@ def test_speech_drives_the_mouth_and_permission_is_asked_once(studio, clip, rece
         wait_for(lambda: len(studio.injections) > 400, "lips")
         first.stop()
     wait_for(lambda: not any(studio.injections[-1].weights.values()), "the camera's turn")
-    assert set(studio.injections[0].values) == studio.inputs - {"FaceAngleX"} > set(BUILT_IN[:-1])
+    assert set(studio.injections[0].values) == studio.inputs - {*FACE} > {*BUILT_IN} - {*FACE}
     for name in BUILT_IN[:-1]:
         values = [injection.values[name] for injection in studio.injections]
         assert 0 <= min(values) < max(values) - 0.3 and max(values) <= 1, name

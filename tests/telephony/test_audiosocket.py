@@ -14,7 +14,6 @@ from tools.harness import Process, Receiver, Server, free_port, wait_for
 from tools.senders import audiosocket_greeting, audiosocket_message, cut
 
 
-
 def audio(speech, rate=8_000):
     """Three seconds as int16, and as 20 ms messages."""
     samples = (resample_poly(speech[4_000:52_000], rate, 16_000) * 32767).astype("<i2")
