@@ -34,6 +34,8 @@ AudioBufferSourceNode.prototype.start = function (when) {
   start.call(this, when);
 };
 """
+GAINS = """window.gains = [];
+GainNode = class extends GainNode { constructor(...all) { gains.push(super(...all)); } };"""
 
 
 @pytest.fixture
@@ -61,6 +63,11 @@ def test_the_face_speaks_with_its_sound_and_comes_back(page, receiver):
         assert abs(np.median(page.evaluate("heard"))) < 0.06
         strip = np.array(Image.open(io.BytesIO(page.locator("#strip").screenshot())).convert("L"))
         assert (strip > 120).mean() > 0.03
+        (alone := page.context.new_page()).add_init_script(GAINS)
+        alone.goto(page.url + "face")
+        wait_for(lambda: alone.evaluate("gains.some((node) => node.gain.value)"), "its sound")
+        page.click("#sound")
+        wait_for(lambda: alone.evaluate("gains.every((node) => !node.gain.value)"), "silence")
     expect(page.locator("#state")).to_contain_text("waiting")
     with Process(*command):
         expect(page.locator("#state")).to_have_text("Connected")

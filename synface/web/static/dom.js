@@ -6,6 +6,16 @@ export function setText(element, text) {
 
 export const sentence = (text) => text && text.replace(/^(?!synface)./, (first) => first.toUpperCase()).replace(/[^.…?]$/, "$&.");
 
+// What this browser keeps for all its tabs; given a `value`, it is stored.
+export function kept(key, value) {
+  try {
+    if (value !== undefined) localStorage.setItem(key, JSON.stringify(value));
+    return JSON.parse(localStorage.getItem(key));
+  } catch {
+    return value ?? null; // this browser stores nothing
+  }
+}
+
 let fading;
 
 // A passing message over the face; one that `lasts` stays until the next.

@@ -31,7 +31,7 @@ function follow(call) {
   const own = (stream = call === null ? null : openSocket("stream", { call }));
   if (!own) return;
   own.binaryType = "arraybuffer";
-  own.onmessage = ({ data }) => (typeof data === "string" ? receive(JSON.parse(data)) : isFull && sound.block(data));
+  own.onmessage = ({ data }) => (typeof data === "string" ? receive(JSON.parse(data)) : sound.block(data));
   own.onclose = () => setTimeout(() => own === stream && follow(call), RETRY_MS);
 }
 

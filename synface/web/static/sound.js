@@ -1,5 +1,6 @@
 // Plays a file's sound, which arrives early, at the moment when the frames of its time arrive.
 
+import { kept } from "./dom.js";
 import { heardTime } from "./synface.js";
 
 const TOLERANCE = 0.025; // seconds out of step before the sound jumps back into it
@@ -7,7 +8,7 @@ const MEMORY = 45; // frames over which the quickest arrival is taken
 
 export function createSound(button) {
   let context, volume, visitors, anchor;
-  let arrivals = [], waiting = [], muted = false;
+  let arrivals = [], waiting = [], muted = kept("muted");
 
   const isRunning = () => (context?.state ?? "running") === "running";
   const label = () => {
@@ -15,12 +16,16 @@ export function createSound(button) {
     button.textContent = on ? "Mute" : "Turn sound on";
     button.classList.toggle("off", !on);
   };
-  button.addEventListener("click", () => {
-    muted = isRunning() && !muted;
+  const mute = (isMuted) => {
+    muted = isMuted;
     for (const node of [volume, visitors]) if (node) node.gain.value = muted ? 0 : 1;
     label();
+  };
+  button.addEventListener("click", () => {
+    mute(kept("muted", isRunning() && !muted));
     context?.resume();
   });
+  addEventListener("storage", () => mute(kept("muted"))); // the face alone has no button
 
   function start(rate) {
     context?.close();

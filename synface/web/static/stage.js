@@ -1,9 +1,11 @@
 // What the page shows: the drawn face, the user's own pictures, or a 3D avatar and its view.
 
-import { $, sayError, sentence, setText } from "./dom.js";
+import { $, kept, sayError, sentence, setText } from "./dom.js";
 import { createFace } from "./face.js";
 import { createMouths } from "./mouths.js";
 import { address, change, request } from "./server.js";
+
+const remembered = (version, view) => kept(`view ${version}`, view);
 
 export function createStage(isFull) {
   let setup, actor, frame = { pose: {} };
@@ -71,14 +73,4 @@ export function createStage(isFull) {
       }
     },
   };
-}
-
-// The view of one model; given a `view`, it is stored.
-function remembered(version, view) {
-  try {
-    if (view !== undefined) localStorage.setItem(`view ${version}`, JSON.stringify(view));
-    return JSON.parse(localStorage.getItem(`view ${version}`));
-  } catch {
-    return null; // this browser stores nothing
-  }
 }
