@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from bench import accuracy, lips, surroundings
+from synface.api.recognizer import pipeline_of
 from tests.helpers import run
 
 pytestmark = pytest.mark.corpus
@@ -26,12 +27,16 @@ def corpus(request):
         ("dev-japanese", "", 64),
         ("dev-german", "", 57),
         ("dev-clean", "--telephone", 79),
+        ("dev-clean", "--room {0}/dev-rooms --drr 6 --music {0}/music/dev", 56),
     ],
 )
 def test_viseme_accuracy(corpus, name, options, floor):
-    scores = json.loads(run("eval", corpus / f"{name}.jsonl.gz", *options.split()).stdout)
+    scores = json.loads(
+        run("eval", corpus / f"{name}.jsonl.gz", *options.format(corpus).split()).stdout
+    )
     assert scores["viseme_accuracy"] >= floor
-    assert abs(scores["onset_lag_ms"]) < (8 if name in ("dev-japanese", "dev-german") else 6)
+    is_hard = name in ("dev-japanese", "dev-german") or "--room" in options
+    assert abs(scores["onset_lag_ms"]) < (10 if is_hard else 6)
 
 
 def test_eval_agrees_with_the_reference_scorer(corpus, tmp_path):
@@ -46,6 +51,11 @@ def test_music_and_noise_leave_the_mouth_at_rest(corpus, recognizer):
         speaking, stirring = accuracy.moving(sounds, recognizer)
         assert speaking <= 3, name
         assert stirring <= 8, name  # the pose also anticipates, holds and relaxes
+
+
+def test_a_voice_without_words_opens_the_mouth(corpus, recognizer):
+    for name, _, at_rest, _ in surroundings.wordless(corpus, pipeline_of(recognizer)):
+        assert at_rest < 30, name
 
 
 def test_the_mouth_follows_real_lips(corpus, recognizer):

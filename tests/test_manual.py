@@ -55,5 +55,9 @@ def test_every_documented_name_can_be_reached():
     text = "".join(page.read_text() for page in PAGES)
     names = set(re.findall(r"(?<![\w/.-])synface\.([A-Za-z][\w.]*\w)", text))
     names |= {f"{m}.{n}" for m, n in re.findall(r"from synface\.([\w.]+) import (\w+)", text)}
-    for name in {*names, *synface.__all__} - {"js", "d.ts", "onnx"}:
+    for name in {*names, *synface.__all__} - {"js", "d.ts", "onnx", "bat", "command"}:
         assert pkgutil.resolve_name(f"synface.{name}"), name
+
+
+def test_it_stays_short():
+    assert sum(page.stat().st_size for page in ROOT.glob("docs/*.md")) <= 103_000

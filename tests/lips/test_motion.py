@@ -167,9 +167,7 @@ def test_the_teeth_meet_on_s_and_sh_and_stay_close_on_ee(recognizer):
     view, jaws = RigView(load_rig("arkit"), pipeline_of(recognizer).setup), {}
     for phone in ("S", "SH", "IY", "AA"):
         channels = [row[27] for row in mouth(recognizer, f"AH:20 {phone}:14 AH:20").values()]
-        jaws[phone] = view.weights(Frame(0, {}, (channels + [0] * MOUTH)[:MOUTH]))[
-            "jawOpen"
-        ]
+        jaws[phone] = view.weights(Frame(0, {}, (channels + [0] * MOUTH)[:MOUTH]))["jawOpen"]
     assert max(jaws["S"], jaws["SH"]) <= 0.08 and jaws["IY"] <= jaws["AA"] / 2 >= 0.15
 
 

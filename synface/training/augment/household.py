@@ -9,8 +9,8 @@ from synface.timebase import SAMPLE_RATE
 
 
 def clatter(length: int, rng: Generator) -> Floats:
-    if rng.random() < 0.4:
-        return _motor(length, rng).astype(np.float32)
+    if rng.random() < 0.55:
+        return (_motor if rng.random() < 0.4 else _blower)(length, rng).astype(np.float32)
     event = (_dish, _door, _clap, _paper)[rng.integers(4)]
     gap = rng.uniform(0.12, 0.4) if event is _clap else rng.uniform(0.15, 1.2)
     sound, at = np.zeros(length, np.float32), int(rng.integers(length // 8))
@@ -56,7 +56,7 @@ def _paper(rng: Generator) -> Doubles:
 
 
 def _motor(length: int, rng: Generator) -> Doubles:
-    """A shaver or a hair dryer. Its pitch is far steadier than a voice's."""
+    """A shaver or a drill. Its pitch is far steadier than a voice's."""
     hertz = np.exp(rng.uniform(np.log(50), np.log(1200)))
     cycles = hertz * np.arange(length) / SAMPLE_RATE * (1 + np.linspace(0, 0.005, length))
     turn = np.fft.irfft([0, *rng.normal(0, 1, int(7500 / hertz)) ** 3], 2048)
@@ -65,6 +65,22 @@ def _motor(length: int, rng: Generator) -> Doubles:
     for _ in range(rng.integers(5)):  # its case rings, much as a mouth does
         peak = signal.iirpeak(rng.uniform(400, 4000), rng.uniform(2, 12), fs=SAMPLE_RATE)
         sound += rng.uniform(1, 6) * signal.lfilter(*peak, sound)
+    return sound / sound.std()
+
+
+def _blower(length: int, rng: Generator) -> Doubles:
+    """A dryer or a vacuum cleaner: air through a duct and a few whines, like a hoarse scream."""
+    air = rng.standard_normal(length)
+    sound = signal.lfilter([1], [1, -rng.uniform(0, 0.9)], air)
+    sound *= 10 ** rng.uniform(-1.5, -0.3) / sound.std()
+    for number in range(rng.integers(1, 4)):
+        hertz = np.exp(rng.uniform(np.log(500), np.log(4000 if number else 2000)))
+        band = hertz * np.array([1, rng.uniform(1.15, 1.8)])
+        duct = signal.sosfilt(signal.butter(2, band, "band", fs=SAMPLE_RATE, output="sos"), air)
+        sound += rng.uniform(0.1, 1) ** min(number, 1) * duct / duct.std()
+    for hertz in np.exp(rng.uniform(np.log(150), np.log(4000), rng.integers(6))):
+        whine = np.sin(2 * np.pi * hertz / SAMPLE_RATE * np.arange(length))
+        sound += 10 ** rng.uniform(-1.3, 0) * whine
     return sound / sound.std()
 
 
