@@ -35,15 +35,16 @@ _MOVES = [
     {"dynamic_weight": 1.5, "penalty": -1.0},
     {"entropy_weight": 1.0, "penalty": -1.0},
 ]
-_LEAST = {"acoustic_scale": 0.3, "penalty": -20, "dynamic_weight": 0.5}  # the others: 0
+# The others: 0. With less of a closure margin, a low "oo" is taken for a hum.
+_LEAST = {"acoustic_scale": 0.3, "penalty": -20, "dynamic_weight": 0.5, "closure_margin": 1.2}
 _MOST = {"posterior_share": 0.7}  # beyond it speech gains little, and noise moves the mouth
 _LEAST_GAIN = 0.02
 _MOST_PEEK = 2  # each costs a decoder step
 START = DecoderSettings(
     penalty=-5.5, dynamic="information", dynamic_weight=1.5, entropy_weight=1.0, grammar="bigram",
-    grammar_factor=0.4, prior_weight=0.2, decide="viseme", margin=0.6, closure_margin=0.6,
+    grammar_factor=0.4, prior_weight=0.2, decide="viseme", margin=0.6, closure_margin=1.2,
     posterior_share=0.7,
-    rest_bonus=0.3,  # not swept: it trades laughs against noise, and these clips have neither
+    rest_bonus=0.5,  # not swept: it trades laughs against noise, and these clips have neither
 )  # fmt: skip
 Tuned = tuple[DecoderSettings, dict[str, float]]
 

@@ -20,7 +20,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would every command that the tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-expect.set_options(timeout=int(os.environ.get("TO", 60_000)))
+expect.set_options(timeout=60_000)
 pytest.register_assert_rewrite("tests.helpers")
 
 
