@@ -64,6 +64,7 @@ class Decoding(Struct):
     gate: SpeakerGate
     silence: int  # the phone,
     rest: int  # and its middle state
+    hum: int  # the phone M, or _ABSENT. A plain tone is heard as that, and is no speech
     rounded_output: int  # among the articulatory ones, or _ABSENT
     is_detailed: bool  # report every frame and segment, and not only onsets
     is_guided: bool = False  # a script has decided the states, and the batch brings them
@@ -103,6 +104,7 @@ def make_decoding(
         gate=SpeakerGate(least=gate),
         silence=header.phones.index(SILENCE),
         rest=middle_state(header.phones.index(SILENCE)),
+        hum=header.phones.index("M") if "M" in header.phones else _ABSENT,
         rounded_output=values.index("rounded") if "rounded" in values else _ABSENT,
         is_detailed=is_detailed,
     )
@@ -144,7 +146,7 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
             if not stream.is_guided and _is_gated(stream, frame, phone_of(state), out):
                 state = stream.rest
             stream.loud += stream.levels[frame % len(stream.levels)] > _LOUD
-            stream.spoken += phone_of(state) != stream.silence
+            stream.spoken += phone_of(state) != stream.silence and phone_of(state) != stream.hum
             is_onset = phone_of(state) != stream.phone
             if is_onset:
                 _end_segment(stream, out)

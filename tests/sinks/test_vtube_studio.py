@@ -65,7 +65,7 @@ def test_speech_drives_the_mouth_and_permission_is_asked_once(studio, clip, rece
         first.stop()
     wait_for(lambda: not any(studio.injections[-1].weights.values()), "the camera's turn")
     assert set(studio.injections[0].values) == studio.inputs - {*FACE} > {*BUILT_IN} - {*FACE}
-    for name in BUILT_IN[:-1]:
+    for name in {*BUILT_IN} - {*FACE}:
         values = [injection.values[name] for injection in studio.injections]
         assert 0 <= min(values) < max(values) - 0.3 and max(values) <= 1, name
     assert {i.weights["MouthSmile"] for i in studio.injections} >= {0, 1}
