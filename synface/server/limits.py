@@ -12,7 +12,7 @@ _LEAST_COST = 0.005  # seconds that any message counts for, so that tiny ones ca
 
 @dataclass(frozen=True)
 class Limits:
-    calls: int = 100
+    calls: int = 75  # that one core of the benchmarks' machine keeps on time
     idle_seconds: float = 30.0
     speed: float = 4.0  # times real time
     senders: tuple[Subnet, ...] = ()  # none listed: anyone who can reach the port
