@@ -1,14 +1,14 @@
 """Accuracy and timing on the dev sets, hard voices and sounds, and the teacher. It needs SoX."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 import synface
 from bench import hearing, surroundings
-from bench.common import arguments, dev_clips, print_table
+from bench.common import arguments, degradations, dev_clips, print_table
 from bench.hearing import Clips
 from synface._support.arrays import Floats
 from synface.api.configuration import Config
@@ -35,7 +35,6 @@ COLUMNS = [
     "Closure F1",
 ]
 _SETS = ("dev-clean", "dev-other", "dev-mic", "dev-japanese", "dev-german")
-_WORDLESS = ["Voice", "Recordings", "Loud frames at rest, %", "Wide open (`aa`), %"]
 _VOWELS = {"aa": ("AA", "aa"), "ee": ("IY", "ih"), "oo": ("UW", "ou")}
 
 
@@ -56,6 +55,16 @@ def score(pipeline: Pipeline, clips: Clips, rate: int = SAMPLE_RATE) -> list[obj
     return [*first, *rest]
 
 
+def report_wordless(corpus: Path, pipeline: Pipeline) -> None:
+    header = ["Voice", "Recordings", "Loud frames at rest, %", "Wide open (`aa`), %"]
+    print_table([*header, "Jaw with loudness, r"], surroundings.wordless(corpus, pipeline))
+    alone = surroundings.voiceless(corpus)
+    print_table(
+        ["Alone", "Viseme not `sil`, %", "Any pose value over 0.05, %"],
+        ([name, *surroundings.moving(sounds, pipeline)] for name, sounds in alone),
+    )
+
+
 def report_teacher(corpus: Path, clean: Clips) -> None:
     import torch
 
@@ -63,9 +72,9 @@ def report_teacher(corpus: Path, clean: Clips) -> None:
 
     torch.set_num_threads(1)
     teacher = TeacherPipeline(Config())
-    name, hardest = surroundings.degradations(corpus).popitem()
     sets: dict[str, Clips] = {name: dev_clips(corpus, name) for name in _SETS}
-    sets[f"dev-clean, {name}"] = surroundings.degraded(clean, hardest)
+    for name, degradation in degradations(corpus).items():
+        sets[f"Half of dev-clean, {name}"] = surroundings.degraded(clean[1::2], degradation)
 
     def timed(name: str, clips: Clips) -> list[object]:
         start, scores = time.process_time(), score(teacher, clips)
@@ -73,21 +82,7 @@ def report_teacher(corpus: Path, clean: Clips) -> None:
         return [name, *scores, round(seconds / (time.process_time() - start))]
 
     print_table(["`--quality best`", *COLUMNS, "Times real time"], map(timed, sets, sets.values()))
-    print_table(_WORDLESS, surroundings.wordless(corpus, teacher))
-
-
-def moving(sounds: Iterable[Floats], recognizer: synface.Recognizer) -> tuple[float, float]:
-    """Percent of frames whose viseme is not `sil`, and whose pose is visibly off rest."""
-    spoken = moved = total = 0
-    for sound in sounds:
-        stream = recognizer.lips(rig="pose", fps=100)
-        updates = stream.push(sound), stream.flush()
-        frames = [frame for update in updates for frame in update.frames]
-        segments = (s for update in updates for s in update.segments if s.viseme != "sil")
-        spoken += sum(round(100 * (s.end - s.start)) for s in segments)
-        moved += sum(max(frame.weights.values()) > 0.05 for frame in frames)
-        total += len(frames)
-    return 100 * spoken / total, 100 * moved / total
+    report_wordless(corpus, teacher)
 
 
 def held_vowels(recognizer: synface.Recognizer, clips: Clips) -> Iterator[list[object]]:
@@ -159,7 +154,7 @@ def conditions(corpus: Path, clean: Clips) -> Iterator[tuple[str, Clips]]:
         "dev-clean, ambience at 10 dB",
         [(c, in_noise(x, ambience, 10, n)) for n, (c, x) in enumerate(clean)],
     )
-    for name, degradation in surroundings.degradations(corpus).items():
+    for name, degradation in degradations(corpus).items():
         yield f"dev-clean, {name}", surroundings.degraded(clean, degradation)
     changes: dict[str, Callable[[Floats], Floats]] = {
         "`sox pitch 700`": lambda x: hearing.pitched(x, 700),
@@ -191,11 +186,7 @@ def main() -> None:
 
     print_table(["Speech", "Latency, ms", *COLUMNS], rows())
     print_table(["Sound", "Measure", "%"], hearing.shares(live, clean, args.soundfont))
-    print_table(_WORDLESS, surroundings.wordless(args.corpus, live))
-    print_table(
-        ["Alone", "Viseme not `sil`, %", "Any pose value over 0.05, %"],
-        ([name, *moving(sounds, usual)] for name, sounds in surroundings.voiceless(args.corpus)),
-    )
+    report_wordless(args.corpus, live)
     header = [
         "Held for 3 s",
         "Cases",

@@ -14,10 +14,9 @@ from pathlib import Path
 import numpy as np
 
 import synface
-from bench.accuracy import moving
 from bench.common import arguments, dev_clips, print_table
 from bench.hearing import Clips
-from bench.surroundings import voiceless
+from bench.surroundings import moving, voiceless, wordless
 from synface._support.memory import keep_freed_memory
 from synface.api.recognizer import pipeline_of
 from synface.evaluation.scoring import score_clips
@@ -66,10 +65,12 @@ def main() -> None:
                 gains.append(after - before)
                 minutes = sum(len(audio) for _, audio in heard) / SAMPLE_RATE / 60
                 noises = dict(voiceless(args.corpus))["Noise"]
-                yield [name, minutes, seconds, before, after, moving(noises, own)[0]]
+                laughs, screams, *_ = (row[2] for row in wordless(args.corpus, pipeline_of(own)))
+                kept = moving(noises, pipeline_of(own))[0], laughs, screams
+                yield [name, minutes, seconds, before, after, *kept]
 
     header = ["Speaker from", "Minutes heard", "CPU seconds", "Viseme accuracy: before", "After"]
-    print_table([*header, "Moving on noise after, %"], rows())
+    print_table([*header, "Then moving on noise, %", "At rest in laughs", "In screams"], rows())
     print(f"\nmean gain {np.mean(gains):+.1f} points")
 
 

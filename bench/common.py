@@ -13,6 +13,7 @@ from synface._support.arrays import Floats
 from synface._support.bundled import DEMO
 from synface.audio.files import read_speech
 from synface.evaluation.manifest import Clip, read_manifest
+from synface.evaluation.trial import Degradation, read_sounds
 from synface.timebase import SAMPLE_RATE
 
 IMAGES = Path(__file__).parent.parent / "docs" / "img"
@@ -46,10 +47,29 @@ def dev_clips(corpus: Path, name: str, every: int = 1, first: int = 0) -> list[t
     return [(clip, read_speech(clip.audio)) for clip in clips]
 
 
+def degradations(corpus: Path) -> dict[str, Degradation]:
+    rooms, music = read_sounds([corpus / "dev-rooms"]), read_sounds([corpus / "music/dev"])
+    return {
+        "a desk microphone": Degradation(rooms, 6),
+        "a far microphone": Degradation(rooms, -2),
+        "music": Degradation(music=music),
+        "a desk microphone and music": Degradation(rooms, 6, music),
+    }
+
+
 def tuning_clips(corpus: Path) -> list[tuple[Clip, Floats]]:
-    """What presets and penalties are fitted on: a quarter of dev-clean and some harder speech."""
-    parts = {"dev-clean": 4, "dev-other": 8, "dev-mic": 6, "dev-japanese": 8, "dev-german": 8}
-    return [pair for name, every in parts.items() for pair in dev_clips(corpus, name, every)]
+    """What presets and penalties are fitted on: a quarter of dev-clean and some harder speech.
+
+    That quarter comes once more, in rooms and with music.
+    """
+    parts = {"dev-other": 8, "dev-mic": 6, "dev-japanese": 8, "dev-german": 8}
+    clean, places = dev_clips(corpus, "dev-clean", 4), list(degradations(corpus).values())
+    streamed = [
+        (clip, places[n % len(places)].apply(audio, SAMPLE_RATE, n)[0])
+        for n, (clip, audio) in enumerate(clean)
+    ]
+    harder = [pair for name, every in parts.items() for pair in dev_clips(corpus, name, every)]
+    return clean + streamed + harder
 
 
 def save_figure(figure: Any, path: Path) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 import synface
 from bench import surroundings
-from bench.common import arguments, dev_clips, print_table, speech
+from bench.common import arguments, degradations, dev_clips, print_table, speech
 from synface._support.arrays import Floats
 from synface.evaluation.trial import read_sounds
 from synface.timebase import FRAME_RATE, HOP
@@ -41,7 +41,7 @@ def main() -> None:
         shown = [starts(recognizer, np.pad(sound, (0, 20 * HOP)))[n] > 0 for sound in sounds]
         rows[f"Of {len(sounds)} {pattern.strip('*')}s, shown, %"] = 100 * float(np.mean(shown))
     talk = np.concatenate([x for name in _SETS for _, x in dev_clips(args.corpus, name)])
-    clean, room = dev_clips(args.corpus, "dev-clean", 2), surroundings.degradations(args.corpus)
+    clean, room = dev_clips(args.corpus, "dev-clean", 2), degradations(args.corpus)
     hard = np.concatenate([x for _, x in surroundings.degraded(clean, room.popitem()[1])])
     for name, sound in ("dev speech", talk), ("a room with music", hard):
         rates = starts(recognizer, sound) / (len(sound) / HOP / FRAME_RATE / 60)

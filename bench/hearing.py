@@ -102,13 +102,13 @@ def shares(pipeline: Pipeline, clips: Clips, font: Path | None) -> Iterator[list
         rest,
         resting([sox(espeak("en-us+f3"), "pitch", 1200)]),
     ]
-    yield [
-        'A formant "aa" at 440 and 523 Hz',
-        rest,
-        resting([synthetic_vowel("aa", f) for f in (440, 523)]),
-    ]
+    notes = [synthetic_vowel(v, f) for v in ("aa", "ee", "oo") for f in (110, 220, 440, 660, 880)]
+    yield ["Formant vowels, held at 110 to 880 Hz", rest, resting(notes)]
+    held = [x[at * HOP :] for x, at in _held(clips[::4], "AA")]
+    sung = [sox(x, "pitch", cents) for x in held for cents in (0, 700, 1200, 1900)]
+    yield ['Real "aa", held for 2 s and raised by up to 19 semitones', rest, resting(sung)]
     yield ["eSpeak NG's whisper", rest, resting([espeak("en-us+whisper")])]
-    hums = [visemes(pipeline, x)[at : at + 2 * FRAME_RATE] for x, at in _held_ms(clips)]
+    hums = [visemes(pipeline, x)[at : at + 2 * FRAME_RATE] for x, at in _held(clips, "M")]
     yield ["An m held for 2 s", "lips shut", 100 * (np.hstack(hums) == VISEMES.index("PP")).mean()]
     plucks = [plucked(note) for note in "E3 G3 B3 E4 D4 B3 A3 G3".split()]
     yield ["Plucked notes from `sox synth`", "moving", moving([np.hstack(plucks)])]
@@ -122,13 +122,14 @@ def _pitch(audio: Floats) -> float:
     return float(np.median([found[1] for found in held if found] or [0]))
 
 
-def _held_ms(clips: Clips) -> Iterator[tuple[Floats, int]]:
+def _held(clips: Clips, phone: str) -> Iterator[tuple[Floats, int]]:
+    """Each clip up to its longest such phone, which then lasts 2 s; and the frame where it does."""
     for clip, speech in clips:
-        m = max(clip.phones, key=lambda s: (s.phone == "M") * (s.end - s.start))
-        at = (m.start + m.end) // 2 - 1
+        longest = max(clip.phones, key=lambda s: (s.phone == phone) * (s.end - s.start))
+        at = (longest.start + longest.end) // 2 - 1
         if (
-            m.phone == "M"
-            and m.end - m.start >= 10
+            longest.phone == phone
+            and longest.end - longest.start >= 10
             and (held := stretched_vowel(speech, at * HOP, 2))
         ):
             yield held[0], at

@@ -1,33 +1,25 @@
 """A streamer's surroundings for `bench.accuracy`: rooms, music, and a voice without words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from bench.hearing import Clips, decibels, visemes
-from synface._support.arrays import Floats
+from bench.hearing import Clips, decibels
+from synface._support.arrays import Floats, Ints
 from synface.api.pipeline import Pipeline
 from synface.audio.files import find_audio
+from synface.evaluation.metrics import label_frames
 from synface.evaluation.trial import Degradation, read_sounds
+from synface.lips.frames import Frame, extend
 from synface.phones import VISEMES
-from synface.timebase import SAMPLE_RATE
+from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
 _WORDLESS = {
     "Laughs": "laugh", "Screams": "*scream", "Crying": "femalecry", "Coughs": "cough",
     "Yawns": "yawn",
 }  # fmt: skip
 _VOICES = ("coffee-shop", "baby-cry", "sneeze")  # among the noises
-
-
-def degradations(corpus: Path) -> dict[str, Degradation]:
-    rooms, music = read_sounds([corpus / "dev-rooms"]), read_sounds([corpus / "music/dev"])
-    return {
-        "a desk microphone": Degradation(rooms, 6),
-        "a far microphone": Degradation(rooms, -2),
-        "music": Degradation(music=music),
-        "a desk microphone and music": Degradation(rooms, 6, music),
-    }
 
 
 def degraded(clips: Clips, degradation: Degradation) -> Clips:
@@ -41,13 +33,31 @@ def voiceless(corpus: Path) -> Iterator[tuple[str, list[Floats]]]:
     yield "Noise", read_sounds([p for p in paths if not any(v in p.name for v in _VOICES)])
 
 
-def wordless(corpus: Path, pipeline: Pipeline) -> Iterator[list[object]]:
-    """Rows of a sound, its recordings, and the percent of loud frames at rest and on `aa`."""
+def _performed(pipeline: Pipeline, sound: Floats) -> tuple[Ints, list[Frame]]:
+    """The viseme and the pose of each 10 ms."""
+    lips, count = (
+        pipeline.lips(SAMPLE_RATE, pipeline.animator("pose", FRAME_RATE)),
+        len(sound) // HOP,
+    )
+    extend(update := lips.push(sound), lips.flush())
+    changes = ((event.time, VISEMES.index(event.viseme)) for event in update.events)
+    return label_frames(changes, count, 0), update.frames[:count]
+
+
+def moving(sounds: Iterable[Floats], pipeline: Pipeline) -> tuple[float, float]:
+    """Percent of frames whose viseme is not `sil`, and whose pose is visibly off rest."""
+    shown, poses = zip(*(_performed(pipeline, sound) for sound in sounds), strict=True)
+    moved = [max(frame.weights.values()) > 0.05 for frames in poses for frame in frames]
+    return float(100 * np.mean(np.hstack(shown) > 0)), float(100 * np.mean(moved))
+
+
+def wordless(corpus: Path, pipeline: Pipeline) -> Iterator[tuple[str, int, float, float, str]]:
+    """A sound, its recordings, the percent of loud frames at rest and on `aa`, and the jaw's r."""
     for name, pattern in _WORDLESS.items():
         sounds = read_sounds(sorted(corpus.glob(f"vocal/dev/{pattern}-*")))
-        shown = np.hstack([visemes(pipeline, x)[decibels(x) > -10] for x in sounds])
-        yield [
-            name,
-            len(sounds),
-            *(100 * np.mean(shown == VISEMES.index(v)) for v in ("sil", "aa")),
-        ]
+        shown, poses = zip(*(_performed(pipeline, sound) for sound in sounds), strict=True)
+        levels = np.hstack([decibels(sound) for sound in sounds])
+        jaws = [frame.weights["jaw"] for frames in poses for frame in frames]
+        loud = np.hstack(shown)[levels > -10]
+        at_rest, wide = (100 * np.mean(loud == VISEMES.index(v)) for v in ("sil", "aa"))
+        yield name, len(sounds), at_rest, wide, f"{np.corrcoef(jaws, levels.clip(-30))[0, 1]:.2f}"

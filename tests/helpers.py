@@ -1,5 +1,6 @@
 import http.client
 import re
+import shutil
 import socket
 import subprocess
 from contextlib import closing
@@ -87,3 +88,12 @@ class OscDump(Process):
 
     def changes(self):
         return [(float(row[3]), row[2]) for row in self.rows("/synface/viseme")]
+
+
+def copy_source(folder):
+    """What a user's clone needs to install and launch."""
+    root = EXAMPLES.parent
+    for name in ("synface", "models", "configs", "tools"):
+        shutil.copytree(root / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(root / name, folder)

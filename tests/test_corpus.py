@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from bench import accuracy, lips, surroundings
+from bench import lips, surroundings
 from synface.api.recognizer import pipeline_of
 from tests.helpers import run
 
@@ -48,13 +48,13 @@ def test_eval_agrees_with_the_reference_scorer(corpus, tmp_path):
 
 def test_music_and_noise_leave_the_mouth_at_rest(corpus, recognizer):
     for name, sounds in surroundings.voiceless(corpus):
-        speaking, stirring = accuracy.moving(sounds, recognizer)
+        speaking, stirring = surroundings.moving(sounds, pipeline_of(recognizer))
         assert speaking <= 3, name
         assert stirring <= 8, name  # the pose also anticipates, holds and relaxes
 
 
 def test_a_voice_without_words_opens_the_mouth(corpus, recognizer):
-    for name, _, at_rest, _ in surroundings.wordless(corpus, pipeline_of(recognizer)):
+    for name, _, at_rest, *_ in surroundings.wordless(corpus, pipeline_of(recognizer)):
         assert at_rest < 30, name
 
 

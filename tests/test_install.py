@@ -1,15 +1,13 @@
 """The package as users get it: away from the checkout, and with no torch."""
 
 import os
-import shutil
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
+from tests.helpers import copy_source
 from tools.harness import Process
-
-ROOT = Path(__file__).parent.parent
 
 
 def check(*command, **options):
@@ -18,10 +16,7 @@ def check(*command, **options):
 
 def test_a_wheel_from_a_git_url_runs_the_demo_with_nowhere_to_cache(tmp_path, receiver):
     source, env = tmp_path / "source", tmp_path / "mi carpeta ñ"
-    for name in ("synface", "models", "configs"):
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
+    copy_source(source)
     git = "git", "-c", "user.name=test", "-c", "user.email=test@example.com", "-C", source
     for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test", "--no-gpg-sign"]):
         check(*git, *step)

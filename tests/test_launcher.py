@@ -7,17 +7,14 @@ import sys
 
 from playwright.sync_api import expect
 
-from tools.browser import ROOT
+from tests.helpers import copy_source
 from tools.harness import Process
 
 LAUNCHER = "tools/synface.command"
 
 
 def copy(folder):
-    for name in ("synface", "models", "configs", "tools"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, folder)
+    copy_source(folder)
     return folder / LAUNCHER
 
 

@@ -2,8 +2,10 @@
 
 import json
 
+from synface.avatars.glb import LARGEST
 from synface.avatars.names import known_names
-from synface.lips.pose import POSE
+from synface.face.rotations import EYE_BONES
+from synface.lips.pose import DEGREES, POSE
 from synface.lips.rigs import LIPS_OWN
 from synface.lips.shapes import bundled_table
 from synface.web.files import CLIENT
@@ -25,7 +27,8 @@ def names_text() -> str:
     }
     tables = {
         "PARTS": parts, "BONES": known_names().bones, "POSE": POSE, "OWN_SHARES": LIPS_OWN,
-        "VISEME_POSES": viseme_poses(),
+        "VISEME_POSES": viseme_poses(), "DEGREES": DEGREES, "EYE_BONES": EYE_BONES,
+        "LARGEST": LARGEST,
     }  # fmt: skip
     lines = [
         f"export const {name} = {json.dumps(table, ensure_ascii=False, separators=(',', ':'))};\n"

@@ -40,7 +40,11 @@ _SET_UP = """async () => {
 
 def picture(page: Page, pose: dict[str, float]) -> Image.Image:
     page.evaluate("pose => face.draw(pose)", pose)
-    shot = Image.open(io.BytesIO(page.screenshot(omit_background=True))).convert("RGBA")
+    return on_background(page.screenshot(omit_background=True))
+
+
+def on_background(png: bytes) -> Image.Image:
+    shot = Image.open(io.BytesIO(png)).convert("RGBA")
     return Image.alpha_composite(Image.new("RGBA", shot.size, BACKGROUND), shot).convert("RGB")
 
 

@@ -5,7 +5,6 @@ python -m tools.show_head head.glb --sheet sheet.png --film film.mp4
 
 import argparse
 import base64
-import io
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -18,16 +17,15 @@ from playwright.sync_api import Page
 from synface._support.bundled import DEMO
 from synface.api.recognizer import Recognizer, pipeline_of
 from synface.audio.files import read_speech
-from synface.audio.resampler import make_resampler, push_samples
+from synface.audio.resampler import resample
 from synface.avatars.mouth import Avatar, load_avatar
-from synface.export.drawing import BACKGROUND
 from synface.export.video import encode_film
 from synface.lips.frames import mouth_of
 from synface.lips.pose import CHANNELS
 from synface.phones import VISEMES
 from synface.web.page import Page as PageServer
 from tools.browser import chromium
-from tools.make_pictures import sheet
+from tools.make_pictures import on_background, sheet
 
 FPS = 25
 _OPEN = """async () => {
@@ -56,8 +54,7 @@ def studio(avatar: Avatar) -> Iterator[Page]:
 
 
 def picture(page: Page, weights: Weights, view: Weights) -> Image.Image:
-    shot = Image.open(io.BytesIO(base64.b64decode(page.evaluate(_DRAW, [weights, view, 1 / FPS]))))
-    return Image.alpha_composite(Image.new("RGBA", shot.size, BACKGROUND), shot).convert("RGB")
+    return on_background(base64.b64decode(page.evaluate(_DRAW, [weights, view, 1 / FPS])))
 
 
 def main() -> None:
@@ -96,7 +93,7 @@ def _write_film(pictures: list[Image.Image], speech: np.ndarray, path: Path) -> 
         first, *rest = pictures
         return first.save(path, save_all=True, append_images=rest, duration=1000 // FPS, quality=80)
     with tempfile.TemporaryDirectory() as folder:
-        push_samples(make_resampler(16_000, 48_000), speech).tofile(sound := Path(folder, "sound"))
+        resample(speech, 16_000, 48_000).tofile(sound := Path(folder, "sound"))
         encode_film(map(np.asarray, pictures), FPS, sound, path)
 
 

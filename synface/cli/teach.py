@@ -12,6 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("corpus", type=Path, help="the folder with the recipe's manifests")
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="the teacher to write")
     add("--recipe", default="teacher", metavar="NAME|FILE", help="default: teacher")
+    add("--start-from", type=Path, metavar="TEACHER", help="begin with this teacher's weights")
     add_places(parser, "the output's folder")
     add_whisper(parser)
 
@@ -23,5 +24,5 @@ def run(args: argparse.Namespace) -> None:
     from synface.training.teach import teach
 
     keep_freed_memory()
-    teach(load_recipe(args.recipe), places(args, args.output.parent), args.output)
+    teach(load_recipe(args.recipe), places(args, args.output.parent), args.output, args.start_from)
     print(f"wrote {args.output}")

@@ -6,7 +6,7 @@ from synface.lips import pose
 from synface.lips.frames import Frame, face_of
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
-_EYE_BONES = 0.7  # of the gaze: stylised eyes are wide and flat, and would roll out of sight
+EYE_BONES = 0.7  # of the gaze: stylised eyes are wide and flat, and would roll out of sight
 
 
 def head_rotation(frame: Frame) -> Quaternion:
@@ -15,7 +15,7 @@ def head_rotation(frame: Frame) -> Quaternion:
     return _rotation(face[pose.HEAD_YAW], face[pose.HEAD_PITCH], face[pose.HEAD_ROLL])
 
 
-def eye_rotation(frame: Frame, share: float = _EYE_BONES) -> Quaternion:
+def eye_rotation(frame: Frame, share: float = EYE_BONES) -> Quaternion:
     """Within the head."""
     face = face_of(frame)
     return _rotation(share * face[pose.GAZE_YAW], share * face[pose.GAZE_PITCH], 0.0)

@@ -6,6 +6,7 @@ The result does not depend on how frames are batched. `synface.training.network`
 
 import numpy as np
 
+from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
 from synface._support.structs import Matrix, Struct, Vector, address_of, struct_at
 from synface.recognition.features import FEATURES
@@ -158,31 +159,32 @@ def _step_members(batch: Batch, lstm: int, step: int) -> None:
         t = batch.starts[member] + step
         if t < batch.starts[member + 1]:
             state = _state_at(batch.lstms[member])
-            hidden, cell = state.hidden[lstm], state.cell[lstm]
-            gates, recurrent, x, width = (
-                batch.wide[t],
-                batch.recurrent[row],
-                batch.residual[t],
-                len(cell),
-            )
-            for gate in range(4):  # sigmoid(v) = (1 + tanh(v / 2)) / 2; gate 2 is a plain tanh
-                a, b = gates[gate * width : (gate + 1) * width], recurrent[gate * width :]
-                slope, shift = (_ONE, _ZERO) if gate == 2 else (_HALF, _HALF)
-                for k in range(width):
-                    a[k] = shift + slope * _tanh(slope * (a[k] + b[k]))
-            admit, keep = gates, gates[width:]
-            new, show = keep[width:], keep[2 * width :]
-            for k in range(width):
-                cell[k] = keep[k] * cell[k] + admit[k] * new[k]
-            for k in range(width):
-                hidden[k] = show[k] * _tanh(cell[k])
-            for k in range(width):
+            hidden, x = state.hidden[lstm], batch.residual[t]
+            open_gates(batch.wide[t], batch.recurrent[row], state.cell[lstm], hidden)
+            for k in range(len(hidden)):
                 x[k] += hidden[k] + hidden[k]
             row += 1
 
 
 @leaf
-def _tanh(v: np.float32) -> np.float32:
+def open_gates(gates: Floats, recurrent: Floats, cell: Floats, hidden: Floats) -> None:
+    """One step of an LSTM, from the two shares of its gates' sums. It overwrites the first."""
+    width = len(cell)
+    for gate in range(4):  # sigmoid(v) = (1 + tanh(v / 2)) / 2; gate 2 is a plain tanh
+        a, b = gates[gate * width : (gate + 1) * width], recurrent[gate * width :]
+        slope, shift = (_ONE, _ZERO) if gate == 2 else (_HALF, _HALF)
+        for k in range(width):
+            a[k] = shift + slope * tanh(slope * (a[k] + b[k]))
+    admit, keep = gates, gates[width:]
+    new, show = keep[width:], keep[2 * width :]
+    for k in range(width):
+        cell[k] = keep[k] * cell[k] + admit[k] * new[k]
+    for k in range(width):
+        hidden[k] = show[k] * tanh(cell[k])
+
+
+@leaf
+def tanh(v: np.float32) -> np.float32:
     """Lambert's continued fraction to seven terms: within 1e-4, and it vectorises."""
     v = min(max(v, np.float32(-4.97)), np.float32(4.97))
     s = v * v

@@ -42,8 +42,7 @@ def _multiplier(frames: int) -> Callable[..., None]:
             context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 2, 5)
         )
         offset, row, inputs = values[1], values[3], values[4]
-        features = context.codegen().magic_tuple()[2].split(",")
-        lanes, native = next((_NATIVE[f] for f in _NATIVE if f in features), (4, None))
+        lanes, native = native_lanes(context)
         stride, number = builder.extract_value(x.shape, 1), inputs.type
         vector = ir.VectorType(_I32, lanes)
 
@@ -66,7 +65,7 @@ def _multiplier(frames: int) -> Callable[..., None]:
                     index = builder.mul(builder.add(row, number(frame)), stride)
                     index = builder.add(index, builder.shl(loop.index, number(1)))
                     pair = builder.load(at(x.data, index, _I32), align=2)
-                    pairs.append(_broadcast(builder, pair, lanes))
+                    pairs.append(broadcast(builder, pair, lanes))
                 for part in parts:
                     index = builder.add(start, number(2 * part))
                     narrow = builder.load(
@@ -75,7 +74,7 @@ def _multiplier(frames: int) -> Callable[..., None]:
                     wide = builder.sext(narrow, pairs[0].type)
                     for frame, pair in enumerate(pairs):
                         total = totals[frame, part]
-                        products = _multiply_pairs(builder, wide, pair, native)
+                        products = multiply_pairs(builder, wide, pair, native)
                         builder.store(builder.add(builder.load(total), products), total)
             for (frame, part), total in totals.items():
                 target = at(sums.data, number(frame * TILE + part), vector)
@@ -91,7 +90,13 @@ def _multiplier(frames: int) -> Callable[..., None]:
     return function
 
 
-def _broadcast(builder: Any, pair: Any, lanes: int) -> Any:
+def native_lanes(context: Any) -> tuple[int, str | None]:
+    """The 32-bit sums that a register of this CPU holds, and its instruction for them, if any."""
+    features = context.codegen().magic_tuple()[2].split(",")
+    return next((_NATIVE[f] for f in _NATIVE if f in features), (4, None))
+
+
+def broadcast(builder: Any, pair: Any, lanes: int) -> Any:
     vector = ir.VectorType(_I32, lanes)
     one = builder.insert_element(vector(None), pair, _I32(0))
     return builder.bitcast(
@@ -99,7 +104,7 @@ def _broadcast(builder: Any, pair: Any, lanes: int) -> Any:
     )
 
 
-def _multiply_pairs(builder: Any, a: Any, b: Any, native: str | None) -> Any:
+def multiply_pairs(builder: Any, a: Any, b: Any, native: str | None) -> Any:
     """a[2i] * b[2i] + a[2i + 1] * b[2i + 1] in 32 bits."""
     lanes = a.type.count // 2
     result = ir.VectorType(_I32, lanes)

@@ -7,7 +7,10 @@ from torch import Tensor
 from synface._support.arrays import Floats, Shorts
 from synface.recognition.hmm import FIRST, STATES_PER_PHONE, phone_of, position_of, sum_by_phone
 from synface.recognition.model import Model, ModelHeader
+from synface.timebase import FRAME_RATE
 from synface.training.network import TorchNetwork
+
+ENOUGH_FRAMES = 3600 * FRAME_RATE  # to count the HMM's tables anew; with fewer, the old ones stay
 
 
 def export_model(

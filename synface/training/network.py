@@ -4,11 +4,21 @@ import torch
 from torch import Tensor, nn
 
 from synface.recognition.features import FEATURES
+from synface.training import integer_layers
 from synface.training.recipe import NetworkShape
 
 
 def _normalise(x: Tensor) -> Tensor:
     return torch.native_layer_norm(x, x.shape[-1:], None, None, 1e-5)[0]
+
+
+def _in_integers() -> bool:
+    return torch.is_grad_enabled() and integer_layers.are_faster()
+
+
+class _Linear(nn.Linear):
+    def forward(self, x: Tensor) -> Tensor:
+        return integer_layers.linear(self, x) if _in_integers() else super().forward(x)
 
 
 class _Recurrent(nn.Module):
@@ -19,6 +29,9 @@ class _Recurrent(nn.Module):
             self.lstm.get_parameter("bias_hh_l0")[width : 2 * width] += 1  # start by remembering
 
     def forward(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        if _in_integers():
+            out, after = integer_layers.lstm(self.lstm, _normalise(x), state)
+            return x.add(out, alpha=2), after
         out, (hidden, cell) = self.lstm(_normalise(x), (state[:1].to(x), state[1:].to(x)))
         return x + 2 * out, torch.cat([hidden, cell]).detach().float()
 
@@ -26,7 +39,7 @@ class _Recurrent(nn.Module):
 class _FeedForward(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.up, self.down = nn.Linear(width, 2 * width), nn.Linear(2 * width, width)
+        self.up, self.down = _Linear(width, 2 * width), _Linear(2 * width, width)
 
     def forward(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         return x + self.down(self.up(_normalise(x)).relu_()), state
@@ -43,9 +56,9 @@ class TorchNetwork(nn.Module):
         super().__init__()
         self.shape = shape
         kinds = {"lstm": _Recurrent, "mlp": _FeedForward}
-        self.input = nn.Linear(FEATURES, shape.width)
+        self.input = _Linear(FEATURES, shape.width)
         self.blocks = nn.ModuleList(kinds[kind](shape.width) for kind in shape.blocks)
-        self.heads = nn.ModuleList(nn.Linear(shape.width, outputs) for _ in shape.delays)
+        self.heads = nn.ModuleList(_Linear(shape.width, outputs) for _ in shape.delays)
 
     def rest(self, rows: int) -> Tensor:
         """The state at the start of a stream: (blocks, 2, rows, width)."""

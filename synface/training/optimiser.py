@@ -3,9 +3,10 @@
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor, distributed, nn
 
 from synface.studio.precision import has_bfloat16
+from synface.training import integer_layers
 from synface.training.recipe import Schedule
 
 _WARM_UP_STEPS = 100
@@ -20,17 +21,35 @@ class _Muon(torch.optim.Muon):
             super().step()
             return
         (group,) = self.param_groups
-        (a, b, c), momentum = group["ns_coefficients"], group["momentum"]
-        for matrix in group["params"]:
+        matrices, momentum = group["params"], group["momentum"]
+        is_shared = distributed.is_initialized()
+        rank, count = (
+            (distributed.get_rank(), distributed.get_world_size()) if is_shared else (0, 1)
+        )
+        for number, matrix in enumerate(matrices):
             mean = self.state[matrix].setdefault("momentum_buffer", torch.zeros_like(matrix))
-            update = matrix.grad.lerp(mean.lerp_(matrix.grad, 1 - momentum), momentum)
-            is_tall = matrix.shape[0] > matrix.shape[1]
-            x = (update.T if is_tall else update) / update.norm().clamp(min=group["eps"])
-            for _ in range(group["ns_steps"]):  # Newton-Schulz: all singular values near 1
-                gram = x @ x.T
-                x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
-            matrix.mul_(1 - group["lr"] * group["weight_decay"])
-            matrix.sub_(x.T if is_tall else x, alpha=group["lr"] * 0.2 * max(matrix.shape) ** 0.5)
+            mean.lerp_(matrix.grad, 1 - momentum)
+            if number % count == rank:  # processes have the same gradients, so they share the work
+                update = _orthogonalise(matrix.grad.lerp(mean, momentum), group)
+                matrix.mul_(1 - group["lr"] * group["weight_decay"])
+                matrix.sub_(update, alpha=group["lr"] * 0.2 * max(matrix.shape) ** 0.5)
+        if is_shared:
+            sent = [
+                distributed.broadcast(m, n % count, async_op=True) for n, m in enumerate(matrices)
+            ]
+            for sending in sent:
+                sending.wait()
+
+
+def _orthogonalise(update: Tensor, group: dict[str, Any]) -> Tensor:
+    """Newton and Schulz's iteration, which brings all singular values near 1."""
+    matmul: Any = integer_layers.matmul if integer_layers.are_faster() else torch.matmul
+    (a, b, c), is_tall = group["ns_coefficients"], update.shape[0] > update.shape[1]
+    x = (update.T if is_tall else update).contiguous() / update.norm().clamp(min=group["eps"])
+    for _ in range(group["ns_steps"]):
+        gram = matmul(x, x.T)
+        x = matmul(matmul(gram, gram).mul_(c).add_(gram, alpha=b), x).add_(x, alpha=a)
+    return x.T if is_tall else x
 
 
 class Optimiser:

@@ -24,6 +24,8 @@ class Data:
     wordless: dict[str, str] = field(default_factory=dict)
     repeats: dict[str, Annotated[float, Between(0, 100)]] = field(default_factory=dict)
     realign: bool = False
+    plain_share: Annotated[float, Between(0.01, 1)] = 1.0
+    changed_share: Annotated[float, Between(0.01, 10)] = 0.25
     visemes: str = "english"
     articulation: str | None = "english"
 
@@ -83,6 +85,7 @@ class Augment:
 @dataclass
 class Schedule:
     rounds: Count = 100
+    passes: Count = 1
     groups: Count = 16
     rows: Count = 32
     chunks: Count = 8

@@ -22,17 +22,17 @@ from synface.evaluation.manifest import Clip, read_clip
 from synface.evaluation.scoring import score_clips
 from synface.recognition.model import Model, load_model, save_model
 from synface.recognition.setup import pack_model
-from synface.timebase import FRAME_RATE
 from synface.training.corpus import fingerprint
-from synface.training.export import export_model, import_weights
+from synface.training.export import ENOUGH_FRAMES, export_model, import_weights
 from synface.training.learner import Learner
 from synface.training.loss import make_objective
 from synface.training.material import Material, Places, gather
 from synface.training.network import TorchNetwork
 from synface.training.recipe import Recipe
+from synface.training.rows import Rows
 
+_SPAN = 6  # rounds until the same rows come again, with several passes
 _SAMPLE_ROWS = 128  # that the similarity table is measured on
-_ENOUGH_FRAMES = 3600 * FRAME_RATE  # to count the HMM's tables anew; with fewer, the old ones stay
 
 
 def train(
@@ -66,10 +66,7 @@ def train(
         if done == plan.rounds and not rank:
             print(f"all {done} rounds were done already; to train on, --start-from its model")
         steps = plan.groups * plan.chunks
-        rounds = DataLoader(
-            cast(Dataset[Any], material.rows), None, sampler=range(done, end), num_workers=workers,
-            prefetch_factor=1 if workers else None,
-        )  # fmt: skip
+        rounds = _rounds(material.rows, range(done, end), workers)
         bar = tqdm(
             total=plan.rounds * steps, initial=done * steps, unit="step", disable=rank > 0 or None
         )
@@ -90,6 +87,20 @@ def train(
         if not rank:
             _publish(learner, material, start, folder)
             print(f"wrote {folder / 'model.synface'}")
+
+
+def _rounds(rows: Rows, rounds: range, workers: int) -> Iterator[Any]:
+    """Each round's features and targets. A span of rounds is made once for all its passes."""
+    numbers = [n // (_SPAN * rows.recipe.schedule.passes) * _SPAN + n % _SPAN for n in rounds]
+    loader = DataLoader(
+        cast(Dataset[Any], rows), None, sampler=list(dict.fromkeys(numbers)), num_workers=workers,
+        prefetch_factor=1 if workers else None,
+    )  # fmt: skip
+    fresh, kept = iter(loader), {}
+    for place, number in enumerate(numbers, 1):
+        if number not in kept:
+            kept[number] = next(fresh)
+        yield kept[number] if number in numbers[place:] else kept.pop(number)
 
 
 @contextmanager
@@ -165,7 +176,7 @@ def _publish(learner: Learner, material: Material, start: Model | None, folder: 
     features, targets = material.rows.make(0, _SAMPLE_ROWS)
     sample = features, targets.states[..., 0]
     model = export_model(learner.network, material.header, material.rows.corpus.states, sample)
-    if start and len(material.rows.corpus.states) < _ENOUGH_FRAMES:
+    if start and len(material.rows.corpus.states) < ENOUGH_FRAMES:
         kept = {name: table for name, table in start.arrays.items() if "." not in name}
         model = Model(
             replace(model.header, calibration=start.header.calibration), model.arrays | kept

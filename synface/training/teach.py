@@ -16,33 +16,37 @@ from synface.recognition.model import Model
 from synface.studio.download import find_whisper
 from synface.studio.network import FRAME_WIDTH, TeacherNetwork
 from synface.studio.precision import has_bfloat16
-from synface.studio.teacher import save_teacher
+from synface.studio.teacher import load_teacher, save_teacher
 from synface.studio.whisper import STRIDE, WhisperEncoder, WhisperEncoding
-from synface.training.corpus import Corpus, cache_results, fingerprint
+from synface.timebase import HOP
+from synface.training.corpus import Corpus, fingerprint
 from synface.training.encodings import encode_corpus, piece_edges
-from synface.training.export import hmm_tables, similarity_table
+from synface.training.export import ENOUGH_FRAMES, hmm_tables, similarity_table
 from synface.training.loss import make_objective
 from synface.training.material import Places, gather
 from synface.training.optimiser import Optimiser
 from synface.training.recipe import Recipe
 from synface.training.rows import Rows
 
-_CHANGED_SHARE = 0.25  # as much augmented speech is encoded as this share of the corpus
-_CHANGED_ROWS = 0.35  # of a batch come from it
+_CHANGED_WEIGHT = 2.15  # an augmented frame is drawn this much more often than a plain one
 _DROPPED = 0.1  # of the encoding's values are hidden from each row
 
 
-def teach(recipe: Recipe, places: Places, output: Path) -> None:
+def teach(recipe: Recipe, places: Places, output: Path, start_from: Path | None = None) -> None:
     """Train a teacher for `schedule.rounds` x `groups` x `chunks` steps, and write it."""
-    encoder = WhisperEncoder(find_whisper(places.whisper))
-    material, plan = gather(recipe, places), recipe.schedule
+    start = load_teacher(start_from, places.whisper) if start_from else None
+    encoder = start.encoder if start else WhisperEncoder(find_whisper(places.whisper))
+    material, plan = gather(recipe, places, start.model if start else None), recipe.schedule
     header = replace(material.header, width=FRAME_WIDTH, blocks=[], delays=[0])
-    plain, changed = material.rows.corpus, _changed_corpus(material.rows, places)
+    if start and start.model.header.articulation != header.articulation:
+        raise SynfaceError("the teacher to start from has other features than data.articulation")
+    plain = _plain_corpus(material.rows.corpus, recipe.data.plain_share, places)
+    changed = _changed_corpus(material.rows, recipe.data.changed_share, places)
     parts = [(corpus, encode_corpus(corpus, encoder)) for corpus in (plain, changed)]
     torch.manual_seed(recipe.seed)
     torch.set_flush_denormal(True)
-    network, objective = TeacherNetwork(header.outputs), make_objective(header, plan)
-    optimiser = Optimiser(network, network.blocks, plan)
+    network = start.network if start else TeacherNetwork(header.outputs)
+    objective, optimiser = make_objective(header, plan), Optimiser(network, network.blocks, plan)
     batches = _batches(recipe, parts, np.random.default_rng(recipe.seed))
     steps = plan.rounds * plan.groups * plan.chunks
     for step in (bar := tqdm(range(steps), "training", unit="step", disable=None)):
@@ -58,30 +62,47 @@ def teach(recipe: Recipe, places: Places, output: Path) -> None:
     with torch.no_grad():
         encoding, states = next(batches)
         similarity = similarity_table(network.head(network(encoding)), states.numpy(), header)
-    tables = hmm_tables(plain.states, header.states) | {"similarity": similarity}
-    save_teacher(Model(header, tables), network, output)
+    labels = material.rows.corpus.states
+    tables = hmm_tables(labels, header.states)
+    if start and len(labels) < ENOUGH_FRAMES:
+        tables = {name: start.model.arrays[name] for name in tables}
+    save_teacher(Model(header, tables | {"similarity": similarity}), network, output)
 
 
-def _changed_corpus(rows: Rows, places: Places) -> Corpus:
-    """Augmented rows, stored as a corpus of their own so that Whisper encodes them only once."""
-    count = max(round(_CHANGED_SHARE * len(rows.corpus.states) / rows.frames), 1)
-    takes = [
+def _plain_corpus(corpus: Corpus, share: float, places: Places) -> Corpus:
+    """That share of the clips, evenly chosen."""
+    if share == 1:
+        return corpus
+    chosen = np.arange(0, len(corpus.starts), 1 / share).astype(int)
+    ends = np.append(corpus.starts[1:], len(corpus.states))
+    spans = zip(corpus.starts[chosen], ends[chosen], strict=True)
+    clips = [(corpus.audio[a * HOP : b * HOP], corpus.states[a:b]) for a, b in spans]
+    return _stored(clips, [corpus.sources[clip] for clip in chosen], places)
+
+
+def _changed_corpus(rows: Rows, share: float, places: Places) -> Corpus:
+    """Augmented rows, as long as that share of the corpus."""
+    count = max(round(share * len(rows.corpus.states) / rows.frames), 1)
+    clips = [
         (np.clip(take.audio * 32768, -32768, 32767).round().astype(np.int16), take.states)
         for take, _ in tqdm(rows.takes(0, count), "augmenting", count, unit="row", disable=None)
     ]
-    audio, states = (np.concatenate(part) for part in zip(*takes, strict=True))
-    path = places.cache / f"changed-{fingerprint(audio.data)}.pcm"
-    if not path.exists():
-        cache_results(path, audio.tobytes, [()], "storing")
-    return Corpus(audio, states, np.arange(count) * rows.frames, [""] * count, path)
+    return _stored(clips, [""] * count, places)
+
+
+def _stored(clips: list[tuple[Shorts, Shorts]], sources: list[str], places: Places) -> Corpus:
+    """Audio and states as a corpus of their own, so that Whisper encodes them only once."""
+    audio, states = (np.concatenate(part) for part in zip(*clips, strict=True))
+    starts = np.cumsum([0, *(len(labels) for _, labels in clips[:-1])])
+    return Corpus(audio, states, starts, sources, places.cache / f"part-{fingerprint(audio.data)}")
 
 
 def _batches(
     recipe: Recipe, parts: list[tuple[Corpus, WhisperEncoding]], rng: Generator
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Encodings (rows, positions, values) with their states (rows, frames), without end."""
-    plan = recipe.schedule
-    changed = round(_CHANGED_ROWS * plan.rows)
+    plan, weight = recipe.schedule, _CHANGED_WEIGHT * recipe.data.changed_share
+    changed = round(plan.rows * weight / (weight + recipe.data.plain_share))
     sources = [
         _stretches(recipe, corpus, encoding, count, rng)
         for (corpus, encoding), count in zip(parts, (plan.rows - changed, changed), strict=True)

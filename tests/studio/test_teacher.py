@@ -15,11 +15,11 @@ from synface.api.configuration import Config
 from synface.errors import SynfaceError
 from synface.evaluation.manifest import read_manifest
 from synface.evaluation.scoring import recognise
-from synface.recognition.model import load_model
+from synface.recognition.model import BUNDLED_MODEL, load_model
 from synface.studio import whisper
 from synface.studio.download import find_whisper
 from synface.studio.pipeline import TeacherPipeline
-from synface.studio.teacher import load_teacher
+from synface.studio.teacher import BUNDLED_TEACHER, load_teacher
 from synface.training.labelling import TeacherLabeller
 from tests.helpers import DEMO_TEXT, DEMO_WORDS, FIXTURES, agreement, changes, hear, run
 
@@ -124,6 +124,24 @@ def test_a_new_teacher_teaches_a_student_every_way(labelled, tmp_path):
     path.write_text(yaml.safe_dump(recipe))
     result = run("train", labelled, "--recipe", path, "--teacher", teacher, "-o", tmp_path)
     assert float(re.search(r"viseme_accuracy ([\d.]+)", result.stdout)[1]) > 45
+
+
+def test_a_teacher_goes_on_from_another_with_a_share_of_the_clips(best, labelled, speech, tmp_path):
+    (recipe := tmp_path / "more.yaml").write_text(
+        "extends: own\ndata: {plain_share: 0.5, changed_share: 0.5}\n"
+        "schedule: {rounds: 1, groups: 1, rows: 4}"
+    )
+    options = "teach", labelled, "--recipe", recipe, "-o", (teacher := tmp_path / "own.teacher")
+    refused = run(*options, "--start-from", BUNDLED_MODEL)
+    assert refused.returncode == 1 and "not a teacher" in refused.stderr and not teacher.exists()
+    assert run(*options, "--start-from", BUNDLED_TEACHER).returncode == 0
+    own, old = load_teacher(teacher).model.arrays, load_teacher().model.arrays
+    assert not np.array_equal(own["head.bias"], old["head.bias"])
+    assert np.array_equal(own["priors"], old["priors"])  # a few clips cannot count them anew
+    before, after = (
+        recognise(p, speech, 16_000) for p in (best, TeacherPipeline(Config(), teacher))
+    )
+    assert agreement(changes(before), changes(after)) > 0.9
 
 
 def test_whisper_from_a_folder_or_else_advice(command, clip, tmp_path):

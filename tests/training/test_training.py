@@ -97,6 +97,22 @@ def test_training_learns_and_resumes_exactly(corpus, speech):
     assert first_losses[1] < 0.7 * first_losses[0]
 
 
+def test_several_passes_use_rows_again_and_resume_exactly(corpus):
+    schedule = RECIPE["schedule"] | {"rounds": 9, "groups": 1}
+    for passes in (1, 2):
+        recipe = RECIPE | {"schedule": schedule | {"passes": passes}}
+        (corpus / f"{passes}.yaml").write_text(yaml.safe_dump(recipe))
+    once, twice = (
+        re.findall(r"loss ([\d.]+)", train(corpus, f"passes {n}", recipe=f"{n}.yaml").stdout)
+        for n in (1, 2)
+    )
+    assert len(twice) == 9 and once[:6] == twice[:6] and once[6:] != twice[6:]
+    for options in (["--stop-after", 4], []):
+        assert train(corpus, "stopped", *options, recipe="2.yaml").returncode == 0
+    whole, parts = (corpus / name / "model.synface" for name in ("passes 2", "stopped"))
+    assert whole.read_bytes() == parts.read_bytes()
+
+
 def test_two_processes_train_another_language(corpus, speech):
     """Every phone is renamed, so nothing can lean on the English ones."""
     clip = read_manifest(corpus / "train.jsonl.gz")[0]

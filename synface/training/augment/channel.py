@@ -61,9 +61,16 @@ def measured_room(rooms: Sequence[Floats], rng: Generator) -> Floats:
         response = change_speed(response, int(rng.integers(15, 26)))
     response = from_direct_sound(response)[:SAMPLE_RATE]
     direct, tail = response[:DIRECT_SAMPLES], response[DIRECT_SAMPLES:]
-    if rng.random() < 0.5:  # without the colour of the loudspeaker that measured it
+    if (kind := rng.random()) < 0.25:  # without the colour of the loudspeaker that measured it
         direct[:], direct[0] = 0, 1
-    direct *= 10 ** (rng.triangular(-7, 1, 16) / 20) / (np.linalg.norm(direct) + 1e-9)
+    elif kind < 0.65:  # with reflections from a desk and a screen, which notch the spectrum
+        fading = np.exp(-np.arange(DIRECT_SAMPLES) / rng.uniform(4, 40))
+        direct[:] = rng.normal(0, rng.uniform(0.1, 0.6), DIRECT_SAMPLES) * fading
+        direct[0] = 1
+    if rng.random() < 0.4:  # a room that booms
+        boom = signal.lfilter([1], [1, -rng.uniform(0.5, 0.92)], tail)
+        tail += boom * rng.uniform(0, 2) * np.linalg.norm(tail) / (np.linalg.norm(boom) + 1e-9)
+    direct *= 10 ** (rng.triangular(-6, 3, 16) / 20) / (np.linalg.norm(direct) + 1e-9)
     tail /= np.linalg.norm(tail) + 1e-9
     return response / (np.linalg.norm(response) + np.float32(1e-9))
 
@@ -76,9 +83,11 @@ def excerpt(length: int, sounds: Sequence[Floats], rng: Generator) -> Floats:
     """A stretch of one of `sounds`, most often at another speed, at unit power."""
     sound = sounds[int(rng.integers(len(sounds)))]
     start = rng.integers(len(sound))
-    sound = sound.take(np.arange(start, start + length * 3 // 2), mode="wrap")
-    if rng.random() < 0.6:
-        sound = change_speed(sound, int(rng.integers(13, 30)))
+    twentieths = int(rng.integers(13, 30)) if rng.random() < 0.6 else 20
+    needed = length * twentieths // 20 + 2
+    sound = np.resize(np.concatenate([sound[start:][:needed], sound[:start][:needed]]), needed)
+    if twentieths != 20:
+        sound = change_speed(sound, twentieths)
     return sound[:length] / (sound[:length].std() + np.float32(1e-5))
 
 

@@ -22,7 +22,7 @@ def clatter(length: int, rng: Generator) -> Floats:
 
 
 def switched(sound: Floats, rng: Generator) -> Floats:
-    """A sound at unit power, on and off for seconds at a time, over silence or a faint hiss."""
+    """A sound at unit power, on and off for seconds at a time, over silence or room tone."""
     gains, at = np.zeros(len(sound), np.float32), int(max(rng.uniform(-1, 1), 0) * SAMPLE_RATE)
     while at < len(sound):
         span = gains[at : at + int(rng.uniform(0.5, 3.5) * SAMPLE_RATE)]
@@ -30,8 +30,18 @@ def switched(sound: Floats, rng: Generator) -> Floats:
         span[:] = np.minimum(np.minimum(places, places[::-1]) / 10 ** rng.uniform(0, 3.5), 1)
         span *= 10 ** rng.uniform(-0.4, 0.4)
         at += len(span) + int(rng.uniform(0.1, 0.8) * SAMPLE_RATE)
-    hiss = np.float32(rng.choice([0, 1]) * 10 ** -rng.uniform(1.5, 3.5))
-    return sound * gains + hiss * rng.standard_normal(len(sound), np.float32)
+    return sound * gains + room_tone(len(sound), rng) if rng.random() < 0.7 else sound * gains
+
+
+def room_tone(length: int, rng: Generator) -> Floats:
+    """What lies under a sound at unit power: a faint hiss, and often a much louder rumble."""
+    noise = rng.standard_normal(length, np.float32)
+    tone = noise * np.float32(10 ** -rng.uniform(1.7, 4))
+    if rng.random() < 0.4:
+        poles = signal.butter(rng.integers(1, 3), rng.uniform(15, 150), fs=SAMPLE_RATE)
+        rumble = signal.lfilter(*poles, noise)
+        tone += rumble * 10 ** -rng.uniform(0.1, 2) / rumble.std()
+    return tone
 
 
 def _dish(rng: Generator) -> Doubles:

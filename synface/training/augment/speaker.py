@@ -12,7 +12,7 @@ from synface.audio.samples import to_mono
 from synface.phones import SILENCE
 from synface.recognition.hmm import middle_state, phone_of
 from synface.timebase import HOP
-from synface.training.augment import channel, humming, voices, vowels, wordless
+from synface.training.augment import channel, household, humming, voices, vowels, wordless
 from synface.training.augment.take import Take, spell
 from synface.training.corpus import Corpus
 from synface.training.recipe import Augment
@@ -109,9 +109,8 @@ class Speaker:
             gain = level * np.float32(10 ** (rng.uniform(-5, 10) / 20))
             parts.append(Take.made_up(np.pad(audio * gain, (pause * HOP, 0)), states))
         take = Take(*(np.concatenate(part) for part in zip(*parts, strict=True)))
-        hiss = level * np.float32(10 ** -rng.uniform(2, 4))
-        audio = take.audio + hiss * rng.standard_normal(len(take.audio), np.float32)
-        return take.retimed(audio, np.arange(frames))
+        floor = household.room_tone(frames * HOP, rng)
+        return take.retimed(take.audio[: len(floor)] + level * floor, np.arange(frames))
 
     def _outburst(self, rng: Generator) -> tuple[wordless.Outburst, str]:
         if self.recordings and rng.random() < _REPLAYED:

@@ -20,7 +20,7 @@ class Score(NamedTuple):
     pitch: Doubles  # Hz
     levels: Doubles  # dB
     breath: Doubles  # dB over the voice
-    roughness: float  # 0 to 1
+    roughness: float  # 0 to 1; up to 3 the folds fall into chaos, and harmonics blur into noise
     strain: float  # 0 to 1: a raised voice is brighter, and may overload the microphone
 
 
@@ -58,22 +58,22 @@ def _folds(score: Score, rng: Generator) -> tuple[Floats, Floats]:
     spells = ndimage.gaussian_filter1d(rng.normal(0, 5, frames), 8) + rng.uniform(0, 1.5)
     roughness = by_sample(rough * spells.clip(0, 1))
 
-    def flutter() -> Floats:
-        knots = np.linspace(0, frames * HOP, max(int(frames * rng.uniform(0.7, 4)), 2))
+    def flutter(slowest: float = 0.7, fastest: float = 4) -> Floats:
+        knots = np.linspace(0, frames * HOP, max(int(frames * rng.uniform(slowest, fastest)), 2))
         values = rng.standard_normal(len(knots))
         return np.interp(np.arange(frames * HOP), knots, values).astype(np.float32)
 
-    steady = by_sample(score.pitch.clip(60, 3000))
-    pitch = steady * (
-        1 + (rng.uniform(0.001, 0.008) + rng.uniform(0, 0.07) * roughness) * flutter()
-    )
+    steady = by_sample(score.pitch.clip(60, 3400))
+    jitter = rng.uniform(0.001, 0.008) + rng.uniform(0, 0.07) * np.minimum(roughness, 1)
+    chaos = rng.uniform(0.06, 0.16) * np.maximum(roughness - 0.8, 0)
+    pitch = steady * (1 + jitter * flutter() + chaos * flutter(4, 12))
     cycles = np.cumsum(pitch, dtype=np.float64) / SAMPLE_RATE
     phase = (2 * np.pi * (cycles % 1)).astype(np.float32) + np.float32(1e-3)
     harmonics = np.floor(0.48 * SAMPLE_RATE / steady)
     pulses = np.sin((harmonics + 0.5) * phase) / (2 * np.sin(phase / 2) + 1e-9) - 0.5
     subharmonic = np.cos(2 * np.pi * (cycles / rng.choice([2, 2, 3, 4]) % 1)).astype(np.float32)
     shake = rng.uniform(0, 0.9) * subharmonic + rng.uniform(0.1, 0.6) * flutter()
-    return np.clip(pulses, -harmonics, harmonics) * (1 + roughness * shake), phase
+    return np.clip(pulses, -harmonics, harmonics) * (1 + np.minimum(roughness, 1.3) * shake), phase
 
 
 def _resonances(vowel: Floats) -> Doubles:

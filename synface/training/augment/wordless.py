@@ -29,7 +29,7 @@ class Outburst(NamedTuple):
 def synthesise(vowel: Floats | None, rng: Generator) -> Outburst:
     """One laugh, scream or the like. `vowel` is a real one, whose throat it borrows."""
     kinds: list[Callable[[Generator], Score]] = [_laugh, _scream, _cry, _cough, _yawn, _note]
-    score = kinds[rng.choice(len(kinds), p=[0.36, 0.25, 0.13, 0.08, 0.1, 0.08])](rng)
+    score = kinds[rng.choice(len(kinds), p=[0.38, 0.29, 0.1, 0.07, 0.08, 0.08])](rng)
     return _labelled(throat.perform(score, vowel, rng))
 
 
@@ -81,16 +81,16 @@ def _laugh(rng: Generator) -> Score:
     octaves += np.linspace(0, rng.normal(-0.3, 0.3), frames)
     octaves += rng.uniform(0, 0.03) * pulses.clip(-20)  # each burst is an arch
     octaves += _wander(frames, 2.5, rng.uniform(0.01, 0.15), rng)
-    voiced = rng.uniform(-25, 8) if rng.random() < 0.85 else 20
+    voiced = rng.uniform(-25, 10) if rng.random() < 0.85 else 20
     breath = voiced + rng.normal(0, 4, numbers[-1] + 1)[numbers] - rng.uniform(0.3, 1.5) * pulses
     levels = pulses + np.linspace(0, rng.normal(-5, 5), frames)
-    pitch = _between(130, 800, rng) * 2 ** ndimage.uniform_filter1d(octaves, 3)
+    pitch = _between(100, 800, rng) * 2 ** ndimage.uniform_filter1d(octaves, 3)
     return Score(pitch, levels, breath, rng.choice([0, rng.uniform(0, 0.7)]), rng.uniform(0, 0.7))
 
 
 def _pulses(frames: int, rng: Generator) -> tuple[Doubles, np.ndarray]:
     """A laugh's rhythm: each frame's level in dB, and the number of its burst."""
-    beat, depth = FRAME_RATE / rng.uniform(3.5, 7.5), rng.uniform(8, 40)
+    beat, depth = FRAME_RATE / rng.uniform(3.5, 8.5), _between(6, 45, rng)
     lengths = beat * rng.normal(1, 0.12, frames) * rng.choice([1, 2.5], frames, p=[0.88, 0.12])
     turns = np.interp(np.arange(frames), np.cumsum([0, *lengths]), np.arange(frames + 1))
     numbers, rise, duty = turns.astype(int), rng.uniform(0.05, 0.25), rng.uniform(0.4, 0.85)
@@ -99,14 +99,17 @@ def _pulses(frames: int, rng: Generator) -> tuple[Doubles, np.ndarray]:
 
 
 def _scream(rng: Generator) -> Score:
-    frames = int(_between(35, 300, rng))
-    pitch = _between(600, 1900, rng) if rng.random() < 0.55 else _between(200, 700, rng)
+    frames = int(_between(40, 480, rng))
+    lowest, highest = ((200, 700), (700, 1700), (1600, 3000))[rng.choice(3, p=[0.35, 0.5, 0.15])]
+    pitch = _between(lowest, highest, rng)
     arch = _arch(frames, rng)
     octaves = rng.uniform(0.05, 0.7) * arch + _wander(frames, 12, rng.uniform(0.01, 0.1), rng)
     octaves += rng.choice([0, 0, 0.4]) * (_wander(frames, 15, 1, rng) > 0.8)  # the voice breaks
+    octaves -= rng.uniform(0, 0.5) * np.linspace(0, 1, frames) ** rng.uniform(1, 4)  # and tires
     levels = rng.uniform(8, 30) * arch + _wander(frames, 6, 2, rng)
     breath = rng.uniform(-35, 0) + _wander(frames, 10, 4, rng)
-    return Score(pitch * 2**octaves, levels, breath, rng.random() ** 2, rng.uniform(0.6, 1))
+    roughness = rng.uniform(1, 3) if rng.random() < 0.35 else rng.random() ** 2
+    return Score(pitch * 2**octaves, levels, breath, roughness, rng.uniform(0.6, 1))
 
 
 def _cry(rng: Generator) -> Score:

@@ -7,8 +7,9 @@ import { DRACOLoader } from "three/addons/loaders/DRACOLoader.js";
 import { GLTFLoader } from "three/addons/loaders/GLTFLoader.js";
 import { KTX2Loader } from "three/addons/loaders/KTX2Loader.js";
 import { findBones } from "./fit.js";
+import { DEGREES, EYE_BONES } from "./names.js";
 
-const FULL_TURN = Math.PI / 6, EYE_BONES = 0.7; // as in synface/face/rotations.py
+const FULL_TURN = THREE.MathUtils.degToRad(DEGREES);
 const ARMS_OUT = 0.3; // the sine of a hanging arm's angle from the body
 
 export async function loadModel(bytes, renderer) {

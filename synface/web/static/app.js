@@ -1,9 +1,9 @@
 // The controls of `synface app`: the microphone, the avatar, OBS's address and other programs.
 
 import { $, say, sayError, sentence, setText } from "./dom.js";
+import { LARGEST } from "./names.js";
 import { address, change, request } from "./server.js";
 
-const LARGEST = 200e6; // bytes, as in synface/avatars/glb.py
 const STATES = { true: "connected", false: "not connected", null: "sending" };
 
 export function createApp() {
@@ -20,7 +20,7 @@ export function createApp() {
 
   async function wear(files) {
     if (!files.length) return;
-    if (files.reduce((sum, { size }) => sum + size, 0) > LARGEST) return say("That is over 200 MB; make its textures smaller.");
+    if (files.reduce((sum, { size }) => sum + size, 0) > LARGEST) return say(`That is over ${LARGEST / 1e6} MB; make its textures smaller.`);
     const body = new FormData();
     for (const file of files) body.append("file", file, file.name);
     say("Reading…", true);
