@@ -1,4 +1,4 @@
-# The bundled model's last stage: more machines to set against screams, and held vowels against hums.
+# More machines to set against screams, and held vowels against hums.
 version: 1
 extends: stream
 seed: 6

@@ -1,4 +1,4 @@
-# The bundled model's last stage. A steady "oo" in a low voice is very like a hum, so it has more
+# The end of world.yaml. A steady "oo" in a low voice is very like a hum, so it has more
 # held vowels to set against the humming.
 version: 1
 extends: world

@@ -101,5 +101,8 @@ def _mouth(decibels: Doubles, pieces: int, score: Score, rng: Generator) -> Doub
     tilt = score.strain * rng.uniform(2, 12) + rng.normal(-1, 2.5)  # dB an octave
     shaped += tilt * np.minimum(octaves, rng.uniform(0.3, 1.7))
     shaped -= rng.uniform(0, 25) * np.log2(np.maximum(_HERTZ / rng.uniform(1500, 5000), 1))
+    if rng.random() < score.strain - 0.3:  # a wide mouth's first two formants merge into one peak
+        distance = (octaves - rng.uniform(-0.3, 0.7)) / rng.uniform(0.35, 1)
+        shaped += rng.uniform(8, 30) / (1 + distance**2)
     shaped += ndimage.gaussian_filter1d(rng.normal(0, 12, len(_HERTZ)), 4)
     return 10 ** ((shaped - shaped.max()) / 20)

@@ -91,6 +91,7 @@ def _laugh(rng: Generator) -> Score:
 def _pulses(frames: int, rng: Generator) -> tuple[Doubles, np.ndarray]:
     """A laugh's rhythm: each frame's level in dB, and the number of its burst."""
     beat, depth = FRAME_RATE / rng.uniform(3.5, 8.5), _between(6, 45, rng)
+    beat *= rng.choice([1, rng.uniform(1, 3)], p=[0.8, 0.2])  # a slow, scornful one
     lengths = beat * rng.normal(1, 0.12, frames) * rng.choice([1, 2.5], frames, p=[0.88, 0.12])
     turns = np.interp(np.arange(frames), np.cumsum([0, *lengths]), np.arange(frames + 1))
     numbers, rise, duty = turns.astype(int), rng.uniform(0.05, 0.25), rng.uniform(0.4, 0.85)
@@ -108,6 +109,8 @@ def _scream(rng: Generator) -> Score:
     octaves -= rng.uniform(0, 0.5) * np.linspace(0, 1, frames) ** rng.uniform(1, 4)  # and tires
     levels = rng.uniform(8, 30) * arch + _wander(frames, 6, 2, rng)
     breath = rng.uniform(-35, 0) + _wander(frames, 10, 4, rng)
+    if rng.random() < 0.35:  # after its first moments it is hoarse, for a while or for good
+        breath += rng.uniform(10, 35) * (1 + arch) * (_wander(frames, 30, 1, rng) > -0.7)
     roughness = rng.uniform(1, 3) if rng.random() < 0.35 else rng.random() ** 2
     return Score(pitch * 2**octaves, levels, breath, roughness, rng.uniform(0.6, 1))
 
