@@ -39,7 +39,6 @@ _MOVES = [
 _LEAST = {"acoustic_scale": 0.3, "penalty": -20, "dynamic_weight": 0.5, "closure_margin": 1.2}
 _MOST = {"posterior_share": 0.7}  # beyond it speech gains little, and noise moves the mouth
 _LEAST_GAIN = 0.02
-_MOST_PEEK = 2  # each costs a decoder step
 START = DecoderSettings(
     penalty=-5.5, dynamic="information", dynamic_weight=1.5, entropy_weight=1.0, grammar="bigram",
     grammar_factor=0.4, prior_weight=0.2, decide="viseme", margin=0.6, closure_margin=1.2,
@@ -50,13 +49,11 @@ Tuned = tuple[DecoderSettings, dict[str, float]]
 
 
 def layouts(start: DecoderSettings, delays: list[int]) -> Iterator[DecoderSettings]:
-    """The ways to spend its latency in the network and in the decoder."""
+    """The ways to spend its latency. None has `peek`, which costs time and gains little."""
     budget = None if start.look_ahead == "unlimited" else start.delay + start.look_ahead
     for delay in [d for d in delays if budget is None or d <= budget][-4:]:
-        for peek in range(1 if budget is None else _MOST_PEEK + 1):
-            if set(range(delay - peek, delay)) <= set(delays):
-                look_ahead: Any = "unlimited" if budget is None else budget - delay
-                yield replace(start, delay=delay, look_ahead=look_ahead, peek=peek)
+        look_ahead: Any = "unlimited" if budget is None else budget - delay
+        yield replace(start, delay=delay, look_ahead=look_ahead)
 
 
 def tune(

@@ -1,4 +1,4 @@
-# The bundled model's last stage: the second half of stream-long.yaml, with more laughs and screams.
+# The second half of stream-long.yaml, with more laughs and screams.
 version: 1
 extends: stream-long
 seed: 8

@@ -21,7 +21,7 @@ from synface.studio.teacher import Listening, Teacher, load_teacher
 # The teacher is surer than the live network, and needs less of the presets' help.
 DECODER = {
     "dynamic": "static", "penalty": -2.0, "grammar_factor": 0.0, "acoustic_scale": 1.0,
-    "prior_weight": 0.3, "rest_bonus": 0.5,
+    "prior_weight": 0.3, "rest_bonus": -0.5,
 }  # fmt: skip
 
 

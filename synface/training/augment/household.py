@@ -6,12 +6,14 @@ from scipy import signal
 
 from synface._support.arrays import Doubles, Floats
 from synface.timebase import SAMPLE_RATE
+from synface.training.augment import throat
 
 
 def clatter(length: int, rng: Generator) -> Floats:
-    if rng.random() < 0.55:
-        return (_motor if rng.random() < 0.4 else _blower)(length, rng).astype(np.float32)
-    event = (_dish, _door, _clap, _paper)[rng.integers(4)]
+    if rng.random() < 0.6:
+        machine = (_motor, _blower, _howler)[rng.choice(3, p=[0.25, 0.25, 0.5])]
+        return machine(length, rng).astype(np.float32)
+    event = (_dish, _door, _clap, _paper)[rng.choice(4, p=[0.35, 0.35, 0.15, 0.15])]
     gap = rng.uniform(0.12, 0.4) if event is _clap else rng.uniform(0.15, 1.2)
     sound, at = np.zeros(length, np.float32), int(rng.integers(length // 8))
     while at < length:
@@ -45,13 +47,18 @@ def room_tone(length: int, rng: Generator) -> Floats:
 
 
 def _dish(rng: Generator) -> Doubles:
-    return _ringing(900, 7500, rng.uniform(8, 80), rng) + _burst(3000, 300, rng)
+    hit = _ringing(900, 7500, rng.uniform(4, 60), rng) + _burst(3000, rng.uniform(60, 300), rng)
+    sound = np.pad(hit, (0, SAMPLE_RATE // 4))
+    for at in rng.integers(SAMPLE_RATE // 4, size=rng.choice([0, 2, 6])):  # it rattles
+        sound[at : at + len(hit)] += rng.random() * hit
+    return sound
 
 
 def _door(rng: Generator) -> Doubles:
     thud = _ringing(50, 600, rng.uniform(15, 60), rng) + _burst(300, rng.uniform(12, 50), rng)
     latch = np.roll(_burst(2500, rng.uniform(60, 300), rng), rng.integers(1500))
-    return thud + rng.uniform(0, 2) * latch
+    frame = rng.random() ** 2 * _burst(1500, rng.uniform(10, 40), rng)
+    return thud + rng.uniform(0, 2) * latch + frame
 
 
 def _clap(rng: Generator) -> Doubles:
@@ -92,6 +99,15 @@ def _blower(length: int, rng: Generator) -> Doubles:
         whine = np.sin(2 * np.pi * hertz / SAMPLE_RATE * np.arange(length))
         sound += 10 ** rng.uniform(-1.3, 0) * whine
     return sound / sound.std()
+
+
+def _howler(length: int, rng: Generator) -> Doubles:
+    """A machine with a scream's own spectrum, so that only its steadiness tells them apart."""
+    air = rng.standard_normal(length, np.float32)
+    if rng.random() < 0.5:
+        air += rng.uniform(0, 2) * _motor(length, rng)
+    sound = throat.duct(air, rng)
+    return sound / sound.std() + 10 ** rng.uniform(-2, -0.3) * _blower(length, rng)
 
 
 def _ringing(lowest: float, highest: float, decay: float, rng: Generator) -> Doubles:

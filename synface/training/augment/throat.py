@@ -46,6 +46,13 @@ def perform(score: Score, vowel: Floats | None, rng: Generator) -> Floats:
     return audio
 
 
+def duct(sound: Floats, rng: Generator) -> Floats:
+    """Through the resonances of a screaming mouth that never moves, which is no mouth."""
+    still = Score(np.full(1, rng.uniform(200, 1700)), np.zeros(1), np.zeros(1), 0, rng.random())
+    shape = _mouth(_made_up(rng), 1, still, rng) ** rng.uniform(0.5, 1)
+    return resynthesise(analyse(sound) * shape.astype(np.float32), len(sound))
+
+
 def by_sample(values: np.ndarray) -> Floats:
     """A value for each frame -> one for each sample."""
     middles = (np.arange(len(values)) + 0.5) * HOP
