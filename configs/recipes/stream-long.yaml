@@ -8,6 +8,6 @@ augment: {measured_room: 0.43, music: 0.34, noise: 0.27, wordless: 0.085, househ
 
 schedule:
   rounds: 60
-  passes: 2               # over each round's rows, six rounds apart: making them takes a third as
-  rate: 0.0008            # long as learning from them
+  passes: 2               # over each round's rows, six rounds apart
+  rate: 0.0008
   decay_share: 0.9

@@ -4,6 +4,7 @@ The factors are rounded to 11 or 12 bits and a sign, which is finer than bfloat1
 that goes in or comes out is C-contiguous float32.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _DEPTH = 384  # terms are summed as integers; with these peaks that cannot overf
 _LEFT_PEAK, _RIGHT_PEAK = np.float32(4095), np.float32(1365)
 
 Pairs = NDArray[np.int32]  # each holds two 16-bit terms of one sum
-Packed = tuple[Pairs, float]  # a right factor as (panels, pairs, _COLUMNS), and its scale
+Packed = tuple[Pairs, np.float32]  # a right factor as (panels, pairs, _COLUMNS), and its scale
 
 
 @kernel
@@ -37,7 +38,7 @@ def pack(right: Floats) -> Packed:
             source, target = pairs[pair, panel * _COLUMNS :], panels[panel, pair]
             for k in range(len(target)):
                 target[k] = source[k]
-    return panels, 1 / gain
+    return panels, np.float32(1 / gain)
 
 
 @kernel
@@ -100,7 +101,9 @@ def _pair_rows(values: Floats, gain: np.float32) -> Pairs:
 
 
 @kernel
-def _sweep(left: Pairs, down: int, along: int, panels: Pairs, scale: float, out: Floats) -> None:
+def _sweep(
+    left: Pairs, down: int, along: int, panels: Pairs, scale: np.float32, out: Floats
+) -> None:
     """Add the product to `out`. Pair p of row r is left[r * down + p * along]."""
     rows, columns = out.shape
     pairs, edge = panels.shape[1], np.empty((_ROWS, _COLUMNS), np.float32)
@@ -161,10 +164,12 @@ def _generate_tile(context: Any, builder: Any, signature: Any, values: Any) -> A
     return context.get_dummy_value()
 
 
-@intrinsic
-def _add_tile(
+def _type_tile(
     context: Any, left: Any, panels: Any, place: Any, scale: Any, out: Any, corner: Any
 ) -> Any:
     """Add one tile to `out`, from its flat index `corner`. Nothing is bounds-checked."""
     place = types.UniTuple(types.intp, 5)
     return types.void(left, panels, place, types.float32, out, types.intp), _generate_tile
+
+
+_add_tile: Callable[..., None] = intrinsic(_type_tile)

@@ -18,7 +18,7 @@ from tests.helpers import agreement, changes, hear
 
 def test_the_model_nears_the_teacher(command, speech, recognizer, tmp_path, monkeypatch, caplog):
     recipe = load_recipe("person")
-    short = replace(recipe, schedule=replace(recipe.schedule, rounds=1, groups=3))
+    short = replace(recipe, schedule=replace(recipe.schedule, rounds=2, groups=3))
     monkeypatch.setattr(adaptation, "load_recipe", lambda name: short)
     monkeypatch.setattr(adaptation, "MOST_SECONDS", 60)
     (tmp_path / "broken.wav").write_text("no sound")
