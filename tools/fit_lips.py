@@ -1,7 +1,8 @@
 """Fit the jaw's targets, dominances and timing to real lips, into `configs/lips-fit.yaml`.
 
 The tracks are of one speaker and 51 words. Each figure is pulled towards its designed value in
-`configs/lips.yaml`, so that sounds which are rare there keep a shape that suits any face.
+`configs/lips.yaml`, so that sounds which are rare there keep a shape that suits any face. Keep a
+new fit only if the jaw still opens faster than it closes, which a test checks.
 """
 
 import argparse

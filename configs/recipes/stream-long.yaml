@@ -8,6 +8,8 @@ augment: {measured_room: 0.43, music: 0.34, noise: 0.27, wordless: 0.085, househ
 
 schedule:
   rounds: 60
-  passes: 2               # over each round's rows, six rounds apart
+  # Each round's rows come again six rounds later. That saves an eighth of the time, for 2 GB more
+  # in each process. But the network remembers rows, so end with a stage of one pass.
+  passes: 2
   rate: 0.0008
   decay_share: 0.9
