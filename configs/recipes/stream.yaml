@@ -14,7 +14,7 @@ data:
     noise/train/event-person-sneeze.*: AA
 
 augment:
-  measured_room: 0.34     # of data.rooms, with the direct sound from 7 dB under the rest to 16 over
+  measured_room: 0.34     # of data.rooms, with the direct sound from 6 dB under the rest to 16 over
   room: 0.04              # of the other rows
   echo: 0.015
   music: 0.27             # 2 to 25 dB under the voice; also of the rows with no voice
