@@ -17,6 +17,7 @@ from synface.evaluation.metrics import label_frames
 from synface.evaluation.scoring import recognise
 from synface.evaluation.vowels import stretched_vowel, synthetic_vowel
 from synface.phones import SILENCE, VISEMES
+from synface.recognition.engine import Event
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 from synface.training.augment.soundfont import render
 
@@ -76,8 +77,11 @@ def after_noise(clip: Clip, audio: Floats) -> tuple[Clip, Floats]:
 
 
 def visemes(pipeline: Pipeline, audio: Floats) -> Ints:
-    events = recognise(pipeline, audio, SAMPLE_RATE)
-    return label_frames(((e.time, VISEMES.index(e.viseme)) for e in events), len(audio) // HOP, 0)
+    return by_frame(recognise(pipeline, audio, SAMPLE_RATE), len(audio) // HOP)
+
+
+def by_frame(events: Iterable[Event], count: int) -> Ints:
+    return label_frames(((e.time, VISEMES.index(e.viseme)) for e in events), count, 0)
 
 
 def shares(pipeline: Pipeline, clips: Clips, font: Path | None) -> Iterator[list[object]]:

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.hearing import Clips, decibels
+from bench.hearing import Clips, by_frame, decibels
 from synface._support.arrays import Floats, Ints
 from synface.api.pipeline import Pipeline
 from synface.audio.files import find_audio
-from synface.evaluation.metrics import label_frames
 from synface.evaluation.trial import Degradation, read_sounds
 from synface.lips.frames import Frame, extend
 from synface.phones import VISEMES
@@ -35,13 +34,10 @@ def voiceless(corpus: Path) -> Iterator[tuple[str, list[Floats]]]:
 
 def _performed(pipeline: Pipeline, sound: Floats) -> tuple[Ints, list[Frame]]:
     """The viseme and the pose of each 10 ms."""
-    lips, count = (
-        pipeline.lips(SAMPLE_RATE, pipeline.animator("pose", FRAME_RATE)),
-        len(sound) // HOP,
-    )
+    lips = pipeline.lips(SAMPLE_RATE, pipeline.animator("pose", FRAME_RATE))
     extend(update := lips.push(sound), lips.flush())
-    changes = ((event.time, VISEMES.index(event.viseme)) for event in update.events)
-    return label_frames(changes, count, 0), update.frames[:count]
+    count = len(sound) // HOP
+    return by_frame(update.events, count), update.frames[:count]
 
 
 def moving(sounds: Iterable[Floats], pipeline: Pipeline) -> tuple[float, float]:

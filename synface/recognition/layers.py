@@ -100,13 +100,18 @@ def linear(
 
 
 @leaf
-def quantise(values: Floats, centre: np.float32, rows: QuantisedRows, row: int) -> None:
-    """Make a row stand for `values` - `centre`."""
-    bits, codes = values.view(np.int32), rows.codes[row]
-    largest = np.int32(0)
+def magnitude(values: Floats) -> np.float32:
+    """The largest absolute value."""
+    bits, largest = values.view(np.int32), np.int32(0)
     for k in range(len(bits)):  # floats order as their bits do, and an integer maximum vectorises
         largest = max(largest, np.int32(bits[k] & 0x7FFFFFFF))
-    peak = np.int32(largest).view(np.float32) + abs(centre) + np.float32(1e-6)
+    return np.int32(largest).view(np.float32)
+
+
+@leaf
+def quantise(values: Floats, centre: np.float32, rows: QuantisedRows, row: int) -> None:
+    """Make a row stand for `values` - `centre`."""
+    codes, peak = rows.codes[row], magnitude(values) + abs(centre) + np.float32(1e-6)
     gain = np.float32(_PEAK) / peak
     for k in range(len(values)):
         codes[k] = np.int32(np.rint((values[k] - centre) * gain))

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from synface._support.arrays import Floats
 from synface._support.jit import kernel
+from synface.recognition.layers import magnitude
 from synface.recognition.simd import broadcast, multiply_pairs, native_lanes
 
 _ROWS, _COLUMNS = 4, 16  # a tile of the result, which is summed in registers
@@ -78,10 +79,7 @@ def add_transposed_product(left: Floats, right: Floats, out: Floats) -> None:
 
 @kernel
 def _gain(values: Floats, peak: np.float32) -> np.float32:
-    bits, largest = values.ravel().view(np.int32), np.int32(0)
-    for k in range(len(bits)):  # floats order as their bits do, and an integer maximum vectorises
-        largest = max(largest, np.int32(bits[k] & 0x7FFFFFFF))
-    return peak / (np.int32(largest).view(np.float32) + np.float32(1e-30))
+    return peak / (magnitude(values.ravel()) + np.float32(1e-30))
 
 
 @kernel

@@ -79,13 +79,17 @@ def convolve(audio: Floats, response: Floats) -> Floats:
     return signal.fftconvolve(audio, response.astype(np.float32))[: len(audio)]
 
 
+def looped(sound: Floats, start: int, length: int) -> Floats:
+    """From sample `start`, going round. It is faster than `take`, and `roll` would copy it all."""
+    return np.resize(np.concatenate([sound[start:][:length], sound[:start][:length]]), length)
+
+
 def excerpt(length: int, sounds: Sequence[Floats], rng: Generator) -> Floats:
     """A stretch of one of `sounds`, most often at another speed, at unit power."""
     sound = sounds[int(rng.integers(len(sounds)))]
-    start = rng.integers(len(sound))
+    start = int(rng.integers(len(sound)))
     twentieths = int(rng.integers(13, 30)) if rng.random() < 0.6 else 20
-    needed = length * twentieths // 20 + 2
-    sound = np.resize(np.concatenate([sound[start:][:needed], sound[:start][:needed]]), needed)
+    sound = looped(sound, start, length * twentieths // 20 + 2)
     if twentieths != 20:
         sound = change_speed(sound, twentieths)
     return sound[:length] / (sound[:length].std() + np.float32(1e-5))

@@ -2,16 +2,16 @@
 
 import numpy as np
 from numpy.random import Generator
-from scipy import signal
+from scipy import ndimage, signal
 
 from synface._support.arrays import Doubles, Floats
-from synface.timebase import SAMPLE_RATE
+from synface.timebase import HOP, SAMPLE_RATE
 from synface.training.augment import throat
 
 
 def clatter(length: int, rng: Generator) -> Floats:
     if rng.random() < 0.6:
-        machine = (_motor, _blower, _howler)[rng.choice(3, p=[0.25, 0.25, 0.5])]
+        machine = (_motor, _engine, _blower, _howler)[rng.choice(4, p=[0.15, 0.3, 0.2, 0.35])]
         return machine(length, rng).astype(np.float32)
     event = (_dish, _door, _clap, _paper)[rng.choice(4, p=[0.35, 0.35, 0.15, 0.15])]
     gap = rng.uniform(0.12, 0.4) if event is _clap else rng.uniform(0.15, 1.2)
@@ -78,8 +78,29 @@ def _motor(length: int, rng: Generator) -> Doubles:
     cycles = hertz * np.arange(length) / SAMPLE_RATE * (1 + np.linspace(0, 0.005, length))
     turn = np.fft.irfft([0, *rng.normal(0, 1, int(7500 / hertz)) ** 3], 2048)
     buzz = turn.take((cycles * len(turn)).astype(int), mode="wrap")
-    sound = buzz / buzz.std() + 10 ** rng.uniform(-1, 1.3) * _coloured(length, 1500, rng)
-    for _ in range(rng.integers(5)):  # its case rings, much as a mouth does
+    return _cased(
+        buzz / buzz.std() + 10 ** rng.uniform(-1, 1.3) * _coloured(length, 1500, rng), rng
+    )
+
+
+def _engine(length: int, rng: Generator) -> Doubles:
+    """A saw, a mower or a game's car: bangs at the pitch of a man's voice, which revs and sags."""
+    frames = length // HOP + 1
+    spells = np.cumsum(rng.random(frames) < rng.uniform(0, 0.012))
+    throttle = ndimage.gaussian_filter1d(rng.normal(0, 0.3, frames)[spells], rng.uniform(4, 25))
+    throttle += ndimage.gaussian_filter1d(rng.normal(0, rng.uniform(0.05, 0.4), frames), 12)
+    revs = throat.by_sample(2**throttle)[:length]
+    cycles = np.cumsum(revs, dtype=np.float64) * 2 ** rng.uniform(6.3, 8) / SAMPLE_RATE
+    strengths = rng.normal(1, rng.uniform(0.05, 0.4), int(cycles[-1]) + 1)
+    bangs = strengths[cycles.astype(int)] * np.exp(-(cycles % 1) * rng.uniform(3, 30))
+    bangs = signal.lfilter([1, -1], [1, -rng.uniform(0.7, 0.98)], bangs)
+    rattle = _coloured(length, 1200, rng) * (1 + rng.random() * np.cos(2 * np.pi * cycles))
+    return _cased((bangs / bangs.std() + 10 ** rng.uniform(-1, 0) * rattle) * revs, rng)
+
+
+def _cased(sound: Doubles, rng: Generator) -> Doubles:
+    """At unit power, from a case that rings much as a mouth does."""
+    for _ in range(rng.integers(5)):
         peak = signal.iirpeak(rng.uniform(400, 4000), rng.uniform(2, 12), fs=SAMPLE_RATE)
         sound += rng.uniform(1, 6) * signal.lfilter(*peak, sound)
     return sound / sound.std()

@@ -133,7 +133,7 @@ class Surroundings:
     def _played(self, length: int, rng: Generator) -> Floats:
         if self.tunes and rng.random() < 0.6:
             tune = self.tunes[int(rng.integers(len(self.tunes)))]
-            sound = np.resize(np.roll(tune, rng.integers(len(tune))), length * 3 // 2)
+            sound = channel.looped(tune, -int(rng.integers(len(tune))), length * 3 // 2)
             sound = channel.change_speed(sound, int(rng.integers(15, 27)))[:length]
         else:
             sound = instruments.play(length, rng)

@@ -29,8 +29,13 @@ class Outburst(NamedTuple):
 def synthesise(vowel: Floats | None, rng: Generator) -> Outburst:
     """One laugh, scream or the like. `vowel` is a real one, whose throat it borrows."""
     kinds: list[Callable[[Generator], Score]] = [_laugh, _scream, _cry, _cough, _yawn, _note]
-    score = kinds[rng.choice(len(kinds), p=[0.38, 0.29, 0.1, 0.07, 0.08, 0.08])](rng)
-    return _labelled(throat.perform(score, vowel, rng))
+    kind = kinds[rng.choice(len(kinds), p=[0.46, 0.27, 0.07, 0.05, 0.08, 0.07])]
+    audio = throat.perform(kind(rng), vowel, rng)
+    if kind is _laugh and rng.random() < 0.15:  # others join in
+        for _ in range(rng.integers(1, 4)):
+            other = throat.perform(_laugh(rng), None, rng)
+            audio += np.float32(rng.uniform(0.3, 1)) * np.resize(other, len(audio))
+    return _labelled(audio)
 
 
 def replay(recording: Floats, is_open_vowel: bool, rng: Generator) -> Outburst:
@@ -76,26 +81,33 @@ def _labelled(audio: Floats, floor: float = -np.inf) -> Outburst:
 def _laugh(rng: Generator) -> Score:
     """Bursts of voice with breath between them, falling in pitch and level as the air runs out."""
     frames = int(rng.uniform(50, 300))
-    pulses, numbers = _pulses(frames, rng)
+    pulses, turns = _pulses(frames, rng)
+    numbers = turns.astype(int)
     octaves = rng.normal(0, rng.uniform(0.03, 0.25), numbers[-1] + 1)[numbers]
     octaves += np.linspace(0, rng.normal(-0.3, 0.3), frames)
-    octaves += rng.uniform(0, 0.03) * pulses.clip(-20)  # each burst is an arch
+    octaves += rng.uniform(0, 0.03) * pulses.clip(-20)  # each burst is an arch,
+    octaves += rng.normal(-0.1, 0.35) * (turns % 1 - 0.3)  # which leans
     octaves += _wander(frames, 2.5, rng.uniform(0.01, 0.15), rng)
     voiced = rng.uniform(-25, 10) if rng.random() < 0.85 else 20
-    breath = voiced + rng.normal(0, 4, numbers[-1] + 1)[numbers] - rng.uniform(0.3, 1.5) * pulses
+    breath = voiced + rng.normal(0, 4, numbers[-1] + 1)[numbers] - rng.uniform(0, 1) * pulses
+    odd = rng.choice(3, numbers[-1] + 1, p=[0.76, 0.12, 0.12])[numbers]  # 1: a gasp; 2: a squeal
+    breath += 25 * (odd == 1)
+    octaves += rng.uniform(0.3, 1.1) * (odd == 2)
     levels = pulses + np.linspace(0, rng.normal(-5, 5), frames)
     pitch = _between(100, 800, rng) * 2 ** ndimage.uniform_filter1d(octaves, 3)
     return Score(pitch, levels, breath, rng.choice([0, rng.uniform(0, 0.7)]), rng.uniform(0, 0.7))
 
 
-def _pulses(frames: int, rng: Generator) -> tuple[Doubles, np.ndarray]:
-    """A laugh's rhythm: each frame's level in dB, and the number of its burst."""
-    beat, depth = FRAME_RATE / rng.uniform(3.5, 8.5), _between(6, 45, rng)
-    beat *= rng.choice([1, rng.uniform(1, 3)], p=[0.8, 0.2])  # a slow, scornful one
+def _pulses(frames: int, rng: Generator) -> tuple[Doubles, Doubles]:
+    """A laugh's rhythm: each frame's level in dB, and the bursts so far, with their fraction."""
+    beat, depth = FRAME_RATE / rng.uniform(3.5, 8.5), rng.uniform(6, 60)
+    beat *= rng.choice([1, rng.uniform(1, 3)], p=[0.7, 0.3])  # a slow, scornful one
     lengths = beat * rng.normal(1, 0.12, frames) * rng.choice([1, 2.5], frames, p=[0.88, 0.12])
     turns = np.interp(np.arange(frames), np.cumsum([0, *lengths]), np.arange(frames + 1))
     numbers, rise, duty = turns.astype(int), rng.uniform(0.05, 0.25), rng.uniform(0.4, 0.85)
-    shape = np.interp(turns % 1, [0, rise, duty * 0.7, duty, 1], [-1, 0, -0.12, -0.7, -1])
+    shape = np.interp(
+        turns % 1, [0, rise, duty * 0.7, duty, 1], [-1, 0, -min(6 / depth, 0.3), -0.7, -1]
+    )
     return depth * shape + rng.normal(0, 2.5, frames)[numbers], numbers
 
 
