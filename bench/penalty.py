@@ -148,7 +148,7 @@ def as_steady(posteriors: Posteriors, settings: DecoderSettings, ratio: float) -
         return _matched(
             lambda p: counts_of(posteriors, replace(settings, penalty=p)), ratio, -20, 20
         )
-    return _matched(lambda m: counts_of(posteriors, replace(settings, margin=m)), ratio, 0, 6)
+    return _matched(lambda m: counts_of(posteriors, replace(settings, margin=m)), ratio, -2, 6)
 
 
 def compare(name: str, fit: Posteriors, test: Posteriors) -> Iterator[list[object]]:

@@ -43,7 +43,7 @@ START = DecoderSettings(
     penalty=-5.5, dynamic="information", dynamic_weight=1.5, entropy_weight=1.0, grammar="bigram",
     grammar_factor=0.4, prior_weight=0.2, decide="viseme", margin=0.6, closure_margin=1.2,
     posterior_share=0.7,
-    rest_bonus=0.75,  # not swept: it trades laughs against noise, and these clips have neither
+    rest_bonus=1.0,  # not swept: it trades laughs against noise, and these clips have neither
 )  # fmt: skip
 Tuned = tuple[DecoderSettings, dict[str, float]]
 

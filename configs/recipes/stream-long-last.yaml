@@ -1,4 +1,4 @@
-# The bundled model's last stage: more rooms and music, and machines to set against hoarse screams.
+# More rooms and music, and machines to set against hoarse screams.
 version: 1
 extends: stream-long-finish
 seed: 9
