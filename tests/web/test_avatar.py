@@ -107,8 +107,10 @@ def test_the_view_reaches_obs_and_outlasts_a_restart(page, recognizer, tmp_path)
         view = server.setup.config.view
     with showing(recognizer, model, port) as server:
         wait_for(lambda: page.wait_for_timeout(50) or server.setup.config.view == view, "the view")
+        page.mouse.wheel(0, -1800)  # OBS would take a reset before it is back for the restart
+        wait_for(lambda: area(obs) > 1.1 * usual, "a larger head")
         page.click("#reset")
-        wait_for(lambda: area(obs) > 0.9 * usual, "the usual view")
+        wait_for(lambda: abs(area(obs) / usual - 1) < 0.05, "the usual view")
     obs.close()
 
 

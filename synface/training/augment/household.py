@@ -78,9 +78,8 @@ def _motor(length: int, rng: Generator) -> Doubles:
     cycles = hertz * np.arange(length) / SAMPLE_RATE * (1 + np.linspace(0, 0.005, length))
     turn = np.fft.irfft([0, *rng.normal(0, 1, int(7500 / hertz)) ** 3], 2048)
     buzz = turn.take((cycles * len(turn)).astype(int), mode="wrap")
-    return _cased(
-        buzz / buzz.std() + 10 ** rng.uniform(-1, 1.3) * _coloured(length, 1500, rng), rng
-    )
+    air = 10 ** rng.uniform(-1, 1.3) * _coloured(length, 1500, rng)
+    return _cased(buzz / buzz.std() + air, rng)
 
 
 def _engine(length: int, rng: Generator) -> Doubles:

@@ -105,9 +105,8 @@ def _pulses(frames: int, rng: Generator) -> tuple[Doubles, Doubles]:
     lengths = beat * rng.normal(1, 0.12, frames) * rng.choice([1, 2.5], frames, p=[0.88, 0.12])
     turns = np.interp(np.arange(frames), np.cumsum([0, *lengths]), np.arange(frames + 1))
     numbers, rise, duty = turns.astype(int), rng.uniform(0.05, 0.25), rng.uniform(0.4, 0.85)
-    shape = np.interp(
-        turns % 1, [0, rise, duty * 0.7, duty, 1], [-1, 0, -min(6 / depth, 0.3), -0.7, -1]
-    )
+    sag = min(6 / depth, 0.3)
+    shape = np.interp(turns % 1, [0, rise, duty * 0.7, duty, 1], [-1, 0, -sag, -0.7, -1])
     return depth * shape + rng.normal(0, 2.5, frames)[numbers], numbers
 
 
