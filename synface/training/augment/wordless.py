@@ -81,12 +81,11 @@ def _labelled(audio: Floats, floor: float = -np.inf) -> Outburst:
 def _laugh(rng: Generator) -> Score:
     """Bursts of voice with breath between them, falling in pitch and level as the air runs out."""
     frames = int(rng.uniform(50, 300))
-    pulses, turns = _pulses(frames, rng)
-    numbers = turns.astype(int)
+    pulses, numbers = _pulses(frames, rng)
     octaves = rng.normal(0, rng.uniform(0.03, 0.25), numbers[-1] + 1)[numbers]
     octaves += np.linspace(0, rng.normal(-0.3, 0.3), frames)
-    octaves += rng.uniform(0, 0.03) * pulses.clip(-20)  # each burst is an arch,
-    octaves += rng.normal(-0.1, 0.35) * (turns % 1 - 0.3)  # which leans
+    octaves += rng.uniform(0, 0.03) * pulses.clip(-20)  # each burst is an arch
+    octaves -= 0.3 * rng.normal(-0.1, 0.35)  # the whole laugh lies a little higher or lower
     octaves += _wander(frames, 2.5, rng.uniform(0.01, 0.15), rng)
     voiced = rng.uniform(-25, 10) if rng.random() < 0.85 else 20
     breath = voiced + rng.normal(0, 4, numbers[-1] + 1)[numbers] - rng.uniform(0, 1) * pulses
@@ -98,8 +97,8 @@ def _laugh(rng: Generator) -> Score:
     return Score(pitch, levels, breath, rng.choice([0, rng.uniform(0, 0.7)]), rng.uniform(0, 0.7))
 
 
-def _pulses(frames: int, rng: Generator) -> tuple[Doubles, Doubles]:
-    """A laugh's rhythm: each frame's level in dB, and the bursts so far, with their fraction."""
+def _pulses(frames: int, rng: Generator) -> tuple[Doubles, np.ndarray]:
+    """A laugh's rhythm: each frame's level in dB, and the number of its burst."""
     beat, depth = FRAME_RATE / rng.uniform(3.5, 8.5), rng.uniform(6, 60)
     beat *= rng.choice([1, rng.uniform(1, 3)], p=[0.7, 0.3])  # a slow, scornful one
     lengths = beat * rng.normal(1, 0.12, frames) * rng.choice([1, 2.5], frames, p=[0.88, 0.12])
