@@ -107,12 +107,13 @@ class Switchboard(SessionPool):
             return
         leg.ended = True
         del self.legs[leg.name], self.sessions[leg.session]
-        log.info("call %s ended after %.1f s: %s", leg.name, leg.session.time, why)
         self._announce("/synface/call", leg.name, "end")
         try:
             leg.session.close()
         except Exception as error:  # it is at rest all the same
             self.refuse("error", f"internal error {error!r}")
+        # Only now, with the face at rest: whoever reads this line may stop the server.
+        log.info("call %s ended after %.1f s: %s", leg.name, leg.session.time, why)
         on_end, leg.on_end = leg.on_end, bool
         on_end()
         if leg is self._untagged:
