@@ -18,6 +18,7 @@ from pythonosc.osc_packet import OscPacket
 
 T = TypeVar("T")
 SYNFACE = [sys.executable, "-m", "synface"]
+_MARK = b"\0"  # a datagram that is no OSC
 
 
 def wait_for(condition: Callable[[], T | None], what: str, seconds: float = 120) -> T:
@@ -118,6 +119,7 @@ class Receiver:
         self.target = f"127.0.0.1:{self._socket.getsockname()[1]}"
         self.packets: list[tuple[float, bytes]] = []
         self._parsed: list[list[Message]] = []
+        self._marked = threading.Event()
         self._thread = threading.Thread(target=self._listen, daemon=True)
         self._thread.start()
 
@@ -130,6 +132,11 @@ class Receiver:
         self._socket.close()
 
     def messages(self, address: str | None = None) -> list[Message]:
+        """All that were sent before this call: it waits for a mark that queues behind them."""
+        if self._thread.is_alive():
+            self._marked.clear()
+            self._socket.sendto(_MARK, self._socket.getsockname())
+            self._marked.wait(5)
         for arrival, data in self.packets[len(self._parsed) :]:
             parts = (timed.message for timed in OscPacket(data).messages)
             self._parsed.append([Message(arrival, part.address, part.params) for part in parts])
@@ -140,7 +147,9 @@ class Receiver:
 
     def _listen(self) -> None:
         while data := self._socket.recv(65536):
-            if self._wanted in data:
+            if data == _MARK:
+                self._marked.set()
+            elif self._wanted in data:
                 self.packets.append((time.perf_counter(), data))
 
 

@@ -92,9 +92,9 @@ def listen(session: Session, capture: Capture, meter: Meter) -> Steps:
 
 
 def _reopen(session: Session, capture: Capture) -> Steps:
+    session.rest()
     log.warning("lost the microphone %s; waiting for it to come back", capture.name)
     refusal = devices.portaudio().PortAudioError
-    session.rest()
     capture.close()
     with devices.speakers_closed():
         while True:

@@ -124,7 +124,7 @@ def test_the_face_lives_on_when_a_calls_audio_stops(receiver, speech):
             assert receiver.messages("/synface/weight/jaw")[-1].values == [0]
         server.expect("ended")
     last = [f"/synface/weight/{name}" for name in ("blink", "headYaw", "headPitch")]
-    wait_for(lambda: not any(receiver.messages(a)[-1].values[0] for a in last), "rest")
+    assert [receiver.messages(address)[-1].values for address in last] == [[0]] * 3
 
 
 def test_the_websocket(speech, recognizer):
