@@ -43,6 +43,7 @@ class PageSetup:
         self.calls: Callable[[], list[Facts]] | None = None
         self._showing: _Showing | None = None
         self._watchers = 0
+        self._reset: str | None = None  # the version of the look whose view a page has reset
 
     def show(self, pipeline: Pipeline, animator: Animator, look: Look) -> None:
         view = animator.view(look.rig) if look.rig else None
@@ -80,10 +81,12 @@ class PageSetup:
             for part in (_SLIDERS if is_alive else ["lips"])
             for key in _SLIDERS[part]
         }
-        return (showing.look if showing else Look()).describe() | {
+        look = self._look()
+        return look.describe() | {
             "sliders": sliders if showing and is_local else None,
             "yaml": config_text(config) if is_local else None,
             "view": config.view and asdict(config.view),
+            "isViewReset": self._reset == look.version,  # and not just forgotten at a restart
             "restingMouth": showing and showing.resting_mouth,
             "latency": latency,
             "takesVoice": self.takes_voice and latency is not None,
@@ -93,6 +96,9 @@ class PageSetup:
     def adopt(self, config: Config) -> None:
         self.config = config
         self._apply()
+
+    def _look(self) -> Look:
+        return self._showing.look if self._showing else Look()
 
     def _apply(self) -> None:
         if self._showing:
@@ -142,16 +148,17 @@ class PageSetup:
             self.adopt(self._changed(moved))
         except (SynfaceError, ValueError, LookupError, RecursionError) as error:
             raise web.HTTPBadRequest(text=str(error)) from None
+        if "view" in moved:
+            self._reset = None if moved["view"] else self._look().version
         return await self.answer(request)
 
     async def _send_picture(self, request: web.Request) -> web.Response:
-        pictures = self._showing.look.pictures if self._showing else {}
-        if (picture := pictures.get(request.match_info["name"])) is None:
+        if (picture := self._look().pictures.get(request.match_info["name"])) is None:
             raise web.HTTPNotFound
         return web.Response(body=picture, content_type="image/png")
 
     async def _send_avatar(self, request: web.Request) -> web.Response:
-        if not self._showing or not (avatar := self._showing.look.avatar):
+        if not (avatar := self._look().avatar):
             raise web.HTTPNotFound
         return web.Response(body=avatar.model.data, content_type="model/gltf-binary")
 

@@ -105,12 +105,14 @@ def test_the_view_reaches_obs_and_outlasts_a_restart(page, recognizer, tmp_path)
         page.mouse.wheel(0, 900)
         wait_for(lambda: area(obs) < 0.7 * usual, "a smaller head")
         view = server.setup.config.view
+        obs.route("**/setup", lambda route: route.abort())  # it comes back only after the reset
     with showing(recognizer, model, port) as server:
         wait_for(lambda: page.wait_for_timeout(50) or server.setup.config.view == view, "the view")
-        page.mouse.wheel(0, -1800)  # OBS would take a reset before it is back for the restart
-        wait_for(lambda: area(obs) > 1.1 * usual, "a larger head")
+        assert area(obs) < 0.7 * usual
         page.click("#reset")
-        wait_for(lambda: abs(area(obs) / usual - 1) < 0.05, "the usual view")
+        wait_for(lambda: server.setup.config.view is None, "the reset")
+        obs.unroute("**/setup")
+        wait_for(lambda: abs(area(obs) / usual - 1) < 0.05, "the usual view", 30)
     obs.close()
 
 

@@ -65,9 +65,9 @@ export function createStage(isFull) {
       setup = news;
       if (isOther || (isFirst && news.avatar && !actor?.setView)) cast(news);
       if (!news.avatar) return;
-      if ((isFirst || isOther) && !news.view) {
+      if ((isFirst || isOther) && !news.view && !news.isViewReset) {
         if (isFull && remembered(news.version)) keepView(remembered(news.version));
-      } else if (JSON.stringify(before?.view) !== JSON.stringify(news.view)) {
+      } else if (isFirst || JSON.stringify(before.view) !== JSON.stringify(news.view)) {
         remembered(news.version, news.view);
         actor?.setView?.(news.view);
       }
