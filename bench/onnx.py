@@ -88,7 +88,8 @@ def main() -> None:
     pipeline = pipeline_of(recognizer)
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
-        write_onnx(pipeline.setup.model, 50, path := Path(folder, "synface.onnx"), ARKIT)
+        setup, path = pipeline.setup, Path(folder, "synface.onnx")
+        write_onnx(setup.model, setup.detector.detector, setup.gate, 50, path, ARKIT)
         correlation, shut = against_python(path, recognizer, [sound for _, sound in clips])
         rows: dict[str, object] = {
             "Visemes right": accuracy(path, Scorer(pipeline.setup.visemes), clips),

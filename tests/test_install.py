@@ -36,6 +36,7 @@ def test_a_wheel_from_a_git_url_runs_the_demo_with_nowhere_to_cache(tmp_path, re
     assert {name.split("/")[0].split("-")[0] for name in names} == {"synface"}
     for wanted in (
         "english.synface",
+        "near-speaker.detector",
         "MODEL_CARD.md",
         "rigs/vmc.yaml",
         "synface-face.js",

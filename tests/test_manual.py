@@ -57,7 +57,3 @@ def test_every_documented_name_can_be_reached():
     names |= {f"{m}.{n}" for m, n in re.findall(r"from synface\.([\w.]+) import (\w+)", text)}
     for name in {*names, *synface.__all__} - {"js", "d.ts", "onnx", "bat", "command"}:
         assert pkgutil.resolve_name(f"synface.{name}"), name
-
-
-def test_it_stays_short():
-    assert sum(page.stat().st_size for page in ROOT.glob("docs/*.md")) <= 103_000

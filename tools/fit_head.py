@@ -18,9 +18,10 @@ from synface.api.recognizer import pipeline_of
 from synface.audio.files import find_audio, read_speech
 from synface.evaluation.conditions import in_noise, in_room
 from synface.evaluation.manifest import read_manifest
-from synface.export.onnx import cues, hear
+from synface.export.onnx import cues
 from synface.export.onnx_graph import Graph
 from synface.export.onnx_mouth import HEAD, HEAD_DELAY
+from synface.export.onnx_network import front_end, network_body
 from synface.lips import pose
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
@@ -63,7 +64,9 @@ def streams(corpus: Path, count: int) -> Iterator[Floats]:
 def lessons(recognizer: synface.Recognizer, audio: Floats) -> tuple[Floats, Floats]:
     """The head's inputs and the pipeline's channels: (streams, frames, values)."""
     g, model = Graph(), pipeline_of(recognizer).setup.model
-    g("Identity", cues(g, model, *hear(g, model), HEAD_DELAY), name="cues")
+    front = front_end(g)
+    heard = network_body(g, model, front.features)
+    g("Identity", cues(g, model, heard, front.mel, HEAD_DELAY), name="cues")
     (options := onnxruntime.SessionOptions()).intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(g.finish({"cues": -1}).SerializeToString(), options)
     state, given = np.zeros((len(audio), g.state_size), np.float32), []

@@ -18,13 +18,14 @@ from synface.errors import SynfaceError
 from synface.language.pronouncer import Word
 from synface.language.script import Script
 from synface.lips.settings import LipSettings
+from synface.recognition.bleed import compile_bleed
 from synface.recognition.guide import Guide
 from synface.recognition.network import run_network
 from synface.recognition.script_follower import ScriptFollower
 from synface.timebase import SAMPLE_RATE
 
 log = logging.getLogger("synface")
-_ROUTINES = 55  # about as many as the live path has
+_ROUTINES = 60  # about as many as the live path has
 _MESSAGE = "compiling for this CPU, once"
 
 
@@ -73,6 +74,7 @@ def warm_up() -> None:
         )
     with showing_compilation():
         Pipeline(Config(lips=LipSettings(motion="articulator"))).animator(alive=True)
+        compile_bleed()
         speech = resample(to_mono(np.zeros((4000, 2))), 8_000)
         engine = (files := Pipeline(Config(latency_ms=None))).engine(SAMPLE_RATE)
         script = Script([Word("a", [("AH",)])], is_english=True)

@@ -14,10 +14,13 @@ from synface.audio.samples import MAX_CHANNELS
 from synface.errors import SynfaceError
 from synface.face.settings import FaceSettings
 from synface.lips.settings import LipSettings
+from synface.recognition.gate import DEFAULT_GATE
 from synface.recognition.settings import DecoderSettings, LatencyMs
 
 Channel = Annotated[int, Between(1, MAX_CHANNELS)]
 Fps = Annotated[float, Between(1, 240)]
+Strictness = Annotated[float, Between(0, 1)]
+ThresholdDb = Annotated[float, Between(-100, 0)] | None  # dBFS
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,9 @@ class Config:
     vmc_relay: str | None = None
     live_link: bool | str | None = None
     live_link_subject: str | None = None
-    gate: Annotated[float, Between(0, 1)] = 0.8
+    gate: Strictness = DEFAULT_GATE
+    threshold_db: ThresholdDb = None
+    detector: str | None = None
 
     def __post_init__(self) -> None:
         checked = schema.convert(DecoderSettings, self.decoder, "decoder")
@@ -110,6 +115,7 @@ def _with_paths(config: Config, change: Callable[..., str | None]) -> Config:
     return replace(
         config,
         model=change(config.model),
+        detector=change(config.detector),
         mouths=change(config.mouths),
         avatar=change(config.avatar),
         visemes=change(config.visemes, "visemes"),

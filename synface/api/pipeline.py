@@ -1,5 +1,6 @@
 """A configuration put together: the recogniser's setup, and an animator for each rig."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,9 @@ from synface.face.motion import Faces
 from synface.lips.animator import Animator
 from synface.lips.rigs import Rig, load_rig
 from synface.lips.tracker import LipTracker, SegmentTracker
+from synface.recognition.detector import load_packed_detector
 from synface.recognition.engine import Engine, PosteriorSource
+from synface.recognition.gate import GateSettings, opening_probability
 from synface.recognition.phone_classes import load_visemes
 from synface.recognition.settings import DEFAULT_LATENCY_MS, choose_settings
 from synface.recognition.setup import PackedModel, Setup, load_packed
@@ -80,7 +83,15 @@ def make_setup(packed: PackedModel, config: Config) -> Setup:
     header = packed.model.header
     settings = choose_settings(_latency(config), header.delays, config.decoder)
     visemes = load_visemes(config.visemes, header.phones) if config.visemes else header.visemes
-    return Setup(packed, settings, visemes, config.gate)
+    return Setup(
+        packed, settings, visemes, make_gate(config), load_packed_detector(config.detector)
+    )
+
+
+def make_gate(config: Config) -> GateSettings:
+    """Return the gate's settings for a configuration's `gate` and `threshold_db`."""
+    threshold_db = -math.inf if config.threshold_db is None else config.threshold_db
+    return GateSettings(opening=opening_probability(config.gate), threshold_db=threshold_db)
 
 
 def _warm_up(tracker: SegmentTracker) -> None:

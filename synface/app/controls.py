@@ -13,6 +13,8 @@ from aiohttp import BodyPartReader, web
 from synface._support.addresses import parse_address
 from synface._support.text import reason
 from synface.api.configuration import Config
+from synface.api.pipeline import make_gate
+from synface.app.levels import Levels
 from synface.app.store import Store, safe_name
 from synface.avatars.glb import LARGEST, TOO_LARGE
 from synface.errors import SynfaceError
@@ -21,6 +23,7 @@ from synface.web.look import load_look
 from synface.web.setup import Facts, PageSetup, require_own_page
 
 _MOST_FILES, _MOST_NOTES, _NOTE_LASTS = 64, 4, 20.0
+_WITHOUT_RESTART = ("lips", "face", "view", "threshold_db")  # keys that a running session takes up
 
 
 class Notes(logging.Handler):
@@ -39,15 +42,18 @@ class Notes(logging.Handler):
 
 
 class AppControls(PageSetup):
-    keys = ("alive", "device", *PROGRAMS)
+    keys = ("alive", "device", "threshold_db", *PROGRAMS)
 
     def __init__(self, store: Store) -> None:
         super().__init__(store.load())
         self.restart = threading.Event()  # the lips' thread is to open everything afresh
         self.is_quitting, self.notes = False, Notes()
+        self.levels = Levels(store.levels_path)
+        self._is_muted = False  # which is not saved, so that a new start is never mute by surprise
         # These are that thread's to write.
         self.compiled: float | None = 0.0  # the share so far, until it has started
         self.microphones: list[str] = []
+        self.is_ignoring = False  # a voice or a sound that would otherwise move the mouth
         self.problems: dict[str, str] = {}  # of the microphone, the avatar and the programs
         self.programs: dict[str, Program] = {}
         self._store = store
@@ -59,6 +65,9 @@ class AppControls(PageSetup):
             "file": str(self._store.path),
             "microphones": self.microphones,
             "device": config.device,
+            "threshold": config.threshold_db,
+            "isMuted": self._is_muted,
+            "isIgnoring": self.is_ignoring,
             "alive": is_alive(config),
             "programs": {key: getattr(config, key) or False for key in PROGRAMS},
             "connected": {key: program.is_connected for key, program in programs.items()},
@@ -74,6 +83,8 @@ class AppControls(PageSetup):
             web.post("/avatar", self._take_avatar),
             web.delete("/avatar", self._drop_avatar),
             web.post("/microphones", self._look_again),
+            web.post("/mute", self._mute),
+            web.delete("/mute", self._mute),
             web.post("/quit", self._quit),
         ]
 
@@ -88,8 +99,15 @@ class AppControls(PageSetup):
         except OSError as error:
             raise SynfaceError(f"cannot save {self._store.path}: {reason(error)}") from None
         super().adopt(config)
-        if replace(config, lips=before.lips, face=before.face, view=before.view) != before:
+        if replace(config, **{key: getattr(before, key) for key in _WITHOUT_RESTART}) != before:
             self.restart.set()
+
+    def apply(self) -> None:
+        super().apply()
+        if self.showing:
+            gate = self.showing.pipeline.setup.gate
+            gate.threshold_db = make_gate(self.config).threshold_db
+            gate.is_muted = self._is_muted
 
     def _wear(self, avatar: str | None, mouths: str | None) -> None:
         before = self.config
@@ -126,6 +144,13 @@ class AppControls(PageSetup):
     async def _look_again(self, request: web.Request) -> web.Response:
         require_own_page(request)
         self.restart.set()
+        return await self.answer(request)
+
+    async def _mute(self, request: web.Request) -> web.Response:
+        """POST rests the mouth whatever is said, and DELETE ends that."""
+        require_own_page(request)
+        self._is_muted = request.method == "POST"
+        self.apply()
         return await self.answer(request)
 
     async def _quit(self, request: web.Request) -> web.Response:

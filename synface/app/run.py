@@ -9,6 +9,7 @@ from synface.api.compiling import showing_compilation
 from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline
 from synface.app.controls import AppControls, is_alive
+from synface.app.levels import LevelKeeper
 from synface.audio import devices
 from synface.audio.capture import Capture
 from synface.audio.codecs import SAMPLES
@@ -66,8 +67,13 @@ def _listen(controls: AppControls, session: Session, config: Config) -> Steps:
             devices.rescan()
             controls.microphones = devices.microphone_names()
             capture = Capture(config.device, config.channel)
-            with closing(listen(session, capture, Meter())) as steps:
+            with (
+                closing(listen(session, capture, Meter())) as steps,
+                closing(LevelKeeper(controls.levels, session.speaker)) as keeper,
+            ):
                 for _ in steps:
+                    keeper.update(f"{capture.name}, channel {config.channel or 'mix'}")
+                    controls.is_ignoring = capture.is_open and session.is_ignoring
                     if capture.is_open:
                         controls.problems.pop("microphone", None)
                     else:

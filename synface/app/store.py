@@ -20,6 +20,7 @@ class Store:
     def __init__(self, path: Path | None = None) -> None:
         usual = platformdirs.user_config_path("synface", appauthor=False) / "config.yaml"
         self.path = (path or usual).expanduser().absolute()
+        self.levels_path = self.path.with_name(f"{self.path.stem}-levels.json")
         self._copies = self.path.with_name(f"{self.path.stem}-files")
 
     def load(self) -> Config:

@@ -27,7 +27,7 @@ class Block(NamedTuple):
 
 class Capture:
     def __init__(self, wanted: str | None, channel: int | None = None) -> None:
-        self._wanted, self._least, self._mixer = wanted, channel or 1, Mixer(channel)
+        self._wanted, self.channel, self._mixer = wanted, channel, Mixer(channel)
         self._system: int | None = None
         self._backlog_until = -math.inf  # on the clock: sound from a stall may come until then
         self._stream: Any = None
@@ -47,7 +47,7 @@ class Capture:
 
     def open(self) -> None:
         device = devices.find_device(self._wanted, "input", self._system)
-        stream = devices.open_stream(device, "input", self.receive, self._least)
+        stream = devices.open_stream(device, "input", self.receive, self.channel)
         self._blocks.clear()
         self._taken = self._received
         self._mixer.floats_to_mono(bytearray(), stream.channels)  # which may have to compile

@@ -39,7 +39,7 @@ MULAW, ALAW = _g711()
 
 @dataclass(frozen=True)
 class Encoding:
-    codec: str  # a Codec, one of the raw FORMS, or "samples" for arrays of mono float32
+    codec: str  # a Codec, one of the raw FORMS, or "samples" for float32 arrays from a Mixer
     rate: int
     channels: int = 1
 

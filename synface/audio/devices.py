@@ -16,6 +16,7 @@ from synface.errors import SynfaceError
 Direction = Literal["input", "output"]
 _NOUNS = {"input": "microphone", "output": "speaker"}
 # Seconds, in four periods. PortAudio's own choice wakes two threads 500 times a second.
+_VIRTUAL_CHANNELS = 32  # sound servers claim this many or more, and fill them with copies
 _ALSA_BUFFER = 0.016
 _RATES = (48_000, 44_100, 16_000, 32_000, 8_000, 96_000)
 
@@ -98,20 +99,25 @@ def find_device(
 
 
 def open_stream(
-    device: dict[str, Any], direction: Direction, callback: Callable[..., None], least: int = 1
+    device: dict[str, Any],
+    direction: Direction,
+    callback: Callable[..., None],
+    channel: int | None = None,
 ) -> Any:
     """A stream, not yet started, at the device's own rate and channels if it will have them.
 
-    It has `least` channels or more.
+    With a `channel`, counted from 1, it has that one and the others that may bleed into it.
     """
     sd, most = portaudio(), device[f"max_{direction}_channels"]
     kind = sd.RawInputStream if direction == "input" else sd.OutputStream
     rates = [r for r in (round(device["default_samplerate"]), *_RATES) if MIN_RATE <= r <= MAX_RATE]
+    least = channel or 1
+    wanted = most if channel and most < _VIRTUAL_CHANNELS else max(min(most, 2), least)
     if least > most:
         raise SynfaceError(f"there is no channel {least}: {device['name']!r} has {most}")
     failures, delay = [], _ALSA_BUFFER if (direction, sys.platform) == ("input", "linux") else "low"
     for rate in dict.fromkeys(rates):
-        for channels in dict.fromkeys((max(min(most, 2), least), most, least)):
+        for channels in dict.fromkeys((wanted, most, least)):
             try:
                 return kind(rate, 0, device["index"], channels, "float32", delay, callback=callback)
             except sd.PortAudioError as error:

@@ -8,6 +8,7 @@ import os
 import stat
 import struct
 import tempfile
+from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -23,8 +24,8 @@ from synface.audio.formats.sndfile import read_sndfile
 from synface.audio.formats.sound import CutShortError, Sound, UnsupportedError
 from synface.audio.formats.wav import Raw, is_wav, read_samples, read_wav
 from synface.audio.mislabelled import FormCheck
-from synface.audio.resampler import check_rate, make_resampler, push_samples, resample
-from synface.audio.samples import Mixer, NoSuchChannelError
+from synface.audio.resampler import Resampler, check_rate, make_resampler, push_samples, resample
+from synface.audio.samples import Mixer, NoSuchChannelError, own_channel
 from synface.audio.standard_input import open_standard_input
 from synface.errors import SynfaceError
 
@@ -89,6 +90,10 @@ class AudioFile:
         self._file.close()
 
     def __iter__(self) -> Iterator[Floats]:
+        return map(own_channel, self.blocks())
+
+    def blocks(self) -> Iterator[Floats]:
+        """Yield blocks as a Mixer gives them: with a chosen channel, they hold the others too."""
         count, mixer = 0, Mixer(self._options.channel)
         try:
             for sound in itertools.chain([self._first], self._sounds):
@@ -188,9 +193,19 @@ def _at_rate(blocks: Iterator[Floats], rate: int, target: int) -> Iterator[Float
     if rate == target:
         yield from blocks
         return
-    resampler = make_resampler(check_rate(rate), target)
-    for block in itertools.chain(blocks, [np.zeros(resampler.taps.shape[1] // 2, np.float32)]):
-        yield push_samples(resampler, block)
+    resamplers = defaultdict[int, Resampler](lambda: make_resampler(check_rate(rate), target))
+
+    def resampled(block: Floats) -> Floats:
+        if block.ndim == 1:
+            return push_samples(resamplers[0], block)
+        channels = np.ascontiguousarray(block.T)
+        return np.stack([push_samples(resamplers[n], c) for n, c in enumerate(channels)], 1)
+
+    shape: tuple[int, ...] = ()
+    for block in blocks:
+        shape = block.shape[1:]
+        yield resampled(block)
+    yield resampled(np.zeros((resamplers[0].taps.shape[1] // 2, *shape), np.float32))
 
 
 def read_speech(path: str | Path) -> Floats:

@@ -22,7 +22,11 @@ class NoSuchChannelError(SynfaceError):
 
 
 class Mixer:
-    """One stream's way to mono. `channel` counts from 1; None mixes them all."""
+    """One stream's way to mono. `channel` counts from 1; None mixes them all.
+
+    With a `channel`, several channels stay apart, shaped (n, channels) with that one first. The
+    engine needs the others to recognise bleed, and `own_channel` drops them.
+    """
 
     def __init__(self, channel: int | None = None) -> None:
         self._channel = channel
@@ -44,12 +48,14 @@ class Mixer:
                 raise NoSuchChannelError(
                     f"there is no channel {self._channel}, only {channels.shape[1]}"
                 )
-            channels = channels[:, self._channel - 1 : self._channel]
+            channels = np.roll(channels, 1 - self._channel, axis=1)
+        else:
+            scale /= channels.shape[1]
         with np.errstate(all="ignore"):  # the resampler deals with NaN and infinity
-            floats = np.multiply(channels, scale / channels.shape[1], dtype=np.float32, order="C")
+            floats = np.multiply(channels, scale, dtype=np.float32, order="C")
         if floats.shape[1] == 1:
             return floats.ravel()
-        return self._mix(floats, 1.0)
+        return floats if self._channel else self._mix(floats, 1.0)
 
     def floats_to_mono(self, data: bytearray, channels: int) -> Floats:
         """The same for a device's float32, with nothing to check."""
@@ -92,6 +98,11 @@ class Mixer:
 def to_mono(samples: ArrayLike) -> Floats:
     """A whole recording."""
     return Mixer().to_mono(samples)
+
+
+def own_channel(samples: Floats) -> Floats:
+    """Return the mono samples of a block that a Mixer gave, without any other channels."""
+    return samples if samples.ndim == 1 else np.ascontiguousarray(samples[:, 0])
 
 
 def check_channels(count: int) -> int:

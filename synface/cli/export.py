@@ -26,7 +26,7 @@ from synface.errors import SynfaceError
 from synface.export.batch import run_jobs
 from synface.export.exporter import Exporter, ExportOptions
 from synface.export.formats import FORMATS
-from synface.export.jobs import plan_jobs, plan_joined_jobs, unused_scripts
+from synface.export.jobs import plan_jobs, plan_joined_jobs, split_by_channel, unused_scripts
 from synface.lips.mouth_pictures import load_mouths
 
 _LIPS = {
@@ -65,7 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--quality", type=str.lower, choices=("fast", "best"), default="fast",
         help="best uses the teacher, from the `studio` extra (default: fast)")  # fmt: skip
     add_teacher(parser)
-    add_input(parser)
+    add_input(parser, takes_each=True)
     add_recognizer(parser, latency="none")
     add_lips(
         parser, rig="oculus; rhubarb for cues", fps="60; 100 for cues, 24 for dat, 30 for mp4, vrma"
@@ -74,7 +74,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     output = None if args.output == "-" else args.output
+    is_each = args.channel == "each"
+    if is_each:
+        args.channel = None
     name, config = _format(args, output), make_config(args, whole_files=True)
+    reading = input_options(args, config)
     load: Callable[[Config], Pipeline] = Pipeline
     if args.quality == "best":
         require_studio()
@@ -100,16 +104,17 @@ def run(args: argparse.Namespace) -> int:
         jobs = [job._replace(script=None) for job in jobs]
     _warn_of_unused(args, name, any(job.script for job in jobs))
     avatar = {"glb": config.avatar, "csv": args.avatar}.get(name)
-    options = ExportOptions(
-        name, args.rig, input_options(args), args.language, mouths, {}, avatar, is_joined
-    )
+    options = ExportOptions(name, args.rig, reading, args.language, mouths, {}, avatar, is_joined)
+    if is_each:
+        jobs = split_by_channel(jobs, reading)
     if not is_joined:
         return int(run_jobs(jobs, partial(Exporter, config, options, load), args.jobs) > 0)
     exporter = Exporter(config, options, load)
-    check_output(target)
-    if run_jobs(jobs, lambda: exporter, workers=1):
-        raise SynfaceError(f"{target} was not written")
-    exporter.write_model(target)
+    for model in dict.fromkeys(job.target or target for job in jobs):  # one for each channel
+        check_output(model)
+        if run_jobs([job for job in jobs if job.target == model], lambda: exporter, workers=1):
+            raise SynfaceError(f"{model} was not written")
+        exporter.write_model(model)
     return 0
 
 

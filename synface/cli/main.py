@@ -36,6 +36,7 @@ COMMANDS = {
     "label": "make a manifest from recordings in any language, with the teacher",
     "align": "make a manifest from audio and transcripts",
     "train": "train a model from a recipe",
+    "train-detector": "train the detector that tells the near speaker from other voices",
     "teach": "train the teacher that labels speech and exports at the best quality",
     "eval": "score a model on a manifest",
     "sweep": "score a grid of look-aheads and insertion penalties on labelled speech",

@@ -3,8 +3,11 @@
 import argparse
 from pathlib import Path
 
-from synface.cli.options import number, require
+from synface.api.configuration import Config
+from synface.api.pipeline import make_gate
+from synface.cli.options import add_gate, number, require, with_gate_options
 from synface.lips.rigs import load_rig
+from synface.recognition.detector import BUNDLED_DETECTOR, load_detector
 from synface.recognition.model import BUNDLED_MODEL, load_model
 from synface.recognition.settings import DEFAULT_LATENCY_MS
 
@@ -16,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--latency", type=number(float, 10, 300), default=DEFAULT_LATENCY_MS, metavar="MS",
         help="10 to 300; at 50, the default, the output is of the frame four back")  # fmt: skip
     add("--rig", metavar="NAME", help="also give this rig's weights, such as arkit's")
+    add_gate(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -23,5 +27,8 @@ def run(args: argparse.Namespace) -> None:
     from synface.export.onnx import write_onnx
 
     rig = load_rig(args.rig) if args.rig else None
-    size = write_onnx(load_model(args.model or BUNDLED_MODEL), args.latency, args.output, rig)
+    config = with_gate_options(Config(), args)
+    model = load_model(args.model or BUNDLED_MODEL)
+    detector = load_detector(config.detector or BUNDLED_DETECTOR)
+    size = write_onnx(model, detector, make_gate(config), args.latency, args.output, rig)
     print(f"wrote {args.output}; its state has {size} values")

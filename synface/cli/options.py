@@ -7,12 +7,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, Literal, get_type_hints
 
 from synface._support import schema
 from synface._support.bundled import config_names
 from synface.api.compiling import showing_compilation
-from synface.api.configuration import Channel, Config, Fps, load_config
+from synface.api.configuration import Channel, Config, Fps, Strictness, ThresholdDb, load_config
 from synface.api.pipeline import Pipeline
 from synface.audio.files import InputOptions
 from synface.audio.formats.pcm import FORMS, find_form
@@ -79,6 +79,24 @@ def add_recognizer(parser: argparse.ArgumentParser, latency: str = "50") -> None
         help=f"10 to 300, or none to wait for the best path (default: {latency})")  # fmt: skip
     add("--config", type=Path, metavar="FILE", help="a YAML configuration; options win over it")
     add("--model", type=Path, metavar="FILE", help="default: the bundled model")
+    add_gate(parser)
+
+
+def add_gate(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say whose voice moves the mouth. `with_gate_options` reads them."""
+    add = parser.add_argument_group("whose voice moves the mouth").add_argument
+    add("--threshold", dest="threshold_db", type=checked(ThresholdDb), default=..., metavar="DB",
+        help="nothing under this level in dBFS, such as -40 (default: none)")  # fmt: skip
+    add("--gate", type=checked(Strictness), default=..., metavar="X",
+        help="how strictly other voices are ignored, up to 1; 0 is off (default: 0.8)")  # fmt: skip
+    add("--detector", default=..., metavar="FILE",
+        help="from `synface train-detector` (default: the bundled one)")  # fmt: skip
+
+
+def with_gate_options(config: Config, args: argparse.Namespace) -> Config:
+    """Return `config` with those of `add_gate`'s options that were given."""
+    given = {key: getattr(args, key) for key in ("threshold_db", "gate", "detector")}
+    return replace(config, **{key: value for key, value in given.items() if value is not ...})
 
 
 def add_lips(parser: argparse.ArgumentParser, rig: str = "oculus", fps: str = "60") -> None:
@@ -96,13 +114,19 @@ def warn(message: str) -> None:
     log.warning("warning: %s", message)
 
 
-def add_channel(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--channel", type=checked(Channel), metavar="N",
-        help="hear only this channel, counted from 1 (default: a mix)")  # fmt: skip
+def add_channel(parser: argparse.ArgumentParser, takes_each: bool = False) -> None:
+    """Add `--channel`, which is a number, or the word `each` if the command `takes_each`."""
+    summary = "follow this channel, counted from 1, and ignore bleed from the others"
+    parser.add_argument(
+        "--channel",
+        type=checked(Literal["each"] | Channel if takes_each else Channel),
+        metavar="N|each" if takes_each else "N",
+        help=summary + "; each gives a result for every channel" * takes_each + " (default: a mix)",
+    )
 
 
-def add_input(parser: argparse.ArgumentParser) -> None:
-    add_channel(parser)
+def add_input(parser: argparse.ArgumentParser, takes_each: bool = False) -> None:
+    add_channel(parser, takes_each)
     parser.add_argument("--track", type=number(int, 1, 1000), metavar="N",
         help="hear this sound track, counted from 1 (default: the file's own choice)")  # fmt: skip
     add = parser.add_argument_group("headerless input").add_argument
@@ -123,18 +147,19 @@ def _raw_format(text: str) -> str:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def input_options(args: argparse.Namespace) -> InputOptions:
+def input_options(args: argparse.Namespace, config: Config) -> InputOptions:
+    """Return how files are to be read. `config` is what `make_config` gave."""
     if (args.raw_channels or args.raw_format) and not args.raw_rate:
         raise SynfaceError(
             f"--raw-{'channels' if args.raw_channels else 'format'} needs --raw-rate"
         )
     raw = Raw(args.raw_rate, args.raw_channels or 1, args.raw_format or "s16le")
-    return InputOptions(raw if args.raw_rate else None, args.channel, args.track)
+    return InputOptions(raw if args.raw_rate else None, config.channel, args.track)
 
 
 def make_config(args: argparse.Namespace, whole_files: bool = False) -> Config:
     """The configuration file, with the options on top."""
-    config = load_config(args.config)
+    config = with_gate_options(load_config(args.config), args)
     given = {
         key: value for _, key, *_ in _LIP_OPTIONS if (value := getattr(args, key, None)) is not None
     }

@@ -3,7 +3,7 @@
 import argparse
 
 from synface.audio.files import AudioFile
-from synface.cli.options import add_input, input_options, make_pipeline
+from synface.cli.options import add_input, input_options, make_config, make_pipeline
 from synface.cli.outputs import add_outputs, run_command
 from synface.errors import SynfaceError
 from synface.sources.recording import play
@@ -19,9 +19,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.loop and args.file == "-":
         raise SynfaceError("standard input cannot be repeated")
-    audio = AudioFile(args.file, input_options(args))
+    options = input_options(args, make_config(args))
+    audio = AudioFile(args.file, options)
 
     def following() -> AudioFile | None:
-        return AudioFile(args.file, input_options(args)) if args.loop else None
+        return AudioFile(args.file, options) if args.loop else None
 
     run_command(args, make_pipeline(args), lambda session, _: play(session, audio, following))

@@ -17,7 +17,6 @@ from tqdm import tqdm
 
 from synface._support.text import reason
 from synface.api.compiling import showing_compilation
-from synface.audio.files import AudioFile
 from synface.errors import SynfaceError, show_warning
 from synface.export.exporter import Exporter
 from synface.export.jobs import Job
@@ -72,7 +71,7 @@ def _with_usable_scripts(jobs: list[Job], language: str) -> list[Job]:
 
 
 def _export_one(exporter: Exporter, job: Job) -> None:
-    with AudioFile(job.source, exporter.options.input) as audio, showing_compilation():
+    with job.open(exporter.options.input) as audio, showing_compilation():
         _ = exporter.pipeline, exporter.animator
         _make_room(job)
         form = "{l_bar}{bar}| {n:.0f} s of audio [{elapsed}<{remaining}]"
@@ -90,7 +89,7 @@ def _export_one(exporter: Exporter, job: Job) -> None:
 def _attempt(exporter: Exporter, job: Job) -> str:
     """The error, if there is one."""
     try:
-        with AudioFile(job.source, exporter.options.input) as audio:
+        with job.open(exporter.options.input) as audio:
             _make_room(job)
             exporter.export(audio, job.target, job.script, float)
     except (SynfaceError, OSError) as error:

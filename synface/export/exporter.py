@@ -17,6 +17,7 @@ from synface._support.atomic import replacing
 from synface.api.configuration import Config
 from synface.api.pipeline import DEFAULT_RIG, Pipeline
 from synface.audio.files import AudioFile, InputOptions
+from synface.audio.samples import own_channel
 from synface.avatars.mouth import Avatar, load_avatar
 from synface.errors import SynfaceError
 from synface.export.cue_timing import CueTiming
@@ -216,10 +217,10 @@ def _updates(
     on_progress: Callable[[float], object],
 ) -> Iterator[Update]:
     samples = 0
-    for block in audio:
+    for block in audio.blocks():
         samples += len(block)
         performance.duration = samples / audio.rate
-        performance.on_sound(block)
+        performance.on_sound(own_channel(block))
         yield tracker.push(block)
         on_progress(performance.duration)
     yield tracker.flush()

@@ -6,11 +6,12 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from synface._support.inputs import check_output, note_input
-from synface.audio.files import SUFFIXES, find_audio, find_files
+from synface.audio.files import SUFFIXES, AudioFile, InputOptions, find_audio, find_files
 from synface.errors import SynfaceError
 
 _SCRIPTS = (".txt", ".srt", ".vtt")
@@ -21,6 +22,11 @@ class Job(NamedTuple):
     target: Path | None  # None is standard output
     script: Path | None = None
     is_in_folder: bool = False  # then its subfolders are made
+    channel: int | None = None  # from 1, if the recording's channels are exported one by one
+
+    def open(self, options: InputOptions) -> AudioFile:
+        """Open the recording. Raises SynfaceError if it cannot be read."""
+        return AudioFile(self.source, replace(options, channel=self.channel or options.channel))
 
 
 def plan_joined_jobs(names: list[str], output: Path, language: str) -> list[Job]:
@@ -61,6 +67,33 @@ def plan_jobs(names: list[str], output: str | None, suffix: str, language: str) 
     _checked(jobs)
     folder.mkdir(parents=True, exist_ok=True)
     return jobs
+
+
+def split_by_channel(jobs: list[Job], options: InputOptions) -> list[Job]:
+    """Replace each job by one for every channel of its recording: talk.csv by talk-1.csv and so on.
+
+    Raises SynfaceError for standard input or output, which can serve only one channel.
+    """
+    split = []
+    for job in jobs:
+        if job.target is None:
+            raise SynfaceError("--channel each writes a file for each channel; name one with -o")
+        if job.source == "-" or Path(job.source).is_fifo():
+            raise SynfaceError("--channel each reads its input several times, so it needs a file")
+        for channel in range(1, _count_channels(job.source, options) + 1):
+            target = job.target.with_stem(f"{job.target.stem}-{channel}")
+            check_output(target)
+            split.append(job._replace(target=target, channel=channel))
+    return split
+
+
+def _count_channels(source: str, options: InputOptions) -> int:
+    try:
+        with AudioFile(source, replace(options, channel=1)) as audio:
+            first = next(audio.blocks(), None)
+    except SynfaceError:  # its job will say why, and the other recordings still go on
+        return 1
+    return 1 if first is None or first.ndim == 1 else first.shape[1]
 
 
 def _expand(name: str) -> list[str]:

@@ -43,6 +43,15 @@ class Graph:
     def mean(self, x: Node) -> Node:
         return self("ReduceMean", x, axes=[1])
 
+    def at_least(self, x: Node, least: Node | ArrayLike) -> Node:
+        """1 where `x` is at least `least`, and 0 elsewhere."""
+        return self("Cast", self("GreaterOrEqual", x, least), to=TensorProto.FLOAT)
+
+    def choose(self, flag: Node, if_set: Node | ArrayLike, if_clear: Node | ArrayLike) -> Node:
+        """One of two values, by a `flag` that is 1 or 0."""
+        cleared = self("Mul", self("Sub", 1, flag), if_clear)
+        return self("Add", self("Mul", flag, if_set), cleared)
+
     def remembered(self, count: int) -> Node:
         """A new part of the state. Give its next value to `next_state`."""
         part = self.part("state", self.state_size, count)

@@ -9,6 +9,7 @@ from dataclasses import fields, replace
 from synface._support.arrays import Floats
 from synface._support.jit import stage
 from synface._support.structs import Struct
+from synface.audio.samples import own_channel
 from synface.lips import pose
 from synface.lips.animator import Animator, LipWorkspace
 from synface.lips.frames import Frame, Segment, Update, face_of
@@ -17,6 +18,7 @@ from synface.lips.rigs import apply_rig
 from synface.lips.sampler import Sampler, make_sampler, sample
 from synface.recognition.decided import Decided
 from synface.recognition.engine import Engine, Event, push_together
+from synface.recognition.speaker_level import forget
 from synface.timebase import FRAME_RATE
 
 _POSE = len(pose.POSE)
@@ -50,7 +52,7 @@ class SegmentTracker:
         self._open: Event | None = None  # the segment that has not ended
 
     def push(self, samples: Floats) -> Update:
-        """Take contiguous mono float32. The result does not depend on how it is cut up."""
+        """Take samples as `Engine.push` does. The result does not depend on how it is cut up."""
         update = Update([], [], [])
         self.engine.push_to(samples, self.take, update)
         return update
@@ -93,13 +95,16 @@ class LipTracker(SegmentTracker):
             engine.push_to(samples, self.take, update)
             return update
         for start in range(0, len(samples), engine.rate):  # a face remembers only so much
-            self.face.hear(second := samples[start : start + engine.rate], engine.rate)
+            second = samples[start : start + engine.rate]
+            self.face.hear(own_channel(second), engine.rate)
             engine.push_to(second, self.take, update)
         return update
 
     def flush(self) -> Update:
         """Return what remains. The last frame is at rest."""
-        return self.skip(0.0, self.engine.rate, is_end=True)
+        update = self.skip(0.0, self.engine.rate, is_end=True)
+        forget(self.engine.speaker)
+        return update
 
     def skip(self, seconds: float, sample_rate: int, is_end: bool) -> Update:
         """Come to rest, and go on `seconds` later, perhaps at another sample rate.

@@ -10,6 +10,7 @@ from synface._support.arrays import Floats
 from synface.api.pipeline import Pipeline
 from synface.audio.codecs import Encoding, Payload
 from synface.audio.mislabelled import FormCheck
+from synface.audio.samples import own_channel
 from synface.errors import SynfaceError, warn
 from synface.lips.animator import Animator
 from synface.lips.frames import Update, extend
@@ -20,8 +21,10 @@ from synface.live.sink import BuiltInSink, Sink, Sinks
 from synface.phones import SILENCE
 from synface.recognition.engine import Event
 from synface.recognition.setup import Setup
+from synface.recognition.speaker_level import SpeakerLevel
 
 REST_AFTER = 0.3  # seconds by which audio is overdue before the mouth rests
+_IGNORING_FRAMES = 60  # which bridges the gaps between a television's words
 _IDLE_SLACK = 0.01  # seconds by which a poll may be late without slowing an idle face
 _MOST_CHECKED = 1 << 20  # bytes of a payload
 _HEARD_GAP = 1.0  # seconds of a gap that get frames, where no clock brings rest
@@ -68,6 +71,16 @@ class Session:
     def wanted(self) -> int:
         """The samples that the next frame still needs, once all so far has been polled."""
         return self._engine.wanted
+
+    @property
+    def speaker(self) -> SpeakerLevel:
+        """What the speaker detector knows of the near speaker's level."""
+        return self._engine.speaker
+
+    @property
+    def is_ignoring(self) -> bool:
+        """Whether the gate has shut speech out within the last moment."""
+        return self._engine.decoding.since_ignored < _IGNORING_FRAMES
 
     @property
     def is_drained(self) -> bool:
@@ -179,7 +192,9 @@ class Session:
         while backlog.pieces and self._held_since == math.inf:
             if not isinstance(taken := backlog.take(room), Break):
                 if sinks.sounds:
-                    sinks.tell(sinks.sounds, taken, self._engine.rate, self._engine.time)
+                    sinks.tell(
+                        sinks.sounds, own_channel(taken), self._engine.rate, self._engine.time
+                    )
                 return taken
             update = self._tracker.skip(taken.seconds, taken.rate, not (is_stall or taken.seconds))
             self._take(update, self.clock(), 0)

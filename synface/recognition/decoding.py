@@ -22,7 +22,7 @@ from synface.recognition.confidence import (
     make_tally,
 )
 from synface.recognition.decided import NOW, OUTLOOK, Decided
-from synface.recognition.gate import SpeakerGate, is_held_back, is_to_be_judged, open_gate
+from synface.recognition.gate import Gate, GateSettings, is_open
 from synface.recognition.hmm import middle_state, phone_of
 from synface.recognition.layers import (
     PackedLayers,
@@ -39,7 +39,7 @@ from synface.recognition.softmax import softmax
 from synface.recognition.viterbi import PhoneLoop, Viterbi, decide_due, make_viterbi, take_frame
 
 _LEVEL_AHEAD = 3  # frames, since the jaw moves before the sound
-_GATE_AHEAD = 20  # frames, if heard by then: a soft consonant passes with its vowel
+_CERTAIN = 30.0  # a logit that leaves the other outputs no probability
 _GUIDED_WAIT = 24  # frames, by which the whole outlook has been heard
 _LOUD = -50.0  # dBFS
 _ABSENT = -1
@@ -53,7 +53,8 @@ class Decoding(Struct):
     delays: Vector[np.int64]  # of each head, in frames
     head: int  # the one that the search reads
     history: QuantisedRows  # the network's recent output; frame t is in row t % its length
-    levels: Vector[np.float32]  # of the same frames
+    levels: Vector[np.float32]  # of the same frames,
+    nearness: Vector[np.float32]  # and the speaker detector's probability after each
     search: Viterbi
     search_logits: Matrix[np.float32]  # (1 + peek, states in whole tiles)
     logits: Matrix[np.float32]  # (1, outputs in whole tiles): the frame last looked at,
@@ -61,7 +62,7 @@ class Decoding(Struct):
     posteriors: Vector[np.float32]  # and its state posteriors
     onset_tally: Tally
     segment_tally: Tally
-    gate: SpeakerGate
+    gate: Gate
     silence: int  # the phone,
     rest: int  # and its middle state
     hum: int  # the phone M, or _ABSENT. A plain tone is heard as that, and is no speech
@@ -69,6 +70,8 @@ class Decoding(Struct):
     is_detailed: bool  # report every frame and segment, and not only onsets
     is_guided: bool = False  # a script has decided the states, and the batch brings them
     heard: int = 0  # frames
+    is_shut: bool = False  # the gate, at the last decided frame
+    since_ignored: int = 2**31  # decided frames since the gate shut speech out
     loud: int = 0  # decided frames with sound,
     spoken: int = 0  # and with speech
     phone: int = _ABSENT  # of the last decided frame,
@@ -82,7 +85,7 @@ def make_decoding(
     loop: PhoneLoop,
     confidence: ConfidenceModel,
     settings: DecoderSettings,
-    gate: float,
+    gate: GateSettings,
     is_detailed: bool,
 ) -> Decoding:
     search = make_viterbi(loop, settings)
@@ -94,6 +97,7 @@ def make_decoding(
         head=header.delays.index(settings.delay),
         history=make_rows(ring, header.width),
         levels=np.zeros(ring, np.float32),
+        nearness=np.zeros(ring, np.float32),
         search=search,
         search_logits=np.zeros((1 + settings.peek, whole_tiles(header.states)), np.float32),
         logits=np.zeros((1, whole_tiles(header.outputs)), np.float32),
@@ -101,7 +105,7 @@ def make_decoding(
         posteriors=np.zeros(header.states, np.float32),
         onset_tally=make_tally(confidence, confidence.onset_weights),
         segment_tally=make_tally(confidence, confidence.segment_weights),
-        gate=SpeakerGate(least=gate),
+        gate=Gate(settings=gate),
         silence=header.phones.index(SILENCE),
         rest=middle_state(header.phones.index(SILENCE)),
         hum=header.phones.index("M") if "M" in header.phones else _ABSENT,
@@ -125,6 +129,7 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
             slot = stream.heard % len(stream.levels)
             copy_row(batch.rows, row, stream.history, slot)
             stream.levels[slot] = batch.levels[row]
+            stream.nearness[slot] = batch.nearness[row]
             stream.heard += 1
             if stream.heard <= stream.delays[stream.head]:
                 continue
@@ -143,10 +148,16 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
             decide_due(search, len(logits) - 1, row == end)
         for frame in range(undecided, search.decided):
             state: Any = np.int64(search.path[frame % len(search.path)])
-            if not stream.is_guided and _is_gated(stream, frame, phone_of(state), out):
-                state = stream.rest
             stream.loud += stream.levels[frame % len(stream.levels)] > _LOUD
             stream.spoken += phone_of(state) != stream.silence and phone_of(state) != stream.hum
+            stream.is_shut = not is_open(
+                stream.gate, stream.nearness, stream.levels, frame, stream.heard
+            )
+            stream.since_ignored += 1
+            if stream.is_shut:
+                if phone_of(state) != stream.silence:
+                    stream.since_ignored = 0
+                state = stream.rest
             is_onset = phone_of(state) != stream.phone
             if is_onset:
                 _end_segment(stream, out)
@@ -157,16 +168,6 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
         _end_segment(stream, out)
         _come_to_rest(stream, out)
     return onsets.count
-
-
-@leaf
-def _is_gated(stream: Decoding, frame: int, phone: int, out: Decided) -> bool:
-    gate, level = stream.gate, -200.0
-    for coming in range(frame, min(frame + _GATE_AHEAD, stream.heard)):
-        level = max(level, stream.levels[coming % len(stream.levels)])
-    if not is_held_back(gate, phone != stream.silence, level):
-        return False
-    return not (is_to_be_judged(gate, phone) and open_gate(gate, _judge(stream, frame, phone, out)))
 
 
 @leaf
@@ -235,10 +236,27 @@ def _report_frame(stream: Decoding, frame: int, state: int, is_onset: bool, out:
 
 @leaf
 def _look_at(stream: Decoding, frame: int, logits: Floats) -> None:
-    """Put the best present knowledge of `frame` in logits[0], and in the stream's posteriors."""
-    head = len(stream.delays) - 1
-    while frame + stream.delays[head] >= stream.heard:
-        head -= 1
-    slot = (frame + stream.delays[head]) % len(stream.levels)
-    linear(stream.heads, head, stream.history, slot, slot + 1, logits)
+    """Put the best present knowledge of `frame` in logits[0], and in the stream's posteriors.
+
+    Confidence, articulation and the lips all read the network here, so a shut gate rests them all.
+    """
+    if stream.is_shut:
+        _be_silent(stream, logits[0])
+    else:
+        head = len(stream.delays) - 1
+        while frame + stream.delays[head] >= stream.heard:
+            head -= 1
+        slot = (frame + stream.delays[head]) % len(stream.levels)
+        linear(stream.heads, head, stream.history, slot, slot + 1, logits)
     softmax(logits[0, : len(stream.posteriors)], stream.posteriors)
+
+
+@leaf
+def _be_silent(stream: Decoding, logits: Floats) -> None:
+    """Write the logits of a head that is certain of silence."""
+    for k in range(len(logits)):
+        logits[k] = 0.0
+    logits[stream.rest] = _CERTAIN
+    for value in stream.onset_tally.model.values[stream.silence]:
+        if len(stream.posteriors) + value < len(logits):
+            logits[len(stream.posteriors) + value] = _CERTAIN

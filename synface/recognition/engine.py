@@ -1,6 +1,6 @@
 """The way of one stream's audio through recognition, alone or in a batch with others'.
 
-samples -> resampler -> features -> network -> heads, Viterbi, confidence -> events
+samples -> resampler -> features -> network and speaker detector -> Viterbi, gate, confidence
 """
 
 from collections import deque
@@ -12,14 +12,18 @@ import numpy as np
 
 from synface._support.arrays import Floats
 from synface.audio.resampler import check_rate, check_scale, samples_needed
+from synface.audio.samples import own_channel
 from synface.errors import warn
+from synface.recognition.bleed import BleedFinder
 from synface.recognition.decided import Decided
 from synface.recognition.decoding import THE_END, decode_frames
+from synface.recognition.detector import start_detection
 from synface.recognition.guide import Guide
 from synface.recognition.intake import Intake, make_intake, take_in
 from synface.recognition.model import ModelHeader
 from synface.recognition.network import MOST_FRAMES, Batch, run_network
 from synface.recognition.setup import Setup, Workspace
+from synface.recognition.speaker_level import SpeakerLevel
 from synface.timebase import FRAME_RATE, HOP
 
 _NO_SPEECH = (
@@ -85,6 +89,7 @@ class Engine:
         self._loud = self._spoken = 0  # frames before the last restart
         self._is_live = setup.settings.latency_ms is not None  # a file may start with music
         self._is_doubting = True  # whether there is any speech in its sound
+        self.speaker = SpeakerLevel()  # which outlasts a restart, since a gap changes no voice
         self.restart(sample_rate, 0.0)
 
     @property
@@ -99,9 +104,11 @@ class Engine:
         return samples_needed(intake.resampler, (intake.front.frames + 1) * HOP) - intake.fed
 
     def restart(self, sample_rate: int, origin: float) -> None:
-        """Forget all that was heard. The next sample is at `origin` seconds."""
+        """Forget all but the speaker's level. The next sample is at `origin` seconds."""
         self.rate, self.origin, self.pushed = check_rate(sample_rate), origin, 0
-        self.intake = make_intake(self.setup.model, self.rate)
+        detection = start_detection(self.setup.detector, self.speaker)
+        self.intake = make_intake(self.setup.model, self.rate, detection)
+        self._bleed: BleedFinder | None = None
         self.decoding = self.setup.start_decoding(self._is_detailed)
         self._guide: Guide | None = None
         self._source = self._make_source() if self._make_source else None
@@ -117,16 +124,26 @@ class Engine:
         self._guide, self.decoding.is_guided = guide, True
 
     def push(self, samples: Floats) -> Iterator[Step]:
-        """Recognise contiguous mono float32 samples."""
+        """Recognise contiguous float32 samples.
+
+        They are mono, or shaped (n, channels) with the speaker's channel first. The others then
+        only tell which voices are bleed.
+        """
         self.pushed += len(samples)
-        return self._hear(samples)
+        if samples.ndim == 1:
+            self._bleed = None
+        else:
+            if not self._bleed or self._bleed.channels != samples.shape[1]:
+                self._bleed = BleedFinder(self.rate, samples.shape[1])
+            self._bleed.push(samples)
+        return self._hear(own_channel(samples))
 
     def push_to(self, samples: Floats, take: Take[T], result: T) -> None:
         """`push`, with each step given to `take`.
 
         A live stream comes here for each 10 ms, where a generator costs as much as the features.
         """
-        if self._guide or self._source or len(samples) > self.rate // 10:
+        if self._guide or self._source or samples.ndim > 1 or len(samples) > self.rate // 10:
             for step in self.push(samples):
                 take(*step, result)
             return
@@ -155,6 +172,9 @@ class Engine:
 
     def decode(self, space: Workspace, member: int) -> Iterator[Step]:
         """Decide from a member of the workspace's batch, which the network has filled."""
+        if self._bleed and member != THE_END:
+            first, end = space.batch.starts[member : member + 2]
+            self._bleed.suppress(space.batch.nearness[first:end])
         for batch in self._guide.take(space.batch, member) if self._guide else ():
             yield self.step(batch, 0, space.decided)
         if member == THE_END or not self._guide:

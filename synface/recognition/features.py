@@ -7,6 +7,7 @@ stream could not reproduce; a running mean stands in for that.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,15 @@ _WINDOW, _FALL = 400, 80
 _HALF = 256  # the 512-point real transform runs as a 256-point complex one
 FLOOR = 2e-8  # about the rounding noise of 16-bit audio
 MEAN_FRAMES = 150
+KURTOSIS_FLOOR = 1e-10  # a power; it gives digital silence a defined kurtosis
+
+
+class Features(NamedTuple):
+    """What the front end measures, with a row for each frame."""
+
+    values: Floats  # (frames, FEATURES): the input of the phone network
+    levels: Floats  # (frames,), in dBFS
+    kurtosis: Floats  # (frames,): see `describe_into`
 
 
 class FilterBank(Struct):
@@ -58,19 +68,31 @@ def make_front_end(warp: float = 1.0) -> FrontEnd:
     )  # fmt: skip
 
 
-def push_audio(front: FrontEnd, audio: Floats) -> tuple[Floats, Floats]:
-    """16 kHz mono -> the features (frames, FEATURES) and dBFS levels (frames,) it completes."""
+def push_audio(front: FrontEnd, audio: Floats) -> Features:
+    """Take 16 kHz mono audio, and return the features of the frames that it completes."""
     frames = (front.filled + len(audio)) // HOP
-    features, levels = np.empty((frames, FEATURES), np.float32), np.empty(frames, np.float32)
-    describe_into(front, audio, len(audio), features, levels, 0)
-    return features, levels
+    features = Features(
+        np.empty((frames, FEATURES), np.float32), *np.empty((2, frames), np.float32)
+    )
+    describe_into(front, audio, len(audio), *features, 0)
+    return features
 
 
 @stage
 def describe_into(
-    front: FrontEnd, audio: Floats, length: int, features: Floats, levels: Floats, row: int
+    front: FrontEnd,
+    audio: Floats,
+    length: int,
+    features: Floats,
+    levels: Floats,
+    kurtosis: Floats,
+    row: int,
 ) -> int:
-    """Write the frames that audio[:length] completes from `row` on, and return the row after."""
+    """Write the frames that audio[:length] completes from `row` on, and return the row after.
+
+    `kurtosis` gets the natural logarithm of the kurtosis of the waveform's slope. A near voice
+    has sharp glottal pulses and a room smears them, so the speaker detector reads it as distance.
+    """
     samples, taken = front.samples, 0
     while taken < length:
         count = min(HOP - front.filled, length - taken)
@@ -79,6 +101,7 @@ def describe_into(
         taken += count
         if front.filled == HOP:
             levels[row] = _take_window(front)
+            kurtosis[row] = _log_kurtosis(samples)
             _transform(front.real, front.imag, front.bank.twiddles)
             _log_mel(front)
             _describe(front, features[row])
@@ -112,6 +135,18 @@ def _take_window(front: FrontEnd) -> float:
         real[reversal[i]] = window[2 * i] * (samples[2 * i] - offset)
         imag[reversal[i]] = window[2 * i + 1] * (samples[2 * i + 1] - offset)
     return 10 * math.log10(energy)
+
+
+@leaf
+def _log_kurtosis(samples: Floats) -> float:
+    later = samples[1:]
+    second = fourth = np.float32(0.0)
+    for i in range(len(later)):
+        square = (later[i] - samples[i]) * (later[i] - samples[i])
+        second += square
+        fourth += square * square
+    variance = second / len(later) + KURTOSIS_FLOOR
+    return math.log(1 + fourth / len(later) / (variance * variance))
 
 
 @leaf

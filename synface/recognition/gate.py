@@ -1,52 +1,60 @@
-"""A gate against what is not the speaker: distant voices, music and noise between sentences.
+"""The gate: one decision for each frame, on whether the mouth may move.
 
-A pause shuts it. It opens at once for a sound nearly as loud as the speaker has been, and for a
-quieter one only when the recogniser is sure of a phone. Until someone has spoken, all is loud.
+It combines the speaker detector's probability with the user's threshold and mute. A frame that it
+shuts is decoded as certain silence, so events, lips and the face all rest together.
 """
 
+import math
+
+from synface._support.arrays import Floats
 from synface._support.jit import leaf
 from synface._support.structs import Struct
+from synface.recognition.detector import DELAY
 
-_PAUSE = 35  # frames of silence that shut it; the mouth is then at rest
-_NEAR = 15.0  # dB under the speaker's loudest that still count as near
-_FORGETTING = 0.003  # dB a frame, so that it follows a speaker who moves away
-_PATIENCE = 20  # frames, after which a held phone is judged again
-
-
-class SpeakerGate(Struct):
-    least: float  # the confidence that opens it; 0 leaves it open
-    loudest: float = -200.0  # dBFS
-    paused: int = 0  # frames since the last speech that passed
-    judged: int = -1  # the phone that was refused last,
-    waited: int = 0  # and the frames since
+DEFAULT_GATE = 0.8
+SHUTTING_SHARE = 0.4  # of the probability that opens it; the gap keeps it from fluttering
+THRESHOLD_HOLD = 20  # frames that pass after a loud one, so that a word keeps its soft consonants
+_AHEAD = 16  # frames, if they have been heard by then: a soft consonant passes with its vowel
 
 
-@leaf
-def is_held_back(gate: SpeakerGate, is_speech: bool, level: float) -> bool:
-    """Take a frame. One that is held back stays at rest, unless `open_gate` follows."""
-    gate.loudest -= _FORGETTING
-    gate.paused += 1
-    if not is_speech:
-        gate.judged = -1
-        return False
-    if gate.least > 0 and gate.paused > _PAUSE and level < gate.loudest - _NEAR:
-        return True
-    gate.paused, gate.loudest = 0, max(gate.loudest, level)
-    return False
+class GateSettings(Struct):
+    """Shared by all streams of a recogniser. They may be changed while those run."""
+
+    opening: float  # the detector's probability that opens the gate; 0 ignores the detector
+    threshold_db: float = -math.inf  # dBFS
+    is_muted: bool = False
 
 
-@leaf
-def is_to_be_judged(gate: SpeakerGate, phone: int) -> bool:
-    """Each try is a chance for noise to pass, so a phone does not get one in every frame."""
-    gate.waited += 1
-    if phone == gate.judged and gate.waited < _PATIENCE:
-        return False
-    gate.judged, gate.waited = phone, 0
-    return True
+class Gate(Struct):
+    """One stream's state."""
+
+    settings: GateSettings
+    is_near: bool = False  # the detector's verdict on the last frame
+    quiet_frames: int = THRESHOLD_HOLD  # since the level last reached the threshold
+
+
+def opening_probability(gate: float) -> float:
+    """Map the configuration's `gate`, from 0 to 1, to the probability that opens the gate.
+
+    The default gives about one half, and even 1 gives a probability that the detector reaches.
+    """
+    return 0.95 * gate**3
 
 
 @leaf
-def open_gate(gate: SpeakerGate, confidence: float) -> bool:
-    if confidence >= gate.least:
-        gate.paused = 0
-    return confidence >= gate.least
+def is_open(gate: Gate, nearness: Floats, levels: Floats, frame: int, heard: int) -> bool:
+    """Decide the next frame, number `frame`, when `heard` frames of audio have come.
+
+    `nearness` and `levels` are ring buffers, with frame t at t % their length.
+    """
+    settings = gate.settings
+    probability = 0.0
+    level_db = -math.inf
+    for later in range(frame, min(frame + _AHEAD, heard)):
+        level_db = max(level_db, levels[later % len(levels)])
+        if later >= min(frame + DELAY, heard - 1):
+            probability = max(probability, nearness[later % len(nearness)])
+    gate.is_near = probability >= settings.opening * (SHUTTING_SHARE if gate.is_near else 1.0)
+    gate.quiet_frames = 0 if level_db >= settings.threshold_db else gate.quiet_frames + 1
+    is_loud = gate.quiet_frames < THRESHOLD_HOLD
+    return gate.is_near and is_loud and not settings.is_muted

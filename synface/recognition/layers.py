@@ -10,7 +10,7 @@ import numpy as np
 from synface._support.arrays import Floats, Shorts
 from synface._support.jit import leaf, stage
 from synface._support.structs import Matrix, Struct, Vector
-from synface.recognition.model import Model
+from synface.recognition.model import Weights
 from synface.recognition.simd import BATCH, TILE, multiply, multiply_batch, multiply_pair, pack
 
 _PEAK = 8191  # 127 * 8191 * 2048 inputs still fits in 32 bits
@@ -40,7 +40,7 @@ def whole_tiles(outputs: int) -> int:
     return outputs + -outputs % TILE
 
 
-def pack_layers(model: Model, names: list[str]) -> PackedLayers:
+def pack_layers(model: Weights, names: list[str]) -> PackedLayers:
     packed, gains, biases = [], [], []
     for name in names:
         matrix, bias = model.arrays[f"{name}.weight"], model.arrays[f"{name}.bias"]

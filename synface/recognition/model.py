@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Protocol
 
 import numpy as np
 
@@ -19,6 +19,55 @@ from synface.recognition.phone_classes import Classes
 BUNDLED_MODEL = MODELS / "english.synface"
 _FILE = Archive("synface-model", 1, "a synface model")
 CALIBRATION_TERMS = 11  # and one for each phone; see confidence.py
+Block = Literal["lstm", "mlp"]
+
+
+class Layout(Protocol):
+    """The shape of a network: an input layer, residual blocks of one width, and heads."""
+
+    width: int
+    blocks: list[Block]
+
+    def layers(self) -> dict[str, tuple[int, int]]:
+        """Return (outputs, inputs) of each weight matrix, in the order of use."""
+
+
+class Weights(Protocol):
+    """A trained network as its file holds it: a phone model or a speaker detector."""
+
+    @property
+    def header(self) -> Layout: ...
+
+    @property
+    def arrays(self) -> dict[str, Floats]: ...
+
+
+def body_layers(inputs: int, width: int, blocks: list[Block]) -> dict[str, tuple[int, int]]:
+    """Return (outputs, inputs) of each weight matrix below the heads, in the order of use."""
+    layers = {"input": (width, inputs)}
+    for number, kind in enumerate(blocks):
+        if kind == "lstm":
+            layers[f"{number}.input"] = layers[f"{number}.recurrent"] = (4 * width, width)
+        else:
+            layers[f"{number}.up"] = (2 * width, width)
+            layers[f"{number}.down"] = (width, 2 * width)
+    return layers
+
+
+def weight_shapes(layout: Layout) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each weight and bias array, by its name in the file."""
+    shapes: dict[str, tuple[int, ...]] = {}
+    for name, (outputs, inputs) in layout.layers().items():
+        shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
+    return shapes
+
+
+def check_shapes(arrays: dict[str, Floats], shapes: dict[str, tuple[int, ...]]) -> None:
+    """Raise SynfaceError unless each array that `shapes` names is finite and has that shape."""
+    for name, shape in shapes.items():
+        array = arrays.get(name)
+        if array is None or array.shape != shape or not np.isfinite(array).all():
+            raise SynfaceError(f"it is damaged: {name} must be finite and of shape {shape}")
 
 
 @dataclass
@@ -27,7 +76,7 @@ class ModelHeader:
     visemes: dict[str, str]  # phone -> viseme
     articulation: dict[str, Classes]  # group -> value -> phones, in the order of the outputs
     width: Annotated[int, schema.Between(32, 1024)]
-    blocks: list[Literal["lstm", "mlp"]]
+    blocks: list[Block]
     delays: list[Annotated[int, schema.Between(0, 29)]]
     calibration: dict[int, list[float]] = field(default_factory=dict)  # latency in ms -> weights
 
@@ -50,15 +99,8 @@ class ModelHeader:
 
     def layers(self) -> dict[str, tuple[int, int]]:
         """(outputs, inputs) of each weight matrix, in the order of use."""
-        width = self.width
-        layers = {"input": (width, FEATURES)}
-        for number, kind in enumerate(self.blocks):
-            if kind == "lstm":
-                layers[f"{number}.input"] = layers[f"{number}.recurrent"] = (4 * width, width)
-            else:
-                layers[f"{number}.up"] = (2 * width, width)
-                layers[f"{number}.down"] = (width, 2 * width)
-        return layers | {f"head{delay}": (self.outputs, width) for delay in self.delays}
+        heads = {f"head{delay}": (self.outputs, self.width) for delay in self.delays}
+        return body_layers(FEATURES, self.width, self.blocks) | heads
 
 
 @dataclass(frozen=True)
@@ -84,10 +126,7 @@ def save_model(model: Model, path: str | Path) -> None:
 
 
 def _check(model: Model) -> None:
-    shapes: dict[str, tuple[int, ...]] = {}
-    for name, (outputs, inputs) in model.header.layers().items():
-        shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
-    check_tables(model, shapes)
+    check_tables(model, weight_shapes(model.header))
 
 
 def check_tables(model: Model, weights: dict[str, tuple[int, ...]]) -> None:
@@ -108,9 +147,7 @@ def check_tables(model: Model, weights: dict[str, tuple[int, ...]]) -> None:
     shapes: dict[str, tuple[int, ...]] = {"priors": (header.states,), "stay": (header.states,)}
     tables = ["bigram", "similarity", *{"penalties"} & set(model.arrays)]
     shapes |= dict.fromkeys(tables, (count, count))
-    for name, shape in (shapes | weights).items():
-        array = model.arrays.get(name)
-        if array is None or array.shape != shape or not np.isfinite(array).all():
-            raise SynfaceError(f"it is damaged: {name} must be finite and of shape {shape}")
-        if name in ("priors", "stay", "bigram") and not ((array > 0) & (array < 1)).all():
+    check_shapes(model.arrays, shapes | weights)
+    for name in ("priors", "stay", "bigram"):
+        if not ((model.arrays[name] > 0) & (model.arrays[name] < 1)).all():
             raise SynfaceError(f"it is damaged: {name} must hold probabilities")

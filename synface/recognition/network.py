@@ -9,7 +9,6 @@ import numpy as np
 from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
 from synface._support.structs import Matrix, Struct, Vector, address_of, struct_at
-from synface.recognition.features import FEATURES
 from synface.recognition.layers import (
     PackedLayers,
     QuantisedRows,
@@ -20,7 +19,7 @@ from synface.recognition.layers import (
     quantise,
     whole_tiles,
 )
-from synface.recognition.model import Model
+from synface.recognition.model import Weights
 from synface.timebase import HOP
 
 MOST_FRAMES = 48  # of a batch, so that a layer's activations stay in the cache beside its weights
@@ -50,8 +49,10 @@ class Batch(Struct):
     """Frames on their way through the network. Each member is a run of one stream's frames."""
 
     audio: Vector[np.float32]  # room for one member's, at 16 kHz
-    features: Matrix[np.float32]  # (MOST_FRAMES, FEATURES)
+    features: Matrix[np.float32]  # (MOST_FRAMES, inputs)
     levels: Vector[np.float32]  # (MOST_FRAMES,), in dBFS
+    kurtosis: Vector[np.float32]  # (MOST_FRAMES,): see `features.describe_into`
+    nearness: Vector[np.float32]  # (MOST_FRAMES,): the probability that the near speaker is talking
     starts: Vector[np.int64]  # (members + 1,): the first frame of each, and the end of the last
     lstms: Vector[np.int64]  # (members,): the address of each one's LstmState
     residual: Matrix[np.float32]  # (MOST_FRAMES, width): what each block adds to
@@ -62,31 +63,34 @@ class Batch(Struct):
     members: int = 0
 
 
-def quantise_network(model: Model) -> Network:
+def quantise_network(model: Weights) -> Network:
     names = [name for name in model.header.layers() if not name.startswith("head")]
     is_lstm = np.array([kind == "lstm" for kind in model.header.blocks], bool)
     return Network(layers=pack_layers(model, names), is_lstm=is_lstm, width=model.header.width)
 
 
-def make_state(model: Model) -> LstmState:
+def make_state(model: Weights) -> LstmState:
     hidden, cell = np.zeros((2, model.header.blocks.count("lstm"), model.header.width), np.float32)
     return LstmState(hidden=hidden, cell=cell)
 
 
-def make_batch(model: Model) -> Batch:
-    width = model.header.width
-    wide, recurrent = np.zeros((2, MOST_FRAMES, whole_tiles(4 * width)), np.float32)
+def make_batch(model: Weights, frames: int = MOST_FRAMES) -> Batch:
+    """Allocate the buffers that take up to `frames` frames through `model` at once."""
+    width, inputs = model.header.layers()["input"]
+    wide, recurrent = np.zeros((2, frames, whole_tiles(4 * width)), np.float32)
     return Batch(
-        audio=np.zeros((MOST_FRAMES + 1) * HOP, np.float32),
-        features=np.zeros((MOST_FRAMES, FEATURES), np.float32),
-        levels=np.zeros(MOST_FRAMES, np.float32),
-        starts=np.zeros(MOST_FRAMES + 1, np.int64),
-        lstms=np.zeros(MOST_FRAMES, np.int64),
-        residual=np.zeros((MOST_FRAMES, whole_tiles(width)), np.float32),
+        audio=np.zeros((frames + 1) * HOP, np.float32),
+        features=np.zeros((frames, inputs), np.float32),
+        levels=np.zeros(frames, np.float32),
+        kurtosis=np.zeros(frames, np.float32),
+        nearness=np.zeros(frames, np.float32),
+        starts=np.zeros(frames + 1, np.int64),
+        lstms=np.zeros(frames, np.int64),
+        residual=np.zeros((frames, whole_tiles(width)), np.float32),
         wide=wide,
         recurrent=recurrent,
-        rows=make_rows(MOST_FRAMES, max(2 * width, FEATURES)),
-        states=np.zeros(MOST_FRAMES, np.int16),
+        rows=make_rows(frames, max(2 * width, inputs)),
+        states=np.zeros(frames, np.int16),
     )
 
 

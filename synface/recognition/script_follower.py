@@ -54,8 +54,11 @@ class ScriptFollower:
         for clue, (_, number) in zip(_clues([phone for phone, _ in said]), said, strict=False):
             self._clues[clue].append(number)
 
-    def follow(self, logits: Floats, is_end: bool) -> Ints:
-        """The states of the first frames of `logits` (frames, states); at the end, of them all."""
+    def follow(self, logits: Floats, is_end: bool) -> tuple[Ints, np.ndarray]:
+        """Decide the first frames of `logits` (frames, states), or at the end all of them.
+
+        Returns each one's HMM state, and whether it lies in a word of the script.
+        """
         search = make_viterbi(self._setup.loop, self._setup.settings)
         free = decode(search, np.ascontiguousarray(logits[:, None])).astype(np.int64)
         scores, is_speech = self._scores(logits), phone_of(free) != self._silence
@@ -75,7 +78,7 @@ class ScriptFollower:
         self._frames += count
         self.speech += int(is_speech[:count].sum())
         self.scripted += int((is_speech & (words != OUTSIDE))[:count].sum())
-        return np.where(states == OUTSIDE, free, states)[:count]
+        return np.where(states == OUTSIDE, free, states)[:count], words[:count] != OUTSIDE
 
     def _scores(self, logits: Floats) -> Floats:
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))

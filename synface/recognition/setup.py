@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from synface.recognition.confidence import make_confidence_model
 from synface.recognition.decided import Decided, make_decided
 from synface.recognition.decoding import Decoding, make_decoding
+from synface.recognition.detector import PackedDetector, load_packed_detector
+from synface.recognition.gate import GateSettings
 from synface.recognition.layers import PackedLayers, pack_layers
 from synface.recognition.model import BUNDLED_MODEL, Model, load_model
 from synface.recognition.network import MOST_FRAMES, Batch, Network, make_batch, quantise_network
@@ -45,7 +47,8 @@ class Setup:
     packed: PackedModel
     settings: DecoderSettings
     visemes: dict[str, str]  # phone -> viseme
-    gate: float = 0.0  # see gate.py
+    gate: GateSettings = field(default_factory=lambda: GateSettings(opening=0.0))
+    detector: PackedDetector = field(default_factory=lambda: load_packed_detector(None))
     _workspaces: PerThread = field(default_factory=PerThread, init=False)
 
     def __post_init__(self) -> None:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from synface.audio.samples import Mixer
 from synface.recognition.engine import Engine, Event
+from synface.recognition.speaker_level import forget
 
 
 class Stream:
@@ -26,7 +27,9 @@ class Stream:
     def flush(self) -> list[Event]:
         """Return the remaining events, ending at rest. Later audio starts afresh; time goes on."""
         with self._lock:
-            return [event for events, _ in self._engine.finish() for event in events]
+            found = [event for events, _ in self._engine.finish() for event in events]
+            forget(self._engine.speaker)
+            return found
 
 
 def _gather(events: list[Event], _: object, found: list[Event]) -> None:

@@ -12,9 +12,11 @@ from synface.api.configuration import Channel
 from synface.audio import devices
 from synface.audio.capture import Capture
 from synface.audio.codecs import Encoding
+from synface.audio.samples import own_channel
 from synface.errors import SynfaceError
 from synface.live.run import Steps, patience
 from synface.live.session import Session, require_live
+from synface.recognition.bleed import compile_bleed
 
 log = logging.getLogger("synface")
 _LOST_AFTER, _RETRY = 3.0, 1.0  # seconds without sound, and between tries to get it back
@@ -70,6 +72,8 @@ class Meter:
 
 def listen(session: Session, capture: Capture, meter: Meter) -> Steps:
     require_live(session.animator.setup)
+    if capture.channel:
+        compile_bleed()
     capture.open()
     try:
         log.info("listening to %s at %d Hz", capture.name, capture.rate)
@@ -85,7 +89,7 @@ def listen(session: Session, capture: Capture, meter: Meter) -> Steps:
                 log.warning("fell behind: dropped %.2f s of audio", block.skipped)
             else:
                 session.feed(block.samples, encoding)
-                meter.note(block.samples, capture)
+                meter.note(own_channel(block.samples), capture)
             yield
     finally:
         capture.close()

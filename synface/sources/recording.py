@@ -89,7 +89,7 @@ def _load(
         while audio is not None:
             size, is_empty = round(_BLOCK * audio.rate), True
             with audio:
-                for block in audio:
+                for block in audio.blocks():
                     for start in range(0, len(block), size):
                         if is_over.is_set():
                             return

@@ -11,6 +11,7 @@ from synface.api.configuration import Config
 from synface.api.pipeline import Pipeline, make_setup
 from synface.audio.resampler import push_samples
 from synface.errors import SynfaceError
+from synface.recognition.detector import detect
 from synface.recognition.features import push_audio
 from synface.recognition.intake import Intake
 from synface.recognition.layers import normalise_rows, pack_layers
@@ -54,9 +55,15 @@ class _TeacherSource:
     ) -> Iterator[None]:
         pieces = self._listening.push(push_samples(intake.resampler, samples))
         for piece in pieces if end is None else [*pieces, *self._listening.finish(end)]:
-            self.heard, levels = piece.context_end, push_audio(intake.front, piece.audio)[1]
+            self.heard = piece.context_end
+            features, levels, kurtosis = push_audio(intake.front, piece.audio)
             for start in range(0, len(levels), MOST_FRAMES):
                 count = min(MOST_FRAMES, len(levels) - start)
-                normalise_rows(piece.vectors[start : start + count], batch.rows)
-                batch.levels[:count], batch.starts[1] = levels[start : start + count], count
+                rows = slice(start, start + count)
+                normalise_rows(piece.vectors[rows], batch.rows)
+                batch.features[:count] = features[rows]
+                batch.levels[:count] = levels[rows]
+                batch.kurtosis[:count] = kurtosis[rows]
+                batch.starts[1] = count
+                detect(intake.detection, batch, 0, count)
                 yield

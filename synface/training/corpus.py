@@ -26,6 +26,7 @@ class Corpus:
     states: Shorts  # (frames,): HMM states
     starts: Ints  # first frame of each clip
     sources: list[str]  # of each clip
+    speakers: list[str]  # of each clip; empty where the speaker is not known
     path: Path  # of the audio; what is derived from it is cached under the same name
 
 
@@ -45,7 +46,8 @@ def load_corpus(clips: list[Clip], phones: Sequence[str], silence: str, cache: P
     starts = np.cumsum([0, *map(len, labels)])
     audio = np.memmap(path, np.int16, "r")
     sources = [clip.source for clip in clips]
-    return Corpus(audio, np.concatenate(labels), starts[:-1], sources, path)
+    speakers = [clip.speaker for clip in clips]
+    return Corpus(audio, np.concatenate(labels), starts[:-1], sources, speakers, path)
 
 
 def _span(clip: Clip, silence: str) -> tuple[int, int]:

@@ -9,6 +9,7 @@ from synface.recognition.hmm import FIRST, STATES_PER_PHONE, phone_of, position_
 from synface.recognition.model import Model, ModelHeader
 from synface.timebase import FRAME_RATE
 from synface.training.network import TorchNetwork
+from synface.training.recipe import NetworkShape
 
 ENOUGH_FRAMES = 3600 * FRAME_RATE  # to count the HMM's tables anew; with fewer, the old ones stay
 
@@ -17,7 +18,7 @@ def export_model(
     network: TorchNetwork, header: ModelHeader, states: Shorts, sample: tuple[Floats, Shorts]
 ) -> Model:
     """`states` labels the whole corpus; `sample` is rows of features with their states."""
-    arrays = _weights(network, header) | hmm_tables(states, header.states)
+    arrays = export_weights(network) | hmm_tables(states, header.states)
     features, labels = sample
     with torch.no_grad():
         heads, _ = network(torch.from_numpy(features).transpose(0, 1), network.rest(len(features)))
@@ -26,27 +27,28 @@ def export_model(
 
 def import_weights(network: TorchNetwork, model: Model) -> None:
     """Give a network of the same shape the weights of a model file."""
-    names = _names(model.header)
+    names = _names(network.shape)
     network.load_state_dict({names[name]: torch.from_numpy(model.arrays[name]) for name in names})
 
 
-def _names(header: ModelHeader) -> dict[str, str]:
+def _names(shape: NetworkShape) -> dict[str, str]:
     """The name in torch of each array of the model file."""
     layers = {"input": "input.{}"}
-    for n, kind in enumerate(header.blocks):
+    for n, kind in enumerate(shape.blocks):
         if kind == "lstm":
             layers[f"{n}.input"] = f"blocks.{n}.lstm.{{}}_ih_l0"
             layers[f"{n}.recurrent"] = f"blocks.{n}.lstm.{{}}_hh_l0"
         else:
             layers |= {f"{n}.{half}": f"blocks.{n}.{half}.{{}}" for half in ("up", "down")}
-    layers |= {f"head{delay}": f"heads.{n}.{{}}" for n, delay in enumerate(header.delays)}
+    layers |= {f"head{delay}": f"heads.{n}.{{}}" for n, delay in enumerate(shape.delays)}
     parts = ("weight", "bias")
     return {f"{name}.{part}": path.format(part) for name, path in layers.items() for part in parts}
 
 
-def _weights(network: TorchNetwork, header: ModelHeader) -> dict[str, Floats]:
+def export_weights(network: TorchNetwork) -> dict[str, Floats]:
+    """Return a copy of the network's weights and biases, under their names in a model file."""
     tensors = network.state_dict()
-    return {name: tensors[path].numpy().copy() for name, path in _names(header).items()}
+    return {name: tensors[path].numpy().copy() for name, path in _names(network.shape).items()}
 
 
 def hmm_tables(states: Shorts, count: int) -> dict[str, Floats]:

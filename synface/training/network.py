@@ -52,11 +52,11 @@ class TorchNetwork(nn.Module):
     articulatory features.
     """
 
-    def __init__(self, shape: NetworkShape, outputs: int) -> None:
+    def __init__(self, shape: NetworkShape, outputs: int, inputs: int = FEATURES) -> None:
         super().__init__()
         self.shape = shape
         kinds = {"lstm": _Recurrent, "mlp": _FeedForward}
-        self.input = _Linear(FEATURES, shape.width)
+        self.input = _Linear(inputs, shape.width)
         self.blocks = nn.ModuleList(kinds[kind](shape.width) for kind in shape.blocks)
         self.heads = nn.ModuleList(_Linear(shape.width, outputs) for _ in shape.delays)
 

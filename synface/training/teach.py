@@ -94,7 +94,8 @@ def _stored(clips: list[tuple[Shorts, Shorts]], sources: list[str], places: Plac
     """Audio and states as a corpus of their own, so that Whisper encodes them only once."""
     audio, states = (np.concatenate(part) for part in zip(*clips, strict=True))
     starts = np.cumsum([0, *(len(labels) for _, labels in clips[:-1])])
-    return Corpus(audio, states, starts, sources, places.cache / f"part-{fingerprint(audio.data)}")
+    path = places.cache / f"part-{fingerprint(audio.data)}"
+    return Corpus(audio, states, starts, sources, [""] * len(clips), path)
 
 
 def _batches(

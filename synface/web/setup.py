@@ -41,19 +41,19 @@ class PageSetup:
     def __init__(self, config: Config | None = None) -> None:
         self.config, self.takes_voice = config or Config(), False
         self.calls: Callable[[], list[Facts]] | None = None
-        self._showing: _Showing | None = None
+        self.showing: _Showing | None = None
         self._watchers = 0
         self._reset: str | None = None  # the version of the look whose view a page has reset
 
     def show(self, pipeline: Pipeline, animator: Animator, look: Look) -> None:
         view = animator.view(look.rig) if look.rig else None
         rest = _picture(view, animator.rest(0)) if view and look.pictures else None
-        self._showing = _Showing(pipeline, animator, look, view, rest)
-        self._apply()
+        self.showing = _Showing(pipeline, animator, look, view, rest)
+        self.apply()
 
     def tell(self, frame: Frame) -> Facts:
         """What the page needs of a frame, beside its pose."""
-        if not (showing := self._showing):
+        if not (showing := self.showing):
             return {"mouth": None}
         view, look = showing.view, showing.look
         facts: Facts = {"mouth": _picture(view, frame) if view and look.pictures else None}
@@ -73,7 +73,7 @@ class PageSetup:
         ]
 
     def describe(self, is_local: bool) -> Facts:
-        showing, config = self._showing, self.config
+        showing, config = self.showing, self.config
         latency = showing.pipeline.latency_ms if showing else None
         is_alive = bool(showing and showing.animator.face)
         sliders = {
@@ -95,15 +95,16 @@ class PageSetup:
 
     def adopt(self, config: Config) -> None:
         self.config = config
-        self._apply()
+        self.apply()
 
     def _look(self) -> Look:
-        return self._showing.look if self._showing else Look()
+        return self.showing.look if self.showing else Look()
 
-    def _apply(self) -> None:
-        if self._showing:
-            self._showing.animator.settings = self.config.lips
-            self._showing.pipeline.faces.settings = self.config.face
+    def apply(self) -> None:
+        """Give the running session those settings that it can take up without a restart."""
+        if self.showing:
+            self.showing.animator.settings = self.config.lips
+            self.showing.pipeline.faces.settings = self.config.face
 
     def _changed(self, moved: object) -> Config:
         keys = [*(key for part in _SLIDERS.values() for key in part), "view", *self.keys]

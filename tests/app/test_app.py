@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 from synface._support.bundled import DEMO
 from tests.heads import VOWELS, dark_share, saved
 from tests.helpers import FIXTURES, status
+from tests.scenes import at_level, one_after_another, television
 from tools.harness import SYNFACE, Process, VirtualSound, free_port, wait_for
 from tools.vtube_studio import MockVTubeStudio
 
@@ -106,3 +107,40 @@ def test_a_saved_file_opens_and_what_is_missing_is_said(page, sound, tmp_path):
         expect(page.get_by_label("Eyes")).to_have_value("1.2")
         lids = set()
         wait_for(lambda: lids.add(page.get_attribute("#almond", "d")) or len(lids) > 3, "life")
+
+
+def test_the_threshold_the_mute_and_the_remembered_level(page, sound, tmp_path, speech, receiver):
+    (config := tmp_path / "synface/config.yaml").parent.mkdir()
+    config.write_text(yaml.safe_dump({"osc": [receiver.target], "rig": "pose"}))
+    sounds = {"user": at_level(speech[:96_000], -26), "television": television()}
+    for name, audio in sounds.items():
+        soundfile.write(tmp_path / f"{name}.wav", one_after_another(audio)[0], 16_000)
+
+    def widest_jaw(name, shown):
+        """While a sound plays, in which time the page must say `shown`."""
+        before = len(receiver.messages("/synface/weight/jaw"))
+        with sound.speak(tmp_path / f"{name}.wav") as playing:
+            expect(page.locator("#following")).to_contain_text(shown)
+            assert playing.wait() == 0
+        page.wait_for_timeout(1200)
+        return max(m.values[0] for m in receiver.messages("/synface/weight/jaw")[before:])
+
+    with app(page, tmp_path, sound.env) as (running, url):
+        assert widest_jaw("user", "Following the nearest voice") > 0.3
+        page.click("#mute")
+        expect(page.locator("#mute")).to_have_attribute("aria-pressed", "true")
+        assert widest_jaw("user", "Muted") == 0
+        page.click("#mute")
+        page.get_by_label("Threshold").fill("-5")
+        wait_for(lambda: yaml.safe_load(config.read_text()).get("threshold_db") == -5, "the file")
+        assert widest_jaw("user", "Ignoring this sound. Nothing under -5 dB") == 0
+        page.get_by_label("Threshold").press("Home")
+        wait_for(lambda: "threshold_db" not in config.read_text(), "no threshold")
+        assert status(url, "/mute", "POST", Origin="https://other.example") == 403
+        page.click("#mute")
+        assert running.text.count("listening to") == 1  # none of this reopened the microphone
+        page.click("#quit")
+        assert running.wait() == 0
+    with app(page, tmp_path, sound.env):
+        assert widest_jaw("television", "Ignoring this sound") == 0
+        assert widest_jaw("user", "Following the nearest voice") > 0.3

@@ -15,6 +15,7 @@ from synface.training.export import import_weights
 from synface.training.network import TorchNetwork
 from synface.training.recipe import NetworkShape
 from tests.helpers import EXAMPLES, FIXTURES, changes, hear, track
+from tests.scenes import at_level, from_afar, one_after_another, then_television
 from tools.browser import serve_cdn_locally
 from tools.harness import wait_for
 
@@ -56,7 +57,8 @@ def test_its_numbers_are_torchs_for_another_model(tmp_path, speech):
     logits = network(features[:, None], network.rest(1))[0][0][:, 0, : header.states]
     phones = logits.softmax(1).detach().numpy().reshape(len(features), -1, 3).sum(axis=2)
     wanted = phones @ np.eye(15)[[VISEMES.index(header.visemes[p]) for p in header.phones]]
-    path = exported(tmp_path, "--model", FIXTURES / "v1/model.synface", "--latency", 10)
+    options = "--model", FIXTURES / "v1/model.synface", "--latency", 10, "--gate", 0
+    path = exported(tmp_path, *options)
     assert np.abs(probabilities(path, speech + np.float32(0.05))[:, 0] - wanted).max() < 0.01
 
 
@@ -104,3 +106,23 @@ def test_the_example_page_needs_no_server(page, tmp_path, speech):
     expect(page.locator("#status")).to_have_text("Listening.")
     page.click("#stop")
     expect(page.locator("#mouth")).to_have_attribute("data-viseme", "sil")
+
+
+@pytest.mark.parametrize("options", [[], ["--latency", 100], ["--gate", 0, "--threshold", -35]])
+def test_its_mouth_follows_only_the_near_speaker(tmp_path, speech, options):
+    audio, start = then_television(speech)
+    later = slice(round(100 * start), None)
+    path = exported(tmp_path, "--rig", "pose", *options)
+    (visemes,), (weights,) = (outputs(path, [audio], name) for name in ("visemes", "weights"))
+    assert visemes[later, 0].min() > 0.999 and weights[later].max() < 0.02
+    assert (visemes[:, 0] < 0.5).sum() > 700
+    ungated = outputs(exported(tmp_path, "--rig", "pose", "--gate", 0), [audio], "weights")[0]
+    assert ungated[later].max() > 0.3
+
+
+def test_its_gate_is_the_engines(tmp_path, speech):
+    other = at_level(from_afar(speech, 3), -36)  # a doubtful case, on which the gate comes and goes
+    audio, _ = one_after_another(at_level(speech, -26), other, at_level(speech, -40))
+    shown = outputs(exported(tmp_path, "--gate", 0.9), [audio], "visemes")[0]
+    heard = track(changes(hear(synface.Recognizer(config={"gate": 0.9}), audio)), len(shown))
+    assert ((shown[:, 0] > 0.5) == (heard == "sil")).mean() > 0.95

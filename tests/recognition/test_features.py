@@ -11,12 +11,12 @@ def test_features_match_numpys_fft(speech):
     centred = windows - (windows @ tables.window)[:, None]
     power = 4 * np.abs(np.fft.rfft(centred * tables.window, 512)[:, :256]) ** 2
     mel = np.log(power @ tables.filters.T + 2e-8)
-    got, _ = features.push_audio(features.make_front_end(), audio)
+    got, *_ = features.push_audio(features.make_front_end(), audio)
     shape = (mel - 0.75 * mel.mean(axis=1, keepdims=True) + 1.5) / 2.5
     np.testing.assert_allclose(got[:, :40], shape, atol=2e-3)
     np.testing.assert_allclose(got[1:, 40:80], np.diff(mel, axis=0), atol=5e-3)
 
 
 def test_level_is_in_dbfs():
-    _, levels = features.push_audio(features.make_front_end(), 0.1 * tone(1000, 16000))
+    _, levels, _ = features.push_audio(features.make_front_end(), 0.1 * tone(1000, 16000))
     assert levels[-1] == pytest.approx(-23.0, abs=0.1)

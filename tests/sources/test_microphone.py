@@ -13,6 +13,7 @@ from scipy.signal import correlate
 
 from synface._support.bundled import DEMO
 from tests.helpers import OscDump, agreement, changes, hear, run
+from tests.scenes import podcast
 from tools.harness import SYNFACE, Process, VirtualSound, wait_for
 
 
@@ -113,3 +114,17 @@ def test_long_near_silence_draws_advice(sound, receiver, tmp_path):
     )
     with live(sound, receiver.target) as process, sound.speak(hiss):
         process.expect("nearly silent .* --channel")
+
+
+def test_a_chosen_channel_ignores_the_other_channels_voice(sound, receiver, speech, tmp_path):
+    audio, start = podcast(speech)
+    turns = audio[: round(start * 16_000)], audio[round((start - 1) * 16_000) :]
+    with live(sound, receiver.target, "--channel", 1):
+        spoken = []
+        for turn in turns:
+            soundfile.write(path := tmp_path / "turn.wav", turn, 16_000)
+            before = len(receiver.changes())
+            assert sound.speak(path).wait() == 0
+            time.sleep(0.5)
+            spoken.append(len(receiver.changes()) - before)
+    assert spoken[0] > 25 and spoken[1] <= 4

@@ -35,6 +35,26 @@ def switched(sound: Floats, rng: Generator) -> Floats:
     return sound * gains + room_tone(len(sound), rng) if rng.random() < 0.7 else sound * gains
 
 
+def creaks(length: int, rng: Generator) -> Floats:
+    """A chair, a hinge or a floor, at unit power: wood that sticks and slips, like vocal fry."""
+    sound = np.zeros(length)
+    start = int(rng.integers(length // 8))
+    modes = _ringing(rng.uniform(150, 600), rng.uniform(1500, 6000), rng.uniform(30, 500), rng)
+    while start < length:
+        count = int(rng.uniform(0.15, 1.3) * SAMPLE_RATE)
+        first, last = rng.uniform(np.log(15), np.log(400), 2)
+        hertz = np.exp(np.linspace(first, last, count))
+        hertz *= 1 + 6 * rng.random() ** 3 * rng.standard_normal(count)
+        slips = np.diff(np.maximum.accumulate(np.cumsum(hertz) // SAMPLE_RATE), prepend=0)
+        slips *= rng.normal(1, 0.5 * rng.random() ** 2, count) * np.hanning(count) ** rng.uniform(
+            0.2, 1.5
+        )
+        creak = signal.oaconvolve(slips, modes[:2000])[: length - start]
+        sound[start : start + len(creak)] = creak * rng.uniform(0.3, 1)
+        start += len(creak) + int(rng.uniform(0.1, 1) * SAMPLE_RATE)
+    return (sound / (sound.std() + 1e-9)).astype(np.float32)
+
+
 def room_tone(length: int, rng: Generator) -> Floats:
     """What lies under a sound at unit power: a faint hiss, and often a much louder rumble."""
     noise = rng.standard_normal(length, np.float32)

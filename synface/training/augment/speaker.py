@@ -54,14 +54,15 @@ class Speaker:
         silence = self.phones.index(SILENCE)
         return vowels.synthesise(frames, formants, self.augment.highest_pitch, silence, rng)
 
-    def _cut(self, start: int, frames: int) -> Take:
+    def cut(self, start: int, frames: int) -> Take:
+        """Return `frames` of the corpus from frame `start`, unchanged."""
         origins = np.arange(start, start + frames) % len(self.corpus.states)
         audio = to_mono(np.asarray(self.corpus.audio).reshape(-1, HOP)[origins].ravel())
         return Take(audio, self.corpus.states[origins], origins)
 
     def _plain(self, start: int, frames: int, rng: Generator) -> Take:
         speed = int(rng.choice([18, 19, 21, 22, 23])) if rng.random() < self.augment.speed else 20
-        take = self._cut(start, frames * speed // 20 + 2)
+        take = self.cut(start, frames * speed // 20 + 2)
         audio = take.audio if speed == 20 else channel.change_speed(take.audio, speed)
         take = take.retimed(audio, ((np.arange(frames) + 0.5) * speed / 20).astype(int))
         if rng.random() < self.augment.stretched:
@@ -72,7 +73,7 @@ class Speaker:
         augment, spare = self.augment, 20
         if chance(augment.sung, rng):
             held = [middle_state(phone) for phone in self._held]
-            return voices.sing(self._cut(start, frames + spare), frames, held, rng)
+            return voices.sing(self.cut(start, frames + spare), frames, held, rng)
         for share, change, tempo in (
             (augment.revoiced, voices.revoice, 1),
             (augment.shifted, voices.shift, 1),
@@ -80,16 +81,16 @@ class Speaker:
             (augment.hurried, voices.hurry, voices.FASTEST),
         ):
             if chance(share, rng):
-                return change(self._cut(start, int(frames * tempo) + spare), frames, rng)
+                return change(self.cut(start, int(frames * tempo) + spare), frames, rng)
         return None
 
     def _hum(self, frames: int, rng: Generator) -> Take:
         """A tune, or an m that is held in the middle of speech."""
         middle, phone = int(rng.choice(self._long_hums)), self.phones.index(HUMMED_PHONE)
         if rng.random() < 0.6:
-            around = self._cut(middle - humming.AROUND, 2 * humming.AROUND).audio
+            around = self.cut(middle - humming.AROUND, 2 * humming.AROUND).audio
             return humming.hum(around, frames, phone, self.phones.index(SILENCE), rng)
-        take = self._cut(middle - int(rng.integers(6, 8 + frames // 3)), frames)
+        take = self.cut(middle - int(rng.integers(6, 8 + frames // 3)), frames)
         take = vowels.stretch(take, [phone], rng)
         return take.retimed(take.audio, np.arange(frames))
 
@@ -122,9 +123,9 @@ class Speaker:
             return wordless.synthesise(None, rng), OPEN_PHONE
         middles = self._open_vowels[rng.integers(len(self._open_vowels)) :][: rng.integers(2, 12)]
         if rng.random() < 0.6:
-            return wordless.synthesise(self._cut(middles[0] - 2, 4).audio, rng), OPEN_PHONE
+            return wordless.synthesise(self.cut(middles[0] - 2, 4).audio, rng), OPEN_PHONE
         reach = int(rng.integers(5, 9))
-        vowels = [self._cut(middle - reach, 2 * reach).audio for middle in middles]
+        vowels = [self.cut(middle - reach, 2 * reach).audio for middle in middles]
         return wordless.chuckle(vowels, rng), OPEN_PHONE
 
     @cached_property

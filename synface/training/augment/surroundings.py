@@ -30,9 +30,9 @@ class Surroundings:
     def alone(self, frames: int, rng: Generator) -> Take:
         """Noise or music, and no speech."""
         if chance(self.augment.music, rng):
-            sound = self._music(frames * HOP, rng)
+            sound = self.any_music(frames * HOP, rng)
         else:
-            sound = self._sound(frames * HOP, 1.5 * self.augment.instruments, rng)
+            sound = self.any_sound(frames * HOP, 1.5 * self.augment.instruments, rng)
         if self.augment.wordless and rng.random() < 0.5:  # or all that starts would be a voice
             sound = household.switched(sound, rng)
         audio = sound * np.float32(0.05)
@@ -79,14 +79,14 @@ class Surroundings:
             audio = channel.reverberate(audio, self.rooms, rng)
         noisy = self.augment.noise
         if chance(self.augment.music, rng):
-            music, noisy = self._music(len(audio), rng), noisy / 3
+            music, noisy = self.any_music(len(audio), rng), noisy / 3
             if room is not None and rng.random() < 0.3:  # from loudspeakers
                 music = channel.convolve(music, room)
             level = audio.std() / (music.std() + 1e-5) * 10 ** (-rng.triangular(2, 9, 25) / 20)
             audio = audio + np.float32(level) * music
         if rng.random() < noisy:
             level = audio.std() * np.float32(10 ** (-rng.uniform(3, 30) / 20))
-            audio = audio + level * self._background(len(audio), rng)
+            audio = audio + level * self.background(len(audio), rng)
         return audio
 
     def _process(self, take: Take, quiet: bool, rng: Generator) -> Take:
@@ -103,10 +103,10 @@ class Surroundings:
             return take
         if rng.random() < 0.5:
             return take._replace(audio=processing.step_level(take.audio, rng))
-        noise = self._sound(len(take.audio), augment.instruments, rng)
+        noise = self.any_sound(len(take.audio), augment.instruments, rng)
         return processing.interrupt(take, noise, self.rest, rng)
 
-    def _sound(self, length: int, musical: float, rng: Generator) -> Floats:
+    def any_sound(self, length: int, musical: float, rng: Generator) -> Floats:
         """Anything but speech, at unit power."""
         if chance(self.augment.household, rng):
             sound = household.clatter(length, rng)
@@ -115,7 +115,7 @@ class Surroundings:
             return self._played(length, rng)
         return channel.background(length, self.noises, rng)
 
-    def _music(self, length: int, rng: Generator) -> Floats:
+    def any_music(self, length: int, rng: Generator) -> Floats:
         """At unit power. A small stock is soon learnt by heart, so it is layered and coloured."""
 
         def part() -> Floats:
@@ -139,9 +139,9 @@ class Surroundings:
             sound = instruments.play(length, rng)
         return sound / (sound.std() + np.float32(1e-7))
 
-    def _background(self, length: int, rng: Generator) -> Floats:
+    def background(self, length: int, rng: Generator) -> Floats:
         """Noise at unit power, which may be a crowd of the corpus's own speakers."""
-        noise = self._sound(length, self.augment.instruments, rng)
+        noise = self.any_sound(length, self.augment.instruments, rng)
         if chance(self.augment.babble, rng):
             speech, noise = np.asarray(self.crowd), noise * np.float32(rng.uniform(0, 2))
             for start in rng.integers(len(speech), size=rng.integers(3, 9)):

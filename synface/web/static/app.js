@@ -1,6 +1,7 @@
 // The controls of `synface app`: the microphone, the avatar, OBS's address and other programs.
 
 import { $, say, sayError, sentence, setText } from "./dom.js";
+import { createGate } from "./gate.js";
 import { LARGEST } from "./names.js";
 import { address, change, request } from "./server.js";
 
@@ -17,6 +18,8 @@ export function createApp() {
     unanswered -= 1;
     show();
   }
+
+  const gate = createGate(settle);
 
   async function wear(files) {
     if (!files.length) return;
@@ -43,6 +46,7 @@ export function createApp() {
     if (!app || unanswered) return;
     $("compiling").control.value = app.compiled ?? 1;
     showMicrophones(app);
+    gate.show(app);
     setText($("unheard"), sentence(app.problems.microphone ?? ""));
     const worn = avatar ? `${avatar.name}: ${avatar.found}` : mouths.length ? `Pictures: ${mouths.join(", ")}` : "";
     setText($("found"), sentence(app.problems.avatar ?? "") || worn || "Or drop them on this page: a VRM or GLB model, or PNG mouths.");

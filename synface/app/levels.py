@@ -1,0 +1,107 @@
+"""Remembers the speaker's level on each microphone, from one start of the app to the next.
+
+Without it, the speaker detector has nothing to compare a television with until the first word.
+"""
+
+import json
+import logging
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from synface._support import schema
+from synface._support.atomic import replacing
+from synface._support.text import reason
+from synface.errors import SynfaceError
+from synface.recognition.speaker_level import SavedLevel, SpeakerLevel, forget, recall, snapshot
+
+log = logging.getLogger("synface")
+_LEAST_SPEECH_FRAMES = 150  # of new speech, before a level is worth saving
+_SAVE_EVERY_SECONDS = 20.0
+_Decibels = Annotated[float, schema.Between(-200, 200)]
+
+
+@dataclass
+class _Entry:
+    speech_db: _Decibels
+    floor_db: _Decibels
+    drr_db: _Decibels
+
+
+@dataclass
+class _File:
+    microphones: dict[str, _Entry] = field(default_factory=dict)
+
+
+class Levels:
+    """The saved levels, by microphone. A file that cannot be read is reported and started anew."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._writer = ThreadPoolExecutor(1)  # the lips' thread must not wait for the disk
+        self._levels: dict[str, SavedLevel] = {}
+        try:
+            fields = schema.convert(dict[str, Any], json.loads(path.read_bytes()), "it")
+            entries = schema.versioned(_File, fields).microphones
+            self._levels = {name: SavedLevel(**vars(entry)) for name, entry in entries.items()}
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError, SynfaceError) as error:
+            log.warning("cannot use %s (%s); your level will be learnt again", path, reason(error))
+
+    def get(self, microphone: str) -> SavedLevel | None:
+        """Return the level that was last saved for a microphone, if any."""
+        return self._levels.get(microphone)
+
+    def put(self, microphone: str, level: SavedLevel) -> None:
+        """Keep a microphone's level, and write the file in the background."""
+        self._levels[microphone] = SavedLevel(*(round(value, 1) for value in level))
+        entries = {name: saved._asdict() for name, saved in self._levels.items()}
+        self._writer.submit(self._write, json.dumps({"version": 1, "microphones": entries}))
+
+    def _write(self, text: str) -> None:
+        try:
+            self._path.parent.mkdir(0o700, parents=True, exist_ok=True)
+            with replacing(self._path) as partial:
+                partial.write_text(text + "\n", "utf-8")
+        except (OSError, SynfaceError) as error:
+            log.info("your level is not remembered: %s", reason(error))
+
+
+class LevelKeeper:
+    """Starts a session's `speaker` from the saved level, and saves it as they go on speaking."""
+
+    def __init__(self, levels: Levels, speaker: SpeakerLevel) -> None:
+        self._levels = levels
+        self._speaker = speaker
+        self._microphone: str | None = None
+        self._learnt = 0.0  # the speaker's `total_frames` when its level was last taken
+        self._unsaved: SavedLevel | None = None
+        self._saved_at = -math.inf
+
+    def update(self, microphone: str) -> None:
+        """Call this before each block is recognised, with the name of the microphone in use."""
+        speaker = self._speaker
+        if microphone != self._microphone:
+            self.close()
+            self._microphone = microphone
+            forget(speaker)
+            if saved := self._levels.get(microphone):
+                recall(speaker, saved)
+            self._learnt = speaker.total_frames
+        elif speaker.total_frames > self._learnt + _LEAST_SPEECH_FRAMES:
+            # Only now, while they speak: through a long silence the level slowly fades.
+            self._learnt = speaker.total_frames
+            self._unsaved = snapshot(speaker)
+            if time.monotonic() > self._saved_at + _SAVE_EVERY_SECONDS:
+                self.close()
+
+    def close(self) -> None:
+        """Save what has not been saved yet."""
+        if self._microphone is not None and self._unsaved:
+            self._levels.put(self._microphone, self._unsaved)
+            self._unsaved = None
+            self._saved_at = time.monotonic()

@@ -1,0 +1,1 @@
+"""Training the speaker detector on simulated scenes."""
