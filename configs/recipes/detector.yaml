@@ -26,7 +26,7 @@ augment:
   household: 0.4          # of the noises
 
 schedule:                 # a round is groups x rows scenes of chunks x frames frames
-  rounds: 360
+  rounds: 320
   passes: 5               # how often a scene is used, on average
   groups: 4
   rows: 32

@@ -13,11 +13,11 @@ from synface._support.structs import Struct
 LEVEL_INPUTS = 9  # the values that `describe_level` writes
 SILENCE_DB = -100.0  # the level of digital silence
 PEAK_FALL_DB = 0.1  # each frame, so that the peak bridges the gaps between syllables
-FLOOR_RISE_DB = 0.05  # each frame, so that a sentence does not lift the noise floor far
+FLOOR_RISE_DB = 0.02  # each frame, so that a sentence does not lift the noise floor far
 FORGETTING_DB = 0.0002  # each frame, so that a speaker who has moved away is found in the end
 RISE_RATE = 0.01  # the share of the way, in a frame of speech, to a louder voice,
 FALL_RATE = 0.001  # and to a quieter one, which may be only an aside
-ROOM_RATE = 0.003  # the same for the noise floor and the direct-to-reverberant ratio
+ROOM_RATE = 0.001  # the same for the noise floor and the direct-to-reverberant ratio
 SETTLED_FRAMES = 1000.0  # of speech; until then the level is a plain mean
 RECALLED_FRAMES = 100.0  # what a level from an earlier run counts for
 FADING_RATE = 1 / 6000  # each frame, of the count of frames towards that; trust fades in a minute

@@ -41,8 +41,8 @@ from synface.training.recipe import NetworkShape, Recipe
 _BEFORE, _AFTER = 4, 12  # frames around the user's speech in which either answer is right
 _LEAK_FRAMES = 20  # one wrongly open frame moves the mouth for at least this long
 # What it costs to be open in a frame without the user, against 1 for being shut on their speech.
-_VOICE_COST, _NOISE_COST, _QUIET_COST = 1.0, 0.45, 0.015
-_WORDLESS_COST = 3.0  # of being shut on a laugh or a scream, which are rare and much like a bark
+_VOICE_COST, _NOISE_COST, _QUIET_COST = 1.0, 0.8, 0.015
+_WORDLESS_COST = 2.5  # of being shut on a laugh or a scream, which are rare and much like a bark
 _EARLY_COST = 0.2  # of being shut on speech newer than DELAY, which shorter latencies show
 
 

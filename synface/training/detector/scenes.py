@@ -47,6 +47,7 @@ class _Track(NamedTuple):
     audio: Floats
     labels: Shorts
     drr_db: float = _DRY_DB
+    down_db: float = 0.0
 
     def add(self, utterance: Utterance, start: int, gain_db: float) -> int:
         """Put an utterance at frame `start`, and return the frame after it."""
@@ -77,6 +78,8 @@ class Simulator:
         if has_user and rng.random() < 0.66:
             others = self._others(room, drr_db, user.labels, rng)
         floor = self._floor(rng)
+        if others.down_db > _FAINT_DB and rng.random() < 0.8:  # or it would drown so faint a voice
+            floor *= _gain(-rng.uniform(10, 25))
         noise = self._noise(room, user.labels, rng)
         audio = user.audio + others.audio + floor + noise.audio
 
@@ -164,7 +167,7 @@ class Simulator:
                 start = track.add(speak(talker, rng), start, rng.normal(0, 1.5))
                 start += int(rng.exponential(mean_pause))
         audio = track.audio
-        down_db = rng.triangular(9, 12, 28) if rng.random() < 0.82 else rng.uniform(_FAINT_DB, 40)
+        down_db = rng.triangular(9, 12, 28) if rng.random() < 0.78 else rng.uniform(_FAINT_DB, 40)
         down_db += 4 * (user_drr_db < 4)
         drr_db = rng.uniform(-12, max(min(user_drr_db - 6, 4), -10))
         if rng.random() < 0.45:
@@ -173,13 +176,13 @@ class Simulator:
             audio = through_loudspeaker(audio, rng)
             drr_db += rng.uniform(0, 5)
         if down_db > _FAINT_DB:
-            drr_db += rng.uniform(0, 24)
+            drr_db = rng.uniform(drr_db, _DRY_DB)
         if rng.random() < 0.6:
             room = draw_room(self.surroundings.rooms, rng)
         audio = _coloured(room.record(audio, drr_db), 0.4, rng)
         if rng.random() < 0.3:  # their own room tone, as when a door opens or a call connects
             audio += self._looped(self._steady_noise, -30, -8, rng) * np.repeat(is_on, HOP)
-        return _Track(audio * _gain(-down_db), track.labels, drr_db)
+        return _Track(audio * _gain(-down_db), track.labels, drr_db, down_db)
 
     def _spells(self, user: Shorts, rng: Generator) -> Iterator[tuple[int, int]]:
         """The spans in which others talk: throughout, from some moment on, or at times."""
@@ -198,7 +201,7 @@ class Simulator:
 
     def _floor(self, rng: Generator) -> Floats:
         """What sounds throughout: room tone, and often louder noise or music."""
-        floor = self._looped(self._steady_noise, -60, -28, rng) * (rng.random() < 0.88)
+        floor = self._looped(self._steady_noise, -62, -28, rng) * (rng.random() < 0.88)
         if rng.random() < 0.2:
             floor += self._looped(self.surroundings.background, -30, -6, rng)
         if rng.random() < 0.22:
