@@ -1,15 +1,12 @@
 """How well each confidence measure tells right phones from wrong ones, after Leung and Siu.
 
-An event is right when its phone is the reference phone in any of its first four frames; a finished
-segment, when it is in at least half of its frames. Silence is left out. Calibration is fitted on
-every other clip of each dev set, and everything is scored on the rest. --save fits each latency and
-stores the weights in the model file.
+Calibration is fitted on every other clip of each dev set, and everything is scored on the rest.
+--save fits each latency and stores the weights in the model file.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -25,14 +22,12 @@ from bench.feature_networks import FeatureNetworks
 from bench.mixtures import Mixtures
 from synface._support.arrays import Doubles, Floats, Ints
 from synface.api.recognizer import pipeline_of
+from synface.evaluation.calibration import Judgement, fit_calibration, judge
 from synface.evaluation.manifest import Clip, read_manifest
-from synface.evaluation.scoring import Scorer
 from synface.recognition import confidence
 from synface.recognition.model import BUNDLED_MODEL, Model, load_model, save_model
-from synface.timebase import SAMPLE_RATE
 
 _SETS = ("dev-clean", "dev-other", "dev-mic")
-_LATENCIES = (10, 20, 30, 50, 100, None)
 _OPERATORS = {"min": np.minimum, "max": np.maximum, "sum": np.add, "product": np.multiply}
 
 
@@ -41,8 +36,8 @@ class Judged(NamedTuple):
     measures: Doubles  # (phones, COUNT + 1)
     calibrated: Doubles
     right: Doubles
-    mixture: Doubles = np.zeros(0)
-    independent: Doubles = np.zeros(0)
+    mixture: Doubles
+    independent: Doubles
 
 
 class Outsiders(NamedTuple):
@@ -52,46 +47,23 @@ class Outsiders(NamedTuple):
     features: FeatureNetworks
 
 
-def _onsets(recognizer: synface.Recognizer, speech: Floats) -> Iterator[tuple[int, int, Any, Any]]:
-    """Frame, phone, and the measures and confidence of it and of the segment that it ends."""
-    engine = pipeline_of(recognizer).engine(SAMPLE_RATE, is_detailed=True)
-    for _, decided in engine.run(speech):
-        o = decided.onsets
-        for n in range(o.count):
-            own, ended = o.measures[n].copy(), o.ended_measures[n].copy()
-            yield o.frames[n], o.phones[n], (own, o.confidences[n]), (ended, o.ended_confidences[n])
-
-
-def judge(
-    recognizer: synface.Recognizer,
-    clips: Sequence[tuple[Clip, Floats]],
-    outsiders: Outsiders | None = None,
+def judge_all(
+    recognizer: synface.Recognizer, clips: Sequence[tuple[Clip, Floats]], outsiders: Outsiders
 ) -> list[Judged]:
-    """Every decoded phone, as an event and as a finished segment."""
-    scorer, events, segments = Scorer(pipeline_of(recognizer).setup.visemes), [], []
-    for clip, speech in clips:
-        truth, onsets = scorer.truth(clip), list(_onsets(recognizer, speech))
-        evidence = [(other, other.evidence(speech)) for other in outsiders or ()]
-        for (start, phone, early, _), (end, *_, whole) in pairwise(onsets):
-            if phone == scorer.silence or end > len(truth):
-                continue
-            first, every = (
-                [other.confidence(frames[start:until], phone) for other, frames in evidence]
-                for until in (start + 4, end)
-            )
-            events.append((phone, *early, phone in truth[start : start + 4], *first))
-            segments.append((phone, *whole, (truth[start:end] == phone).mean() >= 0.5, *every))
-    return [Judged(*map(np.array, zip(*found, strict=True))) for found in (events, segments)]
+    """Every decoded phone, as an event and as a finished segment, with the outsiders' opinions."""
+    mixtures, features = outsiders
+    evidence = [(mixtures.evidence(speech), features.evidence(speech)) for _, speech in clips]
 
+    def row(j: Judgement) -> tuple[object, ...]:
+        of_mixtures, of_features = (frames[j.start : j.end] for frames in evidence[j.clip])
+        mixture = mixtures.confidence(of_mixtures, j.phone)
+        independent = features.confidence(of_features, j.phone)
+        return j.phone, j.measures, j.confidence, j.is_right, mixture, independent
 
-def fit_weights(judged: Judged, phones: int) -> list[float]:
-    """The phones' offsets are scaled down, which holds those of rare phones near the mean."""
-    terms = np.hstack(
-        [confidence.regression_terms(judged.measures), 0.3 * np.eye(phones)[judged.phones]]
-    )
-    fitted = LogisticRegression(C=3, max_iter=2000).fit(terms, judged.right)
-    shared, own = np.split(fitted.coef_[0], [confidence.TERMS])
-    return [round(float(weight), 4) for weight in (*shared, *(0.3 * own + fitted.intercept_[0]))]
+    return [
+        Judged(*map(np.array, zip(*map(row, kind), strict=True)))
+        for kind in judge(pipeline_of(recognizer), clips)
+    ]
 
 
 def equal_error_rate(right: Doubles, scores: Doubles) -> float:
@@ -181,20 +153,13 @@ def main() -> None:
     model = load_model(path)
     if args.save:
         clips = [pair for name in _SETS for pair in dev_clips(args.corpus, name, 2)]
-        calibration = {
-            ms or 0: [
-                w
-                for kind in judge(synface.Recognizer(ms, model=path), clips)
-                for w in fit_weights(kind, len(model.header.phones))
-            ]
-            for ms in _LATENCIES
-        }
+        calibration = fit_calibration(model, clips)
         save_model(Model(replace(model.header, calibration=calibration), model.arrays), path)
     some = read_manifest(args.corpus / "train.jsonl.gz")[::20]
     outsiders = Outsiders(Mixtures(some, model.header.phones), FeatureNetworks(some, model.header))
     recognizer = synface.Recognizer(50, model=path)
     sets = {
-        name: judge(recognizer, dev_clips(args.corpus, name, 2, 1), outsiders) for name in _SETS
+        name: judge_all(recognizer, dev_clips(args.corpus, name, 2, 1), outsiders) for name in _SETS
     }
     (events, segments), costs = sets["dev-clean"], multiplications(model, outsiders)
     rows = (

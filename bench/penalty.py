@@ -15,12 +15,18 @@ from scipy.optimize import brentq
 
 from bench.common import arguments, dev_clips, print_table, tuning_clips
 from bench.presets import tune
-from synface._support.arrays import Doubles, Floats, Ints
+from synface._support.arrays import Ints
 from synface.evaluation import metrics
+from synface.evaluation.penalties import (
+    BY_VISEME,
+    at_true_rate,
+    change_ratio,
+    counts_of,
+    learn_table,
+    with_table,
+)
 from synface.evaluation.posteriors import Posteriors
-from synface.evaluation.scoring import Scorer
-from synface.phones import VISEMES
-from synface.recognition.model import BUNDLED_MODEL, Model, load_model, save_model
+from synface.recognition.model import BUNDLED_MODEL, load_model, save_model
 from synface.recognition.settings import DecoderSettings, Dynamic, choose_settings
 
 # Each dynamic penalty's choices of its own weight, and of entropy's beside it.
@@ -37,84 +43,12 @@ _WEIGHTS: dict[str, tuple[Dynamic, tuple[float, ...], tuple[float, ...]]] = {
 DECODERS = {
     "best path, look-ahead 0": DecoderSettings(delay=3, look_ahead=0, penalty=1),
     "best path, look-ahead 1": DecoderSettings(delay=3, look_ahead=1, penalty=1),
-    "by viseme, with peek": DecoderSettings(
-        delay=4, peek=1, decide="viseme", margin=1.0, penalty=-1
-    ),
+    "by viseme, with peek": BY_VISEME,
 }
-_ROUNDS, _PROBE, _STEP, _DOUBT = 5, 1.5, 0.35, 25.0
-
-
-def counts_of(posteriors: Posteriors, settings: DecoderSettings) -> Ints:
-    return posteriors.count(posteriors.decode(settings))
-
-
-def at_true_rate(posteriors: Posteriors, settings: DecoderSettings) -> tuple[DecoderSettings, Ints]:
-    """Move the base penalty, by the secant method, until the change ratio is 1."""
-    slope, last = -0.03, None
-    for _ in range(8):
-        counts = counts_of(posteriors, settings)
-        excess = change_ratio(counts) - 1
-        if abs(excess) < 0.004:
-            break
-        if last:
-            slope = min((excess - last[1]) / (settings.penalty - last[0]), -0.005)
-        last = settings.penalty, excess
-        settings = replace(
-            settings, penalty=settings.penalty - float(np.clip(excess / slope, -4, 4))
-        )
-    return settings, counts
-
-
-def with_table(posteriors: Posteriors, table: Floats) -> Posteriors:
-    model = posteriors.model
-    return replace(posteriors, model=Model(model.header, model.arrays | {"penalties": table}))
-
-
-def _onsets(
-    posteriors: Posteriors, settings: DecoderSettings, visemes: Ints
-) -> tuple[Doubles, Doubles]:
-    """For each change of viseme, how many shown onsets are on time, and how many there are."""
-    hits, shown_count = np.zeros((2, len(VISEMES), len(VISEMES)))
-    for truth, heard in zip(posteriors.truths, posteriors.decode(settings), strict=True):
-        shown = visemes[heard]
-        at = np.flatnonzero(np.diff(shown)) + 1
-        on_time = np.abs(metrics.onset_lags(visemes[truth], shown)[at]) <= metrics.ONSET_SLACK
-        np.add.at(hits, (shown[at - 1], shown[at]), on_time)
-        np.add.at(shown_count, (shown[at - 1], shown[at]), 1)
-    return hits, shown_count
-
-
-def learn_table(posteriors: Posteriors, settings: DecoderSettings) -> Floats:
-    """Climb the score: raise and lower all penalties, and see which changes of viseme gain.
-
-    A cell moves with its own evidence and with that of its row and column, which have more.
-    """
-    visemes = Scorer(posteriors.model.header.visemes).visemes
-    table, settings = np.zeros((len(VISEMES), len(VISEMES))), replace(settings, dynamic="learned")
-    for _ in range(_ROUNDS):
-        trial = with_table(posteriors, table[np.ix_(visemes, visemes)].astype(np.float32))
-        probes = (replace(settings, penalty=settings.penalty + step) for step in (_PROBE, -_PROBE))
-        (raised, count), (lowered, more) = (_onsets(trial, probe, visemes) for probe in probes)
-        # The change ratio is fixed, so each onset has a price: the mean yield of the extra ones.
-        price = (lowered - raised).sum() / max((more - count).sum(), 1)
-        pull = raised - lowered + price * (more - count)
-        for axis in ((), 0, 1):
-            table += (
-                _STEP
-                * pull.sum(axis, keepdims=True)
-                / np.sqrt(count.sum(axis, keepdims=True) + _DOUBT)
-            )
-        table -= np.average(table, weights=count)
-        np.fill_diagonal(table, 0)
-    return table[np.ix_(visemes, visemes)].astype(np.float32)
 
 
 def onset_f1(counts: Ints) -> float:
     return metrics.summarise(counts.sum(axis=0))["onset_f1"]
-
-
-def change_ratio(counts: Ints) -> float:
-    return metrics.summarise(counts.sum(axis=0))["change_ratio"]
 
 
 def gain(counts: Ints, static: Ints, score: str = "onset_f1") -> str:

@@ -20,9 +20,11 @@ weights:
   SynfaceLipToTeeth: {lip_to_teeth: 1}
   SynfaceTongue: {tongue: 1}
 alive:
-  EyeOpenLeft: &eye {one: 1, blink: -1, laugh: -0.4}
+  # Its stock models map 0..1 to 0..1.9, where 1 is an eye at rest.
+  EyeOpenLeft: &eye {one: 0.53, blink: -0.53, laugh: -0.21}
   EyeOpenRight: *eye
-  EyeLeftX: &across {gaze_yaw: 1.5}
+  # They invert these two inputs, but not FaceAngleX.
+  EyeLeftX: &across {gaze_yaw: -1.5}
   EyeRightX: *across
   EyeLeftY: &up {gaze_pitch: 1.5}
   EyeRightY: *up

@@ -1,11 +1,12 @@
 """Makes small GLB files, for the tests and for the head in the manual."""
 
+import io
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synface.avatars.glb import Glb, Json, write_glb
+from synface.avatars.glb import Json, write_glb
 
 _COMPONENTS = {"<f4": 5126, "<u2": 5123, "<u4": 5125}
 
@@ -69,7 +70,8 @@ class Builder:
 
     def __bytes__(self) -> bytes:
         buffers = {"buffers": [{"byteLength": len(self._binary)}]}
-        return b"".join(write_glb(Glb(self.json | buffers, bytes(self._binary))))
+        write_glb(out := io.BytesIO(), self.json | buffers, io.BytesIO(self._binary))
+        return out.getvalue()
 
 
 def _normals(points: np.ndarray, quads: np.ndarray) -> np.ndarray:

@@ -3,8 +3,8 @@
 import json
 
 from synface.avatars.glb import LARGEST
+from synface.avatars.look_at import EYE_BONES
 from synface.avatars.names import known_names
-from synface.face.rotations import EYE_BONES
 from synface.lips.pose import DEGREES, POSE
 from synface.lips.rigs import LIPS_OWN
 from synface.lips.shapes import bundled_table

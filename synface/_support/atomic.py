@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import glob
 import os
 import shutil
 import stat
@@ -35,6 +36,14 @@ def replacing(path: str | Path) -> Iterator[Path]:
                 shutil.copymode(target, partial)
             partial.replace(target)
     finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def remove_leftovers(path: Path) -> None:
+    """Remove the temporary files of any `replacing(path)` whose process was killed."""
+    target = Path(os.path.realpath(path))
+    for partial in target.parent.glob(f".{glob.escape(target.name[:100])}.*.part"):
         with suppress(OSError):
             partial.unlink()
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -9,12 +10,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 
 from synface._support.linking import LeafCompiler, StageCompiler
 from synface._support.text import reason
+from synface.errors import SynfaceError
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise SynfaceError("synface cannot run without compiling; unset NUMBA_DISABLE_JIT")
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,7 +32,8 @@ _OPTIONS: dict[str, Any] = {
 }
 _LIVE = _OPTIONS | {"_nrt": False, "no_rewrites": True}
 _PACKAGE = Path(__file__).parent.parent
-_SHARED = ("_support", "audio", "recognition", "lips")  # with what other packages' kernels take in
+# The folders whose routines and constants are compiled into other packages' kernels.
+_SHARED = (".", "_support", "audio", "recognition", "lips")
 
 
 def kernel(function: F) -> F:
@@ -67,6 +73,20 @@ class _Stage(CPUDispatcher):
         return self.inner._numba_type_
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """Machine code with a checksum. Damaged code still unpickles, and would crash when it ran."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        pickled = self._dump(data)
+        super()._save_data(name, (hashlib.sha256(pickled).digest(), pickled))
+
+    def _load_data(self, name: str) -> Any:
+        digest, pickled = super()._load_data(name)
+        if hashlib.sha256(pickled).digest() != digest:
+            raise ValueError(f"{name} is damaged")
+        return pickle.loads(pickled)
+
+
 class _Cache(FunctionCache):
     """It is only a cache: one that is damaged or full must not stop a start."""
 
@@ -76,6 +96,7 @@ class _Cache(FunctionCache):
         super().__init__(function)
         # numba watches only a kernel's own file, and would keep stale code from those it calls.
         folders = Path(function.__code__.co_filename).parent, *(_PACKAGE / f for f in _SHARED)
+        self._cache_file.__class__ = _CheckedFiles
         self._cache_file._source_stamp = b"".join(map(_stamp, folders))
 
     def load_overload(self, signature: Any, context: Any) -> Any:

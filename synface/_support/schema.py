@@ -25,6 +25,14 @@ _LARGEST_FILE = 200_000
 _QUOTED_PATH = re.compile(
     r"""[^#'"]*"(?:(?:[A-Za-z]:|\.\.?|~)\\(?!\\)|[^"\\]*\\(?![\\"uUx])[^"]*\.[A-Za-z]{3,}")"""
 )
+# A no-break space that is part of the layout. One between two words of a name is kept.
+_LAYOUT_SPACE = re.compile(r"(?<![^\s:,\[{])\xa0|(?<=\s-)\xa0|\xa0(?![^\s#:,\]}])")
+# A key that opens a section, and a next line whose indent has a tab.
+_TAB_UNDER_KEY = re.compile(
+    r"(?m)^(?P<key> *)[^\s#][^\n#]*:[ \t]*(?:#.*)?\n"
+    r"(?:[ \t]*(?:#.*)?\n)*"
+    r"(?P<tab> *\t[ \t]*)(?=[^\s#-])"
+)
 _NOTHING = ("", "~", "null", "none")
 
 
@@ -75,9 +83,29 @@ def versioned(kind: type[T], data: dict[str, Any], also: tuple[str, ...] = ()) -
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
     """The mapping in a YAML file, with scalars as text."""
+    text, tab_line = yaml_text(path)
+    try:
+        data = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        if tab_line and error.problem_mark and error.problem_mark.line + 1 >= tab_line:
+            raise _tab_error(path, tab_line) from None
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise SynfaceError(f"{path}{line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError):
+        raise SynfaceError(f"{path} is not a YAML text file") from None
+    if data and not isinstance(data, dict):
+        raise SynfaceError(f"{path} must hold `key: value` lines (with a space after the colon)")
+    return data or {}
+
+
+def yaml_text(path: str | Path) -> tuple[str, int | None]:
+    """Return a settings file's text with plain spaces, and the first line that had a stray tab.
+
+    Word processors and web pages put in no-break spaces, and editors put in tabs. Raises
+    SynfaceError if the file cannot be read, or if it is unclear how far a tab indents.
+    """
     refuse_avatar(path)
-    # Word processors and web pages put in no-break spaces; editors put in tabs.
-    text = read_text(path, comments="#", most=10**6).replace("\xa0", " ")
+    text = _LAYOUT_SPACE.sub(" ", read_text(path, comments="#", most=10**6))
     if len(text) > _LARGEST_FILE:
         raise SynfaceError(f"{path} is too large for settings: over {_LARGEST_FILE:,} characters")
     for number, line in enumerate(text.split("\n"), 1):
@@ -88,19 +116,15 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
             )
     tabbed = re.search(r"(?m)^ *\t\s*[^\s#]", text) if re.search(r"(?m)^ +[^\s#]", text) else None
     tab_line = text.count("\n", 0, tabbed.end()) + 1 if tabbed else None
-    text = text.expandtabs(min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2))
-    try:
-        data = yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        if tab_line and error.problem_mark and error.problem_mark.line + 1 >= tab_line:
-            raise SynfaceError(f"{path}, line {tab_line}: indent with spaces, not a tab") from None
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise SynfaceError(f"{path}{line}: not valid YAML: {error.problem}") from None
-    except (yaml.YAMLError, RecursionError):
-        raise SynfaceError(f"{path} is not a YAML text file") from None
-    if data and not isinstance(data, dict):
-        raise SynfaceError(f"{path} must hold `key: value` lines (with a space after the colon)")
-    return data or {}
+    width = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2)
+    for found in _TAB_UNDER_KEY.finditer(text) if tabbed else ():
+        if len(found["tab"].expandtabs(width)) <= len(found["key"].expandtabs(width)):
+            raise _tab_error(path, text.count("\n", 0, found.end()) + 1)
+    return text.expandtabs(width), tab_line
+
+
+def _tab_error(path: str | Path, line: int) -> SynfaceError:
+    return SynfaceError(f"{path}, line {line}: indent with spaces, not a tab")
 
 
 def unknown(what: str, value: object, valid: Iterable[str]) -> SynfaceError:

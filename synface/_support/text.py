@@ -1,8 +1,7 @@
 """Text files as people save them: any line ending, UTF-8, UTF-16 or UTF-32, gzipped or not."""
 
-import codecs
 import gzip
-import re
+import json
 import zlib
 from pathlib import Path
 
@@ -10,13 +9,6 @@ from synface._support.inputs import note_input
 from synface.errors import SynfaceError
 
 _LARGEST = 2 * 10**9
-# UTF-32 first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(
@@ -24,9 +16,30 @@ def read_text(
 ) -> str:
     """Return the file's text with `\\n` line endings and no byte-order mark.
 
-    A legacy code page is refused, not guessed, unless `code_page` names one or it shows only after
-    the mark of `comments`. So is a file of over `most` bytes, without reading further.
+    A file that is not Unicode is read in `code_page`. With none named, it is refused and not
+    guessed, unless all but ASCII lies after the mark of `comments`. A file of over `most` bytes is
+    refused without reading further. Each refusal is a SynfaceError.
     """
+    from bs4 import UnicodeDammit  # it is slow to import, and many modules need only `reason`
+
+    data = _read_bytes(path, most)
+    encodings = [json.detect_encoding(data), code_page or "latin-1"]
+    decoded = UnicodeDammit(data, user_encodings=encodings)
+    text = (decoded.unicode_markup or "").lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if decoded.original_encoding == "latin-1":
+        for number, line in enumerate(text.split("\n"), 1):
+            if not (line.partition(comments)[0] if comments else line).isascii():
+                raise SynfaceError(f"{path}, line {number}: not UTF-8 text; save the file as UTF-8")
+    return text
+
+
+def reason(error: BaseException) -> str:
+    """The cause of an error in words, without an errno or a repeated path."""
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__
+
+
+def _read_bytes(path: str | Path, most: int) -> bytes:
     try:
         with open(path, "rb") as file:
             note_input(file.fileno())
@@ -38,33 +51,4 @@ def read_text(
         raise SynfaceError(f"cannot read {path}: {reason(error)}") from None
     if len(data) > most:
         raise SynfaceError(f"{path} is too large: the limit is {most // 10**6} MB")
-    return _decode(bytes(data), path, comments, code_page)
-
-
-def _decode(data: bytes, path: str | Path, comments: str, code_page: str) -> str:
-    encoding = _encoding(data)
-    if comments and encoding == "utf-8":
-        remark = rb"(?m)(?:^|(?<=\s))" + re.escape(comments.encode()) + rb"[^\r\n]*"
-        data = re.sub(remark, lambda found: found[0].decode(errors="replace").encode(), data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if not code_page or encoding != "utf-8":
-            where = f"{path}, line {data.count(10, 0, error.start) + 1}"
-            raise SynfaceError(f"{where}: not UTF-8 text; save the file as UTF-8") from None
-        text = data.decode(code_page, "replace")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
-def reason(error: BaseException) -> str:
-    """The cause of an error in words, without an errno or a repeated path."""
-    return getattr(error, "strerror", None) or str(error) or type(error).__name__
-
-
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    if len(data) >= 2 and data[:2].count(0) == 1:  # UTF-16 with no mark
-        return "utf-16-le" if data[0] else "utf-16-be"
-    return "utf-8"
+    return bytes(data)

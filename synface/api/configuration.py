@@ -90,8 +90,17 @@ def load_config(source: ConfigSource) -> Config:
     return _with_paths(config, beside)
 
 
-def config_text(config: Config, folder: Path | None = None) -> str:
-    """As a file, with only what differs from the defaults. Paths in `folder` start from there."""
+def config_text(config: Config) -> str:
+    """As a file, with only what differs from the defaults."""
+    values = config_changes(Config(), config)
+    return yaml.safe_dump({"version": 1} | values, sort_keys=False, allow_unicode=True)
+
+
+def config_changes(before: Config, after: Config, folder: Path | None = None) -> dict[str, Any]:
+    """Return the keys that differ, nested as in a file, with their values in `after`.
+
+    Paths that lie in `folder` start from there.
+    """
 
     def placed(name: str | None, bundled: str = "") -> str | None:
         if not name or (bundled and name.lower() in config_names(bundled)):
@@ -101,13 +110,12 @@ def config_text(config: Config, folder: Path | None = None) -> str:
 
     def changed(values: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
         return {
-            key: changed(value, usual[key]) if isinstance(usual.get(key), dict) else value
+            key: changed(value, usual[key]) if value and isinstance(usual.get(key), dict) else value
             for key, value in values.items()
             if key not in usual or value != usual[key]
         }
 
-    values = changed(asdict(_with_paths(config, placed)), asdict(Config()))
-    return yaml.safe_dump({"version": 1} | values, sort_keys=False, allow_unicode=True)
+    return changed(asdict(_with_paths(after, placed)), asdict(_with_paths(before, placed)))
 
 
 def _with_paths(config: Config, change: Callable[..., str | None]) -> Config:

@@ -9,9 +9,11 @@ import numpy as np
 
 from synface._support import schema
 from synface.api.configuration import Config, Fps
+from synface.audio.scale import Rescaler
 from synface.errors import warn
 from synface.face.motion import Faces
 from synface.lips.animator import Animator
+from synface.lips.passes import FaceSource
 from synface.lips.rigs import Rig, load_rig
 from synface.lips.tracker import LipTracker, SegmentTracker
 from synface.recognition.detector import load_packed_detector
@@ -47,8 +49,11 @@ class Pipeline:
     def engine(self, sample_rate: int, is_detailed: bool = False) -> Engine:
         return Engine(self.setup, sample_rate, is_detailed, self._make_source)
 
-    def lips(self, sample_rate: int, animator: Animator | None = None) -> LipTracker:
-        return LipTracker(animator or self.animator(), self.engine(sample_rate, is_detailed=True))
+    def lips(
+        self, sample_rate: int, animator: Animator | None = None, face: FaceSource | None = None
+    ) -> LipTracker:
+        engine = self.engine(sample_rate, is_detailed=True)
+        return LipTracker(animator or self.animator(), engine, face)
 
     def animator(
         self, rig: str | Path | None = None, fps: float | None = None, alive: bool | None = None
@@ -96,6 +101,7 @@ def make_gate(config: Config) -> GateSettings:
 
 def _warm_up(tracker: SegmentTracker) -> None:
     """Compile now, and not while someone speaks."""
+    Rescaler().rescale(np.full(1, 2, np.float32))
     tracker.push(np.zeros(SAMPLE_RATE // 50, np.float32))
     tracker.flush()
 

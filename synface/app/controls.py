@@ -95,7 +95,7 @@ class AppControls(PageSetup):
             if isinstance(address := getattr(config, key), str):
                 parse_address(address, 9000)
         try:
-            self._store.save(config)
+            self._store.save(before, config)
         except OSError as error:
             raise SynfaceError(f"cannot save {self._store.path}: {reason(error)}") from None
         super().adopt(config)
@@ -112,6 +112,7 @@ class AppControls(PageSetup):
     def _wear(self, avatar: str | None, mouths: str | None) -> None:
         before = self.config
         self.adopt(replace(before, avatar=avatar, mouths=mouths, view=None))
+        self._store.keep(avatar or mouths)
         self._store.discard(before.avatar or before.mouths)
 
     async def _take_avatar(self, request: web.Request) -> web.Response:
@@ -125,6 +126,8 @@ class AppControls(PageSetup):
             avatar, mouths = (str(files[0]), None) if is_model else (None, str(folder))
             await asyncio.to_thread(load_look, replace(self.config, avatar=avatar, mouths=mouths))
             self._wear(avatar, mouths)
+        except MemoryError:
+            raise web.HTTPBadRequest(text="there is not enough memory for it") from None
         except (SynfaceError, OSError, ValueError, LookupError, AssertionError) as error:
             text = reason(error).replace(f"{folder}/", "").replace(f"{folder}\\", "")
             raise web.HTTPBadRequest(text=text.replace(str(folder), "what was dropped")) from None

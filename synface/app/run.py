@@ -57,7 +57,9 @@ def _look(controls: AppControls, config: Config) -> Look:
         return load_look(config)
     except (SynfaceError, OSError) as error:
         controls.problems["avatar"] = reason(error)
-        return Look()
+    except MemoryError:
+        controls.problems["avatar"] = "there is not enough memory for the saved avatar"
+    return Look()
 
 
 def _listen(controls: AppControls, session: Session, config: Config) -> Steps:

@@ -68,9 +68,11 @@ class Job:
                     moved += 1
                     write_keys(key, block, self.start, list(map(float, values)))
         add_sound(self.scene, self.sound, self.start)
+        workspace = bpy.context.workspace
+        if getattr(workspace, "sequencer_scene", True) is None:  # from Blender 5.0 on
+            workspace.sequencer_scene = self.scene
         self.scene.frame_end = max(self.scene.frame_end, self.start + len(rows) - 1)
-        news = (line for line in said.splitlines() if "name it with -d" not in line)
-        warnings = [line.partition("warning: ")[2] for line in news]
+        warnings = [line.partition("warning: ")[2] for line in said.splitlines()]
         done = f"Keyed {moved} shapes over {len(rows)} frames"
         return "WARNING" if any(warnings) else "INFO", ". ".join(filter(None, [done, *warnings]))
 
@@ -213,14 +215,18 @@ class SYNFACE_PT_panel(bpy.types.Panel):
             lines.label(text=line)
 
 
+def path_property(name: str, description: str = "") -> Any:
+    """From Blender 4.5 on, a path may start at the blend file only if its property says so."""
+    options = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+    return bpy.props.StringProperty(
+        name=name, description=description, subtype="FILE_PATH", options=options
+    )
+
+
 SETTINGS = {
-    "synface_sound": bpy.props.StringProperty(name="Sound", subtype="FILE_PATH"),
-    "synface_script": bpy.props.StringProperty(
-        name="Script", subtype="FILE_PATH", description="Optional: what is said, as text or SRT"
-    ),
-    "synface_rig": bpy.props.StringProperty(
-        name="Rig", subtype="FILE_PATH", description="Only for shapes that synface does not know"
-    ),
+    "synface_sound": path_property("Sound"),
+    "synface_script": path_property("Script", "Optional: what is said, as text or SRT"),
+    "synface_rig": path_property("Rig", "Only for shapes that synface does not know"),
     "synface_start": bpy.props.IntProperty(name="Start frame", default=1),
     "synface_alive": bpy.props.BoolProperty(name="Blinks, gaze and brows"),
 }

@@ -23,9 +23,10 @@ from synface.audio.formats.joined import MATROSKA
 from synface.audio.formats.sndfile import read_sndfile
 from synface.audio.formats.sound import CutShortError, Sound, UnsupportedError
 from synface.audio.formats.wav import Raw, is_wav, read_samples, read_wav
-from synface.audio.mislabelled import FormCheck
+from synface.audio.mislabelled import FormatCheck
 from synface.audio.resampler import Resampler, check_rate, make_resampler, push_samples, resample
 from synface.audio.samples import Mixer, NoSuchChannelError, own_channel
+from synface.audio.scale import WrongFormatError
 from synface.audio.standard_input import open_standard_input
 from synface.errors import SynfaceError
 
@@ -104,7 +105,7 @@ class AudioFile:
             if not count:
                 raise SynfaceError(f"{self.name} is cut short before its sound begins") from None
             log.warning("warning: %s is cut short; it ends at %.2f s", self.name, count / self.rate)
-        except NoSuchChannelError as error:
+        except (NoSuchChannelError, WrongFormatError) as error:
             raise SynfaceError(f"{self.name}: {error}") from None
         except (UnsupportedError, OSError, *_DAMAGE) as error:
             raise SynfaceError(
@@ -117,7 +118,7 @@ class AudioFile:
     def _open(self) -> Generator[Sound, None, None]:
         file, raw = self._file, self._options.raw
         if raw:
-            yield from _read_raw(file, raw, self.name)
+            yield from _read_raw(file, raw)
         elif not self.is_pipe:
             yield from self._by_content(file)
         elif is_wav(head := file.read(12)):
@@ -175,16 +176,16 @@ def _spooled(pieces: Iterable[bytes]) -> Iterator[io.BufferedReader]:
             yield file
 
 
-def _read_raw(file: io.BufferedReader, raw: Raw, name: str) -> Iterator[Sound]:
+def _read_raw(file: io.BufferedReader, raw: Raw) -> Iterator[Sound]:
     if is_wav(head := file.peek(12)[:12]) or _is_container(head):
-        log.warning("warning: %s has a header, which --raw-rate takes for samples", name)
-    check = FormCheck(raw.form if raw.channels == 1 or raw.form == "s16le" else None)
+        raise SynfaceError("it has a header, so it is not bare samples; leave --raw-rate out")
+    check = FormatCheck(raw.form if raw.channels == 1 or raw.form == "s16le" else None)
 
     def note(data: bytes) -> None:
-        if check.doubts and (form := check.note(data)):
-            log.warning(
-                "warning: %s does not sound like %s; try --raw-format %s", name, raw.form, form
-            )
+        if check.is_checking:
+            check.take(data)
+        if check.found:
+            raise WrongFormatError(f"{check.complaint}; try --raw-format {check.found}")
 
     yield Sound(raw.rate, read_samples(file, raw, math.inf, note=note))
 

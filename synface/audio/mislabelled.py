@@ -1,52 +1,91 @@
-"""Bare samples that are in another form than they are said to be."""
+"""Finds headerless audio that is in another sample format than its label says.
+
+Decoded in the wrong format, speech turns into loud noise, and the mouth would follow that. In the
+right format its waveform is smooth: neighbouring samples are much alike.
+"""
+
+from collections import Counter
 
 import numpy as np
 
-from synface.audio.formats.pcm import decode_pcm
+from synface.audio.codecs import ALAW, MULAW
 
-_EVIDENCE = 8000  # bytes
-_DOUBTS = 100  # quiet stretches of that length; a loud one counts as ten
-_RIVALS = ("s16le", "s16be", "mulaw", "alaw")
-_LOUD = 0.08  # noise from a wrong form is at least this loud
-_SMOOTH = 0.6  # a correlation of neighbouring samples that a voice has, and such noise has not
-
-
-class FormCheck:
-    """Looks at the start of one stream, until it has no `doubts` left."""
-
-    def __init__(self, said: str | None) -> None:
-        self.doubts, self._said, self._evidence = _DOUBTS if said in _RIVALS else 0, said or "", b""
-
-    def note(self, data: bytes) -> str | None:
-        """The form that the stream seems really to be in, once, if that is another."""
-        evidence = self._evidence = self._evidence + data
-        whole = len(evidence) - len(evidence) % _EVIDENCE
-        self._evidence = evidence[whole:]
-        for start in range(0, min(whole, self.doubts * _EVIDENCE), _EVIDENCE):
-            form = _likely_form(evidence[start : start + _EVIDENCE], self._said)
-            self.doubts = max(self.doubts - (10 if form else 1), 0)
-            if form not in (None, self._said):
-                self.doubts = 0
-                return form
-        return None
+_WINDOW = 320  # bytes that are judged together: 20 ms of a call in 16-bit samples
+_FORMATS = ("s16le", "s16be", "mulaw", "alaw")  # those that are mistaken for each other
+_LOUD = 0.04  # root mean square; the noise from a wrong format is louder than this
+_AUDIBLE = 0.002
+_SMOOTH = 0.3  # a roughness that voiced speech stays under, and such noise does not
+_MARGIN = 3.0  # how many times smoother another format must be
+_CONVICTING = 12  # windows that favour one other format
+_ACQUITTING = 20  # smooth windows, with none between them that favours another format
+_MOST_WINDOWS = 6000  # that are judged if neither happens, as in a silent call
 
 
-def _likely_form(data: bytes, said: str) -> str | None:
-    """None if they are too quiet to tell."""
-    loudness, own = _judge(data, said)
+class FormatCheck:
+    """Judges the start of one stream, whose sample format is said to be `label`."""
+
+    def __init__(self, label: str | None) -> None:
+        self.is_checking = label in _FORMATS  # False once there is no doubt left
+        self.is_suspect = False  # the latest evidence is against the label
+        self.found: str | None = None  # the true format, once it is certain that that is another
+        self._label = label or ""
+        self._unjudged = b""
+        self._votes = Counter[str]()
+        self._agreeing = 0
+        self._windows = 0
+
+    @property
+    def complaint(self) -> str:
+        """What was found, in words."""
+        return f"the audio is not {self._label}; it sounds like {self.found}"
+
+    def take(self, data: bytes | memoryview) -> None:
+        """Judge the stream's next bytes."""
+        data = self._unjudged + data[: _MOST_WINDOWS * _WINDOW]
+        whole = len(data) - len(data) % _WINDOW
+        self._unjudged = data[whole:]
+        for start in range(0, whole, _WINDOW):
+            if self.is_checking:
+                self._count(_likely_format(data[start : start + _WINDOW], self._label))
+
+    def _count(self, likely: str | None) -> None:
+        self._windows += 1
+        if likely == self._label:
+            self._agreeing += 1
+        elif likely:
+            self._agreeing = 0
+            self._votes[likely] += 1
+            self.is_suspect = True
+            if self._votes[likely] == _CONVICTING:
+                self.found = likely
+                self.is_checking = False
+                return
+        if self._agreeing == _ACQUITTING or self._windows == _MOST_WINDOWS:
+            self.is_checking = self.is_suspect = False
+
+
+def _likely_format(window: bytes, label: str) -> str | None:
+    """Return the format in which the window is a voice, or None if it does not tell."""
+    loudness, roughness = _measure(window, label)
+    if loudness > _AUDIBLE and roughness < _SMOOTH / _MARGIN:
+        return label
     if loudness < _LOUD:
         return None
     with np.errstate(all="ignore"):
-        sizes = np.abs(np.frombuffer(data, "<f4"))
-        if (sizes < 2).all() and (sizes > 1e-12).mean() > 0.1:
+        sizes = np.abs(np.frombuffer(window, "<f4"))
+        if ((sizes < 2) & ((sizes > 1e-12) | (sizes == 0))).all() and (sizes > 0).mean() > 0.5:
             return "f32le"
-    rivals = {form: _judge(data, form)[1] for form in _RIVALS if form != said}
-    best = max(rivals, key=rivals.__getitem__)
-    return best if rivals[best] > max(own + 0.25, _SMOOTH) else said
+    others = {name: _measure(window, name)[1] for name in _FORMATS if name != label}
+    best = min(others, key=others.__getitem__)
+    return best if others[best] < min(roughness / _MARGIN, _SMOOTH) else None
 
 
-def _judge(data: bytes, form: str) -> tuple[float, float]:
-    samples = decode_pcm(data, form, 1)[:, 0] / (32768 if form == "s16le" else 1)
-    samples = samples - samples.mean()
+def _measure(window: bytes, name: str) -> tuple[float, float]:
+    """Return the root mean square, and the roughness: 0 for a slow wave, 1 for white noise."""
+    if name in ("mulaw", "alaw"):
+        samples = (MULAW if name == "mulaw" else ALAW)[np.frombuffer(window, np.uint8)]
+    else:
+        samples = np.frombuffer(window, "<i2" if name == "s16le" else ">i2") / 32768
+    samples = samples - samples.sum() / len(samples)
     power = float(samples @ samples) + 1e-9
-    return (power / len(samples)) ** 0.5, float(samples[1:] @ samples[:-1]) / power
+    return (power / len(samples)) ** 0.5, 1 - float(samples[1:] @ samples[:-1]) / power

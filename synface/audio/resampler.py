@@ -4,7 +4,6 @@ General-purpose streaming resamplers buffer far more (soxr: 37 ms at 48 kHz, 115
 Output sample n is the signal at exactly n / target seconds, so times never drift or shift.
 """
 
-import warnings
 from functools import lru_cache
 from math import gcd
 from numbers import Real
@@ -14,14 +13,13 @@ import numpy as np
 from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
 from synface._support.structs import Matrix, Struct, Vector
-from synface.errors import SynfaceError, SynfaceWarning
+from synface.errors import SynfaceError
 from synface.timebase import SAMPLE_RATE
 
 MIN_RATE, MAX_RATE = 8_000, 192_000
 _REACH_SECONDS = 0.0015  # of the filter, to each side
 _MAX_PHASES = 640  # enough for every usual rate; others round to 1/640 of a sample
 _AT_ONCE = 256
-_MANY_OVERLOADS = 800  # a few are only a glitch
 _ZERO = np.float32(0)
 _LOUDEST = np.float32(8)  # samples beyond this are clipped, so that no sum overflows
 
@@ -33,7 +31,6 @@ class Resampler(Struct):
     up: int  # the ratio of the rates is up / down
     down: int
     ahead: int  # input still needed before the next output, in 1 / up of a sample
-    overloads: int = 0  # samples far beyond full scale
 
 
 def check_rate(rate: float) -> int:
@@ -58,16 +55,7 @@ def resample(samples: Floats, rate: int, target: int = SAMPLE_RATE) -> Floats:
     resampler = make_resampler(rate, target)
     padded = np.concatenate([samples, np.zeros(resampler.taps.shape[1])], dtype=np.float32)
     resampled = push_samples(resampler, padded)
-    check_scale(resampler)
     return resampled[: -(-len(samples) * target // rate)]
-
-
-def check_scale(resampler: Resampler) -> None:
-    """Warn once, if floats have come that are scaled as integers."""
-    if resampler.overloads > _MANY_OVERLOADS:
-        resampler.overloads = -(2**62)
-        message = "the samples are far beyond -1..1; divide floats at the scale of int16 by 32768"
-        warnings.warn(message, SynfaceWarning, stacklevel=2)
 
 
 def push_samples(resampler: Resampler, samples: Floats) -> Floats:
@@ -91,12 +79,11 @@ def resample_into(resampler: Resampler, samples: Floats, out: Floats) -> int:
     """Write the output that `samples` complete, and count it. NaN and infinity count as 0."""
     taps, recent, up, down = resampler.taps, resampler.recent, resampler.up, resampler.down
     (phases, width), ahead, count = taps.shape, resampler.ahead, 0
-    new, overloads = recent[width - 1 :], 0
+    new = recent[width - 1 :]
     for start in range(0, len(samples), _AT_ONCE):
         block = samples[start : start + _AT_ONCE]
         for n in range(len(block)):
             sample = block[n]
-            overloads += 100 < abs(sample) <= 2**31
             new[n] = min(max(sample, -_LOUDEST), _LOUDEST) if np.isfinite(sample) else _ZERO
         if down == 1:
             count += _upsample(resampler, min(ahead // up, len(block)), len(block), out[count:])
@@ -114,7 +101,6 @@ def resample_into(resampler: Resampler, samples: Floats, out: Floats) -> int:
         for k in range(width - 1):
             recent[k] = recent[np.uint64(len(block) + k)]
     resampler.ahead = ahead
-    resampler.overloads += overloads
     return count
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from synface._support.arrays import Doubles, Floats
 from synface._support.jit import stage
+from synface.audio.scale import Rescaler
 from synface.errors import SynfaceError, SynfaceWarning
 
 MAX_CHANNELS = 64
@@ -31,6 +32,7 @@ class Mixer:
     def __init__(self, channel: int | None = None) -> None:
         self._channel = channel
         self._likeness = np.zeros((0, 0))
+        self._rescaler = Rescaler()
         self._small, self._is_doubting = 0, True  # int32 samples that int16 could hold
 
     def to_mono(self, samples: ArrayLike) -> Floats:
@@ -40,7 +42,7 @@ class Mixer:
         except ValueError:
             raise SynfaceError("samples must have the shape (n,) or (n, channels)") from None
         if array.dtype is _FLOAT32 and array.ndim == 1 and array.flags.carray and not self._channel:
-            return array
+            return self._rescaler.rescale(array)
         scale = self._scale(array, type(samples).__name__)
         channels = array if array.ndim == 2 else array[:, None]
         if self._channel:
@@ -49,13 +51,13 @@ class Mixer:
                     f"there is no channel {self._channel}, only {channels.shape[1]}"
                 )
             channels = np.roll(channels, 1 - self._channel, axis=1)
-        else:
-            scale /= channels.shape[1]
         with np.errstate(all="ignore"):  # the resampler deals with NaN and infinity
             floats = np.multiply(channels, scale, dtype=np.float32, order="C")
+        if array.dtype.kind == "f":
+            floats = self._rescaler.rescale(floats)
         if floats.shape[1] == 1:
             return floats.ravel()
-        return floats if self._channel else self._mix(floats, 1.0)
+        return floats if self._channel else self._mix(floats, 1 / floats.shape[1])
 
     def floats_to_mono(self, data: bytearray, channels: int) -> Floats:
         """The same for a device's float32, with nothing to check."""

@@ -1,9 +1,10 @@
 """glTF's binary container, which VRM uses too."""
 
+import io
 import json
+import shutil
 import struct
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from synface.errors import SynfaceError
 
@@ -15,6 +16,8 @@ _OTHERS = {
     b"{": "it is a .gltf, whose parts may lie in other files", b"Kaydara": "it is an FBX file",
     b"PK": "it is a ZIP archive", b"BLENDER": "it is a Blender file", b"PMX": "it is an MMD model",
 }  # fmt: skip
+_COMPONENT_BYTES = {5120: 1, 5121: 1, 5122: 2, 5123: 2, 5124: 4, 5125: 4, 5126: 4}
+_COMPONENTS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
 Json = dict[str, Any]
 
 
@@ -49,15 +52,22 @@ def read_glb(data: bytes) -> Glb:
     return Glb(document, binary, data[at:length])
 
 
-def write_glb(glb: Glb) -> Iterator[bytes | memoryview]:
-    text = json.dumps(glb.json, separators=(",", ":")).encode()
-    chunks = [(_JSON, text, b" "), *([(_BINARY, glb.binary, b"\0")] if len(glb.binary) else [])]
-    length = 12 + sum(8 + len(body) + -len(body) % 4 for _, body, _ in chunks) + len(glb.rest)
-    yield _MAGIC + struct.pack("<2I", 2, length)
-    for kind, body, filler in chunks:
-        padding = filler * (-len(body) % 4)
-        yield from (struct.pack("<I", len(body) + len(padding)) + kind, body, padding)
-    yield glb.rest
+def write_glb(out: IO[bytes], document: Json, binary: IO[bytes], rest: bytes = b"") -> None:
+    """Write a GLB whose binary chunk is the file `binary`. Raises SynfaceError at 4 GB or more."""
+    text = json.dumps(document, separators=(",", ":")).encode()
+    text += b" " * (-len(text) % 4)
+    size = binary.seek(0, io.SEEK_END)
+    padding = bytes(-size % 4)
+    chunk = size + len(padding)
+    length = 20 + len(text) + (8 + chunk if chunk else 0) + len(rest)
+    if length >= 2**32:
+        raise SynfaceError("a GLB holds at most 4 GB; export fewer or shorter recordings")
+    out.write(_MAGIC + struct.pack("<3I", 2, length, len(text)) + _JSON + text)
+    if chunk:
+        out.write(struct.pack("<I", chunk) + _BINARY)
+        binary.seek(0)
+        shutil.copyfileobj(binary, out)
+    out.write(padding + rest)
 
 
 def item(document: Json, kind: str, number: Any) -> Json:
@@ -73,8 +83,21 @@ def parents(document: Json) -> dict[int, int]:
     for number, node in enumerate(document.get("nodes", ())):
         for child in node.get("children", ()):
             item(document, "nodes", child)
+            if child in found:
+                raise ValueError("a node has two parents")
             found[child] = number
     return found
+
+
+def _check_accessor(document: Json, accessor: Json) -> None:
+    count, offset = accessor["count"], accessor.get("byteOffset", 0)
+    if not isinstance(count, int) or count < 0 or offset < 0:
+        raise ValueError("a part has an impossible length")
+    if "bufferView" in accessor and count:
+        view = item(document, "bufferViews", accessor["bufferView"])
+        size = _COMPONENT_BYTES[accessor["componentType"]] * _COMPONENTS[accessor["type"]]
+        if offset + (count - 1) * (view.get("byteStride") or size) + size > view["byteLength"]:
+            raise ValueError("a part is longer than its data")
 
 
 def _check(document: Json, binary: int) -> None:
@@ -87,11 +110,12 @@ def _check(document: Json, binary: int) -> None:
     if buffers and "uri" not in buffers[0] and buffers[0]["byteLength"] > binary:
         raise ValueError("its data is shorter than it says")
     for view in document.get("bufferViews", ()):
-        end = view.get("byteOffset", 0) + view["byteLength"]
-        if end > item(document, "buffers", view["buffer"])["byteLength"]:
+        start = view.get("byteOffset", 0)
+        end = start + view["byteLength"]
+        if not 0 <= start <= end <= item(document, "buffers", view["buffer"])["byteLength"]:
             raise ValueError("a part lies outside its data")
     for accessor in document.get("accessors", ()):
-        item(document, "bufferViews", accessor["bufferView"]) if "bufferView" in accessor else None
+        _check_accessor(document, accessor)
     values = sum(accessor["count"] for accessor in document.get("accessors", ()))
     if max(sum(buffer["byteLength"] for buffer in buffers), 12 * values) > _LARGEST_UNPACKED:
         raise SynfaceError(f"unpacked, it is over {_LARGEST_UNPACKED // 10**9} GB")
@@ -104,3 +128,6 @@ def _check(document: Json, binary: int) -> None:
             path.add(node)
             node = above[node]
         sound |= path
+    for scene in document.get("scenes", ()):
+        if above.keys() & set(scene.get("nodes", ())):
+            raise ValueError("a node has two parents")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from synface._support.inputs import note_input
 from synface._support.text import reason
 from synface.avatars.glb import LARGEST, TOO_LARGE, Glb, Json, item, read_glb
+from synface.avatars.look_at import LookAt, read_look_at
 from synface.avatars.names import by_key, known_names
 from synface.errors import SynfaceError
 
@@ -43,6 +44,7 @@ class Model:
     vrm: int | None  # its version
     shapes: dict[str, Shape]
     bones: dict[str, int]  # the node of each of those in avatars.yaml that it has
+    look_at: LookAt
 
 
 def load_model(path: str | Path) -> Model:
@@ -77,11 +79,12 @@ def read_model(data: bytes, name: str) -> Model:
         bones = {bone: node for bone, node in bones.items() if bone in known_names().bones}
         for node in bones.values():
             item(document, "nodes", node)
+        look_at = read_look_at(extensions)
     except _DAMAGE as error:
         detail = f": {error}" if type(error) is ValueError else ""
         cause = str(error) if isinstance(error, SynfaceError) else f"it is damaged{detail}"
         raise SynfaceError(f"cannot use the model {name}: {cause}") from None
-    return Model(name, data, glb, vrm, shapes, bones)
+    return Model(name, data, glb, vrm, shapes, bones, look_at)
 
 
 def target_count(mesh: Json) -> int:

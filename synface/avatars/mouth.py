@@ -7,6 +7,7 @@ from pathlib import Path
 from synface.avatars.model import Model, load_model
 from synface.avatars.names import Kind, by_key, known_names
 from synface.errors import SynfaceError, warn
+from synface.lips.pose import DEGREES
 from synface.lips.rigs import MAX_CONTROLS, Rig, Sums, load_rig
 
 log = logging.getLogger("synface")
@@ -19,6 +20,12 @@ class Avatar:
     model: Model
     rig: Rig  # its controls are the model's shapes, and those that turn bones
     found: str  # in words
+    is_rig_given: bool = False  # the user's rig moves the mouth, and not one that was found
+
+    @property
+    def turns_eyes(self) -> bool:
+        """Whether the gaze turns the eyes' bones, and does not move shapes."""
+        return GAZE.keys() <= (self.rig.alive or {}).keys()
 
 
 def load_avatar(path: str | Path, rig: str | None = None) -> Avatar:
@@ -30,7 +37,8 @@ def load_avatar(path: str | Path, rig: str | None = None) -> Avatar:
 def fit(model: Model, given: Rig | None = None) -> Avatar:
     """A `given` rig moves the mouth if it is written in the model's names."""
     rig, says = find_rig(model)
-    if given and (own := _own_controls(model, given)):
+    own = _own_controls(model, given) if given else {}
+    if given and own:
         alive = rig.alive if given.alive is None else _renamed(given, given.alive)
         signed = [*rig.signed, *(given.rename.get(name, name) for name in given.signed)]
         says = ["the rig's controls", *says[bool(rig.weights) :]]
@@ -48,7 +56,7 @@ def fit(model: Model, given: Rig | None = None) -> Avatar:
             )
         )
     kind = "GLB" if model.vrm is None else f"VRM {model.vrm}"
-    return Avatar(model, rig, f"{kind}, with {', '.join(says)}")
+    return Avatar(model, rig, f"{kind}, with {', '.join(says)}", bool(own))
 
 
 def find_rig(model: Model) -> tuple[Rig, list[str]]:
@@ -64,12 +72,30 @@ def find_rig(model: Model) -> tuple[Rig, list[str]]:
                 sums = {name: kind.weights[control] for control in found for name in found[control]}
                 parts[part] = kind.says, dict(list(sums.items())[:MAX_CONTROLS])
                 break
-    if "gaze" not in parts and {"leftEye", "rightEye"} <= model.bones.keys():
+    if gaze := _own_gaze(model, expressions):
+        parts["gaze"] = "gaze", gaze
+    elif "gaze" not in parts and {"leftEye", "rightEye"} <= model.bones.keys():
         parts["gaze"] = "gaze", GAZE
     says = [text for text, _ in parts.values()]
     _, mouth = parts.pop("mouth", ("", {}))
     alive = {name: terms for _, sums in parts.values() for name, terms in sums.items()}
     return Rig(mouth, alive, [name for name in GAZE if name in alive]), says
+
+
+def _own_gaze(model: Model, expressions: dict[str, list[str]]) -> Sums:
+    """The controls that a VRM's `lookAt` names, if it has them."""
+    look_at = model.look_at
+    if look_at.moves == "bone" and {"leftEye", "rightEye"} <= model.bones.keys():
+        return GAZE
+    if look_at.moves != "expression":
+        return {}
+    gains = {
+        "lookup": {"gaze_pitch": DEGREES * look_at.up(1)},
+        "lookdown": {"gaze_pitch": DEGREES * look_at.down(-1)},
+        "lookleft": {"gaze_yaw": DEGREES * look_at.outer(1)},
+        "lookright": {"gaze_yaw": DEGREES * look_at.outer(-1)},
+    }
+    return {name: terms for key, terms in gains.items() for name in expressions.get(key, ())}
 
 
 def _match(kind: Kind, keyed: dict[str, list[str]]) -> dict[str, list[str]]:

@@ -2,9 +2,18 @@
 
 import numpy as np
 
-from synface._support.arrays import Doubles
 from synface.avatars.glb import Json, parents
-from synface.avatars.model import Model
+from synface.avatars.mouth import Avatar
+from synface.face.rotations import (
+    IDENTITY,
+    Quaternion,
+    from_degrees,
+    gaze_degrees,
+    head_rotation,
+    inverse,
+    multiply,
+)
+from synface.lips.frames import Frame
 
 
 def split_matrix(node: Json) -> dict[str, list[float]]:
@@ -27,41 +36,44 @@ def split_matrix(node: Json) -> dict[str, list[float]]:
     return dict(zip(("translation", "rotation", "scale"), (p.tolist() for p in parts), strict=True))
 
 
-def turned(model: Model, bone: str, turns: Doubles) -> Doubles:
-    """A bone's own rotations (n, 4), for turns in the axes of a face that looks along z."""
-    node = model.bones[bone]
-    if model.vrm == 0:  # which looks the other way
-        turns = turns * [-1, 1, -1, 1]
-    above, own = _world_rotation(model, parents(model.glb.json).get(node)), _rotation(model, node)
-    return _times(_times(above * [-1, -1, -1, 1], turns), _times(above, own))
+class Skeleton:
+    """The bones of an avatar that a living face turns."""
+
+    def __init__(self, avatar: Avatar) -> None:
+        self.model = model = avatar.model
+        wanted = ("head", "leftEye", "rightEye") if avatar.turns_eyes else ("head",)
+        self.nodes = {bone: model.bones[bone] for bone in wanted if bone in model.bones}
+        document = model.glb.json
+        self.rest = {bone: split_matrix(document["nodes"][n]) for bone, n in self.nodes.items()}
+        above = parents(document)
+        self._parent_rotations = {
+            bone: _world_rotation(document, above.get(node)) for bone, node in self.nodes.items()
+        }
+        self._own_rotations = {
+            bone: _world_rotation(document, node) for bone, node in self.nodes.items()
+        }
+
+    def rotations(self, frame: Frame) -> dict[str, Quaternion]:
+        """Return each bone's rotation from its parent, with its rest rotation included."""
+        rotations = {}
+        for bone in self.nodes:
+            if bone == "head":
+                x, y, z, w = head_rotation(frame)
+            else:
+                x, y, z, w = from_degrees(
+                    *self.model.look_at.eye_degrees(bone, *gaze_degrees(frame))
+                )
+            turn = (-x, y, -z, w) if self.model.vrm == 0 else (x, y, z, w)  # VRM 0 faces along -z
+            in_world = multiply(turn, self._own_rotations[bone])
+            rotations[bone] = multiply(inverse(self._parent_rotations[bone]), in_world)
+        return rotations
 
 
-def unity_places(model: Model) -> dict[str, tuple[float, float, float]]:
-    """Of a VRM's head and eyes, from their parents, under the names and in the axes of VMC."""
-    places, sign = {}, -1 if model.vrm else 1
-    for bone in ("head", "leftEye", "rightEye"):
-        if bone in model.bones:
-            x, y, z = split_matrix(model.glb.json["nodes"][model.bones[bone]])["translation"]
-            places[bone[0].upper() + bone[1:]] = sign * x, y, -sign * z
-    return places
-
-
-def _rotation(model: Model, node: int) -> Doubles:
-    return np.array(split_matrix(model.glb.json["nodes"][node])["rotation"], float)
-
-
-def _world_rotation(model: Model, node: int | None) -> Doubles:
-    total, above = np.array([0.0, 0.0, 0.0, 1.0]), parents(model.glb.json)
+def _world_rotation(document: Json, node: int | None) -> Quaternion:
+    above = parents(document)
+    total = IDENTITY
     while node is not None:
-        total, node = _times(_rotation(model, node), total), above.get(node)
+        x, y, z, w = split_matrix(document["nodes"][node])["rotation"]
+        total = multiply((x, y, z, w), total)
+        node = above.get(node)
     return total
-
-
-def _times(a: Doubles, b: Doubles) -> Doubles:
-    (ax, ay, az, aw), (bx, by, bz, bw) = a.T, b.T
-    product = np.stack([
-        aw * bx + ax * bw + ay * bz - az * by, aw * by - ax * bz + ay * bw + az * bx,
-        aw * bz + ax * by - ay * bx + az * bw, aw * bw - ax * bx - ay * by - az * bz,
-    ], -1)  # fmt: skip
-    unit: Doubles = product / np.linalg.norm(product, axis=-1, keepdims=True)
-    return unit

@@ -75,6 +75,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         print(f"synface: error: {where}{reason(error)}", file=sys.stderr)
+    except MemoryError:
+        print("synface: error: there is not enough memory for this", file=sys.stderr)
     except KeyboardInterrupt as stop:
         return 143 if isinstance(stop, Terminated) else 130
     return 1

@@ -141,6 +141,6 @@ def _page(
     from synface.web.setup import PageSetup
 
     if look.avatar and (problem := fetch_libraries()):
-        warn(f"{problem}. Until then the page shows the drawn face")
+        warn(f"{problem}. Until then the avatar cannot be shown")
     (setup := PageSetup(pipeline.config)).show(pipeline, pipeline.animator(), look)
     return Page(args.preview_port, setup, listen, admits)

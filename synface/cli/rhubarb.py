@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import synface
+from synface.errors import SynfaceError
 from synface.rhubarb.log import LEVELS
 
 _VERSION = f"""
@@ -40,7 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error("--threads must be 1 or more")
     if unknown := set(args.extended) - set("ABCDEFGHX"):
         parser.error(f"--extendedShapes takes any of G, H and X, not {min(unknown)}")
-    from synface.rhubarb.work import Request, run
+    try:
+        from synface.rhubarb.work import Request, run
+    except SynfaceError as error:  # the engine cannot be compiled
+        parser.exit(1, f"{parser.prog}: error: {error}\n")
 
     options = vars(args)
     return run(Request(**{name: options[name] for name in Request.__annotations__}))

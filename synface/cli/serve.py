@@ -30,6 +30,7 @@ _PROTOCOLS = {
     "twilio": (8080, "Twilio Media Streams; signatures are checked with TWILIO_AUTH_TOKEN"),
     "websocket": (8765, "audio in and lips out at /lips; clients give SYNFACE_TOKEN, if it is set"),
 }
+_NO_TOKEN = "let other machines in with no token, directly or through a proxy"
 _BURSTY = Limits(idle_seconds=3600, speed=20)  # an agent is long silent, then sends a whole answer
 
 
@@ -56,7 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         if name == "websocket":
             add("--allow-origin", action="append", type=_origin, default=[], metavar="ORIGIN",
                 help="pages that may connect, as https://example.com; may be repeated")  # fmt: skip
-            add("--allow-anonymous", action="store_true", help="listen off loopback with no token")
+            add("--allow-anonymous", action="store_true", help=_NO_TOKEN)
             add_recognizer(command)
             add_lips(command)
             continue
@@ -78,7 +79,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
                 metavar="URL",
                 help="the wss:// URL in your TwiML (default: from Host)",
             )
-            add("--allow-unsigned", action="store_true", help="listen off loopback with no token")
+            add("--allow-unsigned", action="store_true", help=_NO_TOKEN)
         add_outputs(command)
 
 
@@ -93,7 +94,10 @@ def run(args: argparse.Namespace) -> None:
         protocol: AbstractAsyncContextManager[None]
         if name == "websocket":
             pool = SessionPool(limits)
-            access = Access(token, args.allow_origin, on_refusal=partial(_refuse_client, pool))
+            refuse = partial(_refuse_client, pool)
+            access = Access(
+                token, args.allow_origin, on_refusal=refuse, is_open=not needed, remedy=needed
+            )
             protocol = serve_websocket(pool, listener, pipeline, access, client_routes())
             freeze_objects()
             return_freed_memory()
@@ -106,7 +110,7 @@ def run(args: argparse.Namespace) -> None:
             if name == "rtp":
                 protocol = serve_rtp(board, listener, args.jitter / 1000, dict(args.payload))
             elif name == "twilio":
-                protocol = serve_twilio(board, listener, token, args.public_url)
+                protocol = serve_twilio(board, listener, token, args.public_url, needed)
             else:
                 protocol = serve_audiosocket(board, listener)
         ready = f"listening for {name} on {show_address(listener.getsockname())}{note}"
@@ -114,7 +118,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _credentials(args: argparse.Namespace) -> tuple[str, str, str]:
-    """The token, a note for the log, and what is needed before listening off loopback."""
+    """The token, a note for the log, and what is needed before other machines may connect."""
     if args.protocol == "twilio":
         if token := os.environ.get("TWILIO_AUTH_TOKEN", "").strip():
             return token, ", checking signatures", ""

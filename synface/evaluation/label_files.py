@@ -6,28 +6,18 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from synface._support import schema
 from synface._support.text import read_text
 from synface.audio.files import AudioFile, find_audio
 from synface.errors import SynfaceError
-from synface.evaluation.manifest import Clip, PhoneLabel, phone_label, read_manifest
-from synface.evaluation.textgrid import Interval, read_tiers
-from synface.phones import SILENCE
-from synface.timebase import FRAME_RATE, to_frame
+from synface.evaluation.manifest import Clip, phone_label, read_manifest
+from synface.language.phone_labels import find_phone, in_frames, name_phones, phone_tier
+from synface.language.textgrid import Interval, read_tiers
+from synface.timebase import FRAME_RATE
 
 log = logging.getLogger("synface")
 _SUFFIXES = (".textgrid", ".phn", ".lab")  # by preference
 _HTK_RATE = 10**7
 _SLACK = 0.5  # seconds by which labels may outlast their recording
-_PAUSES = "SIL SP SPN PAU EPI H# # _ <SIL> <EPS> <P:> <P> SILB SILE !ENTER !EXIT".split()
-# TIMIT's 61, where they are not ARPAbet's 39. A closure joins its burst, and Q the next sound.
-_CLOSURES = {"BCL": "B", "DCL": "D", "GCL": "G", "PCL": "P", "TCL": "T", "KCL": "K"}
-_BURSTS = {"DCL": ("D", "JH"), "TCL": ("T", "CH")}
-_NAMES = {
-    "AX": "AH", "AX-H": "AH", "AXR": "ER", "IX": "IH", "UX": "UW", "EL": "L", "EM": "M", "EN": "N",
-    "NX": "N", "ENG": "NG", "HV": "HH", "DX": "D", "WH": "W", "Q": SILENCE,
-    **_CLOSURES, **dict.fromkeys(["", *_PAUSES], SILENCE),
-}  # fmt: skip
 
 
 def read_clips(path: Path, phones: Collection[str]) -> list[Clip]:
@@ -51,7 +41,7 @@ def _spelt_as(phones: Collection[str], clip: Clip) -> Clip:
     """Case and stress digits do not matter."""
     if all(label.phone in phones for label in clip.phones):
         return clip
-    labels = (x._replace(phone=_phone(x.phone, phones) or x.phone) for x in clip.phones)
+    labels = (x._replace(phone=find_phone(x.phone, phones) or x.phone) for x in clip.phones)
     return replace(clip, phones=tuple(labels))
 
 
@@ -71,10 +61,10 @@ def _clip(audio: Path, labels: Path, folder: Path, phones: Collection[str]) -> C
         rate, seconds = sound.rate, sum(map(len, sound)) / sound.rate
     try:
         if labels.suffix.lower() == ".textgrid":
-            intervals = _phone_tier(read_tiers(text), phones)
+            intervals = phone_tier(read_tiers(text), phones)
         else:
             intervals = _rows(text, rate if labels.suffix.lower() == ".phn" else _HTK_RATE)
-        found = _frames(_named(intervals, phones))
+        found = [phone_label(*row) for row in in_frames(name_phones(intervals, phones))]
         if not found or not seconds / 50 < found[-1].end / FRAME_RATE < seconds + _SLACK:
             end = max(interval.end for interval in intervals)
             raise SynfaceError(
@@ -85,21 +75,6 @@ def _clip(audio: Path, labels: Path, folder: Path, phones: Collection[str]) -> C
         raise SynfaceError(f"{labels}: {error}") from None
     name = audio.relative_to(folder).with_suffix("").as_posix()
     return Clip(name, audio, audio.resolve().parent.name, folder.resolve().name, tuple(found))
-
-
-def _phone_tier(tiers: list[tuple[str, list[Interval]]], phones: Collection[str]) -> list[Interval]:
-    """The one that is named so, or else the one with most phones in it."""
-    if not tiers:
-        raise SynfaceError("it has no interval tier")
-    named = [t for t in tiers if re.search(r"phon|^phn|^seg|^mau$", t[0].lower())] or tiers
-
-    def known(tier: tuple[str, list[Interval]]) -> int:
-        return sum(_phone(i.text, phones) not in (None, SILENCE) for i in tier[1])
-
-    best, *others = sorted(named, key=known, reverse=True)
-    if rivals := [t[0] for t in others if " - " in t[0] and " - " in best[0] and known(t)]:
-        raise SynfaceError(f"its tiers {best[0]!r} and {rivals[0]!r} are two speakers'; keep one")
-    return best[1]
 
 
 def _rows(text: str, units_a_second: int) -> list[Interval]:
@@ -124,42 +99,3 @@ def _rows(text: str, units_a_second: int) -> list[Interval]:
         raise SynfaceError("it is empty")
     unit = 1 if is_seconds else units_a_second
     return [Interval(start / unit, end / unit, name) for start, end, name in rows]
-
-
-def _plain(label: str) -> str:
-    """Without stress, a place in the word, or a triphone's neighbours."""
-    centre = re.search(r"-([^-+]+)\+", label)
-    return re.sub(r"[012]?(_[BIES])?$", "", (centre[1] if centre else label).upper())
-
-
-def _phone(label: str, phones: Collection[str]) -> str | None:
-    choices = (label, _plain(label), _NAMES.get(_plain(label) or label))
-    return next((name for name in choices if name in phones), None)
-
-
-def _named(intervals: list[Interval], phones: Collection[str]) -> list[Interval]:
-    named: list[Interval] = []
-    before = ""
-    for start, end, label in intervals:
-        if (phone := _phone(label, phones)) is None:
-            raise SynfaceError(f"{schema.unknown('phone', label, phones)} (at {start:.2f} s)")
-        if not 0 <= start <= end < 10**6 or (named and start < named[-1].end - 1 / FRAME_RATE):
-            raise SynfaceError(f"{label!r} at {start:.2f} s is out of order")
-        if before == "Q" or (
-            before in _CLOSURES and phone in _BURSTS.get(before, [_CLOSURES[before]])
-        ):
-            start = named.pop().start
-        named.append(Interval(start, end, phone))
-        before = "" if label in phones else _plain(label)
-    return named
-
-
-def _frames(intervals: list[Interval]) -> list[PhoneLabel]:
-    """Gaps become silence, and what is too short for a frame is dropped."""
-    rows: list[tuple[str, int, int]] = []
-    for start, end, phone in intervals:
-        for name, until in (SILENCE, to_frame(start)), (phone, to_frame(end)):
-            if until > (at := rows[-1][2] if rows else 0):
-                joins = rows and rows[-1][0] == name == SILENCE
-                rows.append((name, rows.pop()[1] if joins else at, until))
-    return [phone_label(*row) for row in rows]

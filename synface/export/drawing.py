@@ -16,7 +16,7 @@ from synface._support.bundled import ASSETS
 from synface.export.performance import Performance
 from synface.lips import pose
 from synface.lips.frames import Update, face_of
-from synface.lips.mouth_pictures import BASE, MouthPictures
+from synface.lips.mouth_pictures import BASE, MouthPictures, largest_size
 from synface.timebase import FRAME_RATE
 
 FACE = ASSETS / "face.webp"  # the page's face, then its parts in many poses: tools/make_pictures.py
@@ -61,13 +61,9 @@ def draw_mouths(performance: Performance, mouths: MouthPictures) -> Iterator[Pix
         blinks.extend(face_of(frame)[pose.BLINK] > 0.5 for frame in update.frames)
         return update
 
-    def size(path: Path) -> tuple[int, int]:
-        with Image.open(path) as image:
-            return image.size
-
     performance.updates = map(noted, performance.updates)
     shapes = [cue.shape for cue in performance.cues() for _ in range(cue.length)]
-    width, height = (max(side) for side in zip(*map(size, mouths.files.values()), strict=True))
+    width, height = largest_size(mouths.files.values())
     scale = min(_LARGEST_SIDE / max(width, height), max(_LEAST_SIDE / min(width, height), 1))
     even = [max(2 * round(side * scale / 2), 2) for side in (width, height)]
 

@@ -20,10 +20,11 @@ from synface.audio.files import AudioFile, InputOptions
 from synface.audio.samples import own_channel
 from synface.avatars.mouth import Avatar, load_avatar
 from synface.errors import SynfaceError
+from synface.export.corrections import Corrections, is_textgrid
 from synface.export.cue_timing import CueTiming
 from synface.export.formats import FORMATS
 from synface.export.gltf import TalkingModel
-from synface.export.keys import collect
+from synface.export.keys import in_blocks
 from synface.export.performance import Performance, spooled
 from synface.export.vrma import write_vrma
 from synface.language.pronouncer import Pronouncer
@@ -52,6 +53,7 @@ class ExportOptions:
     shown_as: dict[str, str] = field(default_factory=dict)  # as for Performance
     avatar: str | None = None  # the model to animate, or to take the rig from
     is_joined: bool = False  # all recordings go into one model, which `write_model` writes
+    names_full_path: bool = False  # cue files hold the recording's absolute path, as Rhubarb's do
 
 
 class Exporter:
@@ -95,7 +97,8 @@ class Exporter:
         on_progress: Callable[[float], object],
     ) -> None:
         """`target` is None for standard output. `on_progress` gets the seconds done so far."""
-        name = "-" if audio.is_pipe else os.path.abspath(audio.name)
+        named = os.path.abspath if self.options.names_full_path else os.path.basename
+        name = "-" if audio.is_pipe else named(audio.name)
         performance = Performance(name, audio.rate, fps=self._fps, shown_as=self.options.shown_as)
         engine = self.pipeline.engine(audio.rate, is_detailed=True)
         engine.warn = partial(
@@ -118,8 +121,11 @@ class Exporter:
             from synface.export.video import write_video  # Pillow is slow to import
 
             with replacing(target) as unfinished:
-                write_video(performance, self.options.mouths, unfinished)
-        if follower and follower.scripted < _POOR_MATCH * follower.speech:
+                write_video(performance, self.options.mouths, unfinished, self.options.format)
+        if (
+            isinstance(follower, ScriptFollower)
+            and follower.scripted < _POOR_MATCH * follower.speech
+        ):
             share = 100 * follower.scripted / follower.speech
             log.warning(
                 "warning: only %.0f%% of the speech in %s is in %s", share, audio.name, script
@@ -140,11 +146,11 @@ class Exporter:
 
     def _animate(self, performance: Performance, animator: Animator, target: Path) -> None:
         name = "speech" if performance.name == "-" else Path(performance.name).stem
-        name, rest = name.encode(errors="replace").decode(), animator.rest(0)
-        if not self._model:  # a VRM scales the gaze for its own eyes
-            take = collect(performance.updates, animator.rig.spelt_names, rest, eye_share=1.0)
-            return write_vrma(name, take, self._is_alive, target)
-        self._model.add_take(name, collect(performance.updates, animator.names, rest))
+        name = name.encode(errors="replace").decode()
+        blocks = in_blocks(performance.updates, animator.rest(0))
+        if not self._model:
+            return write_vrma(name, animator.rig.spelt_names, blocks, self._is_alive, target)
+        self._model.add_take(name, animator.names, blocks)
         if not self.options.is_joined:
             self.write_model(target)
 
@@ -159,6 +165,11 @@ class Exporter:
             return self.options.mouths.rig
         if shows in ("phones", "pose"):
             return load_rig("pose") if shows == "pose" else None
+        if self._avatar and named and not self._avatar.is_rig_given:
+            raise SynfaceError(
+                f"the rig {named} is not written in the names of {self._avatar.model.name}; "
+                "leave --rig out, or start from the one that `synface rig` writes"
+            )
         if self._avatar:
             return self._avatar.rig
         if shows == "vrm":
@@ -179,11 +190,13 @@ class Exporter:
             )
         return load_rig("rhubarb" if shows == "shapes" else "arkit")
 
-    def _follower(self, path: Path | None) -> ScriptFollower | None:
+    def _follower(self, path: Path | None) -> ScriptFollower | Corrections | None:
         if path is None:
             return None
         if self.pipeline.latency_ms is not None:
             raise SynfaceError("a script needs whole recordings; leave the latency out")
+        if is_textgrid(path):
+            return Corrections(path, self.pipeline.setup.model.header.phones)
         if path not in self._scripts:
             self._scripts = {path: read_script(path, _pronouncer(self.options.language))}
         if not self._scripts[path].words:

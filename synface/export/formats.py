@@ -124,6 +124,8 @@ FORMATS = {
     "csv": Format(write_csv, ".csv", "weights"),
     "livelink": Format(write_live_link, ".csv", "arkit", 60, CSV_RATES),
     "mp4": Format(None, ".mp4", "pose", 30),
+    "webm": Format(None, ".webm", "pose", 30),
+    "mov": Format(None, ".mov", "pose", 30),
     "glb": Format(None, ".glb", "model"),
     "vrma": Format(None, ".vrma", "vrm", 30),
 }

@@ -1,6 +1,10 @@
 """A model with animations added. All that it held stays as it was, byte for byte."""
 
 import copy
+import io
+import shutil
+import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -9,21 +13,25 @@ from synface._support.arrays import Doubles
 from synface._support.atomic import replacing
 from synface.avatars.glb import Glb, Json, write_glb
 from synface.avatars.model import Bind, target_count
-from synface.avatars.mouth import GAZE, Avatar
-from synface.avatars.skeleton import split_matrix, turned
+from synface.avatars.mouth import Avatar
+from synface.avatars.skeleton import Skeleton
 from synface.errors import SynfaceError, warn
-from synface.export.keys import TURN_ERROR, WEIGHT_ERROR, Take, needed_keys
+from synface.export.keys import Block, Channel, Floats32File
 
 _FLOAT = 5126
 _TYPES = {"weights": "SCALAR", "translation": "VEC3", "rotation": "VEC4"}
+_COMPONENTS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}
 
 
 class Animations:
     """Adds animations to a glTF document, and their data to the end of its own."""
 
     def __init__(self, glb: Glb) -> None:
-        self.json, self._rest = copy.deepcopy(glb.json), glb.rest
-        self._binary, self._accessors = bytearray(glb.binary), dict[tuple[str, bytes], int]()
+        self.json = copy.deepcopy(glb.json)
+        self._rest = glb.rest
+        self._binary = tempfile.TemporaryFile()  # noqa: SIM115
+        self._binary.write(glb.binary)
+        self._accessors: dict[tuple[str, bytes], int] = {}
         buffers = self.json.setdefault("buffers", [])
         if not buffers or "uri" in buffers[0]:  # only the first can be the file's own
             buffers.insert(0, {})
@@ -31,55 +39,56 @@ class Animations:
                 for part in (view, *view.get("extensions", {}).values()):
                     part["buffer"] = part.get("buffer", -1) + 1
 
-    def begin(self, name: str) -> None:
-        animations, wanted = self.json.setdefault("animations", []), name
+    def add(self, wanted_name: str, channels: Iterable[Channel]) -> None:
+        """Add one animation. If its name is taken, a number follows that."""
+        animations = self.json.setdefault("animations", [])
         taken = {animation.get("name") for animation in animations}
+        name = wanted_name
         for number in range(2, len(taken) + 2):
-            name = f"{wanted} {number}" if name in taken else name
-        animations.append({"name": name, "channels": [], "samplers": []})
-
-    def add(self, node: int, path: str, take: Take, values: Doubles) -> None:
-        """`values` has a row for each of the take's frames."""
-        if path == "rotation":
-            keep = needed_keys(values, TURN_ERROR)
-        else:
-            keep = needed_keys(values, WEIGHT_ERROR, take.contacts)
-        times = take.times[keep].astype("<f4")
-        animation, bounds = self.json["animations"][-1], {"min": times[:1], "max": times[-1:]}
-        target = {"node": node, "path": path}
-        animation["channels"].append({"sampler": len(animation["samplers"]), "target": target})
-        animation["samplers"].append({
-            "input": self._store(times, "SCALAR", {k: v.tolist() for k, v in bounds.items()}),
-            "output": self._store(values[keep].astype("<f4"), _TYPES[path], {}),
-            "interpolation": "LINEAR",
-        })  # fmt: skip
+            name = f"{wanted_name} {number}" if name in taken else name
+        targets, samplers = [], []
+        for number, channel in enumerate(channels):
+            targets.append(
+                {"sampler": number, "target": {"node": channel.node, "path": channel.path}}
+            )
+            bounds = {"min": [channel.first_time], "max": [channel.last_time]}
+            times = self._store(channel.times, "SCALAR", bounds)
+            values = self._store(channel.values, _TYPES[channel.path], {})
+            samplers.append({"input": times, "output": values, "interpolation": "LINEAR"})
+        animations.append({"name": name, "channels": targets, "samplers": samplers})
 
     def write(self, path: Path) -> None:
-        self.json["buffers"][0]["byteLength"] = len(self._binary)
-        with replacing(path) as partial, partial.open("wb") as out:
-            out.writelines(write_glb(Glb(self.json, memoryview(self._binary), self._rest)))
+        """Write the file, whole or not at all. Nothing can be added afterwards."""
+        self.json["buffers"][0]["byteLength"] = self._binary.seek(0, io.SEEK_END)
+        with self._binary, replacing(path) as partial, partial.open("wb") as out:
+            write_glb(out, self.json, self._binary, self._rest)
 
-    def _store(self, values: np.ndarray, kind: str, bounds: Json) -> int:
-        """Meshes that move alike share their keys."""
-        if (key := (f"{kind}{bounds}", values.tobytes())) not in self._accessors:
-            views, accessors = (self.json.setdefault(k, []) for k in ("bufferViews", "accessors"))
-            self._binary += bytes(-len(self._binary) % 4)
-            views.append(
-                {"buffer": 0, "byteOffset": len(self._binary), "byteLength": values.nbytes}
-            )
-            self._binary += key[1]
-            count = values.size if kind == "SCALAR" else len(values)
-            accessor = {"bufferView": len(views) - 1, "componentType": _FLOAT, "count": count}
+    def _store(self, floats: Floats32File, kind: str, bounds: Json) -> int:
+        """Return the number of an accessor for these floats. Meshes that move alike share one."""
+        key = f"{kind}{bounds}", floats.hash.digest()
+        if key not in self._accessors:
+            views = self.json.setdefault("bufferViews", [])
+            accessors = self.json.setdefault("accessors", [])
+            self._binary.write(bytes(-self._binary.tell() % 4))
+            view = {"buffer": 0, "byteOffset": self._binary.tell(), "byteLength": 4 * floats.count}
+            floats.file.seek(0)
+            shutil.copyfileobj(floats.file, self._binary)
+            count = floats.count // _COMPONENTS[kind]
+            accessor = {"bufferView": len(views), "componentType": _FLOAT, "count": count}
+            self._accessors[key] = len(accessors)
+            views.append(view)
             accessors.append(accessor | {"type": kind} | bounds)
-            self._accessors[key] = len(accessors) - 1
+        floats.file.close()
         return self._accessors[key]
 
 
 class TalkingModel(Animations):
+    """An avatar that gains an animation for each recording."""
+
     def __init__(self, avatar: Avatar, is_alive: bool) -> None:
         super().__init__(avatar.model.glb)
-        self._model, self._is_alive = avatar.model, is_alive
-        self._turns_eyes = GAZE.keys() <= (avatar.rig.alive or {}).keys()
+        self._model = avatar.model
+        self._skeleton = Skeleton(avatar) if is_alive else None
         shapes = [avatar.model.shapes.get(name) for name in avatar.rig.weights]
         if not any(shape and shape.binds for shape in shapes):
             raise SynfaceError(
@@ -89,26 +98,38 @@ class TalkingModel(Animations):
         if is_alive and "head" not in avatar.model.bones:
             warn(f"{avatar.model.name} has no bone named Head, so its head stays still")
 
-    def add_take(self, name: str, take: Take) -> None:
-        self.begin(name)
+    def add_take(self, name: str, controls: list[str], blocks: Iterable[Block]) -> None:
+        """Add an animation of frames whose weights are those of `controls`."""
+        nodes, skeleton = self.json["nodes"], self._skeleton
+        shapes = [self._model.shapes[name] for name in controls if name in self._model.shapes]
+        meshes = {bind.mesh for shape in shapes for bind in shape.binds}
+        morphs = [
+            Channel(n, "weights") for n, node in enumerate(nodes) if node.get("mesh") in meshes
+        ]
+        bones = {}
+        for bone, number in skeleton.nodes.items() if skeleton else ():
+            bones[bone] = Channel(number, "rotation")
+            if skeleton and nodes[number].pop("matrix", None):  # a matrix cannot be animated
+                nodes[number].update(skeleton.rest[bone])
+        for block in blocks:
+            moves = self._moves(controls, block)
+            for channel in morphs:
+                node = nodes[channel.node]
+                channel.add(block, self._weights(node, moves[node["mesh"]]))
+            rotations = [skeleton.rotations(frame) for frame in block.frames] if skeleton else []
+            for bone, channel in bones.items():
+                channel.add(block, np.array([turns[bone] for turns in rotations]))
+        self.add(name, [*morphs, *bones.values()])
+
+    def _moves(self, controls: list[str], block: Block) -> dict[int, list[tuple[Bind, Doubles]]]:
+        """For each mesh, the morph targets that move and their weights."""
         moves: dict[int, list[tuple[Bind, Doubles]]] = {}
-        for control, weights in take.weights.items():
+        for control, weights in zip(controls, block.weights.T, strict=True):
             if shape := self._model.shapes.get(control):
+                shown = (weights > 0.5).astype(float) if shape.is_binary else weights
                 for bind in shape.binds:
-                    shown = (weights > 0.5).astype(float) if shape.is_binary else weights
                     moves.setdefault(bind.mesh, []).append((bind, shown))
-        for number, node in enumerate(self.json["nodes"]):
-            if node.get("mesh") in moves:
-                self.add(number, "weights", take, self._weights(node, moves[node["mesh"]]))
-        turns = {"head": take.head} if self._is_alive else {}
-        if self._is_alive and self._turns_eyes:
-            turns |= {"leftEye": take.eyes, "rightEye": take.eyes}
-        for bone in (bone for bone in turns if bone in self._model.bones):
-            if "matrix" in (node := self.json["nodes"][self._model.bones[bone]]):
-                node.update(split_matrix(node))
-                del node["matrix"]
-            rotations = turned(self._model, bone, turns[bone])
-            self.add(self._model.bones[bone], "rotation", take, rotations)
+        return moves
 
     def _weights(self, node: Json, moves: list[tuple[Bind, Doubles]]) -> Doubles:
         """A channel sets all of a mesh's targets, so the others keep the weights that they had."""

@@ -52,7 +52,10 @@ def plan_jobs(names: list[str], output: str | None, suffix: str, language: str) 
     folder = Path(output)
     if is_one and not folder.is_dir() and not output.endswith(("/", os.sep)):
         if folder.suffix.lower() in set(SUFFIXES) - {suffix}:
-            raise SynfaceError(f"the output {output} would overwrite audio; choose another name")
+            fault = (
+                "would overwrite audio" if folder.exists() else f"is no name for a {suffix} file"
+            )
+            raise SynfaceError(f"the output {output} {fault}; choose another name")
         return _checked([Job(sources[0], folder)])
     if folder.is_file():
         raise SynfaceError(f"several files need an output folder, and {output} is a file")
@@ -140,14 +143,21 @@ def _script_of(recording: Path, scripts: dict[str, Path]) -> Path | None:
     return scripts.get(_folded(recording)) or scripts.get(_stem(recording))
 
 
-def unused_scripts(jobs: list[Job], language: str) -> list[Path]:
-    """Those beside recordings that were named one by one."""
-    named = [
-        Path(job.source) for job in jobs if not job.is_in_folder and os.path.isfile(job.source)
+def with_scripts(jobs: list[Job], language: str) -> list[Job]:
+    """Give each recording that was named by itself the script beside it, as a folder's have."""
+    named = {job for job in jobs if not job.is_in_folder and os.path.isfile(job.source)}
+    outputs = {job.target.resolve() for job in jobs if job.target}
+    beside = [
+        path
+        for folder in {Path(job.source).parent for job in named}
+        for path in folder.glob("*")
+        if path.suffix.lower() in _SCRIPTS and path.is_file() and path.resolve() not in outputs
     ]
-    beside = [path for folder in {path.parent for path in named} for path in folder.glob("*")]
-    scripts = _by_stem(set(beside) - {job.target for job in jobs}, language)
-    return [script for path in named if (script := _script_of(path, scripts))]
+    scripts = _by_stem(beside, language)
+    return [
+        job._replace(script=_script_of(Path(job.source), scripts)) if job in named else job
+        for job in jobs
+    ]
 
 
 def _checked(jobs: list[Job]) -> list[Job]:

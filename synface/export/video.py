@@ -1,4 +1,4 @@
-"""A take as an MP4: the face, or the user's own mouths, with the sound."""
+"""A take as a film: the face, or the user's own mouths, with the sound."""
 
 import itertools
 import math
@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,25 @@ from synface.lips.mouth_pictures import MouthPictures
 _SOUND_RATE = 48_000
 
 
-def write_video(performance: Performance, mouths: MouthPictures | None, path: Path) -> None:
+class _Codecs(NamedTuple):
+    video: str
+    pixels: str
+    options: dict[str, str]
+    audio: str
+
+
+_CONTAINERS = {
+    "mp4": _Codecs("h264", "yuv420p", {"preset": "veryfast"}, "aac"),
+    "webm": _Codecs(
+        "libvpx-vp9", "yuv420p", {"crf": "24", "deadline": "realtime", "cpu-used": "8"}, "libopus"
+    ),
+    "mov": _Codecs("prores_ks", "yuv444p10le", {"profile": "4444", "qscale": "6"}, "pcm_s16le"),
+}
+
+
+def write_video(
+    performance: Performance, mouths: MouthPictures | None, path: Path, container: str
+) -> None:
     with tempfile.TemporaryDirectory(prefix="synface") as folder:
         with open(sound := Path(folder, "sound"), "wb") as out:
             resampler = make_resampler(performance.rate, _SOUND_RATE)
@@ -27,22 +45,27 @@ def write_video(performance: Performance, mouths: MouthPictures | None, path: Pa
             )
             frames = draw_mouths(performance, mouths) if mouths else draw_face(performance)
             out.write(bytes(4 * _SOUND_RATE // 50))
-        encode_film(frames, performance.fps, sound, path)
+        encode_film(frames, performance.fps, sound, path, container)
 
 
-def encode_film(frames: Iterator[Pixels], fps: float, sound: Path, path: Path) -> None:
+def encode_film(
+    frames: Iterator[Pixels], fps: float, sound: Path, path: Path, container: str = "mp4"
+) -> None:
     """`sound` holds mono float32 at 48 kHz."""
     import av
 
     first, at = next(frames), 0
+    codecs = _CONTAINERS[container]
+    options = {"movflags": "+faststart"} if container == "mp4" else {}
     with (
-        av.open(f"file:{path}", "w", "mp4", {"movflags": "+faststart"}) as film,
+        av.open(f"file:{path}", "w", container, options) as film,
         sound.open("rb") as raw,
     ):
         video: Any = film.add_stream(
-            "h264", Fraction(fps).limit_denominator(1001), {"preset": "veryfast"}
+            codecs.video, Fraction(fps).limit_denominator(1001), dict(codecs.options)
         )
-        audio: Any = film.add_stream("aac", _SOUND_RATE, layout="mono")
+        video.pix_fmt = codecs.pixels
+        audio: Any = film.add_stream(codecs.audio, _SOUND_RATE, layout="mono")
         video.height, video.width, _ = first.shape
         for frame in itertools.chain([first], frames):
             film.mux(video.encode(av.VideoFrame.from_ndarray(frame, "rgb24")))

@@ -1,5 +1,6 @@
 """A VRM Animation: expressions, gaze and the head, for any VRM."""
 
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,9 @@ import synface
 from synface.avatars.glb import Glb, Json
 from synface.avatars.model import VRM_1_NAMES
 from synface.export.gltf import Animations
-from synface.export.keys import Take
+from synface.export.keys import Block, Channel
+from synface.face.rotations import Quaternion, from_degrees, gaze_degrees, head_rotation
+from synface.lips.frames import Frame
 from synface.lips.rigs import HEAD
 
 _PRESETS = {*VRM_1_NAMES.values(), "angry", "surprised", "blink", "neutral"}
@@ -26,37 +29,47 @@ _LEFT = {
 }  # fmt: skip
 
 
-def write_vrma(name: str, take: Take, is_alive: bool, path: Path) -> None:
+def write_vrma(
+    name: str, controls: list[str], blocks: Iterable[Block], is_alive: bool, path: Path
+) -> None:
+    """Write the animation `name`, of frames whose weights are those of `controls`."""
     nodes, bones = _skeleton()
     extension: Json = {
         "specVersion": "1.0",
         "humanoid": {"humanBones": {bone: {"node": node} for bone, node in bones.items()}},
         "expressions": {},
     }
-    channels, roots = [], [0]
+    roots = [0]
 
-    def new_node(label: str) -> Json:
+    def new_node(label: str) -> int:
         roots.append(len(nodes))
         nodes.append({"name": label})
-        return {"node": roots[-1]}
+        return roots[-1]
 
-    for control, weights in take.weights.items():
+    turns: dict[Channel, Callable[[Frame], Quaternion]] = {}
+    if is_alive:  # UniVRM removes the expressions' nodes, so this one must come before them
+        extension["lookAt"] = {"node": new_node("lookAt")}
+        turns[Channel(roots[-1], "rotation")] = lambda frame: from_degrees(*gaze_degrees(frame))
+        turns[Channel(bones["head"], "rotation")] = head_rotation
+    expressions: dict[int, Channel] = {}  # by the control's column
+    for column, control in enumerate(controls):
         preset = VRM_1_NAMES.get(control.lower(), control.lower())
         if control not in HEAD and not {control, preset} & {*_GAZE}:
             kind, label = ("preset", preset) if preset in _PRESETS else ("custom", control)
-            extension["expressions"].setdefault(kind, {})[label] = new_node(label)
-            channels.append((roots[-1], "translation", np.outer(weights.clip(0, 1), [1, 0, 0])))
-    if is_alive:
-        extension["lookAt"] = new_node("lookAt")
-        channels += [(roots[-1], "rotation", take.eyes), (bones["head"], "rotation", take.head)]
+            extension["expressions"].setdefault(kind, {})[label] = {"node": new_node(label)}
+            expressions[column] = Channel(roots[-1], "translation")
+    for block in blocks:
+        for column, channel in expressions.items():
+            channel.add(block, np.outer(block.weights[:, column].clip(0, 1), [1, 0, 0]))
+        for channel, rotation in turns.items():
+            channel.add(block, np.array([rotation(frame) for frame in block.frames]))
     document = {
         "asset": {"version": "2.0", "generator": f"synface {synface.__version__}"},
         "scene": 0, "scenes": [{"nodes": roots}], "nodes": nodes,
         "extensionsUsed": ["VRMC_vrm_animation"], "extensions": {"VRMC_vrm_animation": extension},
     }  # fmt: skip
-    (animations := Animations(Glb(document))).begin(name)
-    for node, moved, values in channels:
-        animations.add(node, moved, take, values)
+    animations = Animations(Glb(document))
+    animations.add(name, [*expressions.values(), *turns])
     animations.write(path)
 
 

@@ -1,4 +1,4 @@
-"""The head's and the eyes' turns, for a skeleton."""
+"""Turns of the head and eyes as quaternions, in glTF's axes: y is up, and the face looks to +z."""
 
 import math
 
@@ -6,25 +6,46 @@ from synface.lips import pose
 from synface.lips.frames import Frame, face_of
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
-EYE_BONES = 0.7  # of the gaze: stylised eyes are wide and flat, and would roll out of sight
+IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 
 def head_rotation(frame: Frame) -> Quaternion:
-    """In glTF's axes: y is up, and the face looks along z."""
+    """Return the head's turn from straight ahead."""
     face = face_of(frame)
-    return _rotation(face[pose.HEAD_YAW], face[pose.HEAD_PITCH], face[pose.HEAD_ROLL])
+    turns = (pose.HEAD_YAW, pose.HEAD_PITCH, pose.HEAD_ROLL)
+    return from_degrees(*(pose.DEGREES * face[turn] for turn in turns))
 
 
-def eye_rotation(frame: Frame, share: float = EYE_BONES) -> Quaternion:
-    """Within the head."""
+def gaze_degrees(frame: Frame) -> tuple[float, float]:
+    """Return the gaze's yaw (to the avatar's left) and pitch (up), within the head."""
     face = face_of(frame)
-    return _rotation(share * face[pose.GAZE_YAW], share * face[pose.GAZE_PITCH], 0.0)
+    return pose.DEGREES * face[pose.GAZE_YAW], pose.DEGREES * face[pose.GAZE_PITCH]
 
 
-def _rotation(yaw: float, pitch: float, roll: float) -> Quaternion:
-    halves = [math.radians(pose.DEGREES * turn) / 2 for turn in (-pitch, yaw, -roll)]
-    (sx, sy, sz), (cx, cy, cz) = map(math.sin, halves), map(math.cos, halves)
+def from_degrees(yaw: float, pitch: float, roll: float = 0.0) -> Quaternion:
+    """Return a turn to the avatar's left, then up, then towards its left shoulder."""
+    halves = [math.radians(angle) / 2 for angle in (-pitch, yaw, -roll)]
+    sx, sy, sz = map(math.sin, halves)
+    cx, cy, cz = map(math.cos, halves)
     return (
         sx * cy * cz + cx * sy * sz, cx * sy * cz - sx * cy * sz,
         cx * cy * sz - sx * sy * cz, cx * cy * cz + sx * sy * sz,
     )  # fmt: skip
+
+
+def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
+    """Return the rotation `b` followed by `a`, with unit length."""
+    ax, ay, az, aw = a
+    bx, by, bz, bw = b
+    x = aw * bx + ax * bw + ay * bz - az * by
+    y = aw * by - ax * bz + ay * bw + az * bx
+    z = aw * bz + ax * by - ay * bx + az * bw
+    w = aw * bw - ax * bx - ay * by - az * bz
+    length = math.hypot(x, y, z, w) or 1.0
+    return x / length, y / length, z / length, w / length
+
+
+def inverse(rotation: Quaternion) -> Quaternion:
+    """Return the rotation that undoes this one."""
+    x, y, z, w = rotation
+    return -x, -y, -z, w

@@ -70,9 +70,8 @@ class _LipsLink(io.AudioOutput):
         self.on("playback_finished", lambda _: setattr(self, "_origin", None))
 
     async def idle(self) -> None:
-        async for message in self._voice.idle():
-            if self._origin is None:
-                self._outbox.put(message)
+        async for message in self._voice.idle(lambda: self._origin is None):
+            self._outbox.put(message)
 
     async def capture_frame(self, frame: rtc.AudioFrame) -> None:
         await super().capture_frame(frame)

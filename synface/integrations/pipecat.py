@@ -77,10 +77,13 @@ class LipSync(FrameProcessor):
 
     async def _idle(self) -> None:
         """From the first utterance on: before that there may be no client to take it."""
-        async for message in self._voice.idle():
-            if time.monotonic() > self._sounds_until - _IDLE_LEAD:
-                for part in map(_for_client, split_message(message, _LARGEST_MESSAGE)):
-                    await self.push_frame(frames.OutputTransportMessageUrgentFrame(message=part))
+
+        def is_idle() -> bool:
+            return time.monotonic() > self._sounds_until - _IDLE_LEAD
+
+        async for message in self._voice.idle(is_idle):
+            for part in map(_for_client, split_message(message, _LARGEST_MESSAGE)):
+                await self.push_frame(frames.OutputTransportMessageUrgentFrame(message=part))
 
     async def _speak(self, frame: frames.OutputAudioRawFrame) -> None:
         """The transport's own resampler would hold sound back, and let the lips overtake it."""

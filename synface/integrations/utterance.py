@@ -4,18 +4,21 @@ import asyncio
 import itertools
 import math
 import threading
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from synface._support import schema
 from synface.api.compiling import showing_compilation
 from synface.api.configuration import Fps
+from synface.api.pipeline import Pipeline
 from synface.api.recognizer import Recognizer, pipeline_of
-from synface.audio.codecs import SAMPLES, Encoding
+from synface.audio.codecs import Encoding
 from synface.audio.resampler import check_rate
 from synface.errors import SynfaceError
+from synface.lips.animator import Animator
 from synface.lips.frames import Update, extend
+from synface.lips.passes import FaceSource
 from synface.lips.rigs import load_rig
 from synface.live.session import Session
 from synface.sinks.messages import LipMessage, idle_messages, lips_message, narrowed
@@ -37,11 +40,18 @@ class SpokenPiece(NamedTuple):
 class Utterance:
     """Its times start at 0. Recognition runs in a thread, so the event loop goes on."""
 
-    def __init__(self, number: int, session: Session, encoding: Encoding, is_compact: bool) -> None:
+    def __init__(
+        self,
+        number: int,
+        session: Session,
+        encoding: Encoding,
+        is_compact: bool,
+        lock: threading.Lock,
+    ) -> None:
         self._is_compact = is_compact
         self.number, self.rate, self.channels = number, encoding.rate, encoding.channels
         self._session, self._encoding, self._known = session, encoding, Update()
-        self._lock = threading.Lock()  # a cancelled push may still be running
+        self._lock = lock
         self._held, self._given = bytearray(), 0  # int16 audio, and the samples before it
         self._ready = 0.0  # the time of the newest frame
 
@@ -87,7 +97,10 @@ class Utterance:
 
 
 class Voice:
-    """Makes an agent's utterances. Mistakes in the options show at once; the model loads later."""
+    """Makes an agent's utterances. Mistakes in the options show at once; the model loads later.
+
+    One living face goes through all the utterances and the pauses between them.
+    """
 
     def __init__(
         self,
@@ -109,27 +122,47 @@ class Voice:
             schema.convert(Fps | None, fps, "fps"),
         )
         self._numbers, self._loading = itertools.count(1), threading.Lock()
+        self._face: FaceSource | None = None
+        self._face_lock = threading.Lock()  # a cancelled utterance's push may still be running
 
     async def load(self) -> None:
-        await asyncio.to_thread(self._session, SAMPLES)
+        await asyncio.to_thread(self._load)
 
     async def begin(self, rate: int, channels: int) -> Utterance:
         encoding = Encoding("pcm16le", check_rate(rate), channels)
         session = await asyncio.to_thread(self._session, encoding)
-        return Utterance(next(self._numbers), session, encoding, self._is_compact)
+        return Utterance(next(self._numbers), session, encoding, self._is_compact, self._face_lock)
 
-    async def idle(self) -> AsyncIterator[LipMessage]:
-        """What to send between utterances; nothing, unless the face is alive."""
-        if (animator := (await asyncio.to_thread(self._session, SAMPLES)).animator).face:
-            async for message in idle_messages(animator):
-                yield message
+    async def idle(self, is_idle: Callable[[], bool]) -> AsyncIterator[LipMessage]:
+        """What to send while `is_idle`, between utterances; nothing, unless the face is alive."""
+        _, animator = await asyncio.to_thread(self._load)
+        if not (face := self._face):
+            return
 
-    def _session(self, encoding: Encoding) -> Session:
+        def advance(frames: int) -> list[float]:
+            with self._face_lock:
+                return face.idle(frames)
+
+        async for message in idle_messages(
+            animator, advance, lambda: is_idle() and not self._face_lock.locked()
+        ):
+            yield message
+
+    def _load(self) -> tuple[Pipeline, Animator]:
         with self._loading, showing_compilation():
             self._recognizer = self._recognizer or Recognizer()
             pipeline = pipeline_of(self._recognizer)
             animator = pipeline.animator(self._rig, self._fps, self._alive)
-        return Session(pipeline, encoding, animator=animator, is_paced=False)
+            if animator.face and not self._face:
+                self._face = animator.face()
+        return pipeline, animator
+
+    def _session(self, encoding: Encoding) -> Session:
+        pipeline, animator = self._load()
+        with self._face_lock:
+            if self._face:
+                self._face.restart(is_end=False)  # the last utterance may have been interrupted
+        return Session(pipeline, encoding, animator=animator, is_paced=False, face=self._face)
 
 
 def patience(seconds_queued: float) -> float:

@@ -4,11 +4,12 @@ import io
 import logging
 import re
 import warnings
+import zlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from synface._support.arrays import Doubles
 from synface._support.inputs import note_input
@@ -21,6 +22,7 @@ log = logging.getLogger("synface")
 BASE, BLINK = "base", "blink"
 _LARGEST, _MOST_PIXELS = 50 * 10**6, 8192**2
 _UNCHANGED = 6  # of 255
+_STRIP = 128  # rows of pixels that are compared at once
 _SHUT = dict.fromkeys(("sil", "rest", "closed", "close", "idle", "neutral", "silence", "x"), "sil")
 _RHUBARB = {"a": "PP", "b": "SS", "c": "E", "d": "aa", "e": "oh", "f": "ou", "g": "FF", "h": "nn"}
 _BLAIR = {
@@ -92,22 +94,44 @@ def _eyelids(files: dict[str, Path], blink: Path) -> bytes:
     """A blink may be drawn as a whole face, which must not hide the mouth: keep what it changes."""
     from PIL import Image
 
-    def picture(path: Path) -> Image.Image:
+    width, height = largest_size(files.values())
+
+    def strips(path: Path) -> Iterator[Image.Image]:
+        """A picture, centred on the largest, from the top down."""
         with Image.open(path) as image:
-            return image.convert("RGBA")
+            left, top = (width - image.width) // 2, (height - image.height) // 2
+            for row in range(0, height, _STRIP):
+                first, end = (min(max(y - top, 0), image.height) for y in (row, row + _STRIP))
+                strip = Image.new("RGBA", (width, _STRIP))
+                part = image.crop((0, first, image.width, end)).convert("RGBA")
+                strip.paste(part, (left, top + first - row))
+                yield strip
 
-    def centred(image: Image.Image) -> NDArray[np.int16]:
-        whole = Image.new("RGBA", (width, height))
-        whole.paste(image, ((width - image.width) // 2, (height - image.height) // 2))
-        return np.asarray(whole, np.int16)
-
-    pictures = {name: picture(path) for name, path in files.items()}
-    width, height = (max(side) for side in zip(*(p.size for p in pictures.values()), strict=True))
-    lids = centred(picture(blink)).copy()
-    for name in pictures.keys() & {BASE, "sil", "PP"}:
-        lids[np.abs(lids - centred(pictures[name])).max(axis=2) <= _UNCHANGED] = 0
-    Image.fromarray(lids.astype(np.uint8)).save(png := io.BytesIO(), "PNG")
+    # The largest pictures take 270 MB each, so only one is unpacked at a time.
+    lids = [zlib.compress(strip.tobytes(), 1) for strip in strips(blink)]
+    for name in files.keys() & {BASE, "sil", "PP"}:
+        for number, strip in enumerate(strips(files[name])):
+            pixels = np.frombuffer(zlib.decompress(lids[number]), np.uint8).reshape(-1, 4)
+            is_changed = np.abs(pixels - np.asarray(strip, np.int16).reshape(-1, 4)) > _UNCHANGED
+            kept = pixels.view(np.uint32) * (is_changed.view(np.uint32) > 0)  # a pixel is one word
+            lids[number] = zlib.compress(kept.tobytes(), 1)
+    whole = Image.new("RGBA", (width, height))
+    for number, packed in enumerate(lids):
+        strip = Image.frombytes("RGBA", (width, _STRIP), zlib.decompress(packed))
+        whole.paste(strip, (0, number * _STRIP))
+    whole.save(png := io.BytesIO(), "PNG")
     return png.getvalue()
+
+
+def largest_size(paths: Iterable[Path]) -> tuple[int, int]:
+    """Return the greatest width and the greatest height of some pictures, in pixels."""
+    from PIL import Image
+
+    width = height = 0
+    for path in paths:
+        with Image.open(path) as image:
+            width, height = max(width, image.width), max(height, image.height)
+    return width, height
 
 
 def _name(path: Path) -> str:

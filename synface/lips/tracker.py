@@ -13,7 +13,7 @@ from synface.audio.samples import own_channel
 from synface.lips import pose
 from synface.lips.animator import Animator, LipWorkspace
 from synface.lips.frames import Frame, Segment, Update, face_of
-from synface.lips.passes import Passes, adjust_passes, make_passes, move_mouth
+from synface.lips.passes import FaceSource, Passes, adjust_passes, make_passes, move_mouth
 from synface.lips.rigs import apply_rig
 from synface.lips.sampler import Sampler, make_sampler, sample
 from synface.recognition.decided import Decided
@@ -81,12 +81,13 @@ class SegmentTracker:
 class LipTracker(SegmentTracker):
     """The same with frames."""
 
-    def __init__(self, animator: Animator, engine: Engine) -> None:
+    def __init__(self, animator: Animator, engine: Engine, face: FaceSource | None = None) -> None:
+        """`face` is a living face that goes on from an earlier stream, in place of a new one."""
         super().__init__(engine)
         self.animator = animator
         self._last: Frame | None = None
         self._settings, self._number, self._idled = animator.settings, 0, 0.0
-        self.face = animator.face() if animator.face else None
+        self.face = face or (animator.face() if animator.face else None)
         self._restart(0)
 
     def push(self, samples: Floats) -> Update:

@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterable, Sequence
 from synface._support.arrays import Floats
 from synface.api.pipeline import Pipeline
 from synface.audio.codecs import Encoding, Payload
-from synface.audio.mislabelled import FormCheck
+from synface.audio.mislabelled import FormatCheck
 from synface.audio.samples import own_channel
 from synface.errors import SynfaceError, warn
 from synface.lips.animator import Animator
 from synface.lips.frames import Update, extend
+from synface.lips.passes import FaceSource
 from synface.lips.tracker import track_together
 from synface.live.backlog import Backlog, Break, Usage
 from synface.live.pacing import Pacer, clock
@@ -32,11 +33,16 @@ _HEARD_GAP = 1.0  # seconds of a gap that get frames, where no clock brings rest
 _PACED_TURN, _UNPACED_TURN = 0.06, 0.4
 
 
+def _raise_error(message: str) -> None:
+    raise SynfaceError(message)
+
+
 class Session:
     """`feed` it, and `poll` it no later than `next_due`. It is for one thread at a time.
 
     A paced session spaces its frames as their times are, and rests when its audio stalls, though
     a living face goes on. An unpaced one gives all at once, and waits for audio without end.
+    Audio in another format than its label says leaves the mouth at rest, and `refuse` is told once.
     """
 
     def __init__(
@@ -50,21 +56,24 @@ class Session:
         usage: Usage | None = None,
         clock: Callable[[], float] = clock,
         warn: Callable[[str], object] = warn,
+        refuse: Callable[[str], object] = _raise_error,
+        face: FaceSource | None = None,
     ) -> None:
         self.clock, self.is_paced, self.pacer = clock, is_paced, Pacer()
         self.time = 0.0  # seconds so far, with gaps and with what waits
         self.sounds_until = -math.inf  # on the clock: when the audio so far will have been heard
         self.is_shed = False  # for lack of time, it goes on with its mouth at rest
         self.backlog = Backlog(encoding, usage)
-        self._usage, self._tracker = usage or Usage(), pipeline.lips(encoding.rate, animator)
+        self._usage, self._tracker = usage or Usage(), pipeline.lips(encoding.rate, animator, face)
         self.animator, self._engine = self._tracker.animator, self._tracker.engine
         self._turn = _PACED_TURN if is_paced else _UNPACED_TURN
         self._rest_at, self._held_since = math.inf, math.inf
         self._is_idling = is_paced and bool(self.animator.face)  # whenever it is at rest
         self.next_due = self._idle_at = clock() + REST_AFTER if self._is_idling else math.inf
         self._viseme, self._shown = "sil", 0.0  # the last that the sinks were given
-        self._sinks, self._encoding, self._check = Sinks(()), encoding, FormCheck(encoding.form)
+        self._sinks, self._encoding, self._check = Sinks(()), encoding, FormatCheck(encoding.form)
         self.warn = self._engine.warn = warn
+        self._refuse = refuse
         self.add(sinks)
 
     @property
@@ -103,9 +112,13 @@ class Session:
         """`due` is when it came, if not now."""
         seconds = encoding.seconds(payload)
         if encoding is not self._encoding:
-            self._encoding, self._check = encoding, FormCheck(encoding.form)
-        if self._check.doubts and (form := self._check.note(bytes(payload[:_MOST_CHECKED]))):
-            self.warn(f"the audio does not sound like {encoding.form}, but like {form}")
+            self._encoding, self._check = encoding, FormatCheck(encoding.form)
+        if self._check.is_checking:
+            self._check.take(bytes(payload[:_MOST_CHECKED]))
+            if self._check.found:
+                self._refuse(self._check.complaint)
+        if self._check.is_suspect:
+            return self.gap(seconds, is_loss=False)
         if self.is_shed:
             self._usage.shed += 1
             return self.skip(seconds)

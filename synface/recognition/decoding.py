@@ -69,6 +69,7 @@ class Decoding(Struct):
     rounded_output: int  # among the articulatory ones, or _ABSENT
     is_detailed: bool  # report every frame and segment, and not only onsets
     is_guided: bool = False  # a script has decided the states, and the batch brings them
+    is_labelled: bool = False  # those states are certain, so the network has no say in the lips
     heard: int = 0  # frames
     is_shut: bool = False  # the gate, at the last decided frame
     since_ignored: int = 2**31  # decided frames since the gate shut speech out
@@ -150,7 +151,7 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
             state: Any = np.int64(search.path[frame % len(search.path)])
             stream.loud += stream.levels[frame % len(stream.levels)] > _LOUD
             stream.spoken += phone_of(state) != stream.silence and phone_of(state) != stream.hum
-            stream.is_shut = not is_open(
+            stream.is_shut = not stream.is_labelled and not is_open(
                 stream.gate, stream.nearness, stream.levels, frame, stream.heard
             )
             stream.since_ignored += 1
@@ -240,8 +241,10 @@ def _look_at(stream: Decoding, frame: int, logits: Floats) -> None:
 
     Confidence, articulation and the lips all read the network here, so a shut gate rests them all.
     """
-    if stream.is_shut:
-        _be_silent(stream, logits[0])
+    if stream.is_shut or stream.is_labelled:
+        path = stream.search.path
+        labelled = int(path[min(frame, stream.search.seen - 1) % len(path)])
+        _be_certain(stream, stream.rest if stream.is_shut else labelled, logits[0])
     else:
         head = len(stream.delays) - 1
         while frame + stream.delays[head] >= stream.heard:
@@ -252,11 +255,11 @@ def _look_at(stream: Decoding, frame: int, logits: Floats) -> None:
 
 
 @leaf
-def _be_silent(stream: Decoding, logits: Floats) -> None:
-    """Write the logits of a head that is certain of silence."""
+def _be_certain(stream: Decoding, state: int, logits: Floats) -> None:
+    """Write the logits of a head that is certain of one state."""
     for k in range(len(logits)):
         logits[k] = 0.0
-    logits[stream.rest] = _CERTAIN
-    for value in stream.onset_tally.model.values[stream.silence]:
+    logits[state] = _CERTAIN
+    for value in stream.onset_tally.model.values[phone_of(state)]:
         if len(stream.posteriors) + value < len(logits):
             logits[len(stream.posteriors) + value] = _CERTAIN

@@ -11,7 +11,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from synface._support.arrays import Floats
-from synface.audio.resampler import check_rate, check_scale, samples_needed
+from synface.audio.resampler import check_rate, samples_needed
 from synface.audio.samples import own_channel
 from synface.errors import warn
 from synface.recognition.bleed import BleedFinder
@@ -121,7 +121,9 @@ class Engine:
 
     def follow(self, guide: Guide) -> None:
         """Let a script decide, until the end of this recording. Latency must be unlimited."""
-        self._guide, self.decoding.is_guided = guide, True
+        self._guide = guide
+        self.decoding.is_guided = True
+        self.decoding.is_labelled = guide.is_exact
 
     def push(self, samples: Floats) -> Iterator[Step]:
         """Recognise contiguous float32 samples.
@@ -158,7 +160,6 @@ class Engine:
             frames = -(-self.pushed * FRAME_RATE // self.rate) + self.setup.settings.delay
             spare = samples_needed(self.intake.resampler, frames * HOP) - self.pushed
             yield from self._hear(np.zeros(spare, np.float32), frames)
-        check_scale(self.intake.resampler)
         yield from self.decode(self.setup.workspace(), THE_END)
         self._doubt(_LEAST_SOUND)
         self._loud += self.decoding.loud
@@ -216,7 +217,6 @@ class Engine:
                 self.warn(_NO_SPEECH)
 
     def _events(self, decided: Decided, count: int) -> list[Event]:
-        check_scale(self.intake.resampler)
         return [self._event(decided, row) for row in range(count)]
 
     def _event(self, decided: Decided, row: int) -> Event:

@@ -1,17 +1,16 @@
 """Holds the network's output back while a script decides it, and then hands both on."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from synface._support.arrays import Floats
+from synface._support.arrays import Floats, Ints
 from synface.recognition.bleed import BLEED
 from synface.recognition.decoding import THE_END
 from synface.recognition.detector import DELAY
 from synface.recognition.layers import QuantisedRows, apply_layer, make_rows, whole_tiles
 from synface.recognition.network import MOST_FRAMES, Batch, make_batch
-from synface.recognition.script_follower import ScriptFollower
 from synface.recognition.setup import Setup
 
 _WINDOW = 2000  # frames
@@ -25,8 +24,18 @@ class _Held(NamedTuple):
     nearness: Floats
 
 
+class Follower(Protocol):
+    """Decides HMM states with more to go on than the audio: a script, or timed labels."""
+
+    is_exact: bool  # its states are the truth, whatever the network and the gate say
+
+    def follow(self, logits: Floats, is_end: bool) -> tuple[Ints, np.ndarray]:
+        """Return the states of the first frames of `logits`, and which are surely the speaker's."""
+
+
 class Guide:
-    def __init__(self, setup: Setup, follower: ScriptFollower) -> None:
+    def __init__(self, setup: Setup, follower: Follower) -> None:
+        self.is_exact = follower.is_exact
         self._batch, self.heard = make_batch(setup.model), 0
         self._setup, self._follower = setup, follower
         size = _WINDOW + MOST_FRAMES

@@ -3,7 +3,7 @@
 A dynamic insertion penalty adds `dynamic_weight` times one of these:
 
 similarity   how alike the two phones are, from their confusions in training, less the mean
-learned      a table fitted to the onset score by `bench/penalty.py`; zeros until a model has one
+learned      a table fitted to the onset score by `fit_penalties`; zeros until a model has one
 divergence   the Bhattacharyya overlap of the current segment's mean posteriors and the new frame's
 information  1 less the mutual information, in bits, between the phone that is heard and whether it
              is heard in the current segment or in the new frame

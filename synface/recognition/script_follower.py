@@ -35,6 +35,8 @@ class SpokenWord(NamedTuple):
 
 
 class ScriptFollower:
+    is_exact = False
+
     def __init__(self, setup: Setup, script: Script) -> None:
         self.words: deque[SpokenWord] = deque()  # as they are found, for the reader to take
         self.speech = self.scripted = 0  # frames so far

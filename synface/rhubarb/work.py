@@ -82,7 +82,8 @@ def _export(request: Request, messages: RhubarbLog) -> None:
         names = load_rig("preston-blair").rename
         shown_as = {shape: names[shown_as.get(shape, shape)] for shape in names}
     config = Config(latency_ms=None, fps=request.dat_rate if is_dat else None)
-    exporter = Exporter(config, ExportOptions(request.format, shown_as=shown_as), Pipeline)
+    options = ExportOptions(request.format, shown_as=shown_as, names_full_path=True)
+    exporter = Exporter(config, options, Pipeline)
     with AudioFile(os.path.abspath(request.file)) as audio:
         total = audio.seconds or math.inf
         exporter.export(

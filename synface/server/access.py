@@ -14,11 +14,20 @@ from synface._support.addresses import is_loopback
 TOKEN_VARIABLE = "SYNFACE_TOKEN"
 # Names of routes. The first needs no token, and the second is for any site's pages too.
 PUBLIC, SHARED = "public", "shared"
+_PROXY_HEADERS = (
+    "Forwarded", "Via", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto", "X-Real-IP",
+    "CF-Connecting-IP", "True-Client-IP",
+)  # fmt: skip
 
 
 def read_token() -> str:
     """From the environment, since other users of the machine can read a command line."""
     return os.environ.get(TOKEN_VARIABLE, "").strip()
+
+
+def is_forwarded(request: web.Request) -> bool:
+    """Whether a proxy passed the request on. It may then come from anywhere, even on loopback."""
+    return any(header in request.headers for header in _PROXY_HEADERS)
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,9 @@ class Access:
     origins: Collection[str] = ()  # of other sites' pages that are let in
     admits: Callable[[str], bool] = lambda host: True  # of other machines
     on_refusal: Callable[[str, str], object] = lambda reason, complaint: None
+    is_open: bool = False  # anyone may connect with no token, through a proxy and under any name
+    allows_proxy: bool = False  # the same, but only under this machine's own name
+    remedy: str = f"set {TOKEN_VARIABLE}"  # which lets a proxy's requests in
 
     def check(self, request: web.Request, is_exposed: bool) -> None:
         """Raises the refusal, if there is one."""
@@ -42,10 +54,13 @@ class Access:
             if not is_own and origin not in self.origins and "*" not in self.origins:
                 self.on_refusal("origin", f"refused a page from {ascii(origin[:100])[1:-1]}")
                 raise web.HTTPForbidden(text="this page's origin is not allowed\n")
-        # A page's own GET has no Origin, but its WebSocket always has one.
-        elif not (is_named_safely or is_exposed or _is_websocket(request)):
-            self.on_refusal("host", "refused a request to another name than localhost")
-            raise web.HTTPForbidden(text="ask for localhost, or for this machine's address\n")
+        elif not (is_named_safely or is_exposed or self.is_open):
+            complaint = f"refused a request to another name than localhost; {self.remedy}"
+            self.on_refusal("host", complaint)
+            raise web.HTTPForbidden(text=f"ask for localhost, or on the server {self.remedy}\n")
+        if is_forwarded(request) and not (self.token or self.is_open or self.allows_proxy):
+            self.on_refusal("proxy", f"refused a request that a proxy forwarded; {self.remedy}")
+            raise web.HTTPForbidden(text=f"to go through a proxy, on the server {self.remedy}\n")
         if not is_loopback(peer := request.remote or "::") and not self.admits(peer):
             raise web.HTTPForbidden(text="this address is not in --allow\n")
         if self.token and route != PUBLIC and not self._has_token(request):
@@ -57,10 +72,6 @@ class Access:
         kind, _, bearer = request.headers.get("Authorization", "").partition(" ")
         given = bearer.strip() if kind.lower() == "bearer" else request.query.get("token", "")
         return hmac.compare_digest(*(t.encode(errors="replace") for t in (given, self.token)))
-
-
-def _is_websocket(request: web.Request) -> bool:
-    return request.headers.get("Upgrade", "").lower() == "websocket"
 
 
 def _is_this_machine(host: str) -> bool:

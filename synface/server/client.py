@@ -32,6 +32,7 @@ _COMMAND_COST, _LONGEST_COMMAND = 0.4, 4096  # in seconds of audio; in character
 _UNREAD = 5.0  # seconds for which a client may leave its socket full
 _LOUDEST = 16.0  # a float sample beyond this is not on the scale of -1 to 1
 _FILE_HEADS = (b"RIFF", b"OggS", b"fLaC", b"\x1aE\xdf\xa3", b"ID3\3", b"ID3\4")
+_FORMAT_ADVICE = ". The query's `format` and `rate` say what is sent"
 Ending = tuple[WSCloseCode, str]
 
 
@@ -87,7 +88,7 @@ class Client:
         })  # fmt: skip
         self._session = session = Session(
             pipeline, self._encoding, [self], animator=animator, is_paced=False,
-            usage=pool.metrics.usage, warn=self._warn,
+            usage=pool.metrics.usage, warn=self._warn, refuse=_refuse_format,
         )  # fmt: skip
         pool.add(session, self.stop)
         tasks = [asyncio.create_task(work) for work in (self._read(session), self._answer(session))]
@@ -128,7 +129,7 @@ class Client:
         self._ending.set_result(ending)
 
     def _warn(self, message: str) -> None:
-        message += ". The query's `format` and `rate` say what is sent"
+        message += _FORMAT_ADVICE
         self._pool.complain("doubtful", f"warning: a client: {message}")
         self._reply({"type": "warning", "message": message})
 
@@ -166,10 +167,13 @@ class Client:
                 await asyncio.sleep(0.05)
 
     async def _idle(self, session: Session) -> None:
-        async for message in idle_messages(session.animator):
+        def is_idle() -> bool:
             is_silent = not session.backlog.pieces and clock() > self._last_heard + REST_AFTER
-            if is_silent and not self._replies:
-                self._reply(message)
+            return is_silent and not self._replies
+
+        assert session.animator.face
+        async for message in idle_messages(session.animator, session.animator.face().idle, is_idle):
+            self._reply(message)
 
     def _hear(self, session: Session, data: bytes) -> None:
         encoding, data = self._encoding, self._part + data
@@ -232,6 +236,10 @@ class Client:
     async def _send(self, message: LipMessage) -> None:
         async with asyncio.timeout(_UNREAD):
             await self._socket.send_str(json.dumps(message, separators=(",", ":")))
+
+
+def _refuse_format(complaint: str) -> None:
+    raise SynfaceError(complaint + _FORMAT_ADVICE)
 
 
 def _parse(text: str) -> str:

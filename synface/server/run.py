@@ -45,7 +45,7 @@ def run_server(
             if metrics:
                 listener = open_listener(metrics, _METRICS_PORT)
                 await stack.enter_async_context(
-                    serve_http(listener, pool.metrics.routes(), Access())
+                    serve_http(listener, pool.metrics.routes(), Access(allows_proxy=True))
                 )
                 log.info("metrics at http://%s/metrics", show_address(listener.getsockname()))
             await stack.enter_async_context(protocol)

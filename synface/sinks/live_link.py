@@ -30,11 +30,18 @@ NAMES = [
     "BrowInnerUp", *_paired("BrowOuterUp"), "CheekPuff", *_paired("CheekSquint NoseSneer"),
     "TongueOut", *(part + turn for part in ("Head", "LeftEye", "RightEye") for turn in _TURNS),
 ]  # fmt: skip
+# Each angle's channel, and its radians when that is 1. The eyes' are as an iPhone relates them to
+# its own EyeLook shapes: both are negative for a gaze to the avatar's left and up.
+_FULL_TURN, _EYE_YAW, _EYE_PITCH = math.radians(pose.DEGREES), -0.6, -0.5
 _ANGLES = {
-    "headyaw": pose.HEAD_YAW, "headpitch": pose.HEAD_PITCH, "headroll": pose.HEAD_ROLL,
-    "lefteyeyaw": pose.GAZE_YAW, "lefteyepitch": pose.GAZE_PITCH,
-    "righteyeyaw": pose.GAZE_YAW, "righteyepitch": pose.GAZE_PITCH,
-}  # fmt: skip
+    "headyaw": (pose.HEAD_YAW, _FULL_TURN),
+    "headpitch": (pose.HEAD_PITCH, _FULL_TURN),
+    "headroll": (pose.HEAD_ROLL, _FULL_TURN),
+    "lefteyeyaw": (pose.GAZE_YAW, _EYE_YAW),
+    "lefteyepitch": (pose.GAZE_PITCH, _EYE_PITCH),
+    "righteyeyaw": (pose.GAZE_YAW, _EYE_YAW),
+    "righteyepitch": (pose.GAZE_PITCH, _EYE_PITCH),
+}
 _VERSION, _LONGEST_SUBJECT = 6, 200
 
 
@@ -48,7 +55,7 @@ def in_order(weights: dict[str, float], frame: Frame, names: list[str]) -> list[
     """A living face's turns are in radians, as the phone's are."""
     named = {name.lower(): weight for name, weight in weights.items()}
     if any(face := face_of(frame)):
-        named |= {name: math.radians(pose.DEGREES * face[c]) for name, c in _ANGLES.items()}
+        named |= {name: gain * face[channel] + 0.0 for name, (channel, gain) in _ANGLES.items()}
     return [named.get(name.lower(), 0.0) for name in names]
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import json
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
 from synface.lips.animator import Animator
@@ -26,16 +26,22 @@ def lips_message(frames: Sequence[Frame], events: Sequence[Event]) -> LipMessage
     }
 
 
-async def idle_messages(animator: Animator) -> AsyncIterator[LipMessage]:
-    """A living face for while there is no audio, in real time. Controls at 0 are left out."""
-    assert animator.face
-    face, rest, count = animator.face(), animator.rest(0), round(_IDLE_SECONDS * _IDLE_FPS)
+async def idle_messages(
+    animator: Animator, advance: Callable[[int], list[float]], is_idle: Callable[[], bool]
+) -> AsyncIterator[LipMessage]:
+    """Yield a living face in real time, whenever `is_idle`. Controls at 0 are left out.
+
+    `advance` moves the face on by so many 10 ms frames, and returns its channels.
+    """
+    rest, count = animator.rest(0), round(_IDLE_SECONDS * _IDLE_FPS)
     due = (loop := asyncio.get_running_loop()).time()
     for first in itertools.count(0, count):
         due, faces = max(due + _IDLE_SECONDS, loop.time()), []
         await asyncio.sleep(due - loop.time())
+        if not is_idle():
+            continue
         for number in range(first, first + count):
-            weights = animator.with_face(rest, face.idle(FRAME_RATE // _IDLE_FPS)).weights
+            weights = animator.with_face(rest, advance(FRAME_RATE // _IDLE_FPS)).weights
             moved = {name: shown for name, w in weights.items() if (shown := round(w, 3))}
             faces.append({"time": number / _IDLE_FPS, "weights": moved})
         yield {"type": "idle", "faces": faces}

@@ -14,6 +14,7 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 from pythonosc.parsing import osc_types
 
 from synface._support.addresses import parse_address, resolve, show_address
+from synface.avatars.skeleton import Skeleton
 from synface.lips.animator import Animator
 from synface.lips.frames import Frame
 from synface.lips.rigs import HEAD, OscForm, Rig, enliven
@@ -21,7 +22,7 @@ from synface.live.pacing import Pacer, clock
 from synface.live.sink import BuiltInSink
 from synface.recognition.engine import Event
 from synface.sinks.datagrams import Datagrams
-from synface.sinks.vmc_bones import USUAL_PLACES, Places, bone_messages
+from synface.sinks.vmc_bones import bone_messages
 
 log = logging.getLogger("synface")
 BUNDLE = b"#bundle\0"
@@ -62,7 +63,7 @@ class _Living(NamedTuple):
     """What OSC needs to know of a rig that is alive."""
 
     mouth: int  # how many of its controls, the first, are the mouth's
-    bones: Places  # which take the head's controls' place, over VMC
+    bones: Skeleton | None  # which take the head's controls' place, over VMC
 
 
 class OscEncoder:
@@ -78,8 +79,9 @@ class OscEncoder:
         self._form, self._prefix, self._articulation = rig.osc, prefix, articulation
         form, self._names = rig.osc, rig.spelt_names
         self._mouth = living.mouth if living else len(self._names)
-        self._bones = living.bones if living and form.weight == VMC_VALUE and not prefix else None
-        self._sent = [not self._bones or name not in HEAD for name in rig.names]
+        is_vmc = form.weight == VMC_VALUE and not prefix
+        self._bones = living.bones if living and is_vmc else None
+        self._sent = [not (living and is_vmc and name in HEAD) for name in rig.names]
         before = [message(prefix + flag, True) for flag in form.flags]
         before += [message(prefix + form.ready, 1)] if form.ready else []
         numbered = [message(prefix + form.clock, 0.0)] if form.clock else []
@@ -93,7 +95,7 @@ class OscEncoder:
         # A bundle is packed in one call: what is constant, a number, what is constant, and so on.
         constants = [sized(part)[:-4] for part in numbered] + [b""]
         constants[0] = b"".join(map(sized, before)) + constants[0]
-        is_followed = form.index or form.shape or form.apply or self._bones
+        is_followed = form.index or form.shape or form.apply or self._bones or not all(self._sent)
         self._is_plain = form.bundle and form.clock and form.weight and not is_followed
         self._layout = struct.Struct(">" + "f".join(f"{len(part)}s" for part in constants))
         self._fields: list[bytes | float] = [field for c in constants for field in (c, 0.0)][:-1]
@@ -145,7 +147,7 @@ class OscEncoder:
 
 
 def encoder_for(
-    rig: Rig, is_alive: bool, bones: Places, prefix: str = "", articulation: bool = False
+    rig: Rig, is_alive: bool, bones: Skeleton | None, prefix: str = "", articulation: bool = False
 ) -> OscEncoder:
     if not is_alive:
         return OscEncoder(rig, prefix, articulation)
@@ -159,7 +161,7 @@ class OscOutput(NamedTuple):
     time_tags: bool = False
     articulation: bool = False
     is_relayed: bool = False  # then the relay alone speaks on the plain addresses
-    bones: Places = USUAL_PLACES
+    bones: Skeleton | None = None
 
     def streams(self, prefix: str = "") -> list["OscStream"]:
         return [] if self.is_relayed and not prefix else [OscStream(self, prefix)]

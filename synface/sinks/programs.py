@@ -7,14 +7,14 @@ from typing import Protocol
 from synface._support.addresses import LOOPBACK
 from synface.api.configuration import Config
 from synface.avatars.mouth import Avatar
-from synface.avatars.skeleton import unity_places
+from synface.avatars.skeleton import Skeleton
 from synface.lips.animator import Animator
 from synface.lips.frames import Frame
 from synface.lips.rigs import load_rig
+from synface.live.sink import BuiltInSink
 from synface.sinks import live_link, vmc_relay
 from synface.sinks.datagrams import Datagrams
 from synface.sinks.osc import VMC_VALUE, OscOutput, OscSender, encoder_for
-from synface.sinks.vmc_bones import USUAL_PLACES, Places
 
 PROGRAMS = ("vtube_studio", "vmc", "vrchat", "live_link")  # keys of the configuration
 
@@ -29,10 +29,10 @@ class Program(Protocol):
     def close(self) -> None: ...
 
 
-class OscProgram:
+class OscProgram(BuiltInSink):
     """A program with a rig of its own, whatever the session's is."""
 
-    def __init__(self, name: str, target: str, animator: Animator, bones: Places) -> None:
+    def __init__(self, name: str, target: str, animator: Animator, bones: Skeleton | None) -> None:
         rig, sign = animator.mouth_rig, VMC_VALUE if name == "VMC" else "/avatar/parameters/"
         if not (rig.osc.weight or "").startswith(sign):
             rig = load_rig(name.lower())
@@ -54,8 +54,11 @@ class OscProgram:
     def frame(self, frame: Frame) -> None:
         self._sender.send(self._encoder.frame(self._view.frame(frame)))
 
-    def close(self) -> None:
+    def release(self) -> None:
         self._sender.send(self._encoder.release())
+
+    def close(self) -> None:
+        self.release()
         self._sender.close()
 
 
@@ -68,7 +71,7 @@ def open_senders(
     With no `osc`, that goes to the rig's port if it `has_default`, and no program may be there.
     """
     is_vrm = avatar is not None and avatar.model.vrm is not None
-    bones = unity_places(avatar.model) if avatar and is_vrm else USUAL_PLACES
+    bones = Skeleton(avatar) if avatar and is_vrm else None
     form, relay = animator.rig.osc, config.vmc_relay
     port = vmc_relay.AVATAR_PORT if relay and not form.apply else form.port
     is_sent = config.osc or relay or (has_default and not config.vmc and not config.vrchat)
@@ -83,7 +86,7 @@ def open_senders(
         yield OscOutput(sender, is_relayed=bool(relay), bones=bones), programs
 
 
-def _open(key: str, config: Config, animator: Animator, bones: Places) -> Program:
+def _open(key: str, config: Config, animator: Animator, bones: Skeleton | None) -> Program:
     target = given if isinstance(given := getattr(config, key), str) else LOOPBACK
     if key == "vtube_studio":
         from synface.sinks.vtube_studio.plugin import VTubeStudio  # aiohttp is slow to import

@@ -1,25 +1,28 @@
-"""The head and the eyes as VMC has them: bones, in Unity's axes."""
+"""The head and the eyes as VMC has them: bones, in Unity's axes.
+
+A bone's message holds its position as well as its rotation, and some receivers move the bone
+there. So bones are sent only for a VRM whose own positions are known.
+"""
 
 import struct
-from collections.abc import Mapping
 
 from pythonosc.parsing import osc_types
 
-from synface.face.rotations import eye_rotation, head_rotation
+from synface.avatars.skeleton import Skeleton
 from synface.lips.frames import Frame
 
 BONE = osc_types.write_string("/VMC/Ext/Bone/Pos") + osc_types.write_string(",sfffffff")
-Places = Mapping[str, tuple[float, float, float]]  # of each bone, in metres from its parent
-# Some receivers move a bone to the place that comes with its turn. At zero the head would sink.
-USUAL_PLACES: Places = {
-    "Head": (0.0, 0.075, 0.01), "LeftEye": (-0.016, 0.06, 0.022), "RightEye": (0.016, 0.06, 0.022),
-}  # fmt: skip
-_STARTS = {name: BONE + osc_types.write_string(name) for name in USUAL_PLACES}
 
 
-def bone_messages(frame: Frame, places: Places) -> dict[str, bytes]:
-    messages, eyes = {}, eye_rotation(frame)
-    for name, place in places.items():
-        x, y, z, w = head_rotation(frame) if name == "Head" else eyes
-        messages[name] = _STARTS[name] + struct.pack(">7f", *place, x, -y, -z, w)
+def bone_messages(frame: Frame, skeleton: Skeleton | None) -> dict[str, bytes]:
+    """Return the OSC message of each bone, by the bone's name in Unity."""
+    if skeleton is None:
+        return {}
+    sign = -1 if skeleton.model.vrm else 1  # Unity mirrors a VRM 1 in x, and a VRM 0 in z
+    messages = {}
+    for bone, (x, y, z, w) in skeleton.rotations(frame).items():
+        right, up, ahead = skeleton.rest[bone]["translation"]
+        numbers = sign * right, up, -sign * ahead, -sign * x, -y, sign * z, w
+        name = bone[0].upper() + bone[1:]
+        messages[name] = BONE + osc_types.write_string(name) + struct.pack(">7f", *numbers)
     return messages

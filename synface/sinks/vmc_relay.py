@@ -17,6 +17,7 @@ from pythonosc.osc_message import OscMessage, ParseError
 
 from synface._support.addresses import is_local, parse_address, resolve, show_address
 from synface._support.text import reason
+from synface.avatars.skeleton import Skeleton
 from synface.errors import SynfaceError
 from synface.lips.animator import Animator
 from synface.lips.frames import Frame
@@ -24,7 +25,7 @@ from synface.lips.rigs import HEAD
 from synface.live.pacing import LatestFrame
 from synface.sinks.handover import SpeechShare
 from synface.sinks.osc import AT_ONCE, BUNDLE, VMC_VALUE, OscSender, message, sized
-from synface.sinks.vmc_bones import BONE, USUAL_PLACES, Places, bone_messages
+from synface.sinks.vmc_bones import BONE, bone_messages
 
 PORT, AVATAR_PORT = 39540, 39539
 _VALUE_START, _APPLY = message(VMC_VALUE)[:-4], message("/VMC/Ext/Blend/Apply")
@@ -43,7 +44,7 @@ class VmcRelay:
     """The tracker's `Apply` sets the pace. Without one, the lips' own frames do."""
 
     def __init__(
-        self, listen: str, sender: OscSender, animator: Animator, bones: Places = USUAL_PLACES
+        self, listen: str, sender: OscSender, animator: Animator, bones: Skeleton | None = None
     ) -> None:
         self._socket, self._sender = _listen(listen, sender), sender
         self._names = animator.mouth_rig.spelt_names
@@ -51,8 +52,8 @@ class VmcRelay:
             len(self._names) :
         ]
         self._face = {name: spelling for name, spelling in living if name not in HEAD}
-        self._bones = bones if animator.face else {}
-        self._parts = {_part(name) for name in (*self._face, *self._bones)}
+        self._bones = bones if animator.face else None
+        self._parts = {_part(name) for name in (*self._face, *(bones.nodes if bones else ()))}
         self._tracked: set[str] = set()  # those of them that the tracker has sent
         self._own = {_shape(name): number for number, name in enumerate(self._names)}
         self._rest = animator.rest(0)
@@ -148,8 +149,10 @@ class VmcRelay:
         for name, spelling in self._face.items():
             if _part(name) not in self._tracked:
                 messages.append(_valued(message(VMC_VALUE, spelling, 0.0), frame.weights[name]))
-        bones = {name: at for name, at in self._bones.items() if _part(name) not in self._tracked}
-        return [*messages, *bone_messages(frame, bones).values(), _APPLY]
+        for name, bone in bone_messages(frame, self._bones).items():
+            if _part(name) not in self._tracked:
+                messages.append(bone)
+        return [*messages, _APPLY]
 
     def _send(self, head: bytes, messages: list[bytes]) -> None:
         if messages:

@@ -2,9 +2,12 @@
 
 import asyncio
 import socket
+import statistics
 import uuid
+from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from itertools import pairwise
 from typing import Any
 
 from synface.audio.codecs import Encoding
@@ -16,11 +19,9 @@ RATES = (8_000, 12_000, 16_000, 24_000, 32_000, 44_100, 48_000, 96_000, 192_000)
 AUDIO = {kind: Encoding("pcm16le", rate) for kind, rate in enumerate(RATES, 0x10)}
 _SILENCE = b"\x10\x01\x40" + bytes(320)
 _NUDGE_AFTER = 0.5  # Asterisk ends a call on which neither side has sent anything for 2 s
-_SPEED_CHECK = 6.0  # seconds into a call
-_MISLABELLED = (
-    "sends twice as much as 8 kHz audio has, so its lips are wrong. Asterisk before 20.17, 21.12, "
-    "22.7 and 23.1 calls every rate 8 kHz: dial with c(slin), not c(slin16)"
-)
+_NARROWBAND, _WIDEBAND = 0x10, 0x12  # the message types of 8 and 16 kHz
+_WIDEBAND_BYTES = 640  # 20 ms at 16 kHz, or 40 ms at 8 kHz
+_TIMED_MESSAGES = 9
 _ADVICE = ". In Asterisk, name the codec: Dial(AudioSocket/HOST:PORT/UUID/c(slin))"
 _BYTES_A_SECOND = 384_000  # what a message that is not audio counts as
 
@@ -44,12 +45,33 @@ async def serve_audiosocket(board: Switchboard, listener: socket.socket) -> Asyn
         server.close()
 
 
+class _RateCheck:
+    """Asterisk before 20.17, 21.12, 22.7 and 23.1 labels 16 kHz audio as 8 kHz.
+
+    The pace of its messages tells the truth: one each 20 ms, where 8 kHz would take 40 ms.
+    """
+
+    def __init__(self) -> None:
+        self._arrivals: deque[float] = deque(maxlen=_TIMED_MESSAGES)
+        self._type = _NARROWBAND
+
+    def true_type(self, now: float) -> int:
+        self._arrivals.append(now)
+        if len(self._arrivals) == _TIMED_MESSAGES:
+            interval = statistics.median(b - a for a, b in pairwise(self._arrivals))
+            if 0.018 < interval < 0.022:
+                self._type = _WIDEBAND
+            elif 0.038 < interval < 0.042:
+                self._type = _NARROWBAND
+        return self._type
+
+
 class AudioSocket(asyncio.Protocol):
     def __init__(self, board: Switchboard) -> None:
         self._board, self._buffer = board, bytearray()
         self._leg: Leg | None = None
         self._is_waiting = self._is_over = False  # for its turn; the caller has said its last
-        self._began: float | None = clock()  # until its speed has been checked
+        self._rate_check = _RateCheck()
 
     def connection_made(self, transport: Any) -> None:
         self._transport: asyncio.Transport = transport
@@ -95,12 +117,10 @@ class AudioSocket(asyncio.Protocol):
     def _hear(self, leg: Leg, kind: int, payload: bytes) -> None:
         if kind not in AUDIO or not payload or self._is_over:
             return
+        if kind == _NARROWBAND and len(payload) == _WIDEBAND_BYTES:
+            kind = self._rate_check.true_type(clock())
         leg.session.feed(payload, AUDIO[kind])
         self._board.wake()
-        if self._began and leg.session.time > _SPEED_CHECK:
-            speed, self._began = leg.session.time / (clock() - self._began), None
-            if kind == min(AUDIO) and 1.8 < speed < 2.2:
-                self._board.complain("mislabelled", f"call {leg.name} {_MISLABELLED}")
 
     def _go_on(self, leg: Leg, kind: int, payload: bytes) -> None:
         self._is_waiting, leg.last_message = False, clock()

@@ -25,6 +25,9 @@ PAYLOAD_TYPES = {
     11: Encoding("pcm16be", 44_100),
     118: Encoding("pcm16be", 16_000),  # Asterisk's slin16
 }
+# Asterisk sends 8 kHz mono under the types of 44.1 kHz, in packets of 20 ms.
+_ASTERISK_TYPES = dict.fromkeys((10, 11), Encoding("pcm16be", 8_000))
+_ASTERISK_BYTES = 320
 _COMFORT_NOISE = 13
 _EVENT_BYTES = 4  # a telephone-event, whose payload type is negotiated
 _ADVICE = ". --payload TYPE=CODEC/RATE says what a payload type holds"
@@ -58,13 +61,17 @@ def parse_packet(data: bytes) -> Packet | None:
 
 
 class _Stream:
-    def __init__(self, board: Switchboard, leg: Leg, delay: float) -> None:
+    def __init__(
+        self, board: Switchboard, leg: Leg, delay: float, types: Mapping[int, Encoding]
+    ) -> None:
+        self._types = types
         self.board, self.leg, self.buffer = board, leg, JitterBuffer(delay)
         self._is_silent = self._is_leaving = False  # once the buffer has been played
         self._encoding = USUAL
 
-    def receive(self, packet: Packet, encoding: Encoding, now: float) -> None:
-        _, sequence, timestamp, _, payload, is_marked = packet
+    def receive(self, packet: Packet, now: float) -> None:
+        kind, sequence, timestamp, _, payload, is_marked = packet
+        encoding = self._types[kind]
         cost = seconds = encoding.seconds(payload)
         if encoding is not self._encoding and encoding != self._encoding:
             cost += REST_AFTER  # a change of codec is work too
@@ -100,6 +107,7 @@ class _Stream:
 class RtpReception:
     def __init__(self, board: Switchboard, delay: float, types: Mapping[int, Encoding]) -> None:
         self.board, self._delay, self._types = board, delay, {**PAYLOAD_TYPES, **types}
+        self._asterisk_types = {**PAYLOAD_TYPES, **_ASTERISK_TYPES, **types}
         self._streams: dict[tuple[Any, int], _Stream] = {}
         self._by_host: dict[tuple[str, int], _Stream] = {}
         self._probation: dict[tuple[Any, int], tuple[Packet, float]] = {}
@@ -119,7 +127,7 @@ class RtpReception:
         kind = packet.payload_type
         if kind in self._types and packet.payload:
             if stream := stream or self._start((sender, packet.ssrc), packet, now):
-                stream.receive(packet, self._types[kind], now)
+                stream.receive(packet, now)
         elif kind == _COMFORT_NOISE:
             if stream:
                 stream.fall_silent()
@@ -161,10 +169,12 @@ class RtpReception:
             return None
         if not (leg := self.board.open(f"{packet.ssrc:08x}", key[0], advice=_ADVICE)):
             return None
-        stream = self._streams[key] = _Stream(self.board, leg, self._delay)
+        is_asterisk = len(first.payload) == len(packet.payload) == _ASTERISK_BYTES
+        types = self._asterisk_types if is_asterisk else self._types
+        stream = self._streams[key] = _Stream(self.board, leg, self._delay, types)
         self._by_host[key[0][0], packet.ssrc] = stream
         leg.on_end = lambda: (self._streams.pop(key), self._by_host.pop((key[0][0], key[1]), 0))
-        stream.receive(first, self._types[first.payload_type], arrival)
+        stream.receive(first, arrival)
         return stream
 
 

@@ -84,7 +84,9 @@ class Switchboard(SessionPool):
         page = self._routing.page_sink
         sinks = [page(name, False)] if page else []
         warn = partial(_warn_of_call, name, advice)
-        session = Session(self._pipeline, USUAL, sinks, usage=self.metrics.usage, warn=warn)
+        refuse = partial(self._refuse_format, name, advice)
+        usage = self.metrics.usage
+        session = Session(self._pipeline, USUAL, sinks, usage=usage, warn=warn, refuse=refuse)
         allowance = Allowance(self.limits.speed, clock())
         leg = self.legs[name] = Leg(name, session, allowance, _described(peer, details or {}))
         self.add(session, lambda why: self.end(leg, why))
@@ -145,6 +147,11 @@ class Switchboard(SessionPool):
             if heir := next(sounding, None):
                 lead.session.remove(self._lead_sinks)
                 self._crown(heir)
+
+    def _refuse_format(self, name: str, advice: str, complaint: str) -> None:
+        """The call stays open, since closing it could hang up on the caller."""
+        self.metrics.dropped["mislabelled"] += 1
+        log.error("error: call %s: %s, so its mouth stays at rest%s", name, complaint, advice)
 
     def _tag(self, leg: Leg) -> None:
         routing = self._routing

@@ -96,8 +96,14 @@ def _variants(url: str) -> Iterator[str]:
 
 
 def serve_twilio(
-    board: Switchboard, listener: socket.socket, token: str, public_url: str | None
+    board: Switchboard,
+    listener: socket.socket,
+    token: str,
+    public_url: str | None,
+    needed: str = "",
 ) -> AbstractAsyncContextManager[None]:
+    """`needed` is what the user must do before other machines may call, if anything."""
+
     async def answer(request: web.Request) -> web.StreamResponse:
         url = public_url or f"wss://{request.headers.get('Host', '')}{request.raw_path}"
         if token and not is_signed(token, url, request.headers.get("X-Twilio-Signature", "")):
@@ -112,7 +118,8 @@ def serve_twilio(
             await _MediaStream(board, stream, request.transport).run()
         return stream
 
-    access = Access(origins=["*"] if token else [], on_refusal=board.refuse)  # no page can sign
+    origins = ["*"] if token else []  # no page can sign
+    access = Access(origins=origins, on_refusal=board.refuse, is_open=not needed, remedy=needed)
     return serve_http(listener, [web.get("/{path:.*}", answer)], access, board.connect)
 
 

@@ -40,6 +40,7 @@ class Material:
     header: ModelHeader
     rows: Rows
     dev: dict[str, list[Clip]]
+    clips: list[Clip]  # of training
 
 
 def gather(
@@ -69,7 +70,7 @@ def gather(
     speaker = Speaker(augment, corpus, header.phones, list(wordless.values()))
     surroundings = Surroundings(augment, rest, corpus.audio, noises, rooms, tunes, music)
     rows = Rows(recipe, corpus, speaker, surroundings, taught, rank, processes)
-    return Material(header, rows, dev)
+    return Material(header, rows, dev, clips)
 
 
 def _header(recipe: Recipe, clips: list[Clip], start: Model | None) -> ModelHeader:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, cast
 
@@ -29,6 +29,7 @@ from synface.training.loss import make_objective
 from synface.training.material import Material, Places, gather
 from synface.training.network import TorchNetwork
 from synface.training.recipe import Recipe
+from synface.training.refitting import inherit, refit
 from synface.training.rows import Rows
 
 _SPAN = 6  # rounds until the same rows come again, with several passes
@@ -83,9 +84,9 @@ def train(
                 if not rank:
                     bar.write(f"round {number} of {plan.rounds}: loss {np.mean(losses):.3f}")
                     if number % plan.score_every == 0 and number < end:
-                        _publish(learner, material, start, folder)
+                        _publish(learner, material, start, folder, is_last=False)
         if not rank:
-            _publish(learner, material, start, folder)
+            _publish(learner, material, start, folder, is_last=True)
             print(f"wrote {folder / 'model.synface'}")
 
 
@@ -172,15 +173,18 @@ def _with_new_keys(saved: dict[str, Any], recipe: dict[str, Any]) -> dict[str, A
     }
 
 
-def _publish(learner: Learner, material: Material, start: Model | None, folder: Path) -> None:
+def _publish(
+    learner: Learner, material: Material, start: Model | None, folder: Path, is_last: bool
+) -> None:
     features, targets = material.rows.make(0, _SAMPLE_ROWS)
     sample = features, targets.states[..., 0]
     model = export_model(learner.network, material.header, material.rows.corpus.states, sample)
-    if start and len(material.rows.corpus.states) < ENOUGH_FRAMES:
-        kept = {name: table for name, table in start.arrays.items() if "." not in name}
-        model = Model(
-            replace(model.header, calibration=start.header.calibration), model.arrays | kept
-        )
+    if start:
+        is_small = len(material.rows.corpus.states) < ENOUGH_FRAMES
+        model = inherit(model, start, keeps_tables=is_small)
+        if is_last and not is_small:
+            held_out = [clip for clips in material.dev.values() for clip in clips]
+            model = refit(model, held_out, material.clips)
     save_model(model, folder / "model.synface")
     for name, clips in material.dev.items():
         scores = ", ".join(f"{key} {value:.2f}" for key, value in _score(model, clips).items())

@@ -35,7 +35,7 @@ def page_routes() -> list[web.RouteDef]:
 
 async def _own(request: web.Request) -> web.Response:
     name = request.match_info["name"]
-    path = STATIC / ("index.html" if name in ("", "face") else name)
+    path = STATIC / {"": "index.html", "face": "overlay.html"}.get(name, name)
     if path.suffix not in _TYPES or not path.is_file():
         raise web.HTTPNotFound
     return _reply(path.name, path.read_bytes())

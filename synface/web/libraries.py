@@ -1,22 +1,17 @@
 """three.js and three-vrm: fetched once from the user's npm registry, and kept in the cache."""
 
 import base64
-import hashlib
-import http.client
-import io
 import logging
 import os
 import re
 import tarfile
 import threading
-import urllib.request
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import platformdirs
 
-from synface._support.atomic import replacing
 from synface._support.text import reason
 from synface.errors import SynfaceError
 
@@ -41,7 +36,8 @@ PACKAGES = (
         r"lib/three-vrm\.module\.min\.js",
     ),
 )  # fmt: skip
-_REGISTRY, _PATIENCE, _LARGEST = "https://registry.npmjs.org", 15.0, 50 * 10**6
+_REGISTRY = "https://registry.npmjs.org"
+_PATIENCE = 15.0  # seconds
 _files: dict[str, bytes] = {}
 _lock = threading.Lock()
 
@@ -63,14 +59,9 @@ def library_files() -> dict[str, bytes]:
         return _files
 
 
-def cached_file(package: Package) -> Path:
-    folder = platformdirs.user_cache_path("synface", appauthor=False)
-    return folder / f"{package.name.rpartition('/')[2]}-{package.version}.tgz"
-
-
 def _unpack(package: Package) -> list[tuple[str, bytes]]:
     files = []
-    with tarfile.open(fileobj=io.BytesIO(_archive(package))) as archive:
+    with tarfile.open(_fetch(package)) as archive:
         for member in archive:
             path = member.name.partition("/")[2]
             if re.match(package.wanted, path) and (file := archive.extractfile(member)):
@@ -78,50 +69,50 @@ def _unpack(package: Package) -> list[tuple[str, bytes]]:
     return files
 
 
-def _archive(package: Package) -> bytes:
-    path = cached_file(package)
-    with suppress(OSError):
-        if _is_genuine(package, data := path.read_bytes()):
-            return data
-    registry = _registry(package.name)
-    shown = re.sub(r"//[^/]*@", "//", url := f"{registry}/{package.name}/-/{path.name}")
-    logging.getLogger("synface").info("fetching %s, once", shown)
+def _fetch(package: Package) -> str:
+    """Return the path of the package's archive, which is downloaded unless the cache has it."""
+    import pooch  # it is slow to import, and only 3D avatars need it
+
+    folder = platformdirs.user_cache_path("synface", appauthor=False)
+    name = f"{package.name.rpartition('/')[2]}-{package.version}.tgz"
+    settings = _npm_settings()
+    scope = package.name.rpartition("/")[0]
+    registry = settings.get(f"{scope}:registry") or settings.get("registry") or _REGISTRY
+    url = f"{registry.rstrip('/')}/{package.name}/-/{name}"
+    if not (folder / name).exists():
+        logging.getLogger("synface").info("fetching %s, once", _without_passwords(url))
+    pooch.get_logger().setLevel(logging.ERROR)  # it would print a password in the URL
+    digest = f"sha512:{base64.b64decode(package.sha512).hex()}"
+    downloader = pooch.HTTPDownloader(timeout=_PATIENCE, **_request_options(url, settings))
     try:
-        data = _download(url)
-        if not _is_genuine(package, data):
-            raise ValueError("what came is not the file that synface was made for")
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        raise SynfaceError(
-            f"3D avatars need {package.name}, which could not be fetched from {shown} "
-            f"({reason(getattr(error, 'reason', None) or error)}). Go online once and run "
-            f"`synface warm-up`, or save that file as {path}"
-        ) from None
-    with suppress(OSError, SynfaceError):  # then it is fetched again next time
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as partial:
-            partial.write_bytes(data)
-    return data
+        return str(pooch.retrieve(url, digest, name, folder, downloader=downloader))
+    except (OSError, ValueError) as error:
+        is_other_file = str(error).startswith("SHA512")
+        cause = "it is not the file that synface was made for" if is_other_file else reason(error)
+        message = (
+            f"3D avatars need {package.name}, which could not be fetched from {url} ({cause}). "
+            f"Once that is mended, run `synface warm-up`; or save that file as {folder / name}"
+        )
+        raise SynfaceError(_without_passwords(message)) from None
 
 
-def _is_genuine(package: Package, data: bytes) -> bool:
-    return hashlib.sha512(data).digest() == base64.b64decode(package.sha512)
-
-
-def _download(url: str) -> bytes:
-    if not url.startswith(("https://", "http://")):
-        raise ValueError("the registry is not a web address")
-    request = urllib.request.Request(url)
-    for key, token in _npm_settings().items():
+def _request_options(url: str, settings: dict[str, str]) -> dict[str, Any]:
+    """What npm's settings say of a token, a proxy and certificates, as options for `requests`."""
+    options: dict[str, Any] = {}
+    for key, token in settings.items():
         place = key.removesuffix(":_authtoken").rstrip("/") + "/"
         if key.endswith(":_authtoken") and url.lower().partition(":")[2].startswith(place):
-            request.add_unredirected_header("Authorization", f"Bearer {token}")
-    with urllib.request.urlopen(request, timeout=_PATIENCE) as reply:
-        return bytes(reply.read(_LARGEST))
+            options["headers"] = {"Authorization": f"Bearer {token}"}
+    proxy = settings.get("https-proxy") or settings.get("https_proxy") or settings.get("proxy")
+    if proxy and proxy not in ("null", "false"):
+        options["proxies"] = {"http": proxy, "https": proxy}
+    if cafile := settings.get("cafile"):
+        options["verify"] = os.path.expanduser(cafile)
+    return options
 
 
-def _registry(name: str) -> str:
-    settings, scope = _npm_settings(), name.rpartition("/")[0]
-    return (settings.get(f"{scope}:registry") or settings.get("registry") or _REGISTRY).rstrip("/")
+def _without_passwords(text: str) -> str:
+    return re.sub(r"//[^/\s]*@", "//", text)
 
 
 def _npm_settings() -> dict[str, str]:
@@ -137,6 +128,6 @@ def _npm_settings() -> dict[str, str]:
             .expanduser()
             .read_text("utf-8-sig", "replace")
         )
-        for key, value in re.findall(r"(?m)^[ \t]*([^\s#;=]+)[ \t]*=[ \t]*(\S+)", text):
-            settings[key.lower()] = os.path.expandvars(value.strip("\"'"))
+        for key, value in re.findall(r"(?m)^[ \t]*([^\s#;=]+)[ \t]*=([^\n;#]*)", text):
+            settings[key.lower()] = os.path.expandvars(value.strip().strip("\"'"))
     return settings | {key: value for key, value in given.items() if value}

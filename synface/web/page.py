@@ -56,9 +56,9 @@ class Page:
         self.setup, self.voice, self.viewers = setup or PageSetup(), PageVoice(), 0
         self.audiences: dict[str, list[_Unsent]] = {}  # by the call that the pages follow
         self._background = Background()
-        self._background.start(
-            self._serve(listener, Access(read_token() if listen else "", (), admits))
-        )
+        remedy = f"set {TOKEN_VARIABLE} and pass --preview-listen"
+        access = Access(read_token() if listen else "", admits=admits, remedy=remedy)
+        self._background.start(self._serve(listener, access))
 
     def sink(self, call: str = "", is_lead: bool = True) -> "PageSink":
         return PageSink(self, call, _LEAD if is_lead else call.lower())

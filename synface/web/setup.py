@@ -17,6 +17,7 @@ from synface.errors import SynfaceError
 from synface.lips import pose
 from synface.lips.animator import Animator, RigView
 from synface.lips.frames import Frame, face_of
+from synface.server.access import is_forwarded
 from synface.web.look import Look
 
 _SLIDERS = {"lips": ("intensity", "smoothing", "min_hold_ms"), "face": ("eyes", "head")}
@@ -171,8 +172,7 @@ def require_own_page(request: web.Request) -> None:
 
 
 def _is_local(request: web.Request) -> bool:
-    is_proxied = "Forwarded" in request.headers or "X-Forwarded-For" in request.headers
-    return is_loopback(request.remote or "::") and not is_proxied
+    return is_loopback(request.remote or "::") and not is_forwarded(request)
 
 
 def _picture(view: RigView, frame: Frame) -> str:

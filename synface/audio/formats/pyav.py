@@ -17,6 +17,8 @@ log = logging.getLogger("synface")
 # Playlists and scripts are not among them, so no file can make FFmpeg open another or a URL.
 _CONTAINERS = "mov,matroska,ogg,mp3,aac,avi,asf,amr,ac3,eac3,dts,flv,mpegts,mpeg,mxf,wav,wv,ape,caf"
 _OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+# Before PyAV 19, a tag that is not UTF-8 was an error unless this said otherwise.
+_LENIENT: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__[:2]) < 19 else {}
 _BARE = ("mp3", "aac", "ac3", "eac3", "dts", "amr")  # rows of frames, whose times are only counted
 _SLACK = 0.03  # seconds by which time stamps may wander
 _SHORT = 0.15  # seconds by which a whole file may end before it says
@@ -28,7 +30,7 @@ def read_with_pyav(file: IO[bytes], name: str, track: int | None) -> Iterator[So
     is_cut = False
     for number, part in enumerate(find_parts(file)):
         try:
-            container = av.open(part, "r", options=_OPTIONS, metadata_errors="ignore")
+            container = av.open(part, "r", options=_OPTIONS, **_LENIENT)
         except av.FFmpegError:
             if not number:
                 raise UnsupportedError from None
@@ -78,9 +80,9 @@ class _Reader:
         if not self._next and self._has_failed:
             raise SynfaceError("its sound cannot be decoded")
         if not self._next:
-            yield Sound(self._stream.rate, iter(()))
+            yield Sound(self._stream.codec_context.sample_rate, iter(()))
         while self._next:
-            rate = check_rate(self._next.rate)
+            rate = check_rate(self._next.sample_rate)
             yield Sound(rate, self._blocks(frames, rate), self._seconds or None)
 
     def is_cut(self, part: Part) -> bool:
@@ -146,7 +148,7 @@ class _Reader:
 
 
 def _form(frame: Any) -> tuple[int, int, str]:
-    return frame.rate, frame.layout.nb_channels, frame.format.name
+    return frame.sample_rate, frame.layout.nb_channels, frame.format.name
 
 
 def _samples(frame: Any) -> np.ndarray:

@@ -32,7 +32,7 @@ export function findBones(names) {
 }
 
 // The sums that move each of a model's shapes: `mouth`, and `alive` for the rest of its face.
-export function findRig({ targets, expressions, hasEyes }) {
+export function findRig({ targets, expressions, hasEyes, hasLookAt }) {
   const [expression, target] = [finder(expressions), finder(targets)];
   const part = (kinds) => {
     for (const { needs, weights, keys } of kinds) {
@@ -41,7 +41,7 @@ export function findRig({ targets, expressions, hasEyes }) {
       return Object.fromEntries(Object.keys(keys).flatMap((c) => shapes(c).map((name) => [name, weights[c]])));
     }
   };
-  const gaze = part(PARTS.gaze) ?? (hasEyes ? GAZE : {});
+  const gaze = hasLookAt ? GAZE : part(PARTS.gaze) ?? (hasEyes ? GAZE : {});
   return { mouth: part(PARTS.mouth), alive: { ...part(PARTS.blinks), ...gaze, ...part(PARTS.brows) } };
 }
 

@@ -27,9 +27,19 @@ export async function loadModel(bytes, renderer) {
   const [turnHead, ...turnEyes] = [bones.head, bones.leftEye, bones.rightEye].map(turner);
   scene.updateMatrixWorld(true);
   vrm?.springBoneManager?.reset();
+  const hasEyes = Boolean(bones.leftEye && bones.rightEye);
+  const byExpression = vrm?.lookAt?.applier.constructor.type === "expression";
+  const hasLookAt = Boolean(vrm?.lookAt) && (byExpression ? expressions.includes("lookLeft") : hasEyes);
+
+  // A VRM moves its eyes by its own ranges. three-vrm counts a pitch downwards.
+  function gaze(yaw, pitch) {
+    if (hasLookAt) Object.assign(vrm.lookAt, { yaw: DEGREES * yaw, pitch: -DEGREES * pitch });
+    else for (const turn of turnEyes) turn(EYE_BONES * yaw, EYE_BONES * pitch);
+  }
+
   return {
     scene, vrm, head: bones.head,
-    shapes: { targets: [...targets.keys()], expressions, hasEyes: Boolean(bones.leftEye && bones.rightEye) },
+    shapes: { targets: [...targets.keys()], expressions, hasEyes, hasLookAt },
     // Shapes that `moved` does not name are left as they are.
     show(moved) {
       for (const [name, weight] of Object.entries(moved)) {
@@ -37,7 +47,7 @@ export async function loadModel(bytes, renderer) {
         else if (targets.has(name)) weights.set(name, weight);
       }
       if ("headYaw" in moved) turnHead(moved.headYaw, moved.headPitch, moved.headRoll);
-      if ("gazeYaw" in moved) turnEyes.forEach((turn) => turn(EYE_BONES * moved.gazeYaw, EYE_BONES * moved.gazePitch));
+      if ("gazeYaw" in moved) gaze(moved.gazeYaw, moved.gazePitch ?? 0);
     },
     update(seconds) {
       vrm?.update(seconds); // which clears the morph targets of all its expressions

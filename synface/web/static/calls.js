@@ -4,8 +4,7 @@ import { $, setText } from "./dom.js";
 
 const plain = (id) => id.toLowerCase();
 
-// OBS's page has no list, and without a call in its address it shows whichever leads.
-export function createCalls(isFull, follow) {
+export function createCalls(follow) {
   const list = $("calls").querySelector("ul"), buttons = new Map();
   let chosen = new URLSearchParams(location.search).get("call") ?? "";
   let calls = [], followed = null, watched = null;
@@ -23,7 +22,7 @@ export function createCalls(isFull, follow) {
     const call = chosen ? live(chosen) : (watched && live(watched)) || calls.find(({ isLead }) => isLead);
     const hasEnded = watched && (!chosen || plain(chosen) === plain(watched));
     watched = call?.id ?? watched;
-    const next = chosen || (isFull && call?.id) || "";
+    const next = chosen || call?.id || "";
     if (next !== followed) follow((followed = next));
     setText($("call"), call ? `Call ${call.id}` : hasEnded ? `Call ${watched} has ended` : chosen && `Waiting for call ${chosen}`);
     for (const [id, button] of buttons) button.setAttribute("aria-pressed", id === call?.id);

@@ -1,7 +1,10 @@
+// The full page: the face, with the controls and readouts around it.
+
 import { createApp } from "./app.js";
 import { createCalls } from "./calls.js";
-import { $, enableCopying, say, setText } from "./dom.js";
-import { RETRY_MS, openSocket, watchSetup } from "./server.js";
+import { $, enableCopying, say, sentence, setText } from "./dom.js";
+import { followFrames } from "./frames.js";
+import { watchSetup } from "./server.js";
 import { createSliders } from "./sliders.js";
 import { createSound } from "./sound.js";
 import { createStage } from "./stage.js";
@@ -9,49 +12,48 @@ import { createStrip } from "./strip.js";
 import { createVoice } from "./voice.js";
 
 const READOUT_MS = 200;
-const NOTHING = { time: 0, pose: {}, level: -100, delay: null };
 
-const isFull = location.pathname !== "/face";
-document.body.classList.toggle("full", isFull);
-const stage = createStage(isFull), sliders = createSliders(), strip = createStrip($("strip"));
-const sound = createSound($("sound")), voice = createVoice(sound), app = createApp();
-const calls = createCalls(isFull, follow);
+const stage = createStage($("stage"), {
+  keepsView: true,
+  onProblem: (text) => setText($("problem"), sentence(text)),
+  onActor: showButtons,
+});
+const sliders = createSliders();
+const strip = createStrip($("strip"));
+const sound = createSound($("sound"));
+const voice = createVoice(sound);
+const app = createApp();
+const frames = followFrames({ sound, draw: stage.draw, onEvent: showEvent });
+const calls = createCalls(follow);
 
-let setup = null, stream = null;
-let latest = NOTHING, painted = null, readAt = 0;
-let contact = null; // shut lips or eyes that no paint has shown yet
+let setup = null;
+let readAt = 0;
 
-// Take the frames of one call, or with "" of whatever leads; with null, none.
 function follow(call) {
-  if (stream) stream.onclose = stream.onmessage = null;
-  stream?.close();
-  latest = NOTHING;
   setText($("viseme"), "sil");
-  sound.reset();
-  const own = (stream = call === null ? null : openSocket("stream", { call }));
-  if (!own) return;
-  own.binaryType = "arraybuffer";
-  own.onmessage = ({ data }) => (typeof data === "string" ? receive(JSON.parse(data)) : sound.block(data));
-  own.onclose = () => setTimeout(() => own === stream && follow(call), RETRY_MS);
+  frames.follow(call);
 }
 
-function receive(message) {
-  if (!message.pose) {
-    strip.add(message);
-    return setText($("viseme"), message.viseme);
-  }
-  latest = message;
-  const { closure, lip_to_teeth: bite } = message.pose;
-  if (Math.max(closure, bite, message.face?.blink ?? 0) === 1 && !document.hidden) contact = message;
-  sound.frame(message.time);
+function showEvent(event) {
+  strip.add(event);
+  setText($("viseme"), event.viseme);
 }
 
-function paint(now) {
-  requestAnimationFrame(paint);
-  const frame = contact ?? latest;
-  contact = null;
-  if (frame !== painted) stage.draw((painted = frame));
-  if (!isFull) return;
+function showButtons(kind) {
+  $("zoom").hidden = kind !== "drawn";
+  $("reset").hidden = kind !== "avatar";
+  zoom(false);
+}
+
+function zoom(isClose) {
+  $("zoom").setAttribute("aria-pressed", isClose);
+  $("stage").classList.toggle("close", isClose);
+  stage.zoom(isClose ? "lips" : "face");
+}
+
+function showReadouts(now) {
+  requestAnimationFrame(showReadouts);
+  const latest = frames.latest();
   strip.draw(latest.time);
   $("meter").value = $("loudness").value = latest.level;
   if (now > readAt) {
@@ -87,7 +89,9 @@ addEventListener("drop", (event) => {
   else if (setup?.takesVoice) voice.play(event.dataTransfer.files[0]);
   else say("This page takes no files. The page of `synface app` takes an avatar, and that of `synface demo` a recording.");
 });
+$("zoom").addEventListener("click", () => zoom($("zoom").getAttribute("aria-pressed") !== "true"));
+$("reset").addEventListener("click", stage.resetView);
 $("alone").search = location.search;
 enableCopying();
 watchSetup(adopt, lose);
-requestAnimationFrame(paint);
+requestAnimationFrame(showReadouts);

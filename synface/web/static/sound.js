@@ -6,7 +6,8 @@ import { heardTime } from "./synface.js";
 const TOLERANCE = 0.025; // seconds out of step before the sound jumps back into it
 const MEMORY = 45; // frames over which the quickest arrival is taken
 
-export function createSound(button) {
+// `button` turns the sound on and off. The face alone has none, and follows the full page's.
+export function createSound(button = document.createElement("button")) {
   let context, volume, visitors, anchor;
   let arrivals = [], waiting = [], muted = kept("muted");
 
@@ -25,7 +26,7 @@ export function createSound(button) {
     mute(kept("muted", isRunning() && !muted));
     context?.resume();
   });
-  addEventListener("storage", () => mute(kept("muted"))); // the face alone has no button
+  addEventListener("storage", () => mute(kept("muted")));
 
   function start(rate) {
     context?.close();

@@ -1,19 +1,21 @@
 // What the page shows: the drawn face, the user's own pictures, or a 3D avatar and its view.
 
-import { $, kept, sayError, sentence, setText } from "./dom.js";
+import { kept } from "./dom.js";
 import { createFace } from "./face.js";
 import { createMouths } from "./mouths.js";
 import { address, change, request } from "./server.js";
 
 const remembered = (version, view) => kept(`view ${version}`, view);
 
-export function createStage(isFull) {
+// `onProblem` gets a message, or "" when there is none. `onActor` gets the kind of what is shown.
+// With `keepsView`, a server that has restarted is told the view that this browser remembers.
+export function createStage(holder, { onProblem, onActor, keepsView = false }) {
   let setup, actor, frame = { pose: {} };
 
   // The server tells OBS's page of the view. It forgets at a restart, so this browser keeps it too.
   function keepView(view) {
     remembered(setup.version, view);
-    if (setup.sliders) change({ view }).catch(sayError);
+    if (setup.sliders) change({ view }).catch((error) => onProblem(error.message));
   }
 
   async function avatar({ version }) {
@@ -27,38 +29,35 @@ export function createStage(isFull) {
   }
 
   function drawn() {
-    const holder = document.createElement("div"), { draw, view } = createFace(holder);
-    return { element: holder.firstChild, zoom: view, draw: ({ pose, face }) => draw({ ...pose, ...face }) };
+    const parent = document.createElement("div"), { draw, view } = createFace(parent);
+    return { element: parent.firstChild, zoom: view, draw: ({ pose, face }) => draw({ ...pose, ...face }) };
   }
 
   async function cast(wanted) {
     let next, problem = "";
-    if (wanted.avatar) setText($("problem"), `Loading ${wanted.avatar.name}…`);
+    if (wanted.avatar) onProblem(`Loading ${wanted.avatar.name}…`);
     try {
       next = wanted.avatar ? await avatar(wanted) : wanted.mouths.length ? await createMouths(wanted) : drawn();
     } catch (error) {
-      [next, problem] = [drawn(), `Cannot show ${wanted.avatar?.name ?? "the pictures"}: ${error.message}`];
+      next = { element: document.createElement("div"), draw() {}, isEmpty: true }; // never another face
+      problem = `Cannot show ${wanted.avatar?.name ?? "the pictures"}: ${error.message}`;
     }
     if (wanted.version !== setup.version) return next.dispose?.();
     actor?.dispose?.();
-    $("stage").replaceChildren((actor = next).element);
-    $("stage").dataset.kind = actor.setView ? "avatar" : actor.zoom ? "drawn" : "pictures";
-    setText($("problem"), sentence(problem));
-    [$("zoom").hidden, $("reset").hidden] = [!actor.zoom, !actor.setView];
-    zoom(false);
+    holder.replaceChildren((actor = next).element);
+    holder.dataset.kind = actor.isEmpty ? "empty" : actor.setView ? "avatar" : actor.zoom ? "drawn" : "pictures";
+    onProblem(problem);
+    onActor?.(holder.dataset.kind);
     actor.setView?.(setup.view ?? remembered(setup.version));
     actor.draw(frame);
   }
 
-  function zoom(isClose) {
-    $("zoom").setAttribute("aria-pressed", isClose);
-    $("stage").classList.toggle("close", isClose);
-    actor?.zoom?.(isClose ? "lips" : "face");
-  }
-
-  $("zoom").addEventListener("click", () => zoom($("zoom").getAttribute("aria-pressed") !== "true"));
-  $("reset").addEventListener("click", () => (actor.setView(null), keepView(null)));
   return {
+    zoom: (part) => actor?.zoom?.(part),
+    resetView() {
+      actor.setView(null);
+      keepView(null);
+    },
     draw: (newest) => (frame = newest) && actor?.draw(frame),
     adopt(news, isFirst) {
       const before = setup, isOther = before?.version !== news.version;
@@ -66,7 +65,7 @@ export function createStage(isFull) {
       if (isOther || (isFirst && news.avatar && !actor?.setView)) cast(news);
       if (!news.avatar) return;
       if ((isFirst || isOther) && !news.view && !news.isViewReset) {
-        if (isFull && remembered(news.version)) keepView(remembered(news.version));
+        if (keepsView && remembered(news.version)) keepView(remembered(news.version));
       } else if (isFirst || JSON.stringify(before.view) !== JSON.stringify(news.view)) {
         remembered(news.version, news.view);
         actor?.setView?.(news.view);
