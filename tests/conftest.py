@@ -7,20 +7,17 @@ import pytest
 import soundfile
 from hypothesis import settings
 from PIL import Image
-from playwright.sync_api import expect
 
 import synface
 from synface._support.bundled import DEMO
 from synface.audio.files import read_speech
 from synface.cli.main import main
-from tools.browser import chromium
 from tools.harness import Receiver
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would every command that the tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-expect.set_options(timeout=60_000)
 pytest.register_assert_rewrite("tests.helpers")
 
 
@@ -92,6 +89,11 @@ def command(capfd):
 @pytest.fixture(scope="module")
 def browser():
     """Its microphone is the bundled clip."""
+    from playwright.sync_api import expect  # only here, so that the other tests run without it
+
+    from tools.browser import chromium
+
+    expect.set_options(timeout=60_000)
     with tempfile.TemporaryDirectory() as folder:
         soundfile.write(path := Path(folder, "voice.wav"), read_speech(DEMO), 16_000)
         fake = "--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={path}"

@@ -74,6 +74,18 @@ def _vrm_1(presets, bones, mouth):
     }
 
 
+def with_eye_ranges(document):
+    """Give a VRM eyes that turn 20, 30, 10 and 15 degrees for a gaze of 90."""
+    ranges = {"HorizontalInner": 20, "HorizontalOuter": 30, "VerticalUp": 10, "VerticalDown": 15}
+    extensions = document["extensions"]
+    if "VRM" in extensions:
+        maps = {f"lookAt{k}": {"xRange": 90, "yRange": v} for k, v in ranges.items()}
+        extensions["VRM"]["firstPerson"] = {"lookAtTypeName": "Bone", **maps}
+    else:
+        maps = {f"rangeMap{k}": {"inputMaxValue": 90, "outputScale": v} for k, v in ranges.items()}
+        extensions["VRMC_vrm"]["lookAt"] = {"type": "bone", **maps}
+
+
 def saved(path, *arguments, **options):
     path.write_bytes(head(*arguments, **options))
     return path

@@ -21,7 +21,8 @@ _PACKAGES = (
     "draco3dgltf@1.5.7",
     "@gltf-transform/core@4.2.1", "@gltf-transform/extensions@4.2.1",
     "typescript@5.6.3", "esbuild@0.28.2", "eslint@9.39.1",
-    "@eslint/js@9.39.1", "globals@16.5.0",
+    "@eslint/js@9.39.1", "globals@16.5.0", "eslint-plugin-compat@6.0.2",
+    "eslint-plugin-es-x@9.1.2", "doiuse@6.0.5",
 )  # fmt: skip
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 

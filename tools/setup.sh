@@ -1,4 +1,4 @@
-# Sourced by demo.sh, test.sh and .ci/run, from the repository's root.
+# Shared by the scripts in tools/ and by .ci/run, which source it from the repository's root.
 
 is_installed() { dpkg-query -W -f='${Status}' "$1" 2>/dev/null | grep -q "ok installed"; }
 
@@ -60,6 +60,15 @@ python_packages() {
         pip install --quiet "$@"
         touch "$wanted"
     fi
+}
+
+# Make an environment from conda-forge in the folder $1. The other arguments go to micromamba.
+conda_python() {
+    command -v micromamba >/dev/null || {
+        echo "This needs micromamba: https://mamba.readthedocs.io/" >&2
+        return 1
+    }
+    micromamba create --quiet --yes --override-channels --channel conda-forge --prefix "$@"
 }
 
 test_packages() {

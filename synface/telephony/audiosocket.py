@@ -45,7 +45,7 @@ async def serve_audiosocket(board: Switchboard, listener: socket.socket) -> Asyn
         server.close()
 
 
-class _RateCheck:
+class RateCheck:
     """Asterisk before 20.17, 21.12, 22.7 and 23.1 labels 16 kHz audio as 8 kHz.
 
     The pace of its messages tells the truth: one each 20 ms, where 8 kHz would take 40 ms.
@@ -71,7 +71,7 @@ class AudioSocket(asyncio.Protocol):
         self._board, self._buffer = board, bytearray()
         self._leg: Leg | None = None
         self._is_waiting = self._is_over = False  # for its turn; the caller has said its last
-        self._rate_check = _RateCheck()
+        self._rate_check = RateCheck()
 
     def connection_made(self, transport: Any) -> None:
         self._transport: asyncio.Transport = transport

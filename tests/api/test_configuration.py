@@ -49,6 +49,7 @@ def test_a_version_1_configuration_opens_whole():
         ("penalty: 2", "belongs under `decoder:`"),
         ("latency_ms: 80ms", "leave out the unit"),
         ('model: "C:\\new\\mine.synface"', "single quotes"),
+        ("lips:\n  intensity:\n\tsmoothing: 1", "line 3: indent with spaces, not a tab"),
         ("version: 2", "newer synface"),
         ("visemes: englsh", "did you mean 'english'"),
         ("model: gone.synface", "cannot read the synface model"),
@@ -96,3 +97,9 @@ def test_a_huge_file_is_refused_without_being_read(tmp_path):
         sparse.truncate(5 * 10**9)
     with pytest.raises(synface.SynfaceError, match="too large"):
         synface.Recognizer(config=path)
+
+
+def test_a_no_break_space_is_kept_in_a_name_and_not_in_the_layout(tmp_path):
+    (tmp_path / "c.yaml").write_text("device:\xa0Micro\xa0USB\nlips:\n\xa0\xa0intensity: 1.5")
+    config = pipeline_of(synface.Recognizer(config=tmp_path / "c.yaml")).config
+    assert (config.device, config.lips.intensity) == ("Micro\xa0USB", 1.5)

@@ -49,8 +49,9 @@ def test_a_streamer_sets_up_and_finds_it_so_again(page, sound, tmp_path, speech,
             obs.close()
         page.set_input_files("#model", DEMO)
         expect(page.locator("#note")).to_contain_text("demo.flac: it is not a 3D model")
-        with Process(*running.popen.args, env={"XDG_CONFIG_HOME": str(tmp_path)}) as second:
-            assert second.wait() == 0 and "running already" in second.text
+        on_another_port = *running.popen.args[:-1], 0
+        with Process(*on_another_port, env={"XDG_CONFIG_HOME": str(tmp_path)}) as second:
+            assert second.wait() == 0 and f"running already, at {url}" in second.text
         page.click("#quit")
         assert running.wait() == 0
     model.unlink()

@@ -10,7 +10,7 @@ from scipy.signal import correlate
 import synface
 from synface.audio.files import AudioFile, InputOptions, read_speech
 from synface.audio.formats.wav import Raw
-from synface.audio.mislabelled import FormCheck
+from synface.audio.mislabelled import FormatCheck
 from synface.audio.resampler import resample
 from tests.helpers import ffmpeg, run
 
@@ -256,20 +256,32 @@ def test_any_damage_is_read_or_refused(tmp_path, source, options):
 
 
 @pytest.mark.parametrize("form", ["f32le", "s24be", "u8", "mulaw"])
-def test_bare_samples(command, tmp_path, source, caplog, form):
+def test_bare_samples(command, tmp_path, source, form):
     (path := tmp_path / "a.raw").write_bytes(made(source, f"-ar 24000 -f {form}"))
     with AudioFile(path, InputOptions(Raw(24_000, 1, form))) as audio:
         assert np.corrcoef(resample(audio.read(), 24_000), read_speech(source))[0, 1] > 0.97
     code, _, err = command("export", path)
     assert code == 1 and "--raw-rate" in err and "--raw-format" in err
-    assert command("export", path, "--raw-rate", 24_000)[0] == 0
-    assert ("--raw-format f32le" in caplog.text) == (form == "f32le")
+    if form in ("f32le", "mulaw"):
+        code, out, err = command("export", path, "--raw-rate", 24_000)
+        assert (code, out) == (1, "") and f"--raw-format {form}" in err
 
 
 @pytest.mark.parametrize("said", ["s16le", "s16be", "mulaw", "alaw"])
 @pytest.mark.parametrize("form", ["s16le", "s16be", "mulaw", "f32le"])
 @pytest.mark.parametrize("rate", [8000, 24_000])
 def test_a_wrong_form_is_named(source, said, form, rate):
-    found = FormCheck(said).note(made(source, f"-ar {rate} -f {form}"))
+    check = FormatCheck(said)
+    check.take(made(source, f"-ar {rate} -f {form}"))
     if (said, form) != ("alaw", "mulaw"):  # which still sounds like the voice
-        assert found == (None if form == said else form)
+        assert check.found == (None if form == said else form)
+
+
+def test_a_file_with_a_header_is_not_taken_for_bare_samples(command, source):
+    code, out, err = command("export", source, "--raw-rate", 8000)
+    assert (code, out) == (1, "") and "leave --raw-rate out" in err
+
+
+def test_a_tag_in_a_legacy_code_page_does_no_harm(tmp_path, source, speech):
+    data = made(source, "-metadata title=cafX -f ipod").replace(b"cafX", b"caf\xe9")
+    assert place(heard(tmp_path, data), speech) == pytest.approx(0, abs=0.01)

@@ -4,6 +4,7 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
+import synface
 from tests.helpers import agreement, changes, hear
 
 
@@ -27,13 +28,28 @@ def test_one_channel_of_a_file(command, clip, tmp_path):
     assert command("export", tmp_path / "four.wav", "--channel", 3) == command("export", clip)
 
 
-@pytest.mark.parametrize("kind", [np.float32, np.int32])
-def test_samples_at_the_scale_of_int16_draw_one_warning(recognizer, speech, kind):
+def test_int32_at_the_scale_of_int16_draws_one_warning(recognizer, speech):
     stream = recognizer.lips()
     with pytest.warns(UserWarning, match="32768") as caught:
-        for block in np.array_split((speech * 32768).astype(kind), 300):
+        for block in np.array_split((speech * 32768).astype(np.int32), 300):
             stream.push(block)
     assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_floats_at_the_scale_of_int16_are_heard_rightly(recognizer, speech, kind):
+    pcm = (speech * 32767).astype(np.int16)
+    stream = recognizer.stream()
+    events = [e for block in np.array_split(pcm.astype(kind), 300) for e in stream.push(block)]
+    events += stream.flush()
+    assert events == hear(recognizer, pcm.astype(kind))
+    assert agreement(changes(hear(recognizer, pcm)), changes(events)) > 0.99
+
+
+def test_floats_on_no_known_scale_are_refused(recognizer, speech):
+    with pytest.raises(synface.SynfaceError, match="far beyond"):
+        recognizer.stream().push(speech * 2.0**31)
 
 
 @pytest.mark.filterwarnings("error")

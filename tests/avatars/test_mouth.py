@@ -61,7 +61,7 @@ def test_a_vrm_moves_by_its_expressions_unless_they_are_empty(vrm):
         (head(change=lambda d: d.update(images=[{"uri": "../secret.png"}])), "another file"),
         (head(change=lambda d: d.update(images=[{"uri": "http://a.example/"}])), "another file"),
         (head(change=lambda d: d["nodes"][2]["children"].append(0)), "its own ancestor"),
-        (head(change=lambda d: d["accessors"][0].update(count=10**9)), "unpacked, it is over"),
+        (head(change=lambda d: d["accessors"].append({"count": 10**9})), "unpacked, it is over"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -19,14 +19,13 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-def test_the_default_grid_gives_configurations_that_score_as_it_says(tmp_path):
+def test_the_default_grid_gives_configurations_that_score_as_it_says(command, tmp_path):
     assert run("sweep", MANIFEST, "-o", tmp_path, "--jobs", 1).returncode == 0
     for name, latency in (("10ms", "10"), ("50ms", "50"), ("files", "")):
         own = [row for row in rows(tmp_path / "sweep.csv") if row["latency_ms"] == latency]
         best = max(own, key=lambda row: float(row["merit"]))
-        scores = json.loads(
-            run("eval", MANIFEST, "--config", tmp_path / f"best-{name}.yaml").stdout
-        )
+        config = tmp_path / f"best-{name}.yaml"
+        scores = json.loads(command("eval", MANIFEST, "--config", config, "--gate", 0)[1])
         assert scores["viseme_accuracy"] == pytest.approx(float(best["viseme_accuracy"]), abs=0.2)
     ratios = [float(row["change_ratio"]) for row in rows(tmp_path / "baseline.csv")[:5]]
     assert ratios == sorted(ratios, reverse=True) and ratios[0] > ratios[-1] + 0.2

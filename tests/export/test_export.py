@@ -80,12 +80,12 @@ def test_rhubarbs_formats_agree(command, clip):
     source = clip.rename(clip.with_name('<a&b> "ñ".wav'))
     document = json.loads(command("export", source, "-f", "json")[1])
     cues = [(cue["start"], cue["end"], cue["value"]) for cue in document["mouthCues"]]
-    assert document["metadata"] == {"soundFile": str(source), "duration": 1.85}
+    assert document["metadata"] == {"soundFile": source.name, "duration": 1.85}
     assert (cues[0][0], cues[-1][1]) == (0, 1.85) and len(cues) > 8
     assert all(a[1] == b[0] and a[2] != b[2] for a, b in pairwise(cues))
     assert {"A", "G", "X"} <= {cue[2] for cue in cues} <= set("ABCDEFGHX")
     root = ElementTree.fromstring(command("export", source, "-f", "xml")[1].encode())
-    assert root.findtext("metadata/soundFile") == str(source)
+    assert root.findtext("metadata/soundFile") == source.name
     assert [
         (float(c.get("start")), float(c.get("end")), c.text) for c in root.iter("mouthCue")
     ] == cues
@@ -151,7 +151,14 @@ def test_one_bad_file_among_many_costs_only_itself(command, clip, tmp_path):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ("-o {clip}", "would overwrite audio"),
+        ("-o {clip} -f tsv", "would overwrite audio"),
+        ("-o {folder}/new.wav -f tsv", "no name for a .tsv file"),
+        ("-o {folder}/cues.txt", "does not write .txt"),
+        ("-o {folder}/line.fbx", "For Blender"),
+        ("--rig arkit", "cannot use --rig"),
+        ("--mouths {folder}", "cannot use --mouths"),
+        ("--avatar me.glb -f tsv", "cannot use --avatar"),
+        ("--avatar me.glb -o {folder}/a.mp4", "not the model me.glb"),
         ("-f livelink --fps 24", "30 or 60"),
         ("-f livelink --rig vrm0", "ARKit"),
         ("-f mp4", "needs a file"),
@@ -174,7 +181,7 @@ def test_mistakes_are_named(command, clip, options, said):
         "export", clip, *(o.format(clip=clip, folder=clip.parent) for o in options.split())
     )
     assert code != 0 and out == "" and said in err
-    assert clip.read_bytes() == before
+    assert clip.read_bytes() == before and list(clip.parent.iterdir()) == [clip]
 
 
 def test_a_closed_pipe_ends_it_quietly():
@@ -214,11 +221,8 @@ def test_other_languages_move_plausibly(command, tmp_path, voice, text):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ("-o {folder}/cues.txt", "will hold JSON Lines"),
-        ("--rig arkit", "--rig: no effect"),
         ("-f textgrid --fps 30 --min-hold 80", "--fps, --min-hold: no effect"),
         ("-f tsv --intensity 2", "--intensity: no effect"),
-        ("--mouths {folder}", "without -f mp4"),
         ("--language de", "without a script"),
         ("-f csv --config {folder}/c.yaml", "motion: articulator"),
     ],

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import synface
 from synface._support.bundled import DEMO
 from synface.export.keys import needed_keys
-from tests.heads import VOWELS, document, saved
+from tests.heads import VOWELS, document, saved, with_eye_ranges
 from tools.browser import Site, node_modules, serve_cdn_locally
 
 VALIDATE = """
@@ -44,6 +44,7 @@ PLAY = """async ([model, animation, times]) => {
       for (const [name, n] of Object.entries(part.morphTargetDictionary ?? {}))
         seen[`${part.name} ${name}`] = part.morphTargetInfluences[n];
       if (/Head$/.test(part.name)) seen.yaw = part.rotation.reorder("YXZ").y;
+      if (part.name === "leftEye") seen.eye = part.rotation.reorder("YXZ").y;
     });
     return seen;
   });
@@ -123,9 +124,50 @@ def test_a_vrma_plays_on_any_vrm(command, page, tmp_path, vrm):
     frames = synface.animate(*soundfile.read(DEMO), "vrm1", 30, None, alive=True)[:-1]
     seen = play(page, tmp_path, "/me.vrm", "/line.vrma", frames)
     assert errors(out) == []
+    extension = document(out.read_bytes())[0]["extensions"]["VRMC_vrm_animation"]
+    expressions = extension["expressions"]["preset"].values()
+    assert extension["lookAt"]["node"] < min(e["node"] for e in expressions)  # for UniVRM
     for shape, name in ("Fcl_MTH_A", "aa"), ("Fcl_MTH_U", "ou"), ("Fcl_EYE_Close", "blink"):
         assert seen[f"Mouth {shape}"] == pytest.approx(column(frames, name), abs=0.013)
     assert seen["yaw"] == pytest.approx(np.radians(30) * column(frames, "headYaw"), abs=0.004)
+
+
+@pytest.mark.parametrize("vrm", [0, 1])
+def test_the_eyes_keep_to_the_models_ranges_as_a_vrm_player_does(command, page, tmp_path, vrm):
+    model = saved(tmp_path / "me.vrm", VOWELS, vrm, change=with_eye_ranges)
+    for options in (["-o", tmp_path / "a.vrma"], ["--avatar", model, "-o", tmp_path / "a.glb"]):
+        assert command("export", DEMO, "--alive", *options)[0] == 0
+    frames = synface.animate(*soundfile.read(DEMO), "vrm1", 30, None)[:-1]
+    theirs = play(page, tmp_path, "/me.vrm", "/a.vrma", frames)["eye"]
+    ours = play(page, tmp_path, "/a.glb", None, frames)["eye"]
+    assert np.ptp(ours) > 0.03 and ours == pytest.approx(theirs, abs=0.004)
+
+
+def test_keys_do_not_depend_on_the_blocks_that_they_are_made_in(command, page, tmp_path, speech):
+    soundfile.write(talk := tmp_path / "talk.wav", np.tile(speech, 4), 16_000)
+    model = saved(tmp_path / "head.glb")
+    assert command("export", talk, "--avatar", model, "-o", out := tmp_path / "o.glb")[0] == 0
+    frames = synface.animate(*soundfile.read(talk), "arkit", 60, None)[1900:2200]
+    seen = play(page, tmp_path, "/o.glb", None, frames)
+    assert errors(out) == [] and len(frames) == 300
+    assert seen["Mouth jawOpen"] == pytest.approx(column(frames, "jawOpen"), abs=0.013)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda d: d["nodes"][0]["children"].append(2),
+        lambda d: d["nodes"][2]["children"].append(0),
+        lambda d: d["accessors"][0].update(count=10**6),
+        lambda d: d["accessors"][0].update(count=-4),
+        lambda d: d["bufferViews"][0].update(byteOffset=-8),
+    ],
+    ids=["two parents", "a cycle", "too many", "too few", "before the data"],
+)
+def test_a_damaged_model_is_refused(command, tmp_path, clip, damage):
+    model, out = saved(tmp_path / "head.glb", change=damage), tmp_path / "out.glb"
+    code, _, err = command("export", clip, "--avatar", model, "-o", out)
+    assert code == 1 and "damaged" in err and not out.exists()
 
 
 @given(st.lists(st.sampled_from([0, 0.005, 0.3, 0.31, 1]), min_size=1, max_size=60))

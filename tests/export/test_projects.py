@@ -51,13 +51,10 @@ def test_a_folders_scripts_are_found_and_counted(command, tmp_path, caplog):
     assert command("export", takes, "-o", tmp_path / "out")[0] == 0
     assert "recordings exported: 6; with a script: 5" in caplog.text
     assert "maps" in words((tmp_path / "out/linked/d.jsonl").read_text())
-    assert command("export", takes / "b.wav")[0] == 0
-    assert "b.wav.txt is not used; name it with -d" in caplog.text
-
-
-def test_another_programs_suffix_draws_advice(command, clip, tmp_path, caplog):
-    assert command("export", clip, "-o", tmp_path / "line.fbx")[0] == 0
-    assert "line.fbx will hold JSON Lines" in caplog.text and "Blender" in caplog.text
+    assert "maps" in words(command("export", takes / "b.wav")[1])
+    assert command("export", takes / "a.wav", takes / "f.wav", "-o", tmp_path / "two")[0] == 0
+    assert "maps" in words((tmp_path / "two/a.jsonl").read_text())
+    assert '"word"' not in (tmp_path / "two/f.jsonl").read_text()
 
 
 @pytest.mark.parametrize("option", ["--model", "--rig", "--config"])

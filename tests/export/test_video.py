@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from PIL import Image
 from scipy.signal import correlate
 
@@ -14,16 +15,17 @@ def frames_of(path, width, height):
     return np.frombuffer(pixels, np.uint8).reshape(-1, height, width, 3).astype(int)
 
 
-def test_the_face_opens_its_mouth_with_the_sound(command, clip, tmp_path):
-    assert command("export", clip, "-o", tmp_path / "a.mp4")[0] == 0
+@pytest.mark.parametrize("name", ["a.mp4", "a.webm", "a.mov"])
+def test_the_face_opens_its_mouth_with_the_sound(command, clip, tmp_path, name):
+    assert command("export", clip, "-o", tmp_path / name)[0] == 0
     voice = read_speech(clip)
     gaps = [
         f.pose["jaw"] * (1 - f.pose["closure"])
         for f in synface.animate(voice, 16_000, "pose", 30, None)
     ]
-    dark = (frames_of(tmp_path / "a.mp4", 120, 136)[:, 75:105, 45:75, 1] < 70).sum(axis=(1, 2))
+    dark = (frames_of(tmp_path / name, 120, 136)[:, 75:105, 45:75, 1] < 70).sum(axis=(1, 2))
     assert len(dark) == len(gaps) and np.corrcoef(dark, gaps)[0, 1] > 0.7
-    assert abs(correlate(read_speech(tmp_path / "a.mp4"), voice).argmax() - len(voice)) < 80
+    assert abs(correlate(read_speech(tmp_path / name), voice).argmax() - len(voice)) < 80
 
 
 def test_own_mouths_show_as_the_cues_say(command, clip, tmp_path):

@@ -12,15 +12,21 @@ import pytest
 import soundfile
 from PIL import Image
 from pylivelinkface import FaceBlendShape, PyLiveLinkFace
+from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import build_msg
+from scipy.spatial.transform import Rotation
 from websockets.sync.client import connect
 
 import synface
-from synface._support.bundled import DEMO
+from synface._support.bundled import CONFIGS, DEMO
 from synface.api.recognizer import pipeline_of
+from synface.avatars.mouth import load_avatar
+from synface.avatars.skeleton import Skeleton
 from synface.sinks.osc import OscSender
+from synface.sinks.vmc_bones import bone_messages
 from synface.sinks.vmc_relay import VmcRelay
 from synface.sinks.vtube_studio.plugin import VTubeStudio
+from tests.heads import VOWELS, saved
 from tools.harness import SYNFACE, Process, Server, free_port, wait_for
 from tools.senders import audiosocket_greeting, audiosocket_message
 from tools.vtube_studio import FACE, MockVTubeStudio
@@ -41,7 +47,8 @@ def test_vmc_and_live_link_get_eyes_and_head(command, receiver, tmp_path, speech
         unreal.bind(("127.0.0.1", 0))
         target = f"127.0.0.1:{unreal.getsockname()[1]}"
         options = "--alive", "--fps", 30, "--vmc", receiver.target, "--live-link", target
-        assert command("play", sound, *options)[0] == 0
+        model = "--avatar", saved(tmp_path / "me.vrm", VOWELS, 1), "--preview-port", 0
+        assert command("play", sound, *options, *model)[0] == 0
         faces = [PyLiveLinkFace.decode(unreal.recv(999))[1] for _ in range(100)]
     assert max(face.get_blendshape(FaceBlendShape.EyeBlinkLeft) for face in faces) == 1
     assert 0.02 < np.ptp([face.get_blendshape(FaceBlendShape.HeadYaw) for face in faces]) < 0.4
@@ -53,12 +60,38 @@ def test_vmc_and_live_link_get_eyes_and_head(command, receiver, tmp_path, speech
     assert {m.values[0] for m in receiver.messages(BONE)} == {"Head", "LeftEye", "RightEye"}
 
 
-def test_beside_a_tracker_the_camera_keeps_what_it_tracks(recognizer, receiver, turned):
+def test_vmc_moves_no_bone_of_a_model_that_it_does_not_know(command, receiver, clip):
+    assert command("play", clip, "--alive", "--vmc", receiver.target)[0] == 0
+    names = {m.values[0] for m in receiver.messages(VALUE)}
+    assert not receiver.messages(BONE) and "Blink" in names and "headYaw" not in names
+
+
+@pytest.mark.parametrize("vrm", [0, 1])
+def test_vmc_keeps_a_bones_rest_rotation(recognizer, turned, tmp_path, vrm):
+    rest = Rotation.from_euler("xyz", [20, -70, 40], degrees=True)
+
+    def head_in_unity(frame, rotation):
+        def turn(document):
+            document["nodes"][2]["rotation"] = rotation.as_quat().tolist()
+
+        skeleton = Skeleton(load_avatar(saved(tmp_path / "me.vrm", VOWELS, vrm, change=turn)))
+        return Rotation.from_quat(OscMessage(bone_messages(frame, skeleton)["Head"]).params[4:])
+
+    still = head_in_unity(pipeline_of(recognizer).animator("vmc").rest(0), rest)
+    mirror = np.diag([-1, 1, 1] if vrm else [1, 1, -1])
+    assert still.as_matrix() == pytest.approx(mirror @ rest.as_matrix() @ mirror, abs=1e-6)
+    turn = head_in_unity(turned, Rotation.identity())
+    assert turn.magnitude() > 0.02
+    assert head_in_unity(turned, rest).approx_equal(turn * still, 1e-5)
+
+
+def test_beside_a_tracker_the_camera_keeps_what_it_tracks(recognizer, receiver, turned, tmp_path):
+    bones = Skeleton(load_avatar(saved(tmp_path / "me.vrm", VOWELS, 1)))
     port, animator = free_port(socket.SOCK_DGRAM), pipeline_of(recognizer).animator("vmc", 60, True)
     own = ["Head", 0.0, 0.5, 0.0, 0.0, 0.0, 0.0, 1.0]
     with (
         closing(OscSender([receiver.target], 9000)) as sender,
-        closing(VmcRelay(str(port), sender, animator)) as relay,
+        closing(VmcRelay(str(port), sender, animator, bones)) as relay,
         socket.socket(type=socket.SOCK_DGRAM) as tracker,
     ):
         for part in (BONE, own), (VALUE, ["Blink_L", 0.25]), ("/VMC/Ext/Blend/Apply", []):
@@ -88,11 +121,29 @@ def test_vtube_studio(recognizer, turned, tmp_path, monkeypatch, has_camera):
     assert has_camera or values["FaceAngleX"] == pytest.approx(30 * turned.weights["headYaw"], 0.01)
 
 
+def test_vtube_studios_eyes_rest_half_open_and_hold_their_target(recognizer, speech):
+    lips = recognizer.lips(rig=CONFIGS / "vtube-studio.yaml", alive=True)
+    frames = [frame.weights for frame in lips.push(speech).frames]
+    assert 0.5 < np.median([weights["EyeOpenLeft"] for weights in frames]) < 0.55
+    # Its models invert the eyes' input and not the head's, so the two must move the same way.
+    head, eyes = np.diff([[w["FaceAngleX"], w["EyeRightX"]] for w in frames], axis=0).T
+    is_fixating = (np.abs(eyes) < 0.02) & (np.abs(head) > 1e-3)
+    assert (np.sign(head) == np.sign(eyes))[is_fixating].mean() > 0.8
+
+
 def test_live_links_csv(command):
     code, out, _ = command("export", DEMO, "-f", "livelink", "--alive")
     rows = list(csv.DictReader(io.StringIO(out)))
     assert code == 0 and max(float(row["EyeBlinkLeft"]) for row in rows) == 1
     assert all(np.ptp([float(r[name]) for r in rows]) > 0.02 for name in ("HeadYaw", "LeftEyeYaw"))
+
+    def column(name):
+        return np.array([float(row[name]) for row in rows])
+
+    across = column("EyeLookOutLeft") - column("EyeLookInLeft")
+    up = column("EyeLookUpLeft") - column("EyeLookDownLeft")
+    assert column("LeftEyeYaw") == pytest.approx(-0.6 * across, abs=0.002)  # as an iPhone's are
+    assert column("LeftEyePitch") == pytest.approx(-0.5 * up, abs=0.002)
 
 
 def test_films_blink_and_a_drawn_blink_leaves_the_mouth(command, mouths, tmp_path):

@@ -135,3 +135,14 @@ def test_a_slow_first_compilation_does_not_hold_up_the_start(recognizer, pcm, mo
 
     monkeypatch.setattr(Voice, "_session", lambda *given: started.wait(60) and load(*given))
     assert lips_of(run_agent(Witness(recognizer), spoken(pcm), 20), 1)
+
+
+def test_one_face_lives_through_all_utterances(recognizer, pcm):
+    lips = LipSync(recognizer, rig="pose", fps=30, alive=True)
+    transport = run_agent(lips, [part for _ in range(3) for part in spoken(pcm)], 20)
+
+    def turns(number):
+        frames = [f for sent in lips_of(transport, number) for f in sent.message["frames"]]
+        return tuple(frame["weights"]["headYaw"] for frame in frames)
+
+    assert len({turns(number) for number in (1, 2, 3)}) == 3

@@ -3,15 +3,11 @@ import subprocess
 import sys
 
 import pytest
-import torch
 
 from synface.recognition.features import make_front_end, push_audio
 from synface.recognition.model import BUNDLED_MODEL, load_model
 from synface.recognition.offline import head_logits
 from synface.recognition.setup import pack_model
-from synface.training.export import import_weights
-from synface.training.network import TorchNetwork
-from synface.training.recipe import NetworkShape
 from tests.helpers import FIXTURES
 
 EXACT_PRODUCT = """
@@ -35,6 +31,12 @@ assert (two == exact[3:5, :64]).all()
 
 @pytest.mark.parametrize("path", [BUNDLED_MODEL, FIXTURES / "v1/model.synface"])
 def test_numba_matches_torch(path, speech):
+    import torch  # only here, so that the other tests run without it
+
+    from synface.training.export import import_weights
+    from synface.training.network import TorchNetwork
+    from synface.training.recipe import NetworkShape
+
     model, audio = load_model(path), speech[:80_000].copy()
     header = model.header
     network = TorchNetwork(NetworkShape(header.width, header.blocks, header.delays), header.outputs)

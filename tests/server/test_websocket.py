@@ -195,8 +195,8 @@ def test_the_audio_of_clients_that_vanish_is_freed():
         wait_for(lambda: server.metrics()[MEMORY] < before + 40e6, "the memory", 20)
 
 
-def test_floats_in_the_default_format_draw_a_warning(server, pcm):
+def test_floats_in_the_default_format_are_refused(server, pcm):
     with dial(server) as client:
         client.send((pcm / 32768).astype("<f4").tobytes())
-        assert "like f32le" in until(client, "warning")[2]["message"]
-    server.expect("like f32le.*`format`")
+        frames, _, error = until(client, "error")
+    assert not frames and "like f32le" in error["message"] and "`format`" in error["message"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from synface.telephony.audiosocket import RATES
+from synface.telephony.audiosocket import RATES, RateCheck
 from tests.helpers import EXAMPLES, changes, hear
 from tools.harness import Process, Receiver, Server, free_port, wait_for
 from tools.senders import audiosocket_greeting, audiosocket_message, cut
@@ -147,15 +147,24 @@ def test_the_allow_list(receiver, protocol):
         server.expect("not in --allow")
 
 
-def test_wide_audio_that_is_labelled_narrow_draws_advice(receiver):
+def test_the_pace_tells_16_khz_from_8_where_asterisk_mislabels_it():
+    for interval, kind in ((0.02, 0x12), (0.04, 0x10), (0.0, 0x10)):
+        check, rng = RateCheck(), np.random.default_rng(0)
+        arrivals = interval * np.arange(100) + rng.uniform(0, 0.002, 100)
+        assert [check.true_type(now) for now in arrivals][10:] == [kind] * 90
+
+
+def test_wide_audio_that_is_labelled_narrow_is_heard_rightly(receiver, speech):
     with Server("audiosocket", "--osc", receiver.target) as server:
-        (line, _), start = dial(server.address, 1), time.monotonic()
+        line, _ = dial(server.address, 1)
         server.expect("started")
-        with line:
-            for n in range(175):
-                time.sleep(max(start + 0.02 * n - time.monotonic(), 0))
-                line.sendall(audiosocket_message(0x10, bytes(640)))
-            server.expect(r"dial with c\(slin\)")
+        start = time.monotonic()
+        for n, piece in enumerate(cut(audio(speech, 16_000)[0].tobytes(), 640)):
+            time.sleep(max(start + 0.02 * n - time.monotonic(), 0))
+            line.sendall(audiosocket_message(0x10, piece))
+        line.sendall(bytes(3))
+        until_closed(line)
+        assert float(server.expect(r"ended after ([\d.]+) s")[1]) < 4.5  # and not 6
 
 
 @pytest.mark.parametrize("protocol", ["audiosocket", "twilio", "websocket"])
@@ -170,10 +179,12 @@ def test_a_reset_connection_does_not_stop_the_listening(protocol):
         assert server.stop() == 0 and "Traceback" not in server.text
 
 
-def test_mulaw_that_is_labelled_pcm_draws_advice(receiver, mulaw):
-    with (
-        Server("audiosocket", "--osc", receiver.target) as server,
-        dial(server.address, 1)[0] as line,
-    ):
-        line.sendall(b"".join(audiosocket_message(0x10, piece) for piece in cut(mulaw)))
-        server.expect(r"but like mulaw.*c\(slin\)")
+def test_mulaw_that_is_labelled_pcm_leaves_the_mouth_at_rest(receiver, mulaw):
+    with Server("audiosocket", "--osc", receiver.target, "--rig", "pose") as server:
+        line, _ = dial(server.address, 1)
+        line.sendall(b"".join(audiosocket_message(0x10, piece) for piece in cut(mulaw)) + bytes(3))
+        until_closed(line)
+        server.expect(r"error: .*like mulaw.*c\(slin\)")
+        server.expect("ended")
+        assert server.metrics()['dropped_total{reason="mislabelled"}'] == 1
+    assert {m.values[0] for m in receiver.messages("/synface/weight/jaw")} <= {0}

@@ -117,3 +117,11 @@ def test_opus_one_packet_at_a_time_with_concealment(recognizer, speech, tmp_path
         assert call.close().frames[-1].time == pytest.approx(0.02 * len(packets), abs=0.04)
     with pytest.raises(synface.SynfaceError, match="Opus"):
         Call(recognizer, "opus").feed(b"\x03\xff")
+
+
+def test_mulaw_that_is_labelled_pcm_is_refused_before_the_mouth_moves(recognizer, mulaw):
+    call, events = Call(recognizer, "pcm16le"), []
+    with pytest.raises(synface.SynfaceError, match="sounds like mulaw"):
+        for start in range(0, len(mulaw), 160):
+            events += call.feed(mulaw[start : start + 160]).events
+    assert {event.viseme for event in events} <= {"sil"}

@@ -3,9 +3,11 @@ import socket
 import time
 import urllib.request
 
+import numpy as np
 import pytest
 
 from synface._support.bundled import DEMO
+from synface.audio.resampler import resample
 from tests.helpers import agreement, changes, hear, run
 from tools.harness import Process, Server, free_port, wait_for
 from tools.senders import cut, rtcp_bye, rtp_packet
@@ -244,3 +246,24 @@ def test_a_softphone_calls_in_opus_and_hangs_up(receiver, recognizer, speech, tm
             server.expect("ended after .* s: hung up")
         got, wanted = receiver.changes(), changes(hear(recognizer, speech[:80_000]))
     assert max(agreement(wanted, got, shift / 100) for shift in range(-20, 20)) > 0.75
+
+
+@pytest.mark.parametrize("kind", [10, 11])
+def test_asterisks_8_khz_under_the_types_of_44(receiver, sender, recognizer, speech, kind):
+    samples = (resample(speech[4_000:52_000].copy(), 16_000, 8_000) * 32767).astype(np.int16)
+    pieces = enumerate(cut(samples.astype(">i2").tobytes(), 320))
+    with serve(receiver) as server:
+        send(sender, server, [rtp_packet(n, 160 * n, piece, kind=kind) for n, piece in pieces])
+        assert agreement(changes(hear(recognizer, samples, 8_000)), until_rest(receiver)) > 0.98
+
+
+def test_vrchat_is_released_when_a_call_ends(receiver, sender, mulaw):
+    with Server("rtp", "--vrchat", receiver.target, "--rig", "vrchat-ft") as server:
+        send(sender, server, [*packets(mulaw)[:25], rtcp_bye(1)])
+        server.expect("ended")
+
+        def flags():
+            return [m.values[0] for m in receiver.messages("/avatar/parameters/LipTrackingActive")]
+
+        wait_for(lambda: flags()[-1:] == [False], "the release", 20)
+        assert flags()[0] is True

@@ -9,10 +9,12 @@ from playwright.sync_api import expect
 
 from synface.api.configuration import Config
 from synface.api.recognizer import pipeline_of
+from synface.avatars.mouth import load_avatar
+from synface.avatars.skeleton import Skeleton
 from synface.web.look import load_look
 from synface.web.page import Page
 from synface.web.setup import PageSetup
-from tests.heads import ARKIT, VISEMES, VOWELS, dark_share, saved, screenshot
+from tests.heads import ARKIT, VISEMES, VOWELS, dark_share, saved, screenshot, with_eye_ranges
 from tools.browser import node_modules
 from tools.harness import SYNFACE, Process, free_port, wait_for
 
@@ -26,6 +28,14 @@ draco.createEncoderModule().then(async (encoder) => {
   await io.write(process.argv[1], model);
 });
 """
+EYES = """async (gaze) => {
+  const { createAvatar } = await import("./avatar.js");
+  const { model } = await createAvatar(await (await fetch("avatar")).arrayBuffer(), {});
+  model.show(gaze);
+  model.update(0);
+  const turn = (name) => [name, model.scene.getObjectByName(name).quaternion.toArray()];
+  return Object.fromEntries(["leftEye", "rightEye"].map(turn));
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -116,15 +126,31 @@ def test_the_view_reaches_obs_and_outlasts_a_restart(page, recognizer, tmp_path)
     obs.close()
 
 
-def test_offline_it_says_what_to_do_and_draws_the_face(page, receiver, tmp_path):
+@pytest.mark.parametrize("vrm", [0, 1])
+def test_the_page_turns_the_eyes_as_an_export_does(page, recognizer, speech, tmp_path, vrm):
+    model = saved(tmp_path / "me.vrm", VOWELS, vrm, change=with_eye_ranges)
+    frames = recognizer.lips(rig="pose", alive=True).push(speech).frames
+    frame = max(frames, key=lambda f: abs(f.weights["gaze_yaw"] * f.weights["gaze_pitch"]))
+    gaze = {"gazeYaw": frame.weights["gaze_yaw"], "gazePitch": frame.weights["gaze_pitch"]}
+    with showing(recognizer, model) as server:
+        opened(page, server.url + "face")
+        seen = page.evaluate(EYES, gaze)
+    wanted = Skeleton(load_avatar(model)).rotations(frame)
+    assert min(map(abs, wanted["leftEye"][:2])) > 1e-3
+    for bone in ("leftEye", "rightEye"):
+        assert seen[bone] == pytest.approx(wanted[bone], abs=1e-4)
+
+
+def test_offline_it_says_what_to_do_and_the_stream_stays_empty(page, receiver, tmp_path):
     offline = {
         "XDG_CACHE_HOME": str(tmp_path),
         "npm_config_registry": f"http://127.0.0.1:{free_port()}",
     }
     options = "--avatar", saved(tmp_path / "me.glb"), "--preview-port", 0, "--osc", receiver.target
     with Process(*SYNFACE, "demo", "--loop", *options, env=offline | {"no_proxy": "*"}) as demo:
-        page.goto(demo.expect(r"preview at (\S+)")[1])
+        page.goto(url := demo.expect(r"preview at (\S+)")[1])
         expect(page.locator("#problem")).to_contain_text("synface warm-up")
-        shapes = set()
-        wait_for(lambda: shapes.add(page.get_attribute("#gap", "d")) or len(shapes) > 5, "motion")
+        page.goto(url + "face")
+        page.wait_for_selector("[data-kind=empty]", state="attached")
+        assert not screenshot(page)[..., 3].any() and not page.text_content("body").strip()
         assert "synface warm-up" in demo.text and receiver.messages("/synface/weight/headYaw")

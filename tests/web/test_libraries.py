@@ -2,7 +2,10 @@ import base64
 import hashlib
 import io
 import json
+import os
 import tarfile
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
@@ -10,6 +13,7 @@ from synface.errors import SynfaceError
 from synface.web import libraries
 from synface.web.files import CLIENT
 from tools.browser import Site
+from tools.harness import free_port
 
 
 @pytest.fixture
@@ -26,6 +30,9 @@ def tarball(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("npm_config_userconfig", str(tmp_path / "npmrc"))
     monkeypatch.setenv("no_proxy", "*")
+    for name in os.environ:
+        if name.lower().startswith("npm_config_") and "proxy" in name.lower():
+            monkeypatch.delenv(name)
     return path
 
 
@@ -48,3 +55,28 @@ def test_another_file_is_refused(tarball, tmp_path):
 def test_the_npm_package_has_the_same_versions():
     wanted = json.loads((CLIENT / "package.json").read_text())["dependencies"]
     assert all(wanted[package.name] == package.version for package in libraries.PACKAGES)
+
+
+def test_npms_proxy_is_used(tarball, tmp_path, monkeypatch):
+    class Proxy(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(tarball.read_bytes())
+
+    asked, registry = [], f"http://127.0.0.1:{free_port()}"
+    monkeypatch.delenv("no_proxy")
+    with HTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.handle_request, daemon=True).start()
+        settings = f"@a:registry={registry}\nproxy=http://127.0.0.1:{proxy.server_port}\n"
+        (tmp_path / "npmrc").write_text(settings)
+        assert libraries.library_files() == {"@a/b/b.js": b"ok"}
+    assert asked == [f"{registry}/@a/b/-/b-1.0.0.tgz"]
+
+
+def test_a_failure_shows_no_password(tarball, tmp_path):
+    (tmp_path / "npmrc").write_text(f"@a:registry=http://me:s3cret@127.0.0.1:{free_port()}")
+    with pytest.raises(SynfaceError, match="could not be fetched") as caught:
+        libraries.library_files()
+    assert "s3cret" not in str(caught.value)

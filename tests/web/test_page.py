@@ -2,6 +2,7 @@
 
 import http.client
 import io
+import subprocess
 from contextlib import closing
 from itertools import combinations
 
@@ -12,6 +13,7 @@ from playwright.sync_api import expect
 
 from synface._support.bundled import DEMO
 from synface.web.page import Page
+from tools.browser import node_modules
 from tools.harness import SYNFACE, Process, free_port, wait_for
 from tools.make_pictures import shape_pictures
 
@@ -129,3 +131,18 @@ def test_a_port_in_use_is_explained(command, preview, clip, receiver):
         "play", clip, "--preview-port", preview.url[17:-1], "--osc", receiver.target
     )
     assert code == 1 and "cannot serve the preview" in err
+
+
+def test_the_face_page_holds_only_the_face_in_styles_that_old_obs_knows(page, preview):
+    sheets = []
+    page.on("response", lambda r: sheets.append(r) if r.url.endswith(".css") else None)
+    page.goto(preview.url + "face")
+    page.wait_for_selector("#stage svg")
+    assert page.evaluate("[...document.body.children].map((part) => part.id)") == ["stage"]
+
+    def unsupported(css):
+        command = node_modules() / ".bin/doiuse", "--browsers", "chrome 103"
+        return subprocess.run(command, input=css, capture_output=True, text=True, check=True).stdout
+
+    assert ":has()" in unsupported("a:has(b) { color: red; }")
+    assert sheets and [unsupported(sheet.text()) for sheet in sheets] == [""] * len(sheets)
