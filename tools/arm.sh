@@ -26,7 +26,8 @@ export OMP_NUM_THREADS=1 PYTHONPATH="$PWD"
 # Each phone and its time, live and for files.
 events() {
     for latency in 10 50 none; do
-        "$1" -m synface export synface/assets/demo.flac --latency $latency -f textgrid |
+        "$1" -m synface export synface/assets/demo.flac --no-transcript --latency $latency \
+            -f textgrid |
             sed '/name = "confidence"/,$d'
     done
 }

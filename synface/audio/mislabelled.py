@@ -16,7 +16,8 @@ _LOUD = 0.04  # root mean square; the noise from a wrong format is louder than t
 _AUDIBLE = 0.002
 _SMOOTH = 0.3  # a roughness that voiced speech stays under, and such noise does not
 _MARGIN = 3.0  # how many times smoother another format must be
-_CONVICTING = 12  # windows that favour one other format
+_SUSPECTING = 3  # windows that favour one other format; real speech may give one or two
+_CONVICTING = 12
 _ACQUITTING = 20  # smooth windows, with none between them that favours another format
 _MOST_WINDOWS = 6000  # that are judged if neither happens, as in a silent call
 
@@ -55,7 +56,7 @@ class FormatCheck:
         elif likely:
             self._agreeing = 0
             self._votes[likely] += 1
-            self.is_suspect = True
+            self.is_suspect |= self._votes[likely] >= _SUSPECTING
             if self._votes[likely] == _CONVICTING:
                 self.found = likely
                 self.is_checking = False

@@ -56,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="PATH", help="a file, or a folder for several (default: stdout)")
     add("-d", "--transcript", type=Path, metavar="FILE",
         help="a script, or a TextGrid of phones (default: NAME.txt beside each)")  # fmt: skip
+    add("--no-transcript", action="store_true", help="ignore the scripts beside the recordings")
     add("--language", default="en", metavar="CODE", help="of the script (default: en)")
     add("--mouths", metavar="FOLDER", help="for a film: your own PNG mouths")
     add("--avatar", metavar="FILE",
@@ -100,6 +101,8 @@ def run(args: argparse.Namespace) -> int:
         if args.language == "en" and not is_textgrid(args.transcript):
             require("script", "pocketsphinx")
         jobs = [job._replace(script=args.transcript) for job in jobs]
+    elif args.no_transcript:
+        jobs = [job._replace(script=None) for job in jobs]
     else:
         jobs = with_scripts(jobs, args.language)
     if not args.transcript and config.latency_ms is not None and any(job.script for job in jobs):

@@ -17,6 +17,7 @@ from synface.lips.frames import Frame, Update
 from synface.live.pacing import clock
 from synface.live.session import REST_AFTER, Session
 from synface.recognition.engine import Event
+from synface.recognition.speaker_level import forget
 from synface.server.limits import Allowance
 from synface.server.pool import SessionPool
 from synface.server.query import Queries
@@ -196,6 +197,7 @@ class Client:
         time, is_reset = session.time, command == "reset"
 
         def answer() -> None:
+            forget(session.speaker)  # the next utterance may be in another voice
             self._resets -= is_reset
             self._reply({"type": "reset" if is_reset else "flushed", "time": round(time, 9)})
 

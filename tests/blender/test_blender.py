@@ -46,9 +46,11 @@ for model in ("bare.glb", "head.glb"):
 scene.render.fps, scene.render.fps_base = 30, 1.001
 errors += [press(sound="head.glb"), press(sound="talk ñ.flac", script="talk.txt", start=400)]
 errors += [press(script="", start=11), press()]
+editor = scene.sequence_editor
+strips = editor.strips if hasattr(editor, "strips") else editor.sequences
 tell(
     errors=errors, end=scene.frame_end,
-    strips=sorted(strip.frame_start for strip in scene.sequence_editor.sequences),
+    strips=sorted(strip.frame_start for strip in strips),
     jaws=[played(mesh, "jawOpen", range(11, 311)) for mesh in ("Mouth", "Teeth")],
     later=max(played("Mouth", "jawOpen", range(400, 600))),
 )
@@ -105,7 +107,7 @@ def test_the_add_on_keys_the_head_and_its_teeth(command, tmp_path):
 
 def test_an_exported_glb_plays(command, tmp_path):
     options = "--avatar", saved(tmp_path / "head.glb", VOWELS), "--alive"
-    assert command("export", DEMO, *options, "-o", tmp_path / "talking.glb")[0] == 0
+    assert command("export", DEMO, "--no-transcript", *options, "-o", tmp_path / "talking.glb")[0] == 0
     facts = blender(tmp_path, _IMPORT)
     assert facts["vowel"] == pytest.approx(wanted("vrm0", 30, "A"), abs=0.03)
     turns = np.radians(30) * wanted("pose", 30, "headYaw", alive=True)

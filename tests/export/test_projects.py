@@ -52,6 +52,7 @@ def test_a_folders_scripts_are_found_and_counted(command, tmp_path, caplog):
     assert "recordings exported: 6; with a script: 5" in caplog.text
     assert "maps" in words((tmp_path / "out/linked/d.jsonl").read_text())
     assert "maps" in words(command("export", takes / "b.wav")[1])
+    assert '"word"' not in command("export", takes / "b.wav", "--no-transcript")[1]
     assert command("export", takes / "a.wav", takes / "f.wav", "-o", tmp_path / "two")[0] == 0
     assert "maps" in words((tmp_path / "two/a.jsonl").read_text())
     assert '"word"' not in (tmp_path / "two/f.jsonl").read_text()

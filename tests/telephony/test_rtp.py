@@ -71,7 +71,7 @@ def test_ffmpeg_in_each_codec_at_once(receiver, recognizer, speech):
         ]
         assert [process.wait() for process in senders] == [0] * 7
         for ssrc in codecs:
-            got = until_rest(receiver, f"/call/{ssrc:08x}/synface/viseme", 4.7)
+            got = until_rest(receiver, f"/call/{ssrc:08x}/synface/viseme", 4.6)
             assert agreement(changes(hear(recognizer, speech[:80_000])), got) > 0.75, codecs[ssrc]
         assert server.stop() == 0
     assert not receiver.changes()
