@@ -130,8 +130,8 @@ def test_the_view_reaches_obs_and_outlasts_a_restart(page, recognizer, tmp_path)
 def test_the_page_turns_the_eyes_as_an_export_does(page, recognizer, speech, tmp_path, vrm):
     model = saved(tmp_path / "me.vrm", VOWELS, vrm, change=with_eye_ranges)
     frames = recognizer.lips(rig="pose", alive=True).push(speech).frames
-    frame = max(frames, key=lambda f: abs(f.weights["gaze_yaw"] * f.weights["gaze_pitch"]))
-    gaze = {"gazeYaw": frame.weights["gaze_yaw"], "gazePitch": frame.weights["gaze_pitch"]}
+    frame = max(frames, key=lambda f: abs(f.weights["gazeYaw"] * f.weights["gazePitch"]))
+    gaze = {"gazeYaw": frame.weights["gazeYaw"], "gazePitch": frame.weights["gazePitch"]}
     with showing(recognizer, model) as server:
         opened(page, server.url + "face")
         seen = page.evaluate(EYES, gaze)

@@ -79,12 +79,12 @@ def test_sliders_act_at_once_and_show_their_yaml(page, receiver):
         page.goto(url)
         expect(page.get_by_label("Smoothing")).to_have_value("2")
         wait_for(lambda: max(jaws(), default=0) > 0.3, "speech")
-        page.get_by_label("Hold").fill("80")
+        page.get_by_label("Hold, ms").fill("80")
         page.get_by_label("Intensity").fill("0")
         wait_for(lambda: len(jaws()) > 150 and not any(jaws()[-150:]), "a still jaw")
         kept = yaml.safe_load(page.inner_text("pre"))
         assert kept["lips"] == {"intensity": 0, "smoothing": 2.03, "min_hold_ms": 80}
-        expect(other.get_by_label("Hold")).to_have_value("80")
+        expect(other.get_by_label("Hold, ms")).to_have_value("80")
         with page.expect_download() as saving:
             page.click("#save")
         assert yaml.safe_load(saving.value.path().read_text()) == kept
