@@ -107,7 +107,9 @@ def test_the_add_on_keys_the_head_and_its_teeth(command, tmp_path):
 
 def test_an_exported_glb_plays(command, tmp_path):
     options = "--avatar", saved(tmp_path / "head.glb", VOWELS), "--alive"
-    assert command("export", DEMO, "--no-transcript", *options, "-o", tmp_path / "talking.glb")[0] == 0
+    assert (
+        command("export", DEMO, "--no-transcript", *options, "-o", tmp_path / "talking.glb")[0] == 0
+    )
     facts = blender(tmp_path, _IMPORT)
     assert facts["vowel"] == pytest.approx(wanted("vrm0", 30, "A"), abs=0.03)
     turns = np.radians(30) * wanted("pose", 30, "headYaw", alive=True)

@@ -74,7 +74,16 @@ def test_a_glb_plays_what_synface_gives(command, page, tmp_path):
 
     model = saved(tmp_path / "head.glb", teeth=["jawOpen", "fangs"], change=smiling)
     assert (
-        command("export", DEMO, "--no-transcript", "--avatar", model, "--alive", "-o", out := tmp_path / "o.glb")[0]
+        command(
+            "export",
+            DEMO,
+            "--no-transcript",
+            "--avatar",
+            model,
+            "--alive",
+            "-o",
+            out := tmp_path / "o.glb",
+        )[0]
         == 0
     )
     frames = synface.animate(*soundfile.read(DEMO), "arkit", 60, None, alive=True)[:-1]
@@ -120,7 +129,12 @@ def test_mistakes_lose_nothing(command, tmp_path, clip):
 @pytest.mark.parametrize("vrm", [0, 1])
 def test_a_vrma_plays_on_any_vrm(command, page, tmp_path, vrm):
     saved(tmp_path / "me.vrm", VOWELS, vrm)
-    assert command("export", DEMO, "--no-transcript", "--alive", "-o", out := tmp_path / "line.vrma")[0] == 0
+    assert (
+        command("export", DEMO, "--no-transcript", "--alive", "-o", out := tmp_path / "line.vrma")[
+            0
+        ]
+        == 0
+    )
     frames = synface.animate(*soundfile.read(DEMO), "vrm1", 30, None, alive=True)[:-1]
     seen = play(page, tmp_path, "/me.vrm", "/line.vrma", frames)
     assert errors(out) == []
