@@ -11,16 +11,16 @@ from bench import hearing, surroundings
 from bench.common import arguments, degradations, dev_clips, print_table
 from bench.hearing import Clips
 from synface._support.arrays import Floats
-from synface.api.configuration import Config
-from synface.api.pipeline import Pipeline
-from synface.api.recognizer import pipeline_of
+from synface.animation.lips.frames import extend
 from synface.audio.files import read_speech
 from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise
 from synface.evaluation.metrics import count_visemes, summarise
 from synface.evaluation.posteriors import Posteriors
 from synface.evaluation.scoring import Scorer, recognise
 from synface.evaluation.vowels import CASES, held_share, stretched_vowel, synthetic_vowel
-from synface.lips.frames import extend
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import Pipeline
+from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.features import make_front_end, push_audio
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
@@ -68,7 +68,7 @@ def report_wordless(corpus: Path, pipeline: Pipeline) -> None:
 def report_teacher(corpus: Path, clean: Clips) -> None:
     import torch
 
-    from synface.studio.pipeline import TeacherPipeline
+    from synface.training.teacher.pipeline import TeacherPipeline
 
     torch.set_num_threads(1)
     teacher = TeacherPipeline(Config())

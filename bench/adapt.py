@@ -18,8 +18,8 @@ from bench.common import arguments, dev_clips, print_table
 from bench.hearing import Clips
 from bench.surroundings import moving, voiceless, wordless
 from synface._support.memory import keep_freed_memory
-from synface.api.recognizer import pipeline_of
 from synface.evaluation.scoring import score_clips
+from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.model import BUNDLED_MODEL
 from synface.timebase import SAMPLE_RATE
 from synface.training.adaptation import adapt

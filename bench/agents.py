@@ -18,8 +18,8 @@ from bench.hearing import Clips
 from synface.audio.resampler import resample
 from synface.integrations.pipecat import LipSync
 from synface.timebase import HOP, SAMPLE_RATE
-from tools.agents import RATE, misplacements, run_agent, spoken
-from tools.harness import Server
+from tests.harness.agents import RATE, misplacements, run_agent, spoken
+from tests.harness.processes import Server
 
 
 def burst() -> float:

@@ -13,11 +13,11 @@ from joblib import Memory
 from bench.articulator_words import SpokenSentence, cepstra, read_sentences, with_noise
 from bench.common import arguments, print_table
 from synface._support.arrays import Doubles, Ints
-from synface.articulator import em
-from synface.articulator.codebook import quantise
-from synface.articulator.dbn import MISSING, Example, Tables, free_chain, uniform_tables
-from synface.articulator.inference import log_likelihood
-from synface.articulator.kmeans import fit_codebook
+from synface.animation.articulator import em
+from synface.animation.articulator.codebook import quantise
+from synface.animation.articulator.dbn import MISSING, Example, Tables, free_chain, uniform_tables
+from synface.animation.articulator.inference import log_likelihood
+from synface.animation.articulator.kmeans import fit_codebook
 from synface.errors import SynfaceError
 from synface.recognition.hmm import STATES_PER_PHONE, states_of
 

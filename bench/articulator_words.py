@@ -9,7 +9,7 @@ from scipy.fft import dct
 from scipy.ndimage import correlate1d
 
 from synface._support.arrays import Doubles, Floats
-from synface.articulator.recordings import TrackedRecording, read_corpus
+from synface.animation.articulator.recordings import TrackedRecording, read_corpus
 from synface.audio.files import find_audio, read_speech
 from synface.errors import SynfaceError
 from synface.recognition.features import BANDS, make_front_end, push_audio

@@ -13,13 +13,13 @@ import psutil
 import synface
 from bench.common import arguments, dev_clips, machine, print_table, speech
 from bench.rivals import run_pocketsphinx
-from synface.api.recognizer import pipeline_of
 from synface.evaluation.conditions import telephone_payload
 from synface.evaluation.manifest import Clip
 from synface.evaluation.metrics import summarise
 from synface.evaluation.scoring import Scorer
-from tools.harness import Receiver, Server, wait_for
-from tools.senders import cut, rtp_packet
+from synface.pipeline.recognizer import pipeline_of
+from tests.harness.processes import Receiver, Server, wait_for
+from tests.harness.senders import cut, rtp_packet
 
 _PACKET, _AT_ONCE = 0.02, 50
 _MEMORY = "process_resident_memory_bytes"

@@ -21,9 +21,9 @@ from bench.common import IMAGES, arguments, dev_clips, print_table, save_figure
 from bench.feature_networks import FeatureNetworks
 from bench.mixtures import Mixtures
 from synface._support.arrays import Doubles, Floats, Ints
-from synface.api.recognizer import pipeline_of
 from synface.evaluation.calibration import Judgement, fit_calibration, judge
 from synface.evaluation.manifest import Clip, read_manifest
+from synface.pipeline.recognizer import pipeline_of
 from synface.recognition import confidence
 from synface.recognition.model import BUNDLED_MODEL, Model, load_model, save_model
 

@@ -22,7 +22,7 @@ from bench.common import arguments, machine, print_table
 from synface._support.arrays import Doubles
 from synface._support.bundled import DEMO
 from synface.audio.resampler import samples_ahead
-from tools.harness import Process, Receiver, VirtualSound
+from tests.harness.processes import Process, Receiver, VirtualSound
 
 _RATE = 44_100
 _NEEDED = 0.0515  # after an onset: the latency and the resampler's reach

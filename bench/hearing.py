@@ -9,7 +9,6 @@ import numpy as np
 from scipy.signal import correlate
 
 from synface._support.arrays import Doubles, Floats, Ints
-from synface.api.pipeline import Pipeline
 from synface.audio.resampler import resample
 from synface.audio.samples import to_mono
 from synface.evaluation.manifest import Clip, phone_label
@@ -17,6 +16,7 @@ from synface.evaluation.metrics import label_frames
 from synface.evaluation.scoring import recognise
 from synface.evaluation.vowels import stretched_vowel, synthetic_vowel
 from synface.phones import SILENCE, VISEMES
+from synface.pipeline.pipeline import Pipeline
 from synface.recognition.engine import Event
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 from synface.training.augment.soundfont import render

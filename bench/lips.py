@@ -5,10 +5,8 @@ pucker - funnel. The pose's opening is jaw * (1 - closure). Each is correlated w
 from the first word's start to the last word's end, pooled over sentences, with no shift in time.
 """
 
-import json
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,31 +14,14 @@ import synface
 from bench.common import arguments, dev_clips, print_table
 from bench.hearing import Clips
 from synface._support.arrays import Doubles, Floats
-from synface._support.text import read_text
 from synface.audio.files import read_speech
+from synface.evaluation.filmed_lips import TRACK_FPS, Sentence, sentences
 from synface.evaluation.manifest import read_manifest
 from synface.phones import SILENCE
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
-TRACK_FPS = 25
 _PAUSE, _TONGUE_SHOWS = 20, 0.68  # frames; where the page draws it between the teeth
 _LOWER, _UPPER = 0.11, 0.14  # the gap that each lip's own control makes, against jawOpen's
-
-
-class Sentence(NamedTuple):
-    audio: Floats
-    frames: np.ndarray  # the scored frames of the track
-    truth: Doubles  # (frames, 2): opening and width
-
-
-def sentences(corpus: Path, split: str, limit: int | None = None) -> Iterator[Sentence]:
-    for line in read_text(corpus / f"lips/{split}.jsonl.gz").splitlines()[:limit]:
-        entry = json.loads(line)
-        track = np.array([entry["opening"], entry["width"]], float).T
-        times = np.arange(len(track)) * FRAME_RATE / TRACK_FPS
-        spoken = (times >= entry["words"][0][1]) & (times < entry["words"][-1][2])
-        frames = np.flatnonzero(spoken & np.isfinite(track).all(axis=1))
-        yield Sentence(read_speech(corpus / "lips" / entry["audio"]), frames, track[frames])
 
 
 def correlate(data: list[Sentence], mouth: Callable[[Floats], Doubles]) -> list[float]:

@@ -11,13 +11,13 @@ from bench.common import arguments, dev_clips, machine, print_table
 from bench.hearing import Clips
 from bench.surroundings import voiceless
 from synface._support.arrays import Floats
-from synface.api.recognizer import pipeline_of
+from synface.animation.lips.rigs import load_rig
 from synface.evaluation.metrics import count_visemes, summarise
 from synface.evaluation.scoring import Scorer, score_clips
-from synface.export.onnx import write_onnx
-from synface.lips.rigs import load_rig
+from synface.export.onnx.writer import write_onnx
+from synface.pipeline.recognizer import pipeline_of
 from synface.timebase import FRAME_RATE, HOP
-from tools.browser import Site, chromium, serve_cdn_locally
+from tests.harness.browser import Site, chromium, serve_cdn_locally
 
 DELAY, _NEAR, _SHUT, _MOVING = 4, 2, 0.02, 0.05  # frames, frames, and two values of jawOpen
 ARKIT = load_rig("arkit")

@@ -18,11 +18,11 @@ from websockets.sync.client import connect
 
 from bench.common import arguments, machine, print_table
 from synface._support.bundled import DEMO
-from synface.sinks.live_link import NAMES
-from synface.sinks.osc import AT_ONCE, sized
-from tools.harness import SYNFACE, Process, Receiver, VirtualSound
-from tools.senders import tracker_frame
-from tools.vtube_studio import MockVTubeStudio
+from synface.live.sinks.live_link import NAMES
+from synface.live.sinks.osc import AT_ONCE, sized
+from tests.harness.processes import SYNFACE, Process, Receiver, VirtualSound
+from tests.harness.senders import tracker_frame
+from tests.harness.vtube_studio import MockVTubeStudio
 
 _FACE = dict.fromkeys(NAMES[:52], 0.25)  # as a perfect-sync tracker sends
 

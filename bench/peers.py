@@ -14,10 +14,10 @@ import synface
 from bench.common import IMAGES, arguments, dev_clips, machine, one_core, print_table, save_figure
 from bench.rivals import Heard, run_headaudio, run_pocketsphinx, run_synface
 from synface._support.arrays import Floats, Ints
-from synface.api.recognizer import pipeline_of
 from synface.evaluation import metrics
 from synface.evaluation.scoring import Scorer
 from synface.phones import VISEMES
+from synface.pipeline.recognizer import pipeline_of
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
 _LATENCIES = (10, 20, 30, 50, 100, 200, None)

@@ -17,9 +17,6 @@ import soundfile
 import synface
 from bench.common import arguments, dev_clips, print_table
 from bench.hearing import Clips
-from synface.api.configuration import Config
-from synface.api.pipeline import Pipeline
-from synface.api.recognizer import pipeline_of
 from synface.audio.files import AudioFile
 from synface.evaluation.metrics import SPEECH, count_visemes, label_frames, summarise
 from synface.evaluation.scoring import Scorer
@@ -27,6 +24,9 @@ from synface.export.exporter import Exporter, ExportOptions
 from synface.language.pronouncer import Pronouncer
 from synface.language.script import Script
 from synface.phones import VISEMES
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import Pipeline
+from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.guide import Guide
 from synface.recognition.script_follower import ScriptFollower
 from synface.timebase import FRAME_RATE, SAMPLE_RATE

@@ -13,10 +13,10 @@ from bench.hearing import decibels
 from bench.scenes import USER_DB, Scenes, Take
 from bench.surroundings import voiceless
 from synface._support.arrays import Doubles, Floats
-from synface.api.configuration import Config
-from synface.api.pipeline import Pipeline
 from synface.evaluation.scoring import Scorer
 from synface.evaluation.trial import read_sounds
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import Pipeline
 from synface.recognition.speaker_level import SavedLevel, recall, snapshot
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 

@@ -19,8 +19,8 @@ from bench.rivals import run_headaudio, run_pocketsphinx
 from synface._support.arrays import Floats
 from synface._support.bundled import DEMO
 from synface._support.jit import kernel
-from synface.api.recognizer import pipeline_of
 from synface.audio.resampler import resample
+from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.network import (
     MOST_FRAMES,
     join,
@@ -30,7 +30,7 @@ from synface.recognition.network import (
 )
 from synface.recognition.simd import BATCH, TILE, multiply_batch
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
-from tools.harness import SYNFACE, Process, Receiver, wait_for
+from tests.harness.processes import SYNFACE, Process, Receiver, wait_for
 
 _SECONDS, _HOUR, _ROUNDS = 60, 3600, 4
 _BASELINE = "PocketSphinx phone loop"

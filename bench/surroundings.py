@@ -7,11 +7,11 @@ import numpy as np
 
 from bench.hearing import Clips, by_frame, decibels
 from synface._support.arrays import Floats, Ints
-from synface.api.pipeline import Pipeline
+from synface.animation.lips.frames import Frame, extend
 from synface.audio.files import find_audio
 from synface.evaluation.trial import Degradation, read_sounds
-from synface.lips.frames import Frame, extend
 from synface.phones import VISEMES
+from synface.pipeline.pipeline import Pipeline
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
 _WORDLESS = {

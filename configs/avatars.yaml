@@ -1,4 +1,4 @@
-# How 3D models name the parts of a face. `python -m tools.make_names` copies this for browsers.
+# How 3D models name the parts of a face. `python -m tools.assets.make_names` copies this for browsers.
 #
 # Case, spaces and punctuation do not count, nor does a prefix such as `blendShape1.`, and `_L` is
 # `Left`. Of each part, the first kind is taken of which a model has all that it `needs`. A kind

@@ -1,4 +1,4 @@
-# Made by tools/fit_lips.py. It overrides lips.yaml; jaw is [target, dominance].
+# Made by tools/assets/fit_lips.py. It overrides lips.yaml; jaw is [target, dominance].
 version: 1
 timing:
   jaw: [0.839, 0.452, 0.72, 0.583, 0.337, 0.134]

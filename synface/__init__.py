@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 from synface.errors import SynfaceError, SynfaceWarning
 
 if TYPE_CHECKING:
-    from synface.api.recognizer import Recognizer, animate
-    from synface.lips.frames import Frame, Segment, Update
-    from synface.lips.stream import LipStream
+    from synface.animation.lips.frames import Frame, Segment, Update
+    from synface.animation.lips.stream import LipStream
     from synface.live.run import run
     from synface.live.sink import Sink
+    from synface.live.sinks.osc import OscSink
+    from synface.live.sources.microphone import Microphone
+    from synface.live.sources.recording import Recording
+    from synface.pipeline.recognizer import Recognizer, animate
     from synface.recognition.engine import Event
     from synface.recognition.stream import Stream
-    from synface.sinks.osc import OscSink
-    from synface.sources.microphone import Microphone
-    from synface.sources.recording import Recording
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,17 +39,27 @@ __all__ = [
     "animate",
     "run",
 ]
-_HOMES = (
-    "api.recognizer", "lips.frames", "lips.stream", "recognition.engine", "recognition.stream",
-    "live.run", "sinks.osc", "sources.microphone", "sources.recording",
-)  # fmt: skip
+_MODULES = (  # which define the names above
+    "pipeline.recognizer",
+    "animation.lips.frames",
+    "animation.lips.stream",
+    "recognition.engine",
+    "recognition.stream",
+    "live.run",
+    "live.sinks.osc",
+    "live.sources.microphone",
+    "live.sources.recording",
+)
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        """numba loads on first use, since hosts give `synface-rhubarb --version` only a second."""
-        for home in _HOMES if name in __all__ else ():
-            if found := getattr(importlib.import_module(f"synface.{home}"), name, None):
+        """Import a public name on first use.
+
+        Importing numba takes longer than some hosts wait for `synface-rhubarb --version`.
+        """
+        for module in _MODULES if name in __all__ else ():
+            if found := getattr(importlib.import_module(f"synface.{module}"), name, None):
                 globals()[name] = found
                 return found
         raise AttributeError(f"module 'synface' has no attribute {name!r}")

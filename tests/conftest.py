@@ -12,7 +12,7 @@ import synface
 from synface._support.bundled import DEMO
 from synface.audio.files import read_speech
 from synface.cli.main import main
-from tools.harness import Receiver
+from tests.harness.processes import Receiver
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -91,7 +91,7 @@ def browser():
     """Its microphone is the bundled clip."""
     from playwright.sync_api import expect  # only here, so that the other tests run without it
 
-    from tools.browser import chromium
+    from tests.harness.browser import chromium
 
     expect.set_options(timeout=60_000)
     with tempfile.TemporaryDirectory() as folder:

@@ -7,8 +7,8 @@ import re
 import numpy as np
 from PIL import Image
 
-from synface.lips.rigs import load_rig
-from tools.glb_builder import Builder
+from synface.animation.lips.rigs import load_rig
+from tools.assets.glb_builder import Builder
 
 ARKIT = [*load_rig("arkit").names, "eyeBlinkLeft", "eyeBlinkRight", "browInnerUp"]
 VISEMES = load_rig("readyplayerme").names

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from synface._support.bundled import DEMO
-from tools.harness import SYNFACE, Process, free_port, wait_for
+from tests.harness.processes import SYNFACE, Process, free_port, wait_for
 
 DEMO_TEXT = DEMO.with_suffix(".txt").read_text().strip()
 DEMO_WORDS = re.findall(r"\w+", DEMO_TEXT)

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from bench import lips, surroundings
-from synface.api.recognizer import pipeline_of
+from synface.pipeline.recognizer import pipeline_of
 from tests.helpers import run
 
 pytestmark = pytest.mark.corpus

@@ -6,8 +6,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+from tests.harness.processes import Process
 from tests.helpers import copy_source
-from tools.harness import Process
 
 
 def check(*command, **options):

@@ -7,8 +7,8 @@ import sys
 
 from playwright.sync_api import expect
 
+from tests.harness.processes import Process, free_port
 from tests.helpers import copy_source
-from tools.harness import Process, free_port
 
 LAUNCHER = "tools/synface.command"
 

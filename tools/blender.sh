@@ -5,4 +5,4 @@ cd "$(dirname "$0")/.."
 . tools/setup.sh
 test_packages
 system_packages blender python3-numpy
-exec pytest tests/blender/test_blender.py "$@"
+exec pytest tests/export/blender/test_blender.py "$@"

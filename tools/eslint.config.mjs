@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 
-// tools/browser.py installs the linter beside Python, and .ci/run puts that place in NODE_PATH.
+// tests/harness/browser.py installs the linter beside Python, and .ci/run puts that place in NODE_PATH.
 const require = createRequire(import.meta.url);
 const globals = require("globals");
 const pages = ["synface/web/**/*.js"];

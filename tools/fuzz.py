@@ -11,17 +11,17 @@ import sys
 import time
 from unittest.mock import Mock
 
-from synface.api.configuration import Config
-from synface.api.pipeline import Pipeline
 from synface.audio.codecs import make_encoding
 from synface.live.pacing import clock
+from synface.live.sinks.osc import OscOutput, OscSender
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import Pipeline
 from synface.server.limits import Limits
-from synface.sinks.osc import OscOutput, OscSender
 from synface.telephony.audiosocket import AudioSocket
 from synface.telephony.rtp import RtpReception
 from synface.telephony.switchboard import Routing, Switchboard
-from tools.harness import Receiver
-from tools.senders import audiosocket_greeting, audiosocket_message, rtcp_bye, rtp_packet
+from tests.harness.processes import Receiver
+from tests.harness.senders import audiosocket_greeting, audiosocket_message, rtcp_bye, rtp_packet
 
 _KINDS = (0, 0, 8, 9, 10, 11, 13, 101, 111, 111, 118)
 

@@ -15,17 +15,17 @@ from PIL import Image
 from playwright.sync_api import Page
 
 from synface._support.bundled import DEMO
-from synface.api.recognizer import Recognizer, pipeline_of
+from synface.animation.avatars.mouth import Avatar, load_avatar
+from synface.animation.lips.frames import mouth_of
+from synface.animation.lips.pose import CHANNELS
 from synface.audio.files import read_speech
 from synface.audio.resampler import resample
-from synface.avatars.mouth import Avatar, load_avatar
 from synface.export.video import encode_film
-from synface.lips.frames import mouth_of
-from synface.lips.pose import CHANNELS
 from synface.phones import VISEMES
+from synface.pipeline.recognizer import Recognizer, pipeline_of
 from synface.web.page import Page as PageServer
-from tools.browser import chromium
-from tools.make_pictures import on_background, sheet
+from tests.harness.browser import chromium
+from tools.assets.make_pictures import on_background, sheet
 
 FPS = 25
 _OPEN = """async () => {

@@ -6,5 +6,5 @@ cd "$(dirname "$0")/.."
 test_packages
 export OMP_NUM_THREADS=1
 synface warm-up  # once, and not in each worker
-python -c "from tools.browser import node_modules; node_modules()"
+python -c "from tests.harness.browser import node_modules; node_modules()"
 exec pytest --numprocesses 2 --dist loadfile "$@"

@@ -33,7 +33,7 @@ _OPTIONS: dict[str, Any] = {
 _LIVE = _OPTIONS | {"_nrt": False, "no_rewrites": True}
 _PACKAGE = Path(__file__).parent.parent
 # The folders whose routines and constants are compiled into other packages' kernels.
-_SHARED = (".", "_support", "audio", "recognition", "lips")
+_SHARED = (".", "_support", "audio", "recognition", "animation/lips")
 
 
 def kernel(function: F) -> F:

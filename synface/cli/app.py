@@ -6,11 +6,11 @@ import webbrowser
 from contextlib import closing, suppress
 from pathlib import Path
 
-from synface.app.controls import AppControls
-from synface.app.instance import Instance
-from synface.app.run import run_app
-from synface.app.store import Store
 from synface.cli.options import number
+from synface.web.app.controls import AppControls
+from synface.web.app.instance import Instance
+from synface.web.app.run import run_app
+from synface.web.app.store import Store
 from synface.web.page import Page, open_browser
 
 log = logging.getLogger("synface")

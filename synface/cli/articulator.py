@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from synface.articulator.model import MAX_VALUES, save_articulator
-from synface.articulator.recordings import find_recordings
+from synface.animation.articulator.model import MAX_VALUES, save_articulator
+from synface.animation.articulator.recordings import find_recordings
 from synface.cli.options import number, require
 from synface.errors import SynfaceError
 
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require("train", "scipy")
-    from synface.articulator.training import train
+    from synface.animation.articulator.training import train
 
     recordings = find_recordings(args.tracks)
     if args.output.is_dir() or not args.output.absolute().parent.is_dir():

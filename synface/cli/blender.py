@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 from synface._support.atomic import replacing
-from synface._support.bundled import ASSETS
 from synface.errors import SynfaceError
+from synface.export import blender
 
-_ADD_ON = ASSETS / "synface_blender.py"
+_ADD_ON = Path(blender.__file__).with_name("synface_blender.py")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,7 @@ from synface.cli.options import make_pipeline
 from synface.cli.outputs import add_outputs, run_command
 from synface.live.run import Steps, patience
 from synface.live.session import Session
-from synface.sources.recording import play
+from synface.live.sources.recording import play
 
 if TYPE_CHECKING:
     from synface.web.page import Page

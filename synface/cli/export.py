@@ -7,8 +7,7 @@ from pathlib import Path
 
 from synface._support import schema
 from synface._support.inputs import check_output
-from synface.api.configuration import Config
-from synface.api.pipeline import Pipeline
+from synface.animation.avatars.mouth_pictures import load_mouths
 from synface.cli.options import (
     add_input,
     add_lips,
@@ -27,7 +26,8 @@ from synface.export.corrections import is_textgrid
 from synface.export.exporter import Exporter, ExportOptions
 from synface.export.formats import FORMATS
 from synface.export.jobs import plan_jobs, plan_joined_jobs, split_by_channel, with_scripts
-from synface.lips.mouth_pictures import load_mouths
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import Pipeline
 
 _LIPS = {
     "fps": "--fps",
@@ -125,7 +125,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _load_teacher(config: Config, teacher: Path | None, whisper: Path | None) -> Pipeline:
-    from synface.studio.pipeline import TeacherPipeline
+    from synface.training.teacher.pipeline import TeacherPipeline
 
     return TeacherPipeline(config, teacher, whisper)
 

@@ -18,8 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require_studio()
-    from synface.studio.teacher import load_teacher
     from synface.training.labelling import TeacherLabeller
+    from synface.training.teacher.teacher import load_teacher
 
     def load() -> TeacherLabeller:
         return TeacherLabeller(load_teacher(args.teacher, args.whisper), args.language)

@@ -9,7 +9,7 @@ from synface.audio.capture import Capture
 from synface.cli.options import add_channel, make_pipeline
 from synface.cli.outputs import Progress, add_outputs, run_command
 from synface.live.session import require_live
-from synface.sources.microphone import Meter, listen
+from synface.live.sources.microphone import Meter, listen
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from synface.api.configuration import Config
-from synface.api.pipeline import make_gate
+from synface.animation.lips.rigs import load_rig
 from synface.cli.options import add_gate, number, require, with_gate_options
-from synface.lips.rigs import load_rig
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import make_gate
 from synface.recognition.detector import BUNDLED_DETECTOR, load_detector
 from synface.recognition.model import BUNDLED_MODEL, load_model
 from synface.recognition.settings import DEFAULT_LATENCY_MS
@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require("onnx", "onnx")
-    from synface.export.onnx import write_onnx
+    from synface.export.onnx.writer import write_onnx
 
     rig = load_rig(args.rig) if args.rig else None
     config = with_gate_options(Config(), args)

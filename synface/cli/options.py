@@ -11,16 +11,23 @@ from typing import Annotated, Any, Literal, get_type_hints
 
 from synface._support import schema
 from synface._support.bundled import config_names
-from synface.api.compiling import showing_compilation
-from synface.api.configuration import Channel, Config, Fps, Strictness, ThresholdDb, load_config
-from synface.api.pipeline import Pipeline
+from synface.animation.lips.settings import LipSettings
 from synface.audio.files import InputOptions
 from synface.audio.formats.pcm import FORMS, find_form
 from synface.audio.formats.wav import Raw
 from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.audio.samples import MAX_CHANNELS
 from synface.errors import SynfaceError
-from synface.lips.settings import LipSettings
+from synface.pipeline.compiling import showing_compilation
+from synface.pipeline.configuration import (
+    Channel,
+    Config,
+    Fps,
+    Strictness,
+    ThresholdDb,
+    load_config,
+)
+from synface.pipeline.pipeline import Pipeline
 from synface.recognition.settings import LatencyMs
 
 log = logging.getLogger("synface")

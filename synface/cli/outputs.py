@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from synface._support.console import Console
 from synface._support.memory import freeze_objects
-from synface.api.pipeline import Pipeline
+from synface.animation.lips.frames import Frame
 from synface.audio.codecs import SAMPLES
 from synface.cli.options import add_lips, add_recognizer, number, warn
-from synface.lips.frames import Frame
 from synface.live.run import Steps, drive
 from synface.live.session import Session
 from synface.live.sink import Sink
+from synface.live.sinks.monitor import Monitor
+from synface.live.sinks.osc import OscOutput
+from synface.live.sinks.programs import open_senders
+from synface.pipeline.pipeline import Pipeline
 from synface.recognition.engine import Event
-from synface.sinks.monitor import Monitor
-from synface.sinks.osc import OscOutput
-from synface.sinks.programs import open_senders
 from synface.web.look import Look, load_look
 
 if TYPE_CHECKING:

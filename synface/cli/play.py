@@ -6,7 +6,7 @@ from synface.audio.files import AudioFile
 from synface.cli.options import add_input, input_options, make_config, make_pipeline
 from synface.cli.outputs import add_outputs, run_command
 from synface.errors import SynfaceError
-from synface.sources.recording import play
+from synface.live.sources.recording import play
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

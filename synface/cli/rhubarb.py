@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import synface
 from synface.errors import SynfaceError
-from synface.rhubarb.log import LEVELS
+from synface.export.rhubarb.log import LEVELS
 
 _VERSION = f"""
 Rhubarb Lip Sync version 1.14.0
@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     given = sys.argv[1:] if argv is None else argv
     args = parser.parse_args(["--" if word == "--ignore_rest" else word for word in given])
     if args.install:
-        from synface.rhubarb.launcher import install
+        from synface.export.rhubarb.launcher import install
 
         return install(args.install)
     if not args.file:
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if unknown := set(args.extended) - set("ABCDEFGHX"):
         parser.error(f"--extendedShapes takes any of G, H and X, not {min(unknown)}")
     try:
-        from synface.rhubarb.work import Request, run
+        from synface.export.rhubarb.work import Request, run
     except SynfaceError as error:  # the engine cannot be compiled
         parser.exit(1, f"{parser.prog}: error: {error}\n")
 

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 from synface._support.atomic import replacing
-from synface.avatars.model import load_model
-from synface.avatars.mouth import find_rig
-from synface.avatars.rig_file import rig_text
+from synface.animation.avatars.model import load_model
+from synface.animation.avatars.mouth import find_rig
+from synface.animation.avatars.rig_file import rig_text
 from synface.errors import SynfaceError
 
 

@@ -2,8 +2,8 @@
 
 import argparse
 
-from synface.api.compiling import warm_up
 from synface.cli.options import warn
+from synface.pipeline.compiling import warm_up
 from synface.web.libraries import fetch_libraries
 
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from synface._support.arrays import Doubles, Floats, Ints
-from synface.api.configuration import Config
-from synface.api.pipeline import Pipeline, make_setup
 from synface.evaluation.manifest import Clip
 from synface.evaluation.scoring import Scorer
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import Pipeline, make_setup
 from synface.recognition import confidence
 from synface.recognition.model import Model
 from synface.recognition.setup import pack_model

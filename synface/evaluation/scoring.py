@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from synface._support.arrays import Floats, Ints
-from synface.api.pipeline import Pipeline
 from synface.errors import SynfaceError
 from synface.evaluation.manifest import Clip
 from synface.evaluation.metrics import count_clip, label_frames, summarise
 from synface.phones import SILENCE, VISEMES
+from synface.pipeline.pipeline import Pipeline
 from synface.recognition.engine import Event
 from synface.recognition.stream import Stream
 from synface.timebase import SAMPLE_RATE

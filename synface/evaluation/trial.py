@@ -11,7 +11,6 @@ from tqdm import tqdm
 from synface._support.arrays import Floats
 from synface._support.atomic import replacing
 from synface._support.inputs import check_output
-from synface.api.pipeline import Pipeline
 from synface.audio.files import AudioFile, find_audio, read_speech
 from synface.audio.resampler import resample
 from synface.errors import SynfaceError
@@ -19,6 +18,7 @@ from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise, in_
 from synface.evaluation.manifest import Clip, check_length
 from synface.evaluation.metrics import summarise
 from synface.evaluation.scoring import Scorer, recognise
+from synface.pipeline.pipeline import Pipeline
 from synface.timebase import SAMPLE_RATE
 
 

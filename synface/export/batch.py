@@ -16,12 +16,12 @@ from pathlib import Path
 from tqdm import tqdm
 
 from synface._support.text import reason
-from synface.api.compiling import showing_compilation
 from synface.errors import SynfaceError, show_warning
 from synface.export.corrections import is_textgrid
 from synface.export.exporter import Exporter
 from synface.export.jobs import Job
 from synface.language.english import has_cmudict
+from synface.pipeline.compiling import showing_compilation
 
 log = logging.getLogger("synface")
 _WORTH_A_WORKER = 4 * 10**6  # bytes of recordings; a worker takes over a second to start

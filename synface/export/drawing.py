@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from synface._support.bundled import ASSETS
+from synface.animation.avatars.mouth_pictures import BASE, MouthPictures, largest_size
+from synface.animation.lips import pose
+from synface.animation.lips.frames import Update, face_of
 from synface.export.performance import Performance
-from synface.lips import pose
-from synface.lips.frames import Update, face_of
-from synface.lips.mouth_pictures import BASE, MouthPictures, largest_size
 from synface.timebase import FRAME_RATE
 
-FACE = ASSETS / "face.webp"  # the page's face, then its parts in many poses: tools/make_pictures.py
+FACE = (
+    ASSETS / "face.webp"
+)  # the page's face, then its parts in many poses: tools/assets/make_pictures.py
 BACKGROUND = "#22303d"
 Pixels = NDArray[np.uint8]  # (height, width, 3)
 _LARGEST_SIDE, _LEAST_SIDE = 1080, 128

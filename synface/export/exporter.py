@@ -14,11 +14,14 @@ from pathlib import Path
 from typing import TextIO
 
 from synface._support.atomic import replacing
-from synface.api.configuration import Config
-from synface.api.pipeline import DEFAULT_RIG, Pipeline
+from synface.animation.avatars.mouth import Avatar, load_avatar
+from synface.animation.avatars.mouth_pictures import MouthPictures
+from synface.animation.lips.animator import Animator
+from synface.animation.lips.frames import Update
+from synface.animation.lips.rigs import Rig, load_rig
+from synface.animation.lips.tracker import LipTracker, SegmentTracker
 from synface.audio.files import AudioFile, InputOptions
 from synface.audio.samples import own_channel
-from synface.avatars.mouth import Avatar, load_avatar
 from synface.errors import SynfaceError
 from synface.export.corrections import Corrections, is_textgrid
 from synface.export.cue_timing import CueTiming
@@ -29,14 +32,11 @@ from synface.export.performance import Performance, spooled
 from synface.export.vrma import write_vrma
 from synface.language.pronouncer import Pronouncer
 from synface.language.script import Script, read_script
-from synface.lips.animator import Animator
-from synface.lips.frames import Update
-from synface.lips.mouth_pictures import MouthPictures
-from synface.lips.rigs import Rig, load_rig
-from synface.lips.tracker import LipTracker, SegmentTracker
+from synface.live.sinks.live_link import is_arkit
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import DEFAULT_RIG, Pipeline
 from synface.recognition.guide import Guide
 from synface.recognition.script_follower import ScriptFollower
-from synface.sinks.live_link import is_arkit
 from synface.timebase import FRAME_RATE
 
 log = logging.getLogger("synface")

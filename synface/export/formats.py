@@ -9,10 +9,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, Literal, NamedTuple, TextIO
 
+from synface.animation.lips.frames import Segment
 from synface.export import cues
 from synface.export.live_link import CSV_RATES, write_live_link
 from synface.export.performance import Performance, as_text, spooled
-from synface.lips.frames import Segment
 from synface.recognition.engine import Event
 
 

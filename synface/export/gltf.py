@@ -11,10 +11,10 @@ import numpy as np
 
 from synface._support.arrays import Doubles
 from synface._support.atomic import replacing
-from synface.avatars.glb import Glb, Json, write_glb
-from synface.avatars.model import Bind, target_count
-from synface.avatars.mouth import Avatar
-from synface.avatars.skeleton import Skeleton
+from synface.animation.avatars.glb import Glb, Json, write_glb
+from synface.animation.avatars.model import Bind, target_count
+from synface.animation.avatars.mouth import Avatar
+from synface.animation.avatars.skeleton import Skeleton
 from synface.errors import SynfaceError, warn
 from synface.export.keys import Block, Channel, Floats32File
 

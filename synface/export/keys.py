@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synface._support.arrays import Doubles
-from synface.lips import pose
-from synface.lips.frames import Frame, Update, contact_of, face_of
+from synface.animation.lips import pose
+from synface.animation.lips.frames import Frame, Update, contact_of, face_of
 
 _WEIGHT_ERROR = 0.012  # that a key may be left out for
 _TURN_ERROR = 0.0008  # the same for a quaternion's parts; it is 0.1 degree

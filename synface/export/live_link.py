@@ -3,7 +3,7 @@
 from typing import TextIO
 
 from synface.export.performance import Performance
-from synface.sinks.live_link import NAMES, in_order
+from synface.live.sinks.live_link import NAMES, in_order
 
 _SWAPPED = {
     "JawLeft": "JawRight",

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import TextIO
 
 from synface._support.arrays import Floats
+from synface.animation.lips.frames import Update
 from synface.export.cue_timing import CueTiming, TimedCue, joined
-from synface.lips.frames import Update
 from synface.recognition.script_follower import SpokenWord
 
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from synface.animation.avatars.mouth_pictures import MouthPictures
 from synface.audio.resampler import make_resampler, push_samples
 from synface.export.drawing import Pixels, draw_face, draw_mouths
 from synface.export.performance import Performance
-from synface.lips.mouth_pictures import MouthPictures
 
 _SOUND_RATE = 48_000
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 import synface
-from synface.avatars.glb import Glb, Json
-from synface.avatars.model import VRM_1_NAMES
+from synface.animation.avatars.glb import Glb, Json
+from synface.animation.avatars.model import VRM_1_NAMES
+from synface.animation.face.rotations import Quaternion, from_degrees, gaze_degrees, head_rotation
+from synface.animation.lips.frames import Frame
+from synface.animation.lips.rigs import HEAD
 from synface.export.gltf import Animations
 from synface.export.keys import Block, Channel
-from synface.face.rotations import Quaternion, from_degrees, gaze_degrees, head_rotation
-from synface.lips.frames import Frame
-from synface.lips.rigs import HEAD
 
 _PRESETS = {*VRM_1_NAMES.values(), "angry", "surprised", "blink", "neutral"}
 _GAZE = ("lookUp", "lookDown", "lookLeft", "lookRight", "gazeYaw", "gazePitch")  # lookAt does that

@@ -10,10 +10,10 @@ from livekit import rtc
 from livekit.agents import AgentSession
 from livekit.agents.voice import io
 
-from synface.api.recognizer import Recognizer
 from synface.errors import SynfaceError
 from synface.integrations.outbox import Outbox
 from synface.integrations.utterance import SpokenPiece, Utterance, Voice, patience
+from synface.pipeline.recognizer import Recognizer
 
 __all__ = ["TOPIC", "add_lips"]
 TOPIC = "synface"

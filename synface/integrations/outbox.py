@@ -6,7 +6,7 @@ import logging
 from collections import deque
 from collections.abc import Awaitable, Callable
 
-from synface.sinks.messages import LipMessage, split_message
+from synface.live.sinks.messages import LipMessage, split_message
 
 log = logging.getLogger("synface")
 _LARGEST_PACKET = 14_000  # bytes; a reliable one of LiveKit's holds 15 KiB

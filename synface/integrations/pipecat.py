@@ -11,9 +11,9 @@ from pipecat.frames import frames
 from pipecat.processors.frame_processor import FrameDirection, FrameProcessor
 from pipecat.transports.base_output import BaseOutputTransport
 
-from synface.api.recognizer import Recognizer
 from synface.integrations.utterance import STEP, SpokenPiece, Utterance, Voice, patience
-from synface.sinks.messages import LipMessage, split_message
+from synface.live.sinks.messages import LipMessage, split_message
+from synface.pipeline.recognizer import Recognizer
 
 __all__ = ["LipSync"]
 _SPEECH = (frames.TTSAudioRawFrame, frames.SpeechOutputAudioRawFrame)

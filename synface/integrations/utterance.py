@@ -9,19 +9,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from synface._support import schema
-from synface.api.compiling import showing_compilation
-from synface.api.configuration import Fps
-from synface.api.pipeline import Pipeline
-from synface.api.recognizer import Recognizer, pipeline_of
+from synface.animation.lips.animator import Animator
+from synface.animation.lips.frames import Update, extend
+from synface.animation.lips.passes import FaceSource
+from synface.animation.lips.rigs import load_rig
 from synface.audio.codecs import Encoding
 from synface.audio.resampler import check_rate
 from synface.errors import SynfaceError
-from synface.lips.animator import Animator
-from synface.lips.frames import Update, extend
-from synface.lips.passes import FaceSource
-from synface.lips.rigs import load_rig
 from synface.live.session import Session
-from synface.sinks.messages import LipMessage, idle_messages, lips_message, narrowed
+from synface.live.sinks.messages import LipMessage, idle_messages, lips_message, narrowed
+from synface.pipeline.compiling import showing_compilation
+from synface.pipeline.configuration import Fps
+from synface.pipeline.pipeline import Pipeline
+from synface.pipeline.recognizer import Recognizer, pipeline_of
 
 STEP = 0.04  # seconds. Sound is given out in whole steps, since Pipecat sends nothing smaller.
 _MOST_STEPS = 5  # after one message

@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 
-from synface.lips.frames import Frame, Update, contact_of
+from synface.animation.lips.frames import Frame, Update, contact_of
 from synface.recognition.engine import Event
 
 clock = time.perf_counter

@@ -6,11 +6,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Protocol
 
-from synface.api.recognizer import Recognizer, pipeline_of
 from synface.audio.codecs import SAMPLES
 from synface.errors import SynfaceError
 from synface.live.session import Session
 from synface.live.sink import Sink, closing_all
+from synface.pipeline.recognizer import Recognizer, pipeline_of
 
 Steps = Generator[None, None, None]
 _LONGEST_WAIT = 0.05  # seconds, so that a stop is noticed

@@ -7,19 +7,19 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from synface._support.arrays import Floats
-from synface.api.pipeline import Pipeline
+from synface.animation.lips.animator import Animator
+from synface.animation.lips.frames import Update, extend
+from synface.animation.lips.passes import FaceSource
+from synface.animation.lips.tracker import track_together
 from synface.audio.codecs import Encoding, Payload
 from synface.audio.mislabelled import FormatCheck
 from synface.audio.samples import own_channel
 from synface.errors import SynfaceError, warn
-from synface.lips.animator import Animator
-from synface.lips.frames import Update, extend
-from synface.lips.passes import FaceSource
-from synface.lips.tracker import track_together
 from synface.live.backlog import Backlog, Break, Usage
 from synface.live.pacing import Pacer, clock
 from synface.live.sink import BuiltInSink, Sink, Sinks
 from synface.phones import SILENCE
+from synface.pipeline.pipeline import Pipeline
 from synface.recognition.engine import Event
 from synface.recognition.setup import Setup
 from synface.recognition.speaker_level import SpeakerLevel

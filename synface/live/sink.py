@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any, Protocol
 
+from synface.animation.lips.animator import Animator
+from synface.animation.lips.frames import Frame
 from synface.errors import SynfaceError
-from synface.lips.animator import Animator
-from synface.lips.frames import Frame
 from synface.live.pacing import Pacer
 
 log = logging.getLogger("synface")

@@ -11,17 +11,17 @@ import numpy as np
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from synface._support import schema
+from synface.animation.lips.frames import Frame, Update
 from synface.audio.codecs import SAMPLES
 from synface.errors import SynfaceError
-from synface.lips.frames import Frame, Update
 from synface.live.pacing import clock
 from synface.live.session import REST_AFTER, Session
+from synface.live.sinks.messages import LipMessage, idle_messages, lips_message
 from synface.recognition.engine import Event
 from synface.recognition.speaker_level import forget
 from synface.server.limits import Allowance
 from synface.server.pool import SessionPool
 from synface.server.query import Queries
-from synface.sinks.messages import LipMessage, idle_messages, lips_message
 
 MAX_MESSAGE = 16 << 20
 # Audio is read ahead, so that a reset or a ping overtakes it. Beyond these bytes, of one client

@@ -9,14 +9,14 @@ from typing import Annotated
 
 from synface._support import schema
 from synface._support.bundled import config_names
-from synface.api.configuration import Fps
-from synface.api.pipeline import Pipeline
+from synface.animation.lips.animator import Animator
+from synface.animation.lips.rigs import load_rig
 from synface.audio.codecs import Encoding
 from synface.audio.formats.pcm import find_form
 from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.errors import SynfaceError
-from synface.lips.animator import Animator
-from synface.lips.rigs import load_rig
+from synface.pipeline.configuration import Fps
+from synface.pipeline.pipeline import Pipeline
 from synface.recognition.settings import LatencyMs
 from synface.timebase import FRAME_MS, SAMPLE_RATE
 

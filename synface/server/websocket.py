@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 
 from aiohttp import web
 
-from synface.api.pipeline import Pipeline
+from synface.pipeline.pipeline import Pipeline
 from synface.server.access import Access
 from synface.server.client import MAX_MESSAGE, Client
 from synface.server.http import serve_http

@@ -9,12 +9,12 @@ import numpy as np
 
 from synface._support import schema
 from synface._support.arrays import Floats, Shorts
-from synface.api.recognizer import Recognizer, pipeline_of
+from synface.animation.lips.frames import Update
 from synface.audio.codecs import Codec, make_encoding
 from synface.errors import SynfaceError
-from synface.lips.frames import Update
 from synface.live.session import Session
 from synface.live.sink import BuiltInSink
+from synface.pipeline.recognizer import Recognizer, pipeline_of
 
 _NOTHING = np.zeros(0, np.int16)
 _Gap = Annotated[float, schema.Between(0, 3600)]

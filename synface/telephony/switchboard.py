@@ -8,14 +8,14 @@ from functools import partial
 from typing import Any
 
 from synface._support.addresses import show_address
-from synface.api.pipeline import Pipeline
 from synface.audio.codecs import Encoding
 from synface.live.pacing import clock
 from synface.live.session import REST_AFTER, Session, require_live
 from synface.live.sink import Sink
+from synface.live.sinks.osc import OscOutput, message
+from synface.pipeline.pipeline import Pipeline
 from synface.server.limits import Allowance, Limits, safe_id
 from synface.server.pool import SessionPool
-from synface.sinks.osc import OscOutput, message
 
 log = logging.getLogger("synface")
 USUAL = Encoding("mulaw", 8_000)

@@ -19,13 +19,13 @@ from synface.audio.files import AudioFile, find_audio
 from synface.audio.resampler import resample
 from synface.errors import SynfaceError
 from synface.phones import SILENCE
-from synface.studio.teacher import load_teacher
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 from synface.training.choice import with_network_of
 from synface.training.labelling import TeacherLabeller
 from synface.training.material import Places
 from synface.training.recipe import load_recipe
 from synface.training.run import train
+from synface.training.teacher.teacher import load_teacher
 
 log = logging.getLogger("synface")
 LEAST_SPEECH_SECONDS = 15

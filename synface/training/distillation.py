@@ -8,11 +8,11 @@ import torch
 from synface._support.arrays import Floats
 from synface.recognition.alignment import force_align
 from synface.recognition.hmm import phone_of, phone_starts, states_of
-from synface.studio.teacher import Teacher
-from synface.studio.whisper import STRIDE
 from synface.training.corpus import Corpus, cache_results, fingerprint
 from synface.training.encodings import encode_corpus, piece_edges
 from synface.training.targets import LIKELIEST, Targets
+from synface.training.teacher.teacher import Teacher
+from synface.training.teacher.whisper import STRIDE
 
 _ENTRY = np.dtype([("state", "<i2"), ("weight", "<f2")])
 _UNHEARD = 1e-4  # the posterior of a state that is not among the teacher's likeliest

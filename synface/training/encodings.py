@@ -6,9 +6,9 @@ import numpy as np
 import torch
 
 from synface.audio.samples import to_mono
-from synface.studio.whisper import ENCODING_SIZE, STRIDE, WhisperEncoder, WhisperEncoding
 from synface.timebase import HOP
 from synface.training.corpus import Corpus, cache_results
+from synface.training.teacher.whisper import ENCODING_SIZE, STRIDE, WhisperEncoder, WhisperEncoding
 
 _LONGEST_PIECE = 1000  # positions: 20 s
 

@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from synface._support.arrays import Floats
 from synface._support.jit import kernel
 from synface.recognition.network import open_gates, tanh
-from synface.studio.precision import has_bfloat16
 from synface.training.products import Packed, add_product, add_transposed_product, pack, product
+from synface.training.teacher.precision import has_bfloat16
 
 _ONE = np.float32(1)
 

@@ -15,10 +15,10 @@ from synface.recognition.hmm import STATES_PER_PHONE, phone_of, phone_starts, po
 from synface.recognition.script_follower import borrowed_shares
 from synface.recognition.settings import choose_settings
 from synface.recognition.viterbi import decode, make_loop, make_viterbi
-from synface.studio.pipeline import DECODER
-from synface.studio.teacher import Teacher
 from synface.timebase import SAMPLE_RATE
 from synface.training.fit import check_fit
+from synface.training.teacher.pipeline import DECODER
+from synface.training.teacher.teacher import Teacher
 
 _LONGEST_SECONDS = 300  # with a transcript: the search keeps every state of every frame
 # The least agreement with what is heard. A true transcript gets about 0.9, and a wrong one 0.4.

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from synface.studio.precision import has_bfloat16
 from synface.training.loss import Objective
 from synface.training.network import TorchNetwork
 from synface.training.optimiser import Optimiser
 from synface.training.recipe import Recipe
+from synface.training.teacher.precision import has_bfloat16
 
 _HEAD_STRIDE = 2  # neighbouring frames teach a head much the same, so each sees every other one
 _KEEP_STATE = 0.5  # of rows go on from an older row's state, as a stream that never ends does

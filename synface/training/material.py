@@ -93,8 +93,8 @@ def _header(recipe: Recipe, clips: list[Clip], start: Model | None) -> ModelHead
 def _consult_teacher(
     recipe: Recipe, places: Places, header: ModelHeader, corpus: Corpus
 ) -> tuple[Corpus, Targets | None]:
-    from synface.studio.teacher import load_teacher  # these need the `studio` extra
     from synface.training.distillation import realign, teacher_targets
+    from synface.training.teacher.teacher import load_teacher  # these need the `studio` extra
 
     teacher = load_teacher(places.teacher, places.whisper)
     if teacher.model.header.phones != header.phones:

@@ -5,9 +5,9 @@ from typing import Any
 import torch
 from torch import Tensor, distributed, nn
 
-from synface.studio.precision import has_bfloat16
 from synface.training import integer_layers
 from synface.training.recipe import Schedule
+from synface.training.teacher.precision import has_bfloat16
 
 _WARM_UP_STEPS = 100
 

@@ -15,11 +15,11 @@ from tqdm import tqdm
 
 from synface._support.atomic import replacing
 from synface._support.text import reason
-from synface.api.configuration import Config
-from synface.api.pipeline import Pipeline, make_setup
 from synface.errors import SynfaceError
 from synface.evaluation.manifest import Clip, read_clip
 from synface.evaluation.scoring import score_clips
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import Pipeline, make_setup
 from synface.recognition.model import Model, load_model, save_model
 from synface.recognition.setup import pack_model
 from synface.training.corpus import fingerprint

@@ -8,8 +8,6 @@ import numpy as np
 import pocketsphinx
 
 from synface._support.arrays import Floats
-from synface.api.configuration import Config
-from synface.api.pipeline import Pipeline
 from synface.errors import SynfaceError
 from synface.evaluation.metrics import label_frames
 from synface.evaluation.scoring import recognise
@@ -17,6 +15,8 @@ from synface.language import english
 from synface.language.dictionary import read_dictionary
 from synface.language.pronouncer import written_words
 from synface.phones import SILENCE, VISEMES
+from synface.pipeline.configuration import Config
+from synface.pipeline.pipeline import Pipeline
 from synface.timebase import SAMPLE_RATE
 from synface.training.fit import check_fit
 

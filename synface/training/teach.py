@@ -13,11 +13,6 @@ from tqdm import tqdm
 from synface._support.arrays import Ints, Shorts
 from synface.errors import SynfaceError
 from synface.recognition.model import Model
-from synface.studio.download import find_whisper
-from synface.studio.network import FRAME_WIDTH, TeacherNetwork
-from synface.studio.precision import has_bfloat16
-from synface.studio.teacher import load_teacher, save_teacher
-from synface.studio.whisper import STRIDE, WhisperEncoder, WhisperEncoding
 from synface.timebase import HOP
 from synface.training.corpus import Corpus, fingerprint
 from synface.training.encodings import encode_corpus, piece_edges
@@ -27,6 +22,11 @@ from synface.training.material import Places, gather
 from synface.training.optimiser import Optimiser
 from synface.training.recipe import Recipe
 from synface.training.rows import Rows
+from synface.training.teacher.download import find_whisper
+from synface.training.teacher.network import FRAME_WIDTH, TeacherNetwork
+from synface.training.teacher.precision import has_bfloat16
+from synface.training.teacher.teacher import load_teacher, save_teacher
+from synface.training.teacher.whisper import STRIDE, WhisperEncoder, WhisperEncoding
 
 _CHANGED_WEIGHT = 2.15  # an augmented frame is drawn this much more often than a plain one
 _DROPPED = 0.1  # of the encoding's values are hidden from each row

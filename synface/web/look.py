@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from synface.api.configuration import Config
-from synface.avatars.mouth import Avatar, load_avatar
+from synface.animation.avatars.mouth import Avatar, load_avatar
+from synface.animation.avatars.mouth_pictures import BLINK, load_mouths
+from synface.animation.lips.rigs import Rig
 from synface.errors import SynfaceError
-from synface.lips.mouth_pictures import BLINK, load_mouths
-from synface.lips.rigs import Rig
+from synface.pipeline.configuration import Config
 
 
 @dataclass(frozen=True)

@@ -19,17 +19,17 @@ from synface._support.addresses import LOOPBACK, is_loopback, parse_address, res
 from synface._support.arrays import Floats
 from synface._support.loops import Background
 from synface._support.text import reason
+from synface.animation.lips.animator import Animator
+from synface.animation.lips.frames import LEVEL, Frame, mouth_of
 from synface.audio.codecs import Encoding
 from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.errors import SynfaceError
-from synface.lips.animator import Animator
-from synface.lips.frames import LEVEL, Frame, mouth_of
 from synface.live.pacing import Pacer, clock
 from synface.live.sink import BuiltInSink
+from synface.live.sources.page_voice import PageVoice
 from synface.recognition.engine import Event
 from synface.server.access import TOKEN_VARIABLE, Access, read_token
 from synface.server.http import serve_http
-from synface.sources.page_voice import PageVoice
 from synface.web.files import page_routes
 from synface.web.setup import PageSetup
 

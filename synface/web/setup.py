@@ -11,12 +11,12 @@ from aiohttp import web
 
 from synface._support import schema
 from synface._support.addresses import is_loopback
-from synface.api.configuration import Config, View, config_text
-from synface.api.pipeline import Pipeline
+from synface.animation.lips import pose
+from synface.animation.lips.animator import Animator, RigView
+from synface.animation.lips.frames import Frame, face_of
 from synface.errors import SynfaceError
-from synface.lips import pose
-from synface.lips.animator import Animator, RigView
-from synface.lips.frames import Frame, face_of
+from synface.pipeline.configuration import Config, View, config_text
+from synface.pipeline.pipeline import Pipeline
 from synface.server.access import is_forwarded
 from synface.web.look import Look
 

@@ -12,10 +12,10 @@ from synface._support.arrays import Floats
 from synface._support.atomic import replacing
 from synface._support.bundled import find_config
 from synface._support.schema import Between
-from synface.api.recognizer import Recognizer
+from synface.animation.lips.rigs import load_rig
 from synface.errors import SynfaceError
 from synface.evaluation.manifest import Clip, read_clip, read_manifest
-from synface.lips.rigs import load_rig
+from synface.pipeline.recognizer import Recognizer
 from synface.recognition.settings import LatencyMs
 from synface.words.acoustics import AcousticModel
 from synface.words.alignment import Token, align_words, sides

@@ -13,8 +13,8 @@ import numpy as np
 
 from synface._support.arrays import Doubles, Floats
 from synface._support.text import read_text
+from synface.animation.lips.rigs import load_rig
 from synface.errors import SynfaceError
-from synface.lips.rigs import load_rig
 from synface.words.lip_reader import RATE
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xml", ".dat", ".textgrid")

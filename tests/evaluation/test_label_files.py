@@ -6,8 +6,8 @@ from praatio import textgrid
 
 from synface import SynfaceError
 from synface._support.bundled import DEMO
-from synface.api.recognizer import pipeline_of
 from synface.evaluation.label_files import read_clips
+from synface.pipeline.recognizer import pipeline_of
 
 SAID = [(0.0, 2.0, ""), (2.0, 3.5, "P"), (3.5, 6.0, "AH0"), (6.0, 9.0, "N")]
 WANTED = [("SIL", 0, 200), ("P", 200, 350), ("AH", 350, 600), ("N", 600, 900)]

@@ -13,8 +13,8 @@ from praatio import textgrid
 
 import synface
 from synface._support.bundled import DEMO
+from tests.harness.processes import SYNFACE
 from tests.helpers import agreement, changes, ffmpeg, hear, run
-from tools.harness import SYNFACE
 
 
 def parsed(text):

@@ -14,10 +14,10 @@ from synface.recognition.model import load_model
 from synface.training.export import import_weights
 from synface.training.network import TorchNetwork
 from synface.training.recipe import NetworkShape
+from tests.harness.browser import serve_cdn_locally
+from tests.harness.processes import wait_for
 from tests.helpers import EXAMPLES, FIXTURES, changes, hear, track
 from tests.scenes import at_level, from_afar, one_after_another, then_television
-from tools.browser import serve_cdn_locally
-from tools.harness import wait_for
 
 
 def exported(folder, *options):

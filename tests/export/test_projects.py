@@ -10,7 +10,7 @@ import psutil
 import pytest
 import soundfile
 
-from tools.harness import SYNFACE, Process, wait_for
+from tests.harness.processes import SYNFACE, Process, wait_for
 
 
 def spoken(path, text):

@@ -10,16 +10,16 @@ import pytest
 import soundfile
 from playwright.sync_api import expect
 
-from synface.avatars.model import read_model
-from synface.avatars.mouth import find_rig
+from synface.animation.avatars.model import read_model
+from synface.animation.avatars.mouth import find_rig
 from synface.cli.main import main
 from synface.web.files import CLIENT
-from tests.avatars.test_mouth import NAMINGS
+from tests.animation.avatars.test_mouth import NAMINGS
+from tests.harness.browser import Site, node_modules, serve_cdn_locally
+from tests.harness.processes import Process, Server, free_port, wait_for
 from tests.heads import ARKIT, VOWELS, dark_share, head, saved
 from tests.helpers import EXAMPLES
-from tools.browser import Site, node_modules, serve_cdn_locally
-from tools.harness import Process, Server, free_port, wait_for
-from tools.make_names import names_text
+from tools.assets.make_names import names_text
 
 TEN_LINES = """<script type="module" src="http://HERE/synface-face.js"></script>
 <synface-face server="ws://HERE" avatar="me.vrm" alive></synface-face>
@@ -117,7 +117,7 @@ def test_it_needs_no_server_with_the_onnx_file(page, site, tmp_path):
 
 
 def test_a_browser_finds_the_rig_that_python_does(page, site):
-    assert (CLIENT / "names.js").read_text("utf-8") == names_text(), "run tools.make_names"
+    assert (CLIENT / "names.js").read_text("utf-8") == names_text(), "run tools.assets.make_names"
     page.goto(site.origin)
     shapes = [{"targets": names, "expressions": [], "hasEyes": True} for names, *_ in NAMINGS]
     for (names, *_), found in zip(NAMINGS, page.evaluate(FIT, ["findRig", shapes]), strict=True):

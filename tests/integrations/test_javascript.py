@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from tests.harness.browser import Site
+from tests.harness.processes import Server
 from tests.helpers import EXAMPLES
-from tools.browser import Site
-from tools.harness import Server
 
 # Notes each callback's time beside the time of the sound that the speakers have just then.
 SPEAK = """async ([server, samples]) => {

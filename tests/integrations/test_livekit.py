@@ -13,8 +13,8 @@ from livekit.agents.voice.room_io._output import _ParticipantAudioOutput
 from scipy.signal import resample_poly
 
 from synface.integrations.livekit import add_lips
+from tests.harness.senders import cut
 from tests.helpers import EXAMPLES
-from tools.senders import cut
 
 RATE = 24_000
 

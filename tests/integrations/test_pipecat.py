@@ -15,10 +15,10 @@ import synface
 from synface.integrations.pipecat import LipSync
 from synface.integrations.utterance import Voice
 from synface.live.session import Session
+from tests.harness.agents import RATE, run_agent, spoken
+from tests.harness.processes import Process, free_port
+from tests.harness.senders import cut
 from tests.helpers import EXAMPLES
-from tools.agents import RATE, run_agent, spoken
-from tools.harness import Process, free_port
-from tools.senders import cut
 
 
 @pytest.fixture(scope="module")

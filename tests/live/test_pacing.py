@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from synface.api.recognizer import pipeline_of
-from synface.lips.frames import Update
+from synface.animation.lips.frames import Update
 from synface.live.pacing import LatestFrame, Pacer
+from synface.pipeline.recognizer import pipeline_of
 
 
 def sent(recognizer, arrival, seconds=20):

@@ -8,8 +8,8 @@ import soundfile
 
 import synface
 from synface._support.bundled import DEMO
+from tests.harness.processes import Process, VirtualSound, wait_for
 from tests.helpers import OscDump, changes, hear
-from tools.harness import Process, VirtualSound, wait_for
 
 
 class Mine:

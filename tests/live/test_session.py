@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import synface
-from synface.api.recognizer import pipeline_of
 from synface.audio.codecs import SAMPLES
 from synface.live.load import Load
 from synface.live.session import Session, poll_together
+from synface.pipeline.recognizer import pipeline_of
 
 
 class Clock:

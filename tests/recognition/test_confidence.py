@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import synface
-from synface.api.recognizer import pipeline_of
+from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.features import make_front_end, push_audio
 from synface.training.export import import_weights
 from synface.training.network import TorchNetwork

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import synface
 from bench.hearing import espeak, sox
-from synface.api.recognizer import pipeline_of
+from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.detector import BUNDLED_DETECTOR
 from synface.recognition.speaker_level import recall, snapshot
 from synface.telephony import Call

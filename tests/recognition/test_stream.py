@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import synface
-from synface.api.recognizer import pipeline_of
 from synface.evaluation.posteriors import Posteriors
 from synface.evaluation.vowels import CASES, held_share, synthetic_vowel
+from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.offline import head_logits
 from tests.helpers import agreement, changes, hear, track
 

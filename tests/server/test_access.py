@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from tools.harness import Process, Server, free_port, wait_for
+from tests.harness.processes import Process, Server, free_port, wait_for
 
 UPGRADE = {
     "Upgrade": "websocket",

@@ -13,8 +13,8 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 import synface
+from tests.harness.processes import Server, wait_for
 from tests.helpers import run
-from tools.harness import Server, wait_for
 
 MEMORY = "process_resident_memory_bytes"
 FLUSH, RESET = '{"type": "flush"}', '{"type": "reset"}'

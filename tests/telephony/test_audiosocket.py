@@ -9,9 +9,9 @@ import pytest
 from scipy.signal import resample_poly
 
 from synface.telephony.audiosocket import RATES, RateCheck
+from tests.harness.processes import Process, Receiver, Server, free_port, wait_for
+from tests.harness.senders import audiosocket_greeting, audiosocket_message, cut
 from tests.helpers import EXAMPLES, changes, hear
-from tools.harness import Process, Receiver, Server, free_port, wait_for
-from tools.senders import audiosocket_greeting, audiosocket_message, cut
 
 
 def audio(speech, rate=8_000):

@@ -14,8 +14,8 @@ from synface._support.bundled import DEMO
 from synface.audio.codecs import ALAW, MULAW
 from synface.recognition.network import run_network
 from synface.telephony import Call
+from tests.harness.senders import cut
 from tests.helpers import agreement, changes, ffmpeg, hear
-from tools.senders import cut
 
 EXAMPLE = Path(__file__).parents[2] / "examples/embed_call.py"
 

@@ -18,8 +18,8 @@ from synface.telephony.jitter import JitterBuffer
 from synface.telephony.rtcp import parse_rtcp
 from synface.telephony.rtp import PAYLOAD_TYPES, parse_packet
 from synface.telephony.twilio import Media, Start, is_signed, parse_message
+from tests.harness.senders import audiosocket_message, rtcp_bye
 from tools.fuzz import fuzz_servers
-from tools.senders import audiosocket_message, rtcp_bye
 
 fuzz = settings(max_examples=300)
 

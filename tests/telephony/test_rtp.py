@@ -8,10 +8,10 @@ import pytest
 
 from synface._support.bundled import DEMO
 from synface.audio.resampler import resample
+from tests.harness.processes import Process, Server, free_port, wait_for
+from tests.harness.senders import cut, rtcp_bye, rtp_packet
+from tests.harness.softphone import softphone_call
 from tests.helpers import agreement, changes, hear, run
-from tools.harness import Process, Server, free_port, wait_for
-from tools.senders import cut, rtcp_bye, rtp_packet
-from tools.softphone import softphone_call
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import pytest
 from twilio.request_validator import RequestValidator
 
 from synface.telephony.twilio import is_signed
+from tests.harness.processes import Server, wait_for
+from tests.harness.senders import cut
 from tests.helpers import run
-from tools.harness import Server, wait_for
-from tools.senders import cut
 
 TOKEN, URL = "made-up-token", "wss://lips.example/calls"
 NO_TOKEN = {"TWILIO_AUTH_TOKEN": ""}

@@ -7,12 +7,12 @@ import soundfile
 
 import synface
 from synface._support.bundled import DEMO
-from synface.api.configuration import Config
 from synface.evaluation.scoring import recognise
+from synface.pipeline.configuration import Config
 from synface.recognition.model import BUNDLED_MODEL, load_model
-from synface.studio.pipeline import TeacherPipeline
 from synface.training import adaptation
 from synface.training.recipe import load_recipe
+from synface.training.teacher.pipeline import TeacherPipeline
 from tests.helpers import agreement, changes, hear
 
 

@@ -16,8 +16,8 @@ from synface.training.detector.scenes import Simulator
 from synface.training.detector.talkers import QUIET, Talkers
 from synface.training.material import Places, gather
 from synface.training.recipe import load_recipe
+from tests.harness.processes import SYNFACE, Process
 from tests.helpers import hear
-from tools.harness import SYNFACE, Process
 
 RECIPE = {
     "extends": "detector",

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from synface.api.recognizer import pipeline_of
+from synface.pipeline.recognizer import pipeline_of
 from synface.training.loss import make_objective
 from synface.training.optimiser import Optimiser
 from synface.training.recipe import load_recipe

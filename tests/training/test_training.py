@@ -14,8 +14,8 @@ import yaml
 
 import synface
 from synface._support.bundled import DEMO
-from synface.api.recognizer import pipeline_of
 from synface.evaluation.manifest import read_manifest
+from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.model import BUNDLED_MODEL, load_model
 from tests.helpers import FIXTURES, hear, run
 

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from synface.api.configuration import Config
-from synface.api.recognizer import pipeline_of
-from synface.avatars.mouth import load_avatar
-from synface.avatars.skeleton import Skeleton
+from synface.animation.avatars.mouth import load_avatar
+from synface.animation.avatars.skeleton import Skeleton
+from synface.pipeline.configuration import Config
+from synface.pipeline.recognizer import pipeline_of
 from synface.web.look import load_look
 from synface.web.page import Page
 from synface.web.setup import PageSetup
+from tests.harness.browser import node_modules
+from tests.harness.processes import SYNFACE, Process, free_port, wait_for
 from tests.heads import ARKIT, VISEMES, VOWELS, dark_share, saved, screenshot, with_eye_ranges
-from tools.browser import node_modules
-from tools.harness import SYNFACE, Process, free_port, wait_for
 
 DRACO = """
 const { NodeIO } = require("@gltf-transform/core"), draco = require("draco3dgltf");

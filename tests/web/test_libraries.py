@@ -12,8 +12,8 @@ import pytest
 from synface.errors import SynfaceError
 from synface.web import libraries
 from synface.web.files import CLIENT
-from tools.browser import Site
-from tools.harness import free_port
+from tests.harness.browser import Site
+from tests.harness.processes import free_port
 
 
 @pytest.fixture

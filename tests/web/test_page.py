@@ -13,9 +13,9 @@ from playwright.sync_api import expect
 
 from synface._support.bundled import DEMO
 from synface.web.page import Page
-from tools.browser import node_modules
-from tools.harness import SYNFACE, Process, free_port, wait_for
-from tools.make_pictures import shape_pictures
+from tests.harness.browser import node_modules
+from tests.harness.processes import SYNFACE, Process, free_port, wait_for
+from tools.assets.make_pictures import shape_pictures
 
 # Notes how long after the frames of its time each block of sound is to be heard.
 SPY = """

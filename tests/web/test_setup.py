@@ -12,10 +12,10 @@ from playwright.sync_api import expect
 
 import synface
 from synface._support.bundled import DEMO
-from synface.lips.mouth_pictures import load_mouths
+from synface.animation.avatars.mouth_pictures import load_mouths
+from tests.harness.processes import SYNFACE, Process, Server, wait_for
+from tests.harness.senders import audiosocket_greeting, audiosocket_message
 from tests.helpers import status
-from tools.harness import SYNFACE, Process, Server, wait_for
-from tools.senders import audiosocket_greeting, audiosocket_message
 
 
 @contextmanager

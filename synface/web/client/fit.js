@@ -8,7 +8,7 @@ const VOWELS = { aa: "a", E: "ee", ih: "i", oh: "o", ou: "u" }; // their other n
 const PARTING = PARTS.mouth[0].weights.mouthLowerDownLeft.parting;
 const NEAR = 0.03; // the squared distance between poses over which one viseme gives way to another
 
-// The plain forms under which a name may be known, as in synface/avatars/names.py.
+// The plain forms under which a name may be known, as in synface/animation/avatars/names.py.
 function keysOf(name) {
   const plain = name.slice(-200).normalize("NFKC").toLowerCase().trim().replace(/\.\d{3}$/, "")
     .replace(/[._ -]([lr])$/, (_, side) => (side === "l" ? " left" : " right"));

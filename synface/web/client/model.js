@@ -76,7 +76,7 @@ async function parse(bytes, renderer) {
   }
 }
 
-// Each name's [mesh, index] pairs. The names are those of synface/avatars/model.py.
+// Each name's [mesh, index] pairs. The names are those of synface/animation/avatars/model.py.
 function targetsOf({ scene, parser }) {
   const targets = new Map();
   scene.traverse((mesh) => {

@@ -1,0 +1,1 @@
+"""Writes the recogniser and a mouth as one ONNX file."""

@@ -1,0 +1,1 @@
+"""Counterparts for the tests and benchmarks: processes, senders, receivers and a browser."""
