@@ -17,7 +17,7 @@ from synface.evaluation.scoring import recognise
 from synface.evaluation.vowels import stretched_vowel, synthetic_vowel
 from synface.phones import SILENCE, VISEMES
 from synface.pipeline.pipeline import Pipeline
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 from synface.training.augment.soundfont import render
 

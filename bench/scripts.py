@@ -29,6 +29,7 @@ from synface.pipeline.pipeline import Pipeline
 from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.guide import Guide
 from synface.recognition.script_follower import ScriptFollower
+from synface.recognition.stream import Stream
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
 
@@ -40,9 +41,8 @@ def scripted(pipeline: Pipeline, clips: Clips, texts: Sequence[str]) -> list[flo
             engine.follow(
                 Guide(pipeline.setup, ScriptFollower(pipeline.setup, Script(words, True)))
             )
-        counts.append(
-            scorer.count_events(clip, [e for events, _ in engine.run(speech) for e in events])
-        )
+        stream = Stream(engine)
+        counts.append(scorer.count_events(clip, stream.push(speech) + stream.flush()))
     scores = summarise(np.sum(counts, axis=0))
     return [scores["viseme_accuracy"], scores["closure_f1"]]
 

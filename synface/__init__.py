@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from synface.live.sources.microphone import Microphone
     from synface.live.sources.recording import Recording
     from synface.pipeline.recognizer import Recognizer, animate
-    from synface.recognition.engine import Event
+    from synface.recognition.events import Event
     from synface.recognition.stream import Stream
 
 __version__ = "0.1.0"
@@ -43,7 +43,7 @@ _MODULES = (  # which define the names above
     "pipeline.recognizer",
     "animation.lips.frames",
     "animation.lips.stream",
-    "recognition.engine",
+    "recognition.events",
     "recognition.stream",
     "live.run",
     "live.sinks.osc",

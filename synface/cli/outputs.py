@@ -19,7 +19,7 @@ from synface.live.sinks.monitor import Monitor
 from synface.live.sinks.osc import OscOutput
 from synface.live.sinks.programs import open_senders
 from synface.pipeline.pipeline import Pipeline
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 from synface.web.look import Look, load_look
 
 if TYPE_CHECKING:

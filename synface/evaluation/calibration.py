@@ -4,7 +4,7 @@ An event is right when its phone is the labelled one in any of its first four fr
 segment is right when that holds in at least half of its frames. Silence is left out.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ from synface.evaluation.scoring import Scorer
 from synface.pipeline.configuration import Config
 from synface.pipeline.pipeline import Pipeline, make_setup
 from synface.recognition import confidence
+from synface.recognition.decided import Decided
+from synface.recognition.events import Event
 from synface.recognition.model import Model
 from synface.recognition.setup import pack_model
 from synface.timebase import SAMPLE_RATE
@@ -72,14 +74,19 @@ def fit_calibration(model: Model, clips: Sequence[tuple[Clip, Floats]]) -> dict[
 _Evidence = tuple[Doubles, float]  # measures, and the confidence that they gave
 
 
-def _onsets(pipeline: Pipeline, speech: Floats) -> Iterator[tuple[int, int, _Evidence, _Evidence]]:
+def _onsets(pipeline: Pipeline, speech: Floats) -> list[tuple[int, int, _Evidence, _Evidence]]:
     """Each onset's frame, phone and evidence, and the evidence of the segment that it ends."""
-    for _, decided in pipeline.engine(SAMPLE_RATE, is_detailed=True).run(speech):
+    found = []
+
+    def on_step(_: list[Event], decided: Decided) -> None:
         onsets = decided.onsets
         for n in range(onsets.count):
             own = onsets.measures[n].copy(), onsets.confidences[n]
             ended = onsets.ended_measures[n].copy(), onsets.ended_confidences[n]
-            yield onsets.frames[n], onsets.phones[n], own, ended
+            found.append((onsets.frames[n], onsets.phones[n], own, ended))
+
+    pipeline.engine(SAMPLE_RATE, is_detailed=True).run(speech, on_step)
+    return found
 
 
 def _fit_weights(judged: list[Judgement], phones: int) -> list[float]:

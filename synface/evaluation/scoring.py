@@ -10,7 +10,7 @@ from synface.evaluation.manifest import Clip
 from synface.evaluation.metrics import count_clip, label_frames, summarise
 from synface.phones import SILENCE, VISEMES
 from synface.pipeline.pipeline import Pipeline
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 from synface.recognition.stream import Stream
 from synface.timebase import SAMPLE_RATE
 

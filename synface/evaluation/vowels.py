@@ -8,7 +8,7 @@ import numpy as np
 from synface._support.arrays import Floats
 from synface.evaluation.metrics import label_frames
 from synface.phones import VISEMES
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 from synface.timebase import SAMPLE_RATE, to_frame
 
 # Peterson and Barney's mean formants for men and for women, in Hz.

@@ -13,7 +13,7 @@ from synface.animation.lips.frames import Segment
 from synface.export import cues
 from synface.export.live_link import CSV_RATES, write_live_link
 from synface.export.performance import Performance, as_text, spooled
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 
 
 def write_jsonl(performance: Performance, out: TextIO) -> None:

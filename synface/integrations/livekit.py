@@ -12,7 +12,8 @@ from livekit.agents.voice import io
 
 from synface.errors import SynfaceError
 from synface.integrations.outbox import Outbox
-from synface.integrations.utterance import SpokenPiece, Utterance, Voice, patience
+from synface.integrations.utterance import SpokenPiece, Utterance
+from synface.integrations.voice import Voice
 from synface.pipeline.recognizer import Recognizer
 
 __all__ = ["TOPIC", "add_lips"]
@@ -64,7 +65,6 @@ class _LipsLink(io.AudioOutput):
         self._resume_at: float | None = None
         self._is_paused = self._is_cleared = False
         self._turn, self._tasks = asyncio.Lock(), set[asyncio.Task[None]]()
-        self._stall: asyncio.TimerHandle | None = None
         self.on("playback_started", lambda event: self._play_from(time.time() - event.created_at))
         self.on("playback_progressed", self._note_run)
         self.on("playback_finished", lambda _: setattr(self, "_origin", None))
@@ -113,10 +113,7 @@ class _LipsLink(io.AudioOutput):
             self._number, self._forwarded = self._utterance.number, 0.0
         await self._forward(await self._utterance.push(bytes(frame.data)))
         queued = 0 if self._origin is None else self._origin + self._forwarded - time.time()
-        if self._stall:
-            self._stall.cancel()
-        loop = asyncio.get_running_loop()
-        self._stall = loop.call_later(patience(queued), lambda: self._in_turn(self._release()))
+        self._voice.watch_for_stall(queued, lambda: asyncio.shield(self._in_turn(self._release())))
 
     async def _release(self) -> None:
         if self._utterance:

@@ -11,7 +11,8 @@ from pipecat.frames import frames
 from pipecat.processors.frame_processor import FrameDirection, FrameProcessor
 from pipecat.transports.base_output import BaseOutputTransport
 
-from synface.integrations.utterance import STEP, SpokenPiece, Utterance, Voice, patience
+from synface.integrations.utterance import STEP, SpokenPiece, Utterance
+from synface.integrations.voice import Voice
 from synface.live.sinks.messages import LipMessage, split_message
 from synface.pipeline.recognizer import Recognizer
 
@@ -42,7 +43,6 @@ class LipSync(FrameProcessor):
         self._voice = Voice(recognizer, rig, fps, compact, alive)
         self._utterance: Utterance | None = None
         self._speech: frames.OutputAudioRawFrame | None = None  # the newest, as a pattern
-        self._stall: asyncio.Task[None] | None = None
         self._loading: asyncio.Task[None] | None = None
         self._idling: asyncio.Task[None] | None = None
         self._resampler = create_stream_resampler(clear_after_secs=None)
@@ -60,7 +60,7 @@ class LipSync(FrameProcessor):
             self._loading = asyncio.create_task(self._voice.load())
         elif isinstance(frame, frames.InterruptionFrame | frames.CancelFrame):
             self._utterance, self._sounds_until = None, 0.0
-            self._watch(False)
+            self._voice.stop_watching()
             await self._resampler.reset()
         elif isinstance(frame, _ENDINGS) and is_downstream:
             async with self._turn:
@@ -90,7 +90,7 @@ class LipSync(FrameProcessor):
         given, channels = frame.sample_rate, frame.num_channels
         rate = (self._transport_rate() if channels == 1 else 0) or given
         async with self._turn:
-            self._watch(False)
+            self._voice.stop_watching()
             if self._utterance and (self._given_rate, self._utterance.channels) != (
                 given,
                 channels,
@@ -104,7 +104,8 @@ class LipSync(FrameProcessor):
             self._speech.interruptible = frame.interruptible
             audio = await self._resampler.resample(frame.audio, given, rate)
             await self._send(await self._utterance.push(audio))
-            self._watch(True)
+            queued = self._sounds_until - time.monotonic()
+            self._voice.watch_for_stall(queued, self._release_in_turn)
         self._idling = self._idling or asyncio.create_task(self._idle())
 
     def _transport_rate(self) -> int:
@@ -119,19 +120,13 @@ class LipSync(FrameProcessor):
             await self._send(pieces + await utterance.flush())
 
     async def _finish(self) -> None:
-        self._watch(False)
+        self._voice.stop_watching()
         await self._release()
         self._utterance = None
 
-    def _watch(self, is_on: bool) -> None:
-        async def release_if_stalled() -> None:
-            await asyncio.sleep(patience(self._sounds_until - time.monotonic()))
-            async with self._turn:
-                await self._release()
-
-        if self._stall:
-            self._stall.cancel()
-        self._stall = asyncio.create_task(release_if_stalled()) if is_on else None
+    async def _release_in_turn(self) -> None:
+        async with self._turn:
+            await self._release()
 
     async def _send(self, pieces: list[SpokenPiece]) -> None:
         for message, start, audio in pieces:

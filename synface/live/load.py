@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from synface.live.session import Session
+from synface.live.session import Flow, Session
 
 _BEHIND = 0.15  # seconds of lag that a pause of the machine may cause, but steady work does not
 _WATCHED = 0.3  # seconds in which such a lag must shrink. After one stall it does.
@@ -34,9 +34,8 @@ class Load:
         elif now > self._calm_at and self.lag < _BEHIND:
             self.capacity, self._calm_at = int(1.05 * self.capacity) + 1, now + _CALM / 4
         for number, session in enumerate(sessions):
-            session.is_shed = session.is_paced and number >= self.capacity
-            if session.is_shed:
-                session.cut()
+            if session.is_paced:
+                session.set_flow(Flow.SHED if number >= self.capacity else Flow.RUNNING)
         return is_overloaded
 
     def _speed(self, now: float) -> float:

@@ -1,110 +1,177 @@
-"""When frames are shown, and which may be left out when there is no time for all."""
+"""Decides when each frame is sent, and which frames may be skipped when there is no time for all.
+
+Audio arrives in blocks, so frames are computed in bursts. An avatar needs them evenly spaced.
+"""
 
 import math
 import time
 from collections import deque
+from enum import Enum, auto
 
 from synface.animation.lips.frames import Frame, Update, contact_of
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 
 clock = time.perf_counter
-_RISE = 0.1  # seconds a second at which the delay may grow, so that one stall leaves no lasting lag
-_REVIEW = 0.5  # seconds after which a wait that no frame needed is given back
-_LARGE_SLACK = 0.03  # all at once above this, and otherwise too slowly to be seen
-_LONGEST_WAIT = 0.3
-_STALE = 0.1  # a frame this overdue is skipped if another is due too
-_START, _LATE = 0.15, 0.05  # seconds that a recording starts after, and that it may fall behind
-_CONTACT_LASTS = 0.2  # seconds, after which showing it would be worse than not
+# Deadlines on that clock that have always passed, and that never come.
+AT_ONCE = -math.inf
+NEVER = math.inf
+
+# All of these are in seconds, unless they say otherwise.
+_DELAY_GROWTH = 0.1  # seconds a second, so that one stall leaves no lasting lag
+_LARGEST_DELAY_STEP = 0.01
+_REVIEW_INTERVAL = 0.5  # after which a delay that no frame needed is removed
+_LARGE_SLACK = 0.03  # more than this is removed at once
+_SLACK_STEP = 0.002  # less is removed in steps too small to see
+_LONGEST_WAIT = 0.3  # of any live frame
+_STALE_AFTER = 0.1  # a frame this overdue is skipped if the next is due too
+_RECORDING_LEAD_IN = 0.15  # before a recording's first frame is sent
+_RECORDING_TOLERANCE = 0.05  # by which a recording's frames may be late
+_CONTACT_LIFETIME = 0.2  # after which showing a missed closure would be worse than not
+
+
+class Timing(Enum):
+    """When a session's output goes to its sinks."""
+
+    IMMEDIATE = auto()  # as soon as it is computed; the receiver schedules it
+    LIVE = auto()  # events at once, and frames evenly, with the least delay that arrivals allow
+    RECORDED = auto()  # recognised ahead; events and frames each wait for their own time
 
 
 class Pacer:
-    """Frames come in bursts, a block of audio at a time. Each is due at its time + `offset`.
+    """Holds frames and events until they are due.
 
-    That follows the latest arrivals, and events are due at once. If it `is_pinned`, as for a
-    recording that is recognised ahead, it stays, and events wait for their time too.
+    Attributes:
+        timing: How due times are chosen.
+        offset: A frame is due at its own time plus this, on the clock. None before the first frame.
+        extra_delay: Seconds by which live output waits longer, for a slow loudspeaker.
+        newest_time: The time of the last frame that was added.
+        next_due: When to call `take_due` next.
     """
 
-    def __init__(self) -> None:
-        self.offset = self.next_due = math.inf
-        self.is_pinned = False
-        self.cushion = 0.0  # seconds for which all waits longer
-        self.newest = 0.0  # the time of the last frame that came
-        self._last_added = self._reviewed = -math.inf
-        self._slack = math.inf
+    def __init__(self, timing: Timing = Timing.LIVE) -> None:
+        self.timing = timing
+        self.offset: float | None = None
+        self.extra_delay = 0.0
+        self.newest_time = 0.0
+        self.next_due = NEVER
         self._frames: deque[Frame] = deque()
-        self._events: deque[tuple[float, Event]] = deque()
+        self._events: deque[tuple[float, Event]] = deque()  # each with its due time, if live
+        self._last_arrival = -math.inf
+        self._next_review = AT_ONCE
+        self._least_slack = math.inf  # the shortest wait of any frame since the last review
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether nothing is waiting to become due."""
+        return self.next_due == NEVER
+
+    def restart(self, timing: Timing) -> None:
+        """Begin a new source, whose first frame sets the offset anew."""
+        self.timing = timing
+        self.offset = None
 
     def add(self, update: Update, now: float) -> None:
+        """Queue the events and frames of an update that was computed at `now`."""
+        arrival = now + self.extra_delay
         if frames := update.frames:
             self._frames += frames
-            first, self.newest = frames[0].time, frames[-1].time
-            if not self.is_pinned:
-                self._follow(first, now + self.cushion)
-            elif self.offset == math.inf:
-                self.offset = now - first + _START
-            elif now > first + self.offset + _LATE:  # a pipe has kept us waiting
-                self.offset = now - first + _LATE
+            self.newest_time = frames[-1].time
+            if self.timing is Timing.RECORDED:
+                self._schedule_recording(frames[0].time, now)
+            else:
+                self._follow_arrivals(frames[0].time, arrival)
         for event in update.events:
-            self._events.append((now + self.cushion, event))
-        self.next_due = -math.inf
+            self._events.append((arrival, event))
+        self.next_due = AT_ONCE
 
-    def due(self, now: float) -> tuple[list[Event], list[Frame]]:
-        events, frames, waiting, offset = [], [], self._frames, self.offset
-        self.next_due = math.inf
+    def take_due(self, now: float) -> tuple[list[Event], list[Frame]]:
+        """Remove and return what is due. A stale frame is skipped, unless it shows a contact."""
+        offset = NEVER if self.offset is None else self.offset
+        self.next_due = NEVER
+        events = []
         while self._events:
             due, event = self._events[0]
-            if (due := event.time + offset if self.is_pinned else due) > now:
+            if self.timing is Timing.RECORDED:
+                due = event.time + offset
+            if due > now:
                 self.next_due = due
                 break
-            events.append(self._events.popleft()[1])
-        while waiting and (due := waiting[0].time + offset) <= now:
+            self._events.popleft()
+            events.append(event)
+        frames = []
+        waiting = self._frames
+        while waiting:
+            due = waiting[0].time + offset
+            if due > now:
+                self.next_due = min(self.next_due, due)
+                break
             frame = waiting.popleft()
-            is_stale = now - due > _STALE and waiting and waiting[0].time + offset <= now
+            is_stale = now - due > _STALE_AFTER and waiting and waiting[0].time + offset <= now
             if not is_stale or contact_of(frame):
                 frames.append(frame)
-        if waiting and due < self.next_due:
-            self.next_due = due
         return events, frames
 
     def clear(self) -> list[Event]:
-        """Drop all that waits, and return the events whose sound has been heard already."""
-        events = [] if self.is_pinned else [event for _, event in self._events]
+        """Drop everything that waits, and return the events whose sound has already been heard."""
+        is_ahead_of_sound = self.timing is Timing.RECORDED
+        events = [] if is_ahead_of_sound else [event for _, event in self._events]
         self._frames.clear()
         self._events.clear()
-        self.next_due = math.inf
+        self.next_due = NEVER
         return events
 
-    def _follow(self, first: float, arrival: float) -> None:
-        offset, longest = self.offset, arrival - self.newest + _LONGEST_WAIT
-        if offset == math.inf or offset < longest - 2 * _LONGEST_WAIT:  # a start, or a new clock
-            offset = arrival - first
-        if (late := arrival - first - offset) > 0:
-            offset += min(late, _RISE * (arrival - self._last_added), _RISE * 0.1)
-            self._slack = 0.0
-        elif -late < self._slack:
-            self._slack = -late
-        self.offset, self._last_added = offset if offset < longest else longest, arrival
-        if arrival > self._reviewed + _REVIEW:
-            slack, self._reviewed, self._slack = self._slack, arrival, math.inf
-            self.offset -= slack if slack > _LARGE_SLACK else min(slack / 2, 0.002)
+    def _schedule_recording(self, first_time: float, now: float) -> None:
+        if self.offset is None:
+            self.offset = now - first_time + _RECORDING_LEAD_IN
+        elif now > first_time + self.offset + _RECORDING_TOLERANCE:  # a pipe was slow to deliver
+            self.offset = now - first_time + _RECORDING_TOLERANCE
+
+    def _follow_arrivals(self, first_time: float, arrival: float) -> None:
+        """Keep the offset just large enough that frames have arrived by their due times."""
+        largest = arrival - self.newest_time + _LONGEST_WAIT
+        offset = self.offset
+        if offset is None or offset < largest - 2 * _LONGEST_WAIT:  # or the audio's time jumped
+            offset = arrival - first_time
+        lateness = arrival - first_time - offset
+        if lateness > 0:
+            growth = _DELAY_GROWTH * (arrival - self._last_arrival)
+            offset += min(lateness, growth, _LARGEST_DELAY_STEP)
+            self._least_slack = 0.0
+        elif -lateness < self._least_slack:
+            self._least_slack = -lateness
+        offset = min(offset, largest)
+        if arrival > self._next_review:
+            slack = self._least_slack
+            offset -= slack if slack > _LARGE_SLACK else min(slack / 2, _SLACK_STEP)
+            self._least_slack = math.inf
+            self._next_review = arrival + _REVIEW_INTERVAL
+        self.offset = offset
+        self._last_arrival = arrival
 
 
 class LatestFrame:
-    """For a receiver that takes fewer frames than there are. No p, b, m, f or v passes unseen."""
+    """Picks frames for a receiver that takes fewer than there are, without losing a contact.
+
+    A contact is the closure of a p, b or m, or the lip on the teeth of an f or v.
+    """
 
     def __init__(self, rest: Frame) -> None:
         self._newest = rest
-        self._unseen: dict[int, Frame] = {}  # the last of each kind of contact
+        self._unsent_contacts: dict[int, Frame] = {}  # the last frame of each kind of contact
 
     def put(self, frame: Frame) -> None:
+        """Offer the next frame."""
         self._newest = frame
-        self._unseen = {
-            kind: old
-            for kind, old in self._unseen.items()
-            if 0 <= frame.time - old.time < _CONTACT_LASTS
+        self._unsent_contacts = {
+            kind: contact
+            for kind, contact in self._unsent_contacts.items()
+            if 0 <= frame.time - contact.time < _CONTACT_LIFETIME
         }
         if kind := contact_of(frame):
-            self._unseen[kind] = frame
+            self._unsent_contacts[kind] = frame
 
     def take(self) -> Frame:
-        return self._unseen.pop(next(iter(self._unseen))) if self._unseen else self._newest
+        """Return the oldest recent contact that has not been taken, or else the newest frame."""
+        if self._unsent_contacts:
+            return self._unsent_contacts.pop(next(iter(self._unsent_contacts)))
+        return self._newest

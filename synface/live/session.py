@@ -1,36 +1,56 @@
-"""One voice, from its audio to its sinks. It has no thread and no socket, and is handed its clock.
+"""One voice in real time, from its audio to its sinks.
 
-audio -> Backlog -> LipTracker -> Pacer -> sinks
+    audio -> Backlog -> LipTracker -> Pacer -> sinks
+
+Every live command, every server, `Call` and the agent integrations are built on `Session`. It has
+no thread and no socket, and it is given its clock, so it can be tested on a simulated one.
 """
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from enum import Enum, auto
 
 from synface._support.arrays import Floats
 from synface.animation.lips.animator import Animator
-from synface.animation.lips.frames import Update, extend
+from synface.animation.lips.frames import Frame, Update, extend
 from synface.animation.lips.passes import FaceSource
-from synface.animation.lips.tracker import track_together
 from synface.audio.codecs import Encoding, Payload
 from synface.audio.mislabelled import FormatCheck
 from synface.audio.samples import own_channel
 from synface.errors import SynfaceError, warn
 from synface.live.backlog import Backlog, Break, Usage
-from synface.live.pacing import Pacer, clock
-from synface.live.sink import BuiltInSink, Sink, Sinks
+from synface.live.pacing import AT_ONCE, Pacer, Timing, clock
+from synface.live.sink import Sink, SinkGroup, find_method
 from synface.phones import SILENCE
 from synface.pipeline.pipeline import Pipeline
-from synface.recognition.engine import Event
+from synface.recognition.engine import Push, push_engines
+from synface.recognition.events import Event
 from synface.recognition.setup import Setup
 from synface.recognition.speaker_level import SpeakerLevel
 
-REST_AFTER = 0.3  # seconds by which audio is overdue before the mouth rests
-_IGNORING_FRAMES = 60  # which bridges the gaps between a television's words
-_IDLE_SLACK = 0.01  # seconds by which a poll may be late without slowing an idle face
-_MOST_CHECKED = 1 << 20  # bytes of a payload
-_HEARD_GAP = 1.0  # seconds of a gap that get frames, where no clock brings rest
-# Seconds of one session's audio in a poll of many, so that a backlog holds up no other.
-_PACED_TURN, _UNPACED_TURN = 0.06, 0.4
+REST_AFTER = 0.3  # seconds by which audio may be overdue before the mouth rests
+_IGNORING_FRAMES = 60  # long enough to bridge the gaps between a television's words
+_IDLE_TOLERANCE = 0.01  # seconds by which a poll may be late without slowing an idle face
+_MOST_CHECKED_BYTES = 1 << 20  # of one payload, for a wrong sample format
+_LONGEST_FILLED_GAP = 1.0  # seconds of a gap that get frames, with immediate timing
+# The most seconds of one session's audio in one poll, so that its backlog holds up no other.
+_PACED_TURN = 0.06
+_IMMEDIATE_TURN = 0.4
+
+
+class State(Enum):
+    """Whether a paced session expects more audio."""
+
+    RESTING = auto()  # the mouth is at rest, and a living face idles
+    LISTENING = auto()  # audio is coming; if it stalls, the mouth returns to rest
+
+
+class Flow(Enum):
+    """What happens to the audio that a session is fed."""
+
+    RUNNING = auto()  # it is recognised
+    HELD = auto()  # it waits, because the receiver is slow; that does not count as lag
+    SHED = auto()  # it is discarded, because the core is overloaded; the mouth rests
 
 
 def _raise_error(message: str) -> None:
@@ -38,11 +58,30 @@ def _raise_error(message: str) -> None:
 
 
 class Session:
-    """`feed` it, and `poll` it no later than `next_due`. It is for one thread at a time.
+    """Recognises one voice's audio, and sends the events and frames to its sinks.
 
-    A paced session spaces its frames as their times are, and rests when its audio stalls, though
-    a living face goes on. An unpaced one gives all at once, and waits for audio without end.
-    Audio in another format than its label says leaves the mouth at rest, and `refuse` is told once.
+    Give it audio with `feed`, and call `poll` no later than `next_due`. Use it from one thread at
+    a time.
+
+    Args:
+        pipeline: The model and its settings.
+        encoding: What the audio is expected to be. Each `feed` may name another.
+        sinks: The first receivers of its output.
+        animator: The rig and frame rate. By default, those of the pipeline's configuration.
+        timing: When output is sent. A paced session, which is one that is not `IMMEDIATE`, also
+            rests when its audio stalls.
+        usage: Counters that a server's sessions share. With them, a malformed payload is counted
+            and concealed; without them, it raises.
+        clock: Returns the time in seconds.
+        warn: Is told once if the audio holds sound but no speech.
+        refuse: Is told once if the audio is in another format than its encoding says. The mouth
+            then stays at rest. By default this raises SynfaceError from `feed`.
+        face: A living face to continue, in place of a new one.
+
+    Attributes:
+        time: Seconds of audio so far, including gaps and the backlog.
+        audio_ends_at: When the audio that has been recognised will have been heard, on the clock.
+        next_due: When to poll next, on the clock.
     """
 
     def __init__(
@@ -52,34 +91,44 @@ class Session:
         sinks: Iterable[Sink] = (),
         *,
         animator: Animator | None = None,
-        is_paced: bool = True,
+        timing: Timing = Timing.LIVE,
         usage: Usage | None = None,
         clock: Callable[[], float] = clock,
         warn: Callable[[str], object] = warn,
         refuse: Callable[[str], object] = _raise_error,
         face: FaceSource | None = None,
     ) -> None:
-        self.clock, self.is_paced, self.pacer = clock, is_paced, Pacer()
-        self.time = 0.0  # seconds so far, with gaps and with what waits
-        self.sounds_until = -math.inf  # on the clock: when the audio so far will have been heard
-        self.is_shed = False  # for lack of time, it goes on with its mouth at rest
+        self._tracker = pipeline.lips(encoding.rate, animator, face)
+        self._engine = self._tracker.engine
+        self._engine.warn = warn
+        self.animator = self._tracker.animator
+        self.face = self._tracker.face
         self.backlog = Backlog(encoding, usage)
-        self._usage, self._tracker = usage or Usage(), pipeline.lips(encoding.rate, animator, face)
-        self.animator, self._engine = self._tracker.animator, self._tracker.engine
-        self._turn = _PACED_TURN if is_paced else _UNPACED_TURN
-        self._rest_at, self._held_since = math.inf, math.inf
-        self._is_idling = is_paced and bool(self.animator.face)  # whenever it is at rest
-        self.next_due = self._idle_at = clock() + REST_AFTER if self._is_idling else math.inf
-        self._viseme, self._shown = "sil", 0.0  # the last that the sinks were given
-        self._sinks, self._encoding, self._check = Sinks(()), encoding, FormatCheck(encoding.form)
-        self.warn = self._engine.warn = warn
+        self.pacer = Pacer(timing)
+        self.clock = clock
+        self.is_paced = timing is not Timing.IMMEDIATE
+        self.state = State.RESTING
+        self.flow = Flow.RUNNING
+        self.time = 0.0
+        self.audio_ends_at = -math.inf
+        self._stalls_at = 0.0  # while LISTENING
+        self._held_since = 0.0  # while HELD
+        self._next_idle_frame_at = clock() + REST_AFTER
+        self._last_viseme = "sil"  # that the sinks were given
+        self._last_time = 0.0  # of the last event or frame that they were given
+        self._collected: Update | None = None  # what `poll` will return
+        self._usage = usage or Usage()
+        self._encoding = encoding
+        self._format_check = FormatCheck(encoding.form)
         self._refuse = refuse
+        self._sinks = SinkGroup()
         self.add(sinks)
+        self.next_due = self._next_deadline()
 
     @property
-    def wanted(self) -> int:
-        """The samples that the next frame still needs, once all so far has been polled."""
-        return self._engine.wanted
+    def samples_wanted(self) -> int:
+        """How many more samples complete the next 10 ms frame, once the backlog is empty."""
+        return self._engine.samples_wanted
 
     @property
     def speaker(self) -> SpeakerLevel:
@@ -88,206 +137,264 @@ class Session:
 
     @property
     def is_ignoring(self) -> bool:
-        """Whether the gate has shut speech out within the last moment."""
+        """Whether the gate has kept speech from the mouth within the last moment."""
         return self._engine.decoding.since_ignored < _IGNORING_FRAMES
 
     @property
     def is_drained(self) -> bool:
-        """Whether all that it was fed has been shown."""
-        return not self.backlog.pieces and self.pacer.next_due == self._rest_at == math.inf
+        """Whether all of its audio has been recognised and sent, and the mouth is at rest."""
+        return self.state is State.RESTING and not self.backlog.pieces and self.pacer.is_empty
 
     def add(self, sinks: Iterable[Sink]) -> None:
-        added = Sinks(sinks).all
+        """Attach more sinks. Raises SynfaceError if one has no method `frame`."""
+        added = SinkGroup(sinks).sinks
         for sink in added:
-            if isinstance(sink, BuiltInSink):
-                sink.attach(self.animator, self.pacer)
-        self._use([*self._sinks.all, *added])
+            if attached := find_method(sink, "session_attached"):
+                attached(self.animator, self.pacer)
+        self._sinks = SinkGroup([*self._sinks.sinks, *added])
 
     def remove(self, sinks: Sequence[Sink]) -> None:
-        """They are left at rest."""
-        self._leave_at_rest(Sinks(sink for sink in self._sinks.all if sink in sinks))
-        self._use([sink for sink in self._sinks.all if sink not in sinks])
+        """Detach these sinks, after sending each a neutral frame."""
+        self._send_rest(SinkGroup(sink for sink in self._sinks.sinks if sink in sinks))
+        self._sinks = SinkGroup(sink for sink in self._sinks.sinks if sink not in sinks)
 
     def feed(self, payload: Payload, encoding: Encoding, due: float | None = None) -> None:
-        """`due` is when it came, if not now."""
+        """Queue the next audio.
+
+        Args:
+            payload: Encoded bytes, or float samples.
+            encoding: What the payload holds.
+            due: When it arrived, on the clock, if that was not now. Lag is counted from then.
+        """
         seconds = encoding.seconds(payload)
-        if encoding is not self._encoding:
-            self._encoding, self._check = encoding, FormatCheck(encoding.form)
-        if self._check.is_checking:
-            self._check.take(bytes(payload[:_MOST_CHECKED]))
-            if self._check.found:
-                self._refuse(self._check.complaint)
-        if self._check.is_suspect:
-            return self.gap(seconds, is_loss=False)
-        if self.is_shed:
+        if self._is_mislabelled(payload, encoding):
+            self.gap(seconds, is_loss=False)
+        elif self.flow is Flow.SHED:
             self._usage.shed += 1
-            return self.skip(seconds)
-        self.backlog.put(payload, encoding, seconds, self.clock() if due is None else due)
-        self.time += seconds
-        self.next_due = -math.inf
+            self.skip(seconds)
+        else:
+            self.backlog.put(payload, encoding, seconds, self.clock() if due is None else due)
+            self.time += seconds
+            self.next_due = AT_ONCE
 
     def gap(self, seconds: float, is_loss: bool = True) -> None:
-        """Audio that was lost is concealed, and silence that was never sent is not."""
+        """Account for missing audio, so that time stays true.
+
+        Args:
+            seconds: How much is missing.
+            is_loss: Whether packets were lost, which are concealed. Otherwise it was silence.
+        """
         self._usage.gap_seconds += seconds
+        has_audio = self.backlog.seconds or self._engine.pushed
         if not self.is_paced:
-            heard = min(seconds, _HEARD_GAP)
-        elif seconds > REST_AFTER or not (self.backlog.seconds or self._engine.pushed):
-            heard = 0.0
+            filled = min(seconds, _LONGEST_FILLED_GAP)
+        elif has_audio and seconds <= REST_AFTER:
+            filled = seconds
         else:
-            heard = seconds
-        if heard:
-            self.backlog.put_gap(heard, is_loss)
-            self.time, self.next_due = self.time + heard, -math.inf
-        if seconds > heard:
-            self.skip(seconds - heard)
+            filled = 0.0
+        if filled:
+            self.backlog.put_gap(filled, is_loss)
+            self.time += filled
+            self.next_due = AT_ONCE
+        if seconds > filled:
+            self.skip(seconds - filled)
 
     def skip(self, seconds: float = 0.0, then: Callable[[], object] | None = None) -> None:
-        """After the audio so far, come to rest, call `then`, and go on `seconds` later."""
+        """After the audio so far, come to rest, call `then`, and continue `seconds` later."""
         self.backlog.put_break(seconds, then)
-        self.time, self.next_due = self.time + seconds, -math.inf
+        self.time += seconds
+        self.next_due = AT_ONCE
 
-    def cut(self) -> None:
-        """Leave out the audio that waits. Time stays true."""
+    def discard_backlog(self) -> None:
+        """Skip the audio that has not been recognised yet. Later times stay true."""
         payloads = self.backlog.cut()
-        if self.is_shed:
+        if self.flow is Flow.SHED:
             self._usage.shed += payloads
 
-    def hold(self, is_held: bool) -> None:
-        """Recognise nothing for now, as when its sinks are full. That does not count as lag."""
-        now = self.clock()
-        self.backlog.due += max(now - self._held_since, 0.0)
-        self._held_since, self.next_due = now if is_held else math.inf, -math.inf
+    def set_flow(self, flow: Flow) -> None:
+        """Run, hold or shed the audio from now on."""
+        if self.flow is Flow.HELD:
+            self.backlog.due += self.clock() - self._held_since
+            self.next_due = AT_ONCE
+        self.flow = flow
+        if flow is Flow.HELD:
+            self._held_since = self.clock()
+        elif flow is Flow.SHED:
+            self.discard_backlog()
 
     def lag(self, now: float) -> float:
-        """Seconds by which its waiting audio is behind real time."""
-        is_waiting = self.backlog.seconds and self._held_since == math.inf
-        return max(now - self.backlog.due, 0.0) if is_waiting else 0.0
+        """Return the seconds by which its waiting audio is behind real time."""
+        if self.flow is Flow.HELD or not self.backlog.seconds:
+            return 0.0
+        return max(now - self.backlog.due, 0.0)
 
     def poll(self) -> Update:
-        """Recognise all that waits, send what is due, and return what the audio brought."""
-        whole, now = Update([], [], []), self.clock()
-        while self.backlog.pieces or now >= self._rest_at:
-            if (samples := self._collect(math.inf, whole)) is None:
-                break
-            extend(whole, update := self._tracker.push(samples))
-            self._take(update, now := self.clock(), len(samples))
-        self._send(now)
-        return whole
+        """Recognise the whole backlog, send what is due, and return all that was recognised."""
+        self._collected = collected = Update([], [], [])
+        try:
+            while True:
+                if errors := poll_sessions([self], self.clock()):
+                    raise errors[self]
+                if not self._has_work():
+                    return collected
+        finally:
+            self._collected = None
+
+    def idle_frame(self, time: float, fps: float) -> Frame:
+        """Advance the living face by 1 / `fps` seconds with no audio, and return it at `time`."""
+        return self._tracker.idle(time, fps)
 
     def rest(self) -> None:
-        """Drop the frames that wait, and leave every sink at rest now."""
+        """Drop the frames that wait, and send every sink a neutral frame now."""
         for event in self.pacer.clear():
             self._send_event(event)
-        self._leave_at_rest(self._sinks)
-        self._viseme = "sil"
+        self._send_rest(self._sinks)
+        self._last_viseme = "sil"
 
     def close(self) -> None:
-        """End at rest, with the last events sent. The sinks stay open."""
+        """Send the last events and a neutral frame, and detach the sinks without closing them."""
         try:
             self.backlog.cut()
             self.backlog.pieces.clear()
             self.pacer.add(Update(self._tracker.flush().events), self.clock())
         finally:
             self.rest()
-            self._use([])
+            self._sinks = SinkGroup()
 
-    def _use(self, sinks: list[Sink]) -> None:
-        self._sinks = Sinks(sinks)
-        latency = (self.animator.setup.settings.latency_ms or 0) / 1000
-        self.pacer.cushion = max(self._sinks.latency - latency, 0.0)
+    def _is_mislabelled(self, payload: Payload, encoding: Encoding) -> bool:
+        if encoding is not self._encoding:
+            self._encoding = encoding
+            self._format_check = FormatCheck(encoding.form)
+        check = self._format_check
+        if check.is_checking:
+            check.take(bytes(payload[:_MOST_CHECKED_BYTES]))
+            if check.found:
+                self._refuse(check.complaint)
+        return check.is_suspect
 
-    def _collect(self, room: float, breaks: Update | None = None) -> Floats | None:
-        """The next audio to recognise. What breaks bring on the way is added to `breaks`."""
-        backlog, sinks = self.backlog, self._sinks
-        is_stall = not backlog.pieces and self._rest_at < math.inf and self.clock() >= self._rest_at
-        if is_stall:
+    def _has_work(self) -> bool:
+        return bool(self.backlog.pieces) and self.flow is not Flow.HELD
+
+    def _begin_turn(self, now: float) -> tuple[Push, int] | None:
+        """Handle any breaks, and return the next audio for the engine, with its sample count."""
+        backlog = self.backlog
+        is_stalled = self.state is State.LISTENING and not backlog.pieces and now >= self._stalls_at
+        if is_stalled:
             backlog.put_break(0.0)
-        while backlog.pieces and self._held_since == math.inf:
-            if not isinstance(taken := backlog.take(room), Break):
-                if sinks.sounds:
-                    sinks.tell(
-                        sinks.sounds, own_channel(taken), self._engine.rate, self._engine.time
-                    )
-                return taken
-            update = self._tracker.skip(taken.seconds, taken.rate, not (is_stall or taken.seconds))
-            self._take(update, self.clock(), 0)
-            self._rest_at = math.inf
-            if breaks:
-                extend(breaks, update)
-            if taken.then:
-                taken.then()
+        while self._has_work():
+            piece = backlog.take(_PACED_TURN if self.is_paced else _IMMEDIATE_TURN)
+            if not isinstance(piece, Break):
+                self._send_audio(piece)
+                return self._tracker.prepare(piece), len(piece)
+            is_end = not is_stalled and not piece.seconds
+            self._deliver(self._tracker.skip(piece.seconds, piece.rate, is_end), self.clock())
+            self.state = State.RESTING
+            if piece.then:
+                piece.then()
         return None
 
-    def _take(self, update: Update, now: float, samples: int) -> None:
-        if not self.is_paced:
-            for event in update.events:
-                self._send_event(event)
-            for frame in update.frames if self._sinks.frames else ():
-                self._sinks.tell(self._sinks.frames, frame)
-            return
-        self.pacer.add(update, now)
-        if self.pacer.is_pinned:
-            self._rest_at = self._engine.time + self.pacer.offset + REST_AFTER
-        elif samples:
-            self.sounds_until = now + samples / self._engine.rate
-            self._rest_at = self.sounds_until + REST_AFTER
+    def _end_turn(self, samples: int) -> None:
+        """Pass on what the engine found in a turn of so many samples."""
+        now = self.clock()
+        self._deliver(self._tracker.take_update(), now)
+        if self.pacer.timing is Timing.RECORDED:
+            if self.pacer.offset is not None:
+                self.state = State.LISTENING
+                self._stalls_at = self._engine.time + self.pacer.offset + REST_AFTER
+        elif self.is_paced and samples:
+            self.state = State.LISTENING
+            self.audio_ends_at = now + samples / self._engine.rate
+            self._stalls_at = self.audio_ends_at + REST_AFTER
+        self._send_due(now)
 
-    def _send(self, now: float) -> None:
-        pacer, sinks = self.pacer, self._sinks
-        if pacer.next_due <= now:
-            events, frames = pacer.due(now)
+    def _deliver(self, update: Update, now: float) -> None:
+        if self._collected is not None:
+            extend(self._collected, update)
+        if self.is_paced:
+            self.pacer.add(update, now)
+            return
+        for event in update.events:
+            self._send_event(event)
+        if self._sinks.has("frame"):
+            for frame in update.frames:
+                self._sinks.call("frame", frame)
+
+    def _send_due(self, now: float) -> None:
+        if self.pacer.next_due <= now:
+            events, frames = self.pacer.take_due(now)
             for event in events:
                 self._send_event(event)
             for frame in frames:
-                sinks.tell(sinks.frames, frame)
-                self._shown = frame.time
-        if self.backlog.pieces and self._held_since == math.inf:
-            self.next_due = -math.inf
-        elif self._is_idling and self.is_drained:
-            if now >= self._idle_at:  # the audio's time stands still
-                sinks.tell(sinks.frames, self._tracker.idle(self._shown))
-                self._idle_at = max(self._idle_at, now - _IDLE_SLACK) + 1 / self.animator.fps
-            self.next_due = self._idle_at
-        else:
-            self.next_due = pacer.next_due if pacer.next_due < self._rest_at else self._rest_at
+                self._sinks.call("frame", frame)
+                self._last_time = frame.time
+        if self._is_idling() and now >= self._next_idle_frame_at:
+            fps = self.animator.fps
+            self._sinks.call("frame", self.idle_frame(self._last_time, fps))  # time stands still
+            earliest = now - _IDLE_TOLERANCE
+            self._next_idle_frame_at = max(self._next_idle_frame_at, earliest) + 1 / fps
+        self.next_due = self._next_deadline()
+
+    def _is_idling(self) -> bool:
+        return self.animator.face is not None and self.is_paced and self.is_drained
+
+    def _next_deadline(self) -> float:
+        if self._has_work():
+            return AT_ONCE
+        if self.state is State.LISTENING:
+            return min(self.pacer.next_due, self._stalls_at)
+        return self._next_idle_frame_at if self._is_idling() else self.pacer.next_due
+
+    def _send_audio(self, samples: Floats) -> None:
+        if self._sinks.has("session_audio"):
+            engine = self._engine
+            self._sinks.call("session_audio", own_channel(samples), engine.rate, engine.time)
 
     def _send_event(self, event: Event) -> None:
-        self._sinks.tell(self._sinks.events, event)
-        self._viseme, self._shown = event.viseme, max(self._shown, event.time)
+        self._sinks.call("event", event)
+        self._last_viseme = event.viseme
+        self._last_time = max(self._last_time, event.time)
 
-    def _leave_at_rest(self, sinks: Sinks) -> None:
-        heard = 0.0 if self.pacer.is_pinned else self._engine.time
-        end = max(self._shown + 1 / self.animator.fps, heard)
-        if self._viseme != "sil":
-            sinks.tell(sinks.events, Event(end, end, SILENCE, "sil", 1.0))
-        sinks.tell(sinks.frames, self.animator.rest(end))
-        sinks.tell(sinks.releases)
+    def _send_rest(self, sinks: SinkGroup) -> None:
+        time = self._last_time + 1 / self.animator.fps
+        if self.pacer.timing is not Timing.RECORDED:  # a recording is recognised ahead of its sound
+            time = max(time, self._engine.time)
+        if self._last_viseme != "sil":
+            sinks.call("event", Event(time, time, SILENCE, "sil", 1.0))
+        sinks.call("frame", self.animator.rest(time))
+        sinks.call("session_released")
+
+
+def poll_sessions(sessions: Sequence[Session], now: float) -> dict[Session, Exception]:
+    """Give each session one turn, in which they share the network's passes.
+
+    Returns:
+        The sessions that failed, each with its exception. A failure does not affect the others.
+    """
+    errors: dict[Session, Exception] = {}
+    turns: list[tuple[Session, int]] = []
+    pushes: list[Push] = []
+    for session in sessions:
+        try:
+            if turn := session._begin_turn(now):
+                push, samples = turn
+                pushes.append(push)
+                turns.append((session, samples))
+            else:
+                session._send_due(now)
+        except Exception as error:
+            errors[session] = error
+    engine_errors = push_engines(pushes)
+    for session, samples in turns:
+        try:
+            if session._engine in engine_errors:
+                raise engine_errors[session._engine]
+            session._end_turn(samples)
+        except Exception as error:
+            errors[session] = error
+    return errors
 
 
 def require_live(setup: Setup) -> None:
+    """Raise SynfaceError if the latency is unlimited, which only files can have."""
     if setup.settings.latency_ms is None:
         raise SynfaceError("unlimited latency is for files; choose a --latency from 10 to 300")
-
-
-def poll_together(sessions: Sequence[Session], now: float) -> dict[Session, Exception]:
-    """Give each a turn. They share the network's passes. Returns those that failed, and why."""
-    failed, sounding, pushes = {}, [], []
-    for session in sessions:
-        try:
-            is_idle = not session.backlog.pieces and now < session._rest_at
-            if is_idle or (samples := session._collect(session._turn)) is None:
-                session._send(now)
-            else:
-                sounding.append(session)
-                pushes.append((session._tracker, samples))
-        except Exception as error:
-            failed[session] = error
-    for session, push, update in zip(sounding, pushes, track_together(pushes), strict=True):
-        try:
-            if isinstance(update, Exception):
-                raise update
-            session._take(update, now := session.clock(), len(push[1]))
-            session._send(now)
-        except Exception as error:
-            failed[session] = error
-    return failed

@@ -1,87 +1,95 @@
-"""What takes a session's frames, and how one that fails is kept from the others."""
+"""The protocol of everything that receives a session's output, and the fan-out to several sinks."""
 
 import logging
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any, Protocol
 
-from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.errors import SynfaceError
-from synface.live.pacing import Pacer
 
 log = logging.getLogger("synface")
 
 
 class Sink(Protocol):
-    """Any object with `frame(frame)`, and if it likes `event(event)` and `close()`.
+    """Any object that receives lip frames. Only `frame` is required.
 
-    They are called on the thread that hears the audio, so none of them may wait.
+    A sink may also have these methods, which are called if they exist:
+
+    - `event(event)` receives each `Event`.
+    - `close()` is called when `synface.run` ends.
+
+    All methods run on the thread that recognises the audio, so none of them may block. A sink that
+    raises an exception is logged and dropped.
+
+    synface's own sinks use three more optional methods, which may change between releases:
+
+    - `session_attached(animator, pacer)`: frames come from this session from now on.
+    - `session_audio(samples, rate, start)`: the mono audio, just before it is recognised. `start`
+      is the time of its first sample, in seconds.
+    - `session_released()`: the last frame was neutral, and no more may come for a long time.
     """
 
-    def frame(self, frame: Frame, /) -> object: ...
+    def frame(self, frame: Frame, /) -> object:
+        """Receive the mouth at one moment."""
 
 
-class BuiltInSink:
-    """A sink of synface's own, which may need to know more of its session.
+_METHODS = ("frame", "event", "session_audio", "session_released")
 
-    If it has `sound(samples, rate, time)`, that gets the audio just before it is recognised.
+
+class SinkGroup:
+    """Calls a method on every sink that has it, and drops a sink that raises.
+
+    Raises:
+        SynfaceError: One of `sinks` has no method `frame`.
     """
 
-    latency = 0.0  # seconds for which it needs sound in hand; the lips wait for that
-
-    def attach(self, animator: Animator, pacer: Pacer) -> None:
-        """Its frames come from this session from now on."""
-
-    def frame(self, frame: Frame) -> None:
-        pass
-
-    def release(self) -> None:
-        """The last frame was at rest, and no more may come for long."""
-
-
-class Sinks:
-    """All of one session's. One that raises is reported and dropped."""
-
-    def __init__(self, sinks: Iterable[Sink]) -> None:
-        self.all = list(sinks)
-        for sink in self.all:
-            if not callable(getattr(sink, "frame", None)):
+    def __init__(self, sinks: Iterable[Sink] = ()) -> None:
+        self.sinks = list(sinks)
+        for sink in self.sinks:
+            if not find_method(sink, "frame"):
                 raise SynfaceError(f"a sink needs a method `frame`, and {sink!r} has none")
-        own = [sink for sink in self.all if isinstance(sink, BuiltInSink)]
-        self.latency = max((sink.latency for sink in own), default=0.0)
-        self.frames, self.events = _methods(self.all, "frame"), _methods(self.all, "event")
-        self.sounds, self.releases = _methods(own, "sound"), _methods(own, "release")
+        self._index_methods()
 
-    def tell(self, methods: dict[int, Callable[..., object]], *arguments: Any) -> None:
-        """`methods` is one of this object's tables."""
-        for key, method in methods.items():
+    def has(self, name: str) -> bool:
+        """Return whether any sink has the method of this name."""
+        return bool(self._methods[name])
+
+    def call(self, name: str, *arguments: Any) -> None:
+        """Call the method of this name on each sink that has it."""
+        for sink, method in self._methods[name]:
             try:
                 method(*arguments)
             except Exception as error:
-                self._drop(key, error)
-
-    def _drop(self, key: int, error: Exception) -> None:
-        for sink in self.all:
-            if id(sink) == key:
                 log.warning("dropped the sink %s, which raised %r", type(sink).__name__, error)
-        vars(self).update(vars(Sinks(sink for sink in self.all if id(sink) != key)))
+                self.sinks = [other for other in self.sinks if other is not sink]
+                self._index_methods()
+
+    def _index_methods(self) -> None:
+        """Look the methods up once, since they are called for every frame."""
+        self._methods = {
+            name: [(sink, method) for sink in self.sinks if (method := find_method(sink, name))]
+            for name in _METHODS
+        }
+
+
+def find_method(sink: object, name: str) -> Callable[..., object] | None:
+    """Return a sink's optional method, or None if it has none of that name."""
+    method = getattr(sink, name, None)
+    return method if callable(method) else None
 
 
 def closing_all(sinks: Iterable[Sink]) -> AbstractContextManager[object]:
-    """Closes each sink that can be closed, whatever the others do."""
-
-    def close(sink: Sink) -> None:
-        try:
-            getattr(sink, "close", bool)()
-        except Exception as error:
-            log.warning("closing the sink %s raised %r", type(sink).__name__, error)
-
+    """Return a context that closes every sink on exit. An error in one is only logged."""
     stack = ExitStack()
     for sink in sinks:
-        stack.callback(close, sink)
+        stack.callback(_close, sink)
     return stack
 
 
-def _methods(sinks: Iterable[Sink], name: str) -> dict[int, Callable[..., object]]:
-    return {id(sink): method for sink in sinks if callable(method := getattr(sink, name, None))}
+def _close(sink: Sink) -> None:
+    try:
+        if close := find_method(sink, "close"):
+            close()
+    except Exception as error:
+        log.warning("closing the sink %s raised %r", type(sink).__name__, error)

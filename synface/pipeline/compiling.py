@@ -79,7 +79,7 @@ def warm_up() -> None:
         engine = (files := Pipeline(Config(latency_ms=None))).engine(SAMPLE_RATE)
         script = Script([Word("a", [("AH",)])], is_english=True)
         engine.follow(Guide(files.setup, ScriptFollower(files.setup, script)))
-        list(engine.run(speech))
+        engine.run(speech, lambda events, decided: None)
     if not cache_folder(run_network):
         raise SynfaceError(f"the compiled code could not be kept in {folder}")
     log.info("ready; the compiled code is in %s and beside it", folder)

@@ -1,12 +1,13 @@
-"""The way of one stream's audio through recognition, alone or in a batch with others'.
+"""Takes each stream's audio through recognition.
 
-samples -> resampler -> features -> network and speaker detector -> Viterbi, gate, confidence
+    samples -> resampler -> features -> network and speaker detector -> Viterbi -> gate -> events
+
+`push_engines` is the one path for this. It runs the network for all of its streams in one batch, so
+that each read of the weights serves them all. A single stream is a list of one.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from synface.recognition.bleed import BleedFinder
 from synface.recognition.decided import Decided
 from synface.recognition.decoding import THE_END, decode_frames
 from synface.recognition.detector import start_detection
+from synface.recognition.events import Event
 from synface.recognition.guide import Guide
 from synface.recognition.intake import Intake, make_intake, take_in
-from synface.recognition.model import ModelHeader
 from synface.recognition.network import MOST_FRAMES, Batch, run_network
 from synface.recognition.setup import Setup, Workspace
 from synface.recognition.speaker_level import SpeakerLevel
@@ -30,51 +31,49 @@ _NO_SPEECH = (
     "there is sound, but no speech in it; is the voice on another track or channel, or is the "
     "sample format or rate wrong?"
 )
-_LEAST_SOUND, _SOUND_WHILE_LIVE = 100, 1000  # frames, at an end and before one
-_STRAY_SPEECH = 0.15  # of its frames, as noise or the start of a tone may give
+# The loud frames after which that warning may be given: at the end of the audio, and before it.
+_LOUD_FRAMES_AT_END = 100
+_LOUD_FRAMES_WHILE_LIVE = 1000
+_STRAY_SPEECH_SHARE = 0.15  # of loud frames, which noise or the start of a tone may give
 
-
-@dataclass(frozen=True, slots=True)
-class Event:
-    """The start of a phone. It is final, and holds until the next event."""
-
-    time: float  # onset, in seconds of pushed audio
-    decided_at: float  # how much audio the decision needed, in seconds
-    phone: str
-    viseme: str
-    confidence: float  # the probability that the phone is right
-    _values: list[float] = field(default_factory=list, repr=False, compare=False)
-    _header: ModelHeader | None = field(default=None, repr=False, compare=False)
-
-    @property
-    def articulation(self) -> dict[str, dict[str, float]]:
-        """Posteriors at the phone's start, as `{"rounding": {"rounded": 0.9, ...}, ...}`."""
-        values = iter(self._values)
-        groups = self._header.articulation if self._header else {}
-        return {group: {name: next(values) for name in names} for group, names in groups.items()}
-
-
-Step = tuple[list[Event], Decided]  # use the Decided before asking for the next step
-T = TypeVar("T")
-Take = Callable[[list[Event], Decided, T], None]
+# Receives the events and the frames of one decoding step. The next step overwrites the `Decided`.
+OnStep = Callable[[list[Event], Decided], object]
+# An engine, its next mono samples, and the receiver of the result. `Engine.prepare` makes it.
+Push = tuple["Engine", Floats, OnStep]
 
 
 class PosteriorSource(Protocol):
-    """What hears one recording in the live network's place."""
+    """Another network, such as the teacher, that replaces the live one for one recording."""
 
-    heard: int  # the frames of audio behind what it gave last
+    heard: int  # the frames of audio on which its latest output depends
 
     def hear(
         self, intake: Intake, samples: Floats, batch: Batch, end: int | None
     ) -> Iterator[None]:
-        """Yield each time that it has filled the batch's first member for the heads.
+        """Take samples, and yield each time that the batch's first member is ready to decode.
 
-        `end` comes with the last samples, and counts the recording's frames.
+        `end` is None until the last samples. It is then the recording's length in frames.
         """
 
 
 class Engine:
-    """One stream's state. It is for one thread at a time."""
+    """One stream's recognition state. Use it from one thread at a time.
+
+    Args:
+        setup: The model and decoder settings, which all streams share.
+        sample_rate: Of the audio, in Hz.
+        is_detailed: Whether to report every frame, as the lips need, and not only onsets.
+        make_source: Makes a replacement for the live network.
+
+    Attributes:
+        origin: The time of the first sample since the last restart, in seconds.
+        pushed: The samples since then.
+        speaker: The near speaker's level. It outlasts a restart, since a gap changes no voice.
+        warn: Is told once if there is sound but no speech.
+
+    Raises:
+        SynfaceError: The sample rate is not from 8,000 to 192,000 Hz.
+    """
 
     def __init__(
         self,
@@ -83,14 +82,17 @@ class Engine:
         is_detailed: bool = False,
         make_source: Callable[[], PosteriorSource] | None = None,
     ) -> None:
-        """A detailed engine reports every frame, as the lips need, and not only onsets."""
-        self.setup, self._is_detailed, self._make_source = setup, is_detailed, make_source
+        self.setup = setup
+        self.speaker = SpeakerLevel()
         self.warn: Callable[[str], object] = warn
-        self._loud = self._spoken = 0  # frames before the last restart
-        self._is_live = setup.settings.latency_ms is not None  # a file may start with music
-        self._is_doubting = True  # whether there is any speech in its sound
-        self.speaker = SpeakerLevel()  # which outlasts a restart, since a gap changes no voice
-        self.restart(sample_rate, 0.0)
+        self._is_detailed = is_detailed
+        self._make_source = make_source
+        self._is_live = setup.settings.latency_ms is not None
+        self._has_checked_for_speech = False
+        self._earlier_loud_frames = 0  # before the last restart
+        self._earlier_speech_frames = 0
+        self._reset(sample_rate)
+        self.origin = 0.0
 
     @property
     def time(self) -> float:
@@ -98,169 +100,171 @@ class Engine:
         return self.origin + self.pushed / self.rate
 
     @property
-    def wanted(self) -> int:
-        """The samples that the next frame still needs."""
+    def samples_wanted(self) -> int:
+        """How many more samples complete the next 10 ms frame."""
         intake = self.intake
         return samples_needed(intake.resampler, (intake.front.frames + 1) * HOP) - intake.fed
 
     def restart(self, sample_rate: int, origin: float) -> None:
         """Forget all but the speaker's level. The next sample is at `origin` seconds."""
-        self.rate, self.origin, self.pushed = check_rate(sample_rate), origin, 0
-        detection = start_detection(self.setup.detector, self.speaker)
-        self.intake = make_intake(self.setup.model, self.rate, detection)
-        self._bleed: BleedFinder | None = None
-        self.decoding = self.setup.start_decoding(self._is_detailed)
-        self._guide: Guide | None = None
-        self._source = self._make_source() if self._make_source else None
-
-    def move_to(self, sample_rate: int, origin: float) -> None:
-        """`restart`, at no cost if there is nothing to forget."""
         if self.pushed or self._guide or sample_rate != self.rate:
-            self.restart(sample_rate, origin)
+            self._reset(sample_rate)
         self.origin = origin
 
     def follow(self, guide: Guide) -> None:
-        """Let a script decide, until the end of this recording. Latency must be unlimited."""
-        self._guide = guide
+        """Let a script decide until the end of this recording. The latency must be unlimited."""
+        self._guide: Guide | None = guide
         self.decoding.is_guided = True
         self.decoding.is_labelled = guide.is_exact
 
-    def push(self, samples: Floats) -> Iterator[Step]:
-        """Recognise contiguous float32 samples.
+    def prepare(self, samples: Floats, on_step: OnStep) -> Push:
+        """Accept the next audio, and return it ready for `push_engines`.
 
-        They are mono, or shaped (n, channels) with the speaker's channel first. The others then
-        only tell which voices are bleed.
+        Args:
+            samples: Contiguous float32, either mono or shaped (n, channels) with the speaker's
+                channel first. The other channels only tell which voices are bleed.
+            on_step: Receives the result.
         """
         self.pushed += len(samples)
         if samples.ndim == 1:
-            self._bleed = None
-        else:
-            if not self._bleed or self._bleed.channels != samples.shape[1]:
-                self._bleed = BleedFinder(self.rate, samples.shape[1])
-            self._bleed.push(samples)
-        return self._hear(own_channel(samples))
+            self._bleed: BleedFinder | None = None
+            return self, samples, on_step
+        if not self._bleed or self._bleed.channels != samples.shape[1]:
+            self._bleed = BleedFinder(self.rate, samples.shape[1])
+        self._bleed.push(samples)
+        return self, own_channel(samples), on_step
 
-    def push_to(self, samples: Floats, take: Take[T], result: T) -> None:
-        """`push`, with each step given to `take`.
+    def push(self, samples: Floats, on_step: OnStep) -> None:
+        """Recognise the next audio of this stream alone. The arguments are those of `prepare`."""
+        self._recognise(self.prepare(samples, on_step))
 
-        A live stream comes here for each 10 ms, where a generator costs as much as the features.
-        """
-        if self._guide or self._source or samples.ndim > 1 or len(samples) > self.rate // 10:
-            for step in self.push(samples):
-                take(*step, result)
-            return
-        batch, out = self.setup.workspace()
-        self.pushed += take_in(self.intake, samples, batch, 0)
-        run_network(self.setup.network, batch)
-        take(*self.step(batch, 0, out), result)
-
-    def finish(self) -> Iterator[Step]:
-        """Decide all that is open, ending at rest. Later audio starts afresh; time goes on."""
+    def finish(self, on_step: OnStep) -> None:
+        """Decide all remaining frames, ending at rest. Later audio starts afresh; time goes on."""
         if self.pushed:  # silence after the end lets the delayed head reach the last frame
             frames = -(-self.pushed * FRAME_RATE // self.rate) + self.setup.settings.delay
-            spare = samples_needed(self.intake.resampler, frames * HOP) - self.pushed
-            yield from self._hear(np.zeros(spare, np.float32), frames)
-        yield from self.decode(self.setup.workspace(), THE_END)
-        self._doubt(_LEAST_SOUND)
-        self._loud += self.decoding.loud
-        self._spoken += self.decoding.spoken
-        self.move_to(self.rate, self.time)
+            padding = samples_needed(self.intake.resampler, frames * HOP) - self.pushed
+            self._recognise((self, np.zeros(padding, np.float32), on_step), end=frames)
+        self._decode(self.setup.workspace(), THE_END, on_step)
+        self._check_for_speech(_LOUD_FRAMES_AT_END)
+        self._earlier_loud_frames += self.decoding.loud
+        self._earlier_speech_frames += self.decoding.spoken
+        self.restart(self.rate, self.time)
 
-    def run(self, samples: Floats) -> Iterator[Step]:
-        """A whole recording."""
-        yield from self.push(samples)
-        yield from self.finish()
+    def run(self, samples: Floats, on_step: OnStep) -> None:
+        """Recognise a whole recording."""
+        self.push(samples, on_step)
+        self.finish(on_step)
 
-    def decode(self, space: Workspace, member: int) -> Iterator[Step]:
-        """Decide from a member of the workspace's batch, which the network has filled."""
-        if self._bleed and member != THE_END:
-            first, end = space.batch.starts[member : member + 2]
-            self._bleed.suppress(space.batch.nearness[first:end])
-        for batch in self._guide.take(space.batch, member) if self._guide else ():
-            yield self.step(batch, 0, space.decided)
-        if member == THE_END or not self._guide:
-            yield self.step(space.batch, member, space.decided)
+    def _reset(self, sample_rate: int) -> None:
+        self.rate = check_rate(sample_rate)
+        self.pushed = 0
+        detection = start_detection(self.setup.detector, self.speaker)
+        self.intake = make_intake(self.setup.model, self.rate, detection)
+        self.decoding = self.setup.start_decoding(self._is_detailed)
+        self._bleed = None
+        self._guide = None
+        self._source = self._make_source() if self._make_source else None
 
-    def step(self, batch: Batch, member: int, out: Decided) -> Step:
-        """`decode` where there is no script."""
-        count = decode_frames(self.decoding, batch, member, out)
-        if self._is_doubting and self._is_live:
-            self._doubt(_SOUND_WHILE_LIVE)
-        return self._events(out, count) if count else [], out
-
-    def _hear(self, samples: Floats, end: int | None = None) -> Iterator[Step]:
-        batch, _ = space = self.setup.workspace()
+    def _recognise(self, push: Push, end: int | None = None) -> None:
         if self._source:
-            for _ in self._source.hear(self.intake, samples, batch, end):
-                yield from self.decode(space, 0)
+            _, samples, on_step = push
+            workspace = self.setup.workspace()
+            for _ in self._source.hear(self.intake, samples, workspace.batch, end):
+                self._decode(workspace, 0, on_step)
+        elif errors := push_engines([push]):
+            raise errors[self]
+
+    def _decode(self, workspace: Workspace, member: int, on_step: OnStep) -> None:
+        """Decode this stream's member of a batch that the network has processed."""
+        batch, decided = workspace
+        if self._bleed and member != THE_END:
+            first, end = batch.starts[member : member + 2]
+            self._bleed.suppress(batch.nearness[first:end])
+        if self._guide:
+            for guided in self._guide.take(batch, member):
+                self._step(guided, 0, decided, on_step)
+        if member == THE_END or not self._guide:
+            self._step(batch, member, decided, on_step)
+
+    def _step(self, batch: Batch, member: int, decided: Decided, on_step: OnStep) -> None:
+        count = decode_frames(self.decoding, batch, member, decided)
+        if self._is_live and not self._has_checked_for_speech:  # a file may start with music
+            self._check_for_speech(_LOUD_FRAMES_WHILE_LIVE)
+        on_step([self._event(decided, row) for row in range(count)] if count else [], decided)
+
+    def _check_for_speech(self, enough_loud_frames: int) -> None:
+        """Warn once, if there have been enough loud frames and almost none of them is speech."""
+        loud = self._earlier_loud_frames + self.decoding.loud
+        if self._has_checked_for_speech or loud < enough_loud_frames:
             return
-        while True:
-            taken = take_in(self.intake, samples, batch, 0)
-            run_network(self.setup.network, batch)
-            yield from self.decode(space, 0)
-            if taken == len(samples):
-                return
-            samples = samples[taken:]
-
-    def samples_behind(self, heard: int) -> int:
-        """How many input samples a decision needed that had `heard` frames to go on."""
-        if ahead := self._source or self._guide:
-            heard = max(heard, ahead.heard)
-        return samples_needed(self.intake.resampler, heard * HOP)
-
-    def _doubt(self, least: int) -> None:
-        """Say once if `least` frames of sound have held next to no speech."""
-        loud, spoken = self._loud + self.decoding.loud, self._spoken + self.decoding.spoken
-        if self._is_doubting and loud >= least:
-            self._is_doubting = False
-            if spoken < min(_STRAY_SPEECH * loud, _LEAST_SOUND):
-                self.warn(_NO_SPEECH)
-
-    def _events(self, decided: Decided, count: int) -> list[Event]:
-        return [self._event(decided, row) for row in range(count)]
+        self._has_checked_for_speech = True
+        speech = self._earlier_speech_frames + self.decoding.spoken
+        if speech < min(_STRAY_SPEECH_SHARE * loud, _LOUD_FRAMES_AT_END):
+            self.warn(_NO_SPEECH)
 
     def _event(self, decided: Decided, row: int) -> Event:
-        onsets, header = decided.onsets, self.setup.model.header
+        onsets = decided.onsets
+        header = self.setup.model.header
         phone = header.phones[onsets.phones.item(row)]
-        needed = min(self.samples_behind(onsets.heard.item(row)), self.pushed) / self.rate
-        time = min(onsets.frames.item(row) / FRAME_RATE, needed)
+        frames_needed = onsets.heard.item(row)
+        if reader_ahead := self._source or self._guide:
+            frames_needed = max(frames_needed, reader_ahead.heard)
+        samples = samples_needed(self.intake.resampler, frames_needed * HOP)
+        decided_at = min(samples, self.pushed) / self.rate
+        time = min(onsets.frames.item(row) / FRAME_RATE, decided_at)
         return Event(
-            self.origin + time, self.origin + needed, phone, self.setup.visemes[phone],
-            onsets.confidences.item(row), onsets.articulation[row].tolist(), header,
-        )  # fmt: skip
+            self.origin + time,
+            self.origin + decided_at,
+            phone,
+            self.setup.visemes[phone],
+            onsets.confidences.item(row),
+            onsets.articulation[row].tolist(),
+            header,
+        )
 
 
-_Push = tuple[Engine, Floats, Take[T], T]
+def push_engines(pushes: Sequence[Push]) -> dict[Engine, Exception]:
+    """Recognise audio for any number of engines. Those with one setup share the network's passes.
 
+    Args:
+        pushes: At most one for each engine.
 
-def push_together(pushes: Sequence[_Push[T]]) -> dict[Engine, Exception]:
-    """`Engine.push` for live engines, which share the network's passes where they have one setup.
-
-    Each step goes to the function beside the engine. Returns the engines that failed, and why.
+    Returns:
+        The engines that failed, each with its exception. A failure does not affect the others.
     """
     errors: dict[Engine, Exception] = {}
-    for setup in {push[0].setup for push in pushes}:
-        batch, out = setup.workspace()
-        waiting = deque(push for push in pushes if push[0].setup is setup)
-        while waiting:
-            members: list[_Push[T]] = []
-            while waiting and len(members) < MOST_FRAMES:
-                engine, samples, take, result = push = waiting.popleft()
-                try:
-                    taken = take_in(engine.intake, samples, batch, len(members))
-                except Exception as error:
-                    errors[engine] = error
-                    continue
-                engine.pushed += taken
-                members.append(push)
-                if taken < len(samples):  # the batch is full
-                    waiting.appendleft((engine, samples[taken:], take, result))
-                    break
-            if members:
-                run_network(setup.network, batch)
-            for member, (engine, _, take, result) in enumerate(members):
-                try:
-                    take(*engine.step(batch, member, out), result)
-                except Exception as error:
-                    errors[engine] = error
+    while pushes:
+        pushes = _run_batch(pushes, errors)
     return errors
+
+
+def _run_batch(pushes: Sequence[Push], errors: dict[Engine, Exception]) -> list[Push]:
+    """Fill one batch, run the network on it, and decode it. Return what did not fit."""
+    setup = pushes[0][0].setup
+    workspace = setup.workspace()
+    members: list[Push] = []
+    remaining: list[Push] = []
+    is_full = False
+    for push in pushes:
+        engine, samples, on_step = push
+        if is_full or engine.setup is not setup:
+            remaining.append(push)
+            continue
+        try:
+            taken = take_in(engine.intake, samples, workspace.batch, len(members))
+        except Exception as error:
+            errors[engine] = error
+            continue
+        members.append(push)
+        is_full = len(members) == MOST_FRAMES
+        if taken < len(samples):
+            remaining.append((engine, samples[taken:], on_step))
+            is_full = True
+    if members:
+        run_network(setup.network, workspace.batch)
+    for member, (engine, _, on_step) in enumerate(members):
+        try:
+            engine._decode(workspace, member, on_step)
+        except Exception as error:
+            errors[engine] = error
+    return [push for push in remaining if push[0] not in errors] if errors else remaining

@@ -14,10 +14,10 @@ from synface._support import schema
 from synface.animation.lips.frames import Frame, Update
 from synface.audio.codecs import SAMPLES
 from synface.errors import SynfaceError
-from synface.live.pacing import clock
-from synface.live.session import REST_AFTER, Session
+from synface.live.pacing import Timing, clock
+from synface.live.session import REST_AFTER, Flow, Session
 from synface.live.sinks.messages import LipMessage, idle_messages, lips_message
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 from synface.recognition.speaker_level import forget
 from synface.server.limits import Allowance
 from synface.server.pool import SessionPool
@@ -88,7 +88,7 @@ class Client:
             "fps": animator.fps, "latency": pipeline.latency_ms, "controls": animator.names,
         })  # fmt: skip
         self._session = session = Session(
-            pipeline, self._encoding, [self], animator=animator, is_paced=False,
+            pipeline, self._encoding, [self], animator=animator, timing=Timing.IMMEDIATE,
             usage=pool.metrics.usage, warn=self._warn, refuse=_refuse_format,
         )  # fmt: skip
         pool.add(session, self.stop)
@@ -172,8 +172,7 @@ class Client:
             is_silent = not session.backlog.pieces and clock() > self._last_heard + REST_AFTER
             return is_silent and not self._replies
 
-        assert session.animator.face
-        async for message in idle_messages(session.animator, session.animator.face().idle, is_idle):
+        async for message in idle_messages(session, is_idle):
             self._reply(message)
 
     def _hear(self, session: Session, data: bytes) -> None:
@@ -204,7 +203,7 @@ class Client:
         if is_reset:
             self._resets += 1
             self._replies = deque(reply for reply in self._replies if not isinstance(reply, Update))
-            session.cut()
+            session.discard_backlog()
         self._part, self._is_start = b"", True  # part of a sample must not shift what follows
         session.skip(then=answer)
 
@@ -223,7 +222,7 @@ class Client:
         """Its session waits while the client is slow to read, or over its rate."""
         allowance, heard = Allowance(self._pool.limits.speed, clock(), _BURST), 0.0
         while await self._has_replies.wait():
-            session.hold(True)
+            session.set_flow(Flow.HELD)
             while self._replies:
                 if isinstance(reply := self._replies.popleft(), Update):
                     reply = lips_message(reply.frames, reply.events)
@@ -232,7 +231,7 @@ class Client:
             spent, heard = session.backlog.heard - heard, session.backlog.heard
             if wait := allowance.spend(spent, clock()):
                 await asyncio.sleep(wait)
-            session.hold(False)
+            session.set_flow(Flow.RUNNING)
             self._pool.wake()
 
     async def _send(self, message: LipMessage) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from synface.live.load import Load
 from synface.live.pacing import clock
-from synface.live.session import Session, poll_together
+from synface.live.session import Flow, Session, poll_sessions
 from synface.server.limits import HANDSHAKE_SECONDS, Limits
 from synface.server.metrics import Metrics
 
@@ -91,7 +91,7 @@ class SessionPool:
     def tick(self, now: float) -> float:
         """Poll all that are due in one batch, and say when the next is."""
         due = min((feed(now) for feed in self.sources), default=math.inf)
-        failed = poll_together(
+        failed = poll_sessions(
             [session for session in self.sessions if session.next_due <= now], now
         )
         for session, error in failed.items():
@@ -104,7 +104,7 @@ class SessionPool:
     def keep_house(self, now: float) -> None:
         if self.load.judge(self.by_priority(), now):
             count = len(self.sessions)
-            is_shedding = any(session.is_shed for session in self.sessions)
+            is_shedding = any(session.flow is Flow.SHED for session in self.sessions)
             result = f"only {self.load.capacity} of {count} calls get lips"
             self.complain("overload", f"overloaded: {result if is_shedding else 'lips are late'}")
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from synface._support import schema
 from synface._support.arrays import Floats, Shorts
-from synface.animation.lips.frames import Update
+from synface.animation.lips.frames import Frame, Update
 from synface.audio.codecs import Codec, make_encoding
 from synface.errors import SynfaceError
+from synface.live.pacing import Timing
 from synface.live.session import Session
-from synface.live.sink import BuiltInSink
 from synface.pipeline.recognizer import Recognizer, pipeline_of
 
 _NOTHING = np.zeros(0, np.int16)
@@ -57,7 +57,7 @@ class Call:
         self._encoding, self._delay_line = encoding, _DelayLine(delay) if audio else None
         self._session = Session(
             pipeline, encoding, [self._delay_line] if self._delay_line else [],
-            animator=pipeline.animator(rig, fps, alive), is_paced=False,
+            animator=pipeline.animator(rig, fps, alive), timing=Timing.IMMEDIATE,
         )  # fmt: skip
         self._closed = False
         self._lock = threading.Lock()  # the kernels run without the GIL
@@ -108,11 +108,14 @@ class Call:
         return CallUpdate(update.events, update.frames, update.segments, audio)
 
 
-class _DelayLine(BuiltInSink):
+class _DelayLine:
     def __init__(self, delay: int) -> None:
         self.delay, self._held = delay, np.zeros(delay, np.float32)
 
-    def sound(self, samples: Floats, _rate: int, _time: float) -> None:
+    def frame(self, frame: Frame) -> None:
+        pass
+
+    def session_audio(self, samples: Floats, _rate: int, _time: float) -> None:
         self._held = np.concatenate([self._held, samples])
 
     def take(self) -> Shorts:

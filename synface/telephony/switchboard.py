@@ -142,8 +142,8 @@ class Switchboard(SessionPool):
         for leg in [leg for leg in self.legs.values() if leg.last_message < now - patience]:
             if not leg.session.backlog.seconds:
                 self.end(leg, "idle")
-        if (lead := self._lead) and lead.session.sounds_until < now - _LEAD_PATIENCE:
-            sounding = (x for x in self._wanted() if x.session.sounds_until > now - REST_AFTER)
+        if (lead := self._lead) and lead.session.audio_ends_at < now - _LEAD_PATIENCE:
+            sounding = (x for x in self._wanted() if x.session.audio_ends_at > now - REST_AFTER)
             if heir := next(sounding, None):
                 lead.session.remove(self._lead_sinks)
                 self._crown(heir)

@@ -24,10 +24,9 @@ from synface.animation.lips.frames import LEVEL, Frame, mouth_of
 from synface.audio.codecs import Encoding
 from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.errors import SynfaceError
-from synface.live.pacing import Pacer, clock
-from synface.live.sink import BuiltInSink
+from synface.live.pacing import Pacer, Timing, clock
 from synface.live.sources.page_voice import PageVoice
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 from synface.server.access import TOKEN_VARIABLE, Access, read_token
 from synface.server.http import serve_http
 from synface.web.files import page_routes
@@ -121,7 +120,7 @@ class Page:
         return page
 
 
-class PageSink(BuiltInSink):
+class PageSink:
     """One session, for the pages that have `followed` it."""
 
     def __init__(self, page: Page, call: str, followed: str) -> None:
@@ -129,22 +128,24 @@ class PageSink(BuiltInSink):
         self._pacer, self._lookahead, self._time = Pacer(), 0.0, -1.0
         self._origin = math.inf  # the clock's reading when time 0 of the audio came
 
-    def attach(self, animator: Animator, pacer: Pacer) -> None:
+    def session_attached(self, animator: Animator, pacer: Pacer) -> None:
         self._pacer, self._lookahead = pacer, (animator.setup.settings.latency_ms or 0) / 1000
 
-    def sound(self, samples: Floats, rate: int, start: float) -> None:
+    def session_audio(self, samples: Floats, rate: int, start: float) -> None:
         """A file's goes ahead of its frames: its time and rate as two doubles, then float32."""
         seconds = len(samples) / rate
         origin, drifted = clock() - start - seconds, self._origin + _CLOCK_DRIFT * seconds
         self._origin = origin if origin > drifted + 1 else min(drifted, origin)
-        if self._pacer.is_pinned and self._followed in self._page.audiences:
+        if self._pacer.timing is Timing.RECORDED and self._followed in self._page.audiences:
             clean = np.clip(np.nan_to_num(samples), -1, 1).astype("<f4")
             self._page.publish(self._followed, struct.pack("<2d", start, rate) + clean.tobytes())
 
     def frame(self, frame: Frame) -> None:
         if self._followed in self._page.audiences:
             pacer, is_idle, self._time = self._pacer, frame.time == self._time, frame.time
-            origin = pacer.offset - self._lookahead if pacer.is_pinned else self._origin
+            origin = self._origin
+            if pacer.timing is Timing.RECORDED and pacer.offset is not None:
+                origin = pacer.offset - self._lookahead
             self._tell(
                 time=frame.time,
                 pose={name: round(value, 3) for name, value in frame.pose.items()},

@@ -13,7 +13,7 @@ from websockets.sync.client import connect
 
 import synface
 from synface.integrations.pipecat import LipSync
-from synface.integrations.utterance import Voice
+from synface.integrations.voice import Voice
 from synface.live.session import Session
 from tests.harness.agents import RATE, run_agent, spoken
 from tests.harness.processes import Process, free_port

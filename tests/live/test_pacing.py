@@ -20,7 +20,7 @@ def sent(recognizer, arrival, seconds=20):
                 count += 1
             pacer.add(Update(frames=waiting[:count]), now)
             del waiting[:count]
-        out += [(frame.time, now) for frame in pacer.due(now)[1]]
+        out += [(frame.time, now) for frame in pacer.take_due(now)[1]]
     return np.array(out).T
 
 
@@ -50,7 +50,7 @@ def test_no_contact_is_skipped_however_late(recognizer, speech, contact):
     frames = recognizer.lips().push(speech).frames
     wanted = [frame for frame in frames if frame.pose[contact] == 1]
     (pacer := Pacer()).add(Update(frames=frames), 0)
-    shown = pacer.due(100)[1]
+    shown = pacer.take_due(100)[1]
     assert len(wanted) > 5 and len(shown) < len(frames) / 2
     assert [frame for frame in shown if frame.pose[contact] == 1] == wanted
 

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import synface
 from synface.audio.codecs import SAMPLES
 from synface.live.load import Load
-from synface.live.session import Session, poll_together
+from synface.live.pacing import Timing
+from synface.live.session import Flow, Session, poll_sessions
 from synface.pipeline.recognizer import pipeline_of
 
 
@@ -62,7 +63,7 @@ def test_time_stays_true_and_it_ends_at_rest_whatever_comes(recognizer, speech, 
     session, samples = opened(recognizer, clock := Clock(), tape := Tape()), 0
     for step, count in steps:
         if step == "c":
-            session.cut()
+            session.discard_backlog()
             continue
         if step == "a":
             session.feed(speech[8_000 + samples :][:count].copy(), SAMPLES)
@@ -90,12 +91,12 @@ def test_a_sink_that_raises_is_dropped_alone(recognizer, speech, caplog):
 @pytest.mark.parametrize("fault", ["samples", "lips"])
 def test_one_sessions_fault_leaves_the_others_whole(recognizer, speech, fault):
     tapes, audio = [Tape() for _ in range(3)], speech[8_000:12_800].copy()
-    sessions = [opened(recognizer, Clock(), tape, is_paced=False) for tape in tapes]
+    sessions = [opened(recognizer, Clock(), tape, timing=Timing.IMMEDIATE) for tape in tapes]
     if fault == "lips":
-        sessions[1]._tracker.take = lambda *_: 1 / 0
+        sessions[1]._tracker._on_step = lambda *_: 1 / 0
     for number, session in enumerate(sessions):
         session.feed(audio.astype(object) if (number, fault) == (1, "samples") else audio, SAMPLES)
-    assert list(poll_together(sessions, 0)) == [sessions[1]]
+    assert list(poll_sessions(sessions, 0)) == [sessions[1]]
     assert tapes[0].frames == tapes[2].frames == recognizer.lips().push(audio).frames
 
 
@@ -108,12 +109,12 @@ def serve(recognizer, calls, cost, stall=0.0):
             for session in sessions:
                 session.feed(np.zeros(320, np.float32), SAMPLES, packet * 0.02)
         heard = sum(session.backlog.heard for session in sessions)
-        poll_together(sessions, clock.now)
+        poll_sessions(sessions, clock.now)
         clock.now += max(cost * (sum(s.backlog.heard for s in sessions) - heard), 0.01)
         if stall and clock.now > 2:
             clock.now, stall = clock.now + stall, 0
         load.judge(sessions, clock.now)
-        shed |= {number for number, session in enumerate(sessions) if session.is_shed}
+        shed |= {number for number, session in enumerate(sessions) if session.flow is Flow.SHED}
         lags.append(load.lag)
     return load, shed, lags
 

@@ -48,12 +48,15 @@ def test_the_measures_follow_the_paper(recognizer, speech):
     with torch.no_grad():
         heads = [head[:, 0] for head in network(features[:, None], network.rest(1))[0]]
     onsets, errors = [], []
-    for events, decided in pipeline_of(recognizer).engine(16_000, is_detailed=True).push(audio):
+
+    def on_step(events, decided):
         own, ended = (
             decided.onsets.measures[:, :5].copy(),
             decided.onsets.ended_measures[:, :5].copy(),
         )
-        onsets += zip(events, own, ended, strict=False)
+        onsets.extend(zip(events, own, ended, strict=False))
+
+    pipeline_of(recognizer).engine(16_000, is_detailed=True).push(audio, on_step)
     for (event, early, _), (after, _, late) in pairwise(onsets[1:]):
         start, end = round(100 * event.time), round(100 * after.time)
         heard = torch.stack([heads[4 - k][start + 4] for k in range(4)])  # nothing past 50 ms

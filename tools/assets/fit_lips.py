@@ -23,7 +23,8 @@ from synface.animation.lips.shapes import FIT, Fit, designed_table, fitted, make
 from synface.animation.lips.track import make_track
 from synface.evaluation.filmed_lips import TRACK_FPS, Sentence, sentences
 from synface.pipeline.recognizer import pipeline_of
-from synface.recognition.decided import DecidedFrames
+from synface.recognition.decided import Decided, DecidedFrames
+from synface.recognition.events import Event
 from synface.recognition.setup import Setup
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
@@ -40,11 +41,15 @@ def _hear(latency: int | None, data: list[Sentence]) -> tuple[Setup, DecidedFram
     pipeline, step = pipeline_of(synface.Recognizer(latency)), FRAME_RATE // TRACK_FPS
     columns: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
     scored, total = [], 0
+    steps: list[list[Any]] = []
+
+    def on_step(_: list[Event], decided: Decided) -> None:
+        frames = decided.frames
+        steps.append([getattr(frames, name)[: frames.count].copy() for name in _COLUMNS])
+
     for sentence in data:
-        steps = [
-            [getattr(d.frames, name)[: d.frames.count].copy() for name in _COLUMNS]
-            for _, d in pipeline.engine(SAMPLE_RATE, is_detailed=True).run(sentence.audio)
-        ]
+        steps.clear()
+        pipeline.engine(SAMPLE_RATE, is_detailed=True).run(sentence.audio, on_step)
         # Only the spoken part and the run-up to it, cut on the track's own frames.
         first, end = max(sentence.frames[0] - 3, 0), sentence.frames[-1] + 1
         scored.append(total + sentence.frames - first)
@@ -112,8 +117,7 @@ def main() -> None:
         for key, rows in vars(fit).items()
     }
     heading = (
-        "# Made by tools/assets/fit_lips.py. It overrides lips.yaml; "
-    heading += "jaw is [target, dominance].\n"
+        "# Made by tools/assets/fit_lips.py. It overrides lips.yaml; jaw is [target, dominance].\n"
     )
     FIT.write_text(
         heading

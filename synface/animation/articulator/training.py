@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,8 +19,9 @@ from synface.animation.articulator.recordings import TrackedRecording
 from synface.audio.files import read_speech
 from synface.errors import SynfaceError
 from synface.phones import SILENCE, VISEMES
-from synface.recognition.decided import NOW
+from synface.recognition.decided import NOW, Decided
 from synface.recognition.engine import Engine
+from synface.recognition.events import Event
 from synface.recognition.hmm import STATES_PER_PHONE, phone_of
 from synface.recognition.settings import DEFAULT_LATENCY_MS, choose_settings
 from synface.recognition.setup import Setup, load_packed
@@ -130,10 +130,12 @@ def _check_times(recording: TrackedRecording, seconds: float) -> None:
 
 def _listen(setup: Setup, audio: Floats, recording: TrackedRecording) -> HeardRecording:
     describer, states, streams = StreamDescriber(), [], []
-    engine = Engine(setup, SAMPLE_RATE, is_detailed=True)
-    for _, decided in chain(engine.push(audio), engine.finish()):
+
+    def on_step(_: list[Event], decided: Decided) -> None:
         states.append(decided.frames.outlook[: decided.frames.count, NOW].argmax(axis=1))
         streams.append(describer.describe(decided.frames))
+
+    Engine(setup, SAMPLE_RATE, is_detailed=True).run(audio, on_step)
     whole = Streams(*(np.concatenate(part) for part in zip(*streams, strict=True)))
     lips = recording.track.at_frames(len(whole.phones))
     return HeardRecording(np.concatenate(states), whole, lips)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from synface.animation.lips import pose
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 
 # A mouth, for any rig: the channels, the drawn phone without and with glides, the sound's dBFS,
 # and the face around it.

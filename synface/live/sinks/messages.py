@@ -4,12 +4,12 @@ import asyncio
 import itertools
 import json
 from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
-from synface.recognition.engine import Event
-from synface.timebase import FRAME_RATE
+from synface.live.session import Session
+from synface.recognition.events import Event
 
 LipMessage = dict[str, Any]
 _IDLE_SECONDS, _IDLE_FPS = 0.4, 25  # of each message
@@ -27,24 +27,37 @@ def lips_message(frames: Sequence[Frame], events: Sequence[Event]) -> LipMessage
 
 
 async def idle_messages(
-    animator: Animator, advance: Callable[[int], list[float]], is_idle: Callable[[], bool]
+    session: Session,
+    is_idle: Callable[[], bool],
+    lock: AbstractContextManager[object] | None = None,
 ) -> AsyncIterator[LipMessage]:
-    """Yield a living face in real time, whenever `is_idle`. Controls at 0 are left out.
+    """Yield a session's living face in real time, for a receiver that schedules frames itself.
 
-    `advance` moves the face on by so many 10 ms frames, and returns its channels.
+    Controls at 0 are left out. Nothing is yielded if the face is not alive.
+
+    Args:
+        session: One with immediate timing, which does not idle by itself.
+        is_idle: Says whether no speech is being shown. Messages are skipped while some is.
+        lock: Is held while the face advances, if another thread may use that face too.
     """
-    rest, count = animator.rest(0), round(_IDLE_SECONDS * _IDLE_FPS)
-    due = (loop := asyncio.get_running_loop()).time()
+    if not session.face:
+        return
+    loop = asyncio.get_running_loop()
+    count = round(_IDLE_SECONDS * _IDLE_FPS)
+    due = loop.time()
     for first in itertools.count(0, count):
-        due, faces = max(due + _IDLE_SECONDS, loop.time()), []
+        due = max(due + _IDLE_SECONDS, loop.time())
         await asyncio.sleep(due - loop.time())
-        if not is_idle():
-            continue
-        for number in range(first, first + count):
-            weights = animator.with_face(rest, advance(FRAME_RATE // _IDLE_FPS)).weights
-            moved = {name: shown for name, w in weights.items() if (shown := round(w, 3))}
-            faces.append({"time": number / _IDLE_FPS, "weights": moved})
-        yield {"type": "idle", "faces": faces}
+        if is_idle():
+            with lock or nullcontext():
+                times = [number / _IDLE_FPS for number in range(first, first + count)]
+                frames = [session.idle_frame(time, _IDLE_FPS) for time in times]
+            yield {"type": "idle", "faces": [_sparse_face(frame) for frame in frames]}
+
+
+def _sparse_face(frame: Frame) -> dict[str, Any]:
+    rounded = {name: round(weight, 3) for name, weight in frame.weights.items()}
+    return {"time": frame.time, "weights": {name: w for name, w in rounded.items() if w}}
 
 
 def narrowed(message: LipMessage, is_compact: bool, is_first: bool) -> LipMessage:

@@ -1,6 +1,5 @@
 """Plays the input on a speaker, each sample at the moment when its lips are shown."""
 
-import math
 import time
 from typing import Any
 
@@ -8,11 +7,11 @@ import numpy as np
 
 from synface._support.arrays import Floats
 from synface.animation.lips.animator import Animator
+from synface.animation.lips.frames import Frame
 from synface.audio import devices
 from synface.audio.resampler import Resampler, make_resampler, push_samples
 from synface.errors import SynfaceError
 from synface.live.pacing import Pacer
-from synface.live.sink import BuiltInSink
 
 _SECONDS = 16  # of sound held; a file is read ahead
 _TOLERANCE = 0.025  # seconds out of step before the sound jumps back into it
@@ -20,7 +19,7 @@ _SLACK = 0.03  # seconds that sound must be in hand before the speaker asks for 
 _STEADINESS = 0.05  # weight of one callback in that judgement: callbacks come unevenly
 
 
-class Monitor(BuiltInSink):
+class Monitor:
     def __init__(self, device: str | None) -> None:
         self._wanted, self._pacer = device, Pacer()
         self._system: int | None = None
@@ -30,8 +29,16 @@ class Monitor(BuiltInSink):
     def __str__(self) -> str:
         return f"playing the sound on {self.name}"
 
-    def attach(self, animator: Animator, pacer: Pacer) -> None:
-        self._pacer, self._resampler = pacer, None
+    def session_attached(self, animator: Animator, pacer: Pacer) -> None:
+        """Follow this session, whose lips must wait if the loudspeaker is slower than they are."""
+        recognition_latency = (animator.setup.settings.latency_ms or 0) / 1000
+        self._pacer.extra_delay = 0.0  # the session that it followed before
+        self._pacer = pacer
+        self._pacer.extra_delay = max(self.latency - recognition_latency, 0.0)
+        self._resampler = None
+
+    def frame(self, frame: Frame) -> None:
+        """Ignore a frame: this sink only plays the sound."""
 
     def open(self) -> None:
         device = devices.find_device(self._wanted, "output", self._system)
@@ -55,7 +62,7 @@ class Monitor(BuiltInSink):
             devices.open_speakers.remove(self)
             devices.close_stream(self._stream)
 
-    def sound(self, samples: Floats, rate: int, start: float) -> None:
+    def session_audio(self, samples: Floats, rate: int, start: float) -> None:
         follows = rate == self._source[0] and abs(start - self._source[1]) < 0.005
         if self._resampler is None or not follows:
             self._resampler = make_resampler(rate, self._rate)
@@ -67,7 +74,7 @@ class Monitor(BuiltInSink):
 
     def _fill(self, out: Floats, count: int, *_: Any) -> None:
         out.fill(0)
-        if (offset := self._pacer.offset) == math.inf:
+        if (offset := self._pacer.offset) is None:
             return
         wanted = round((time.perf_counter() + self.latency - _SLACK - offset) * self._rate)
         self._error += _STEADINESS * ((wanted - self._read) / self._rate - self._error)

@@ -1,7 +1,6 @@
 """Events and frames as OSC over UDP. See docs/rigs.md for the addresses."""
 
 import logging
-import math
 import struct
 import time
 from collections.abc import Sequence
@@ -19,10 +18,9 @@ from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import HEAD, OscForm, Rig, enliven
 from synface.live.pacing import Pacer, clock
-from synface.live.sink import BuiltInSink
 from synface.live.sinks.datagrams import Datagrams
 from synface.live.sinks.vmc_bones import bone_messages
-from synface.recognition.engine import Event
+from synface.recognition.events import Event
 
 log = logging.getLogger("synface")
 BUNDLE = b"#bundle\0"
@@ -167,14 +165,14 @@ class OscOutput(NamedTuple):
         return [] if self.is_relayed and not prefix else [OscStream(self, prefix)]
 
 
-class OscStream(BuiltInSink):
+class OscStream:
     """One session's messages."""
 
     def __init__(self, output: OscOutput, prefix: str = "") -> None:
         self._sender, self._time_tags, self._articulation, _, self._bones = output
         self._prefix = prefix
 
-    def attach(self, animator: Animator, pacer: Pacer) -> None:
+    def session_attached(self, animator: Animator, pacer: Pacer) -> None:
         self._encoder = encoder_for(
             animator.mouth_rig, bool(animator.face), self._bones, self._prefix, self._articulation
         )
@@ -187,12 +185,12 @@ class OscStream(BuiltInSink):
     def event(self, event: Event) -> None:
         self._sender.send(self._encoder.event(event, self._tag(event.time)))
 
-    def release(self) -> None:
+    def session_released(self) -> None:
         self._sender.send(self._encoder.release())
 
     def _tag(self, audio_time: float) -> float:
         """The Unix time at which a moment of the audio is shown, if time tags are on."""
-        if not self._time_tags or self._pacer.offset == math.inf:
+        if not self._time_tags or self._pacer.offset is None:
             return IMMEDIATELY
         return audio_time + self._pacer.offset + time.time() - clock()
 
@@ -209,9 +207,9 @@ class OscSink(OscStream):
             parse_address(target, OscForm.port)
         super().__init__(OscOutput(OscSender((), None), time_tags, articulation))
 
-    def attach(self, animator: Animator, pacer: Pacer) -> None:
+    def session_attached(self, animator: Animator, pacer: Pacer) -> None:
         self._sender = OscSender(self._targets, animator.rig.osc.port)
-        super().attach(animator, pacer)
+        super().session_attached(animator, pacer)
 
     def close(self) -> None:
         self._sender.close()

@@ -10,7 +10,6 @@ from synface.animation.avatars.skeleton import Skeleton
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import load_rig
-from synface.live.sink import BuiltInSink
 from synface.live.sinks import live_link, vmc_relay
 from synface.live.sinks.datagrams import Datagrams
 from synface.live.sinks.osc import VMC_VALUE, OscOutput, OscSender, encoder_for
@@ -29,7 +28,7 @@ class Program(Protocol):
     def close(self) -> None: ...
 
 
-class OscProgram(BuiltInSink):
+class OscProgram:
     """A program with a rig of its own, whatever the session's is."""
 
     def __init__(self, name: str, target: str, animator: Animator, bones: Skeleton | None) -> None:
@@ -54,11 +53,11 @@ class OscProgram(BuiltInSink):
     def frame(self, frame: Frame) -> None:
         self._sender.send(self._encoder.frame(self._view.frame(frame)))
 
-    def release(self) -> None:
+    def session_released(self) -> None:
         self._sender.send(self._encoder.release())
 
     def close(self) -> None:
-        self.release()
+        self.session_released()
         self._sender.close()
 
 

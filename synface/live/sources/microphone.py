@@ -79,7 +79,7 @@ def listen(session: Session, capture: Capture, meter: Meter) -> Steps:
         log.info("listening to %s at %d Hz", capture.name, capture.rate)
         encoding = Encoding("samples", capture.rate)
         while True:
-            if (block := capture.read(patience(session), session.wanted)) is None:
+            if (block := capture.read(patience(session), session.samples_wanted)) is None:
                 if capture.silent_for() > _LOST_AFTER:
                     meter.level = -math.inf
                     yield from _reopen(session, capture)

@@ -1,6 +1,5 @@
 """Sound that the page sends in real time, from a visitor's file or microphone."""
 
-import math
 import queue
 from contextlib import suppress
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from synface._support.arrays import Floats
 from synface.audio.codecs import Encoding
+from synface.live.pacing import Timing
 from synface.live.run import Steps, patience
 from synface.live.session import Session
 
@@ -28,7 +28,7 @@ class PageVoice:
 
     def stream(self, session: Session) -> Steps:
         """Until the page stops sending."""
-        session.pacer.is_pinned, session.pacer.offset = False, math.inf
+        session.pacer.restart(Timing.LIVE)
         while self.is_speaking or not self._blocks.empty():
             with suppress(queue.Empty):
                 session.feed(*self._blocks.get(timeout=patience(session)))

@@ -1,6 +1,5 @@
 """A file or a pipe, shown in real time."""
 
-import math
 import queue
 import threading
 import time
@@ -13,6 +12,7 @@ from synface._support.arrays import Floats
 from synface.audio.codecs import Encoding
 from synface.audio.files import AudioFile, InputOptions
 from synface.errors import SynfaceError
+from synface.live.pacing import Timing
 from synface.live.run import Steps, patience
 from synface.live.session import Session
 from synface.pipeline.configuration import Channel
@@ -54,10 +54,13 @@ def play(session: Session, audio: AudioFile, following: Callable[[], AudioFile |
     loader = threading.Thread(target=_load, args=(audio, following, blocks, is_over), daemon=True)
     loader.start()
     pacer, encoding = session.pacer, Encoding("samples", audio.rate)
-    pacer.is_pinned, pacer.offset = True, math.inf
+    pacer.restart(Timing.RECORDED)
     try:
         while True:
-            if session.clock() + _AHEAD < pacer.newest + pacer.offset < math.inf:
+            if (
+                pacer.offset is not None
+                and session.clock() + _AHEAD < pacer.newest_time + pacer.offset
+            ):
                 time.sleep(patience(session))
             else:
                 with suppress(queue.Empty):

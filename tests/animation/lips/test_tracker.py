@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import synface
 from synface.animation.lips.frames import extend
-from synface.animation.lips.tracker import track_together
 from synface.pipeline.recognizer import pipeline_of
+from synface.recognition.engine import push_engines
 
 
 @given(st.lists(st.lists(st.integers(0, 5000), min_size=3, max_size=3), min_size=1, max_size=9))
@@ -18,9 +18,9 @@ def test_streams_in_one_batch_get_what_each_gets_alone(recognizer, speech, sizes
     together = [synface.Update() for _ in sizes]
     pieces = [np.split(x, np.cumsum(own)[:-1]) for x, own in zip(audio, sizes, strict=True)]
     for tick in zip(*pieces, strict=True):
-        updates = track_together(list(zip(trackers, tick, strict=True)))
-        for whole, update in zip(together, updates, strict=True):
-            extend(whole, update)
+        assert not push_engines([t.prepare(x) for t, x in zip(trackers, tick, strict=True)])
+        for whole, tracker in zip(together, trackers, strict=True):
+            extend(whole, tracker.take_update())
     assert together == [recognizer.lips(r).push(x) for r, x in zip(rates, audio, strict=False)]
 
 

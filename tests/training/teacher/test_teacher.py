@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import yaml
 
+import synface
 from synface._support.bundled import DEMO
 from synface.errors import SynfaceError
 from synface.evaluation.manifest import read_manifest
@@ -55,11 +56,9 @@ def test_8_bits_hear_what_floats_hear(best, speech, monkeypatch):
 
 def test_a_long_recording_has_no_seams_however_it_arrives(best, speech, recognizer):
     once = speech[: len(speech) // 160 * 160]
-    engine, audio = best.engine(16_000), np.tile(once, 3)
-    steps = [
-        e for piece in np.array_split(audio, 37) for found, _ in engine.push(piece) for e in found
-    ]
-    events = steps + [event for found, _ in engine.finish() for event in found]
+    stream, audio = synface.Stream(best.engine(16_000)), np.tile(once, 3)
+    events = [event for piece in np.array_split(audio, 37) for event in stream.push(piece)]
+    events += stream.flush()
     assert events == recognise(best, audio, 16_000)
     first = changes(recognise(best, once, 16_000))
     assert agreement(changes(hear(recognizer, once)), first) > 0.8
