@@ -1,4 +1,4 @@
-"""The one exception that synface raises for bad input."""
+"""The exception and the warning that synface gives for bad input."""
 
 import logging
 import warnings
@@ -9,13 +9,14 @@ class SynfaceError(ValueError):
 
 
 class SynfaceWarning(UserWarning):
-    """Input that is taken, but is unlikely to do what was meant."""
+    """The input was accepted, but it is unlikely to do what the user meant."""
 
 
 def warn(message: str) -> None:
+    """Issue a SynfaceWarning that points at the caller."""
     warnings.warn(message, SynfaceWarning, stacklevel=2)
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    """For a command, in place of `warnings.showwarning`."""
+    """Log a warning without its source location. Commands use this as `warnings.showwarning`."""
     logging.getLogger("synface").warning("warning: %s", message)

@@ -1,1 +1,1 @@
-"""What every other package leans on: compiling, settings files, text and archives."""
+"""Utilities that all other packages use: compilation, settings files, text files and archives."""

@@ -1,4 +1,4 @@
-"""Names for the array types that pass between stages."""
+"""Short names for the NumPy array types that appear in annotations."""
 
 import numpy as np
 from numpy.typing import NDArray

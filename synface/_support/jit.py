@@ -1,4 +1,8 @@
-"""How synface compiles its kernels. It uses numba's internals, so its version has a bound."""
+"""The decorators that compile functions with numba, and the disk cache of the compiled code.
+
+docs/compiled-code.md explains when to use `stage`, `leaf` and `kernel`, and their rules.
+This module uses numba's internals, which is why pyproject.toml bounds numba's version.
+"""
 
 import hashlib
 import logging
@@ -23,58 +27,71 @@ if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Reordering lets sums vectorise. The other fast-math flags would compile away tests for NaN.
-_OPTIONS: dict[str, Any] = {
+_KERNEL_OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "error_model": "numpy",
+    "error_model": "numpy",  # division by zero does not raise
+    # Reordering lets sums vectorise. The other fast-math flags would compile away tests for NaN.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
-_LIVE = _OPTIONS | {"_nrt": False, "no_rewrites": True}
+# Without numba's runtime (NRT), code cannot allocate, and it counts no references to arrays.
+_NO_ALLOCATION_OPTIONS = _KERNEL_OPTIONS | {"_nrt": False, "no_rewrites": True}
+_STAGE_OPTIONS = _NO_ALLOCATION_OPTIONS | {"pipeline_class": StageCompiler}
+_LEAF_OPTIONS: dict[str, Any] = _NO_ALLOCATION_OPTIONS | {
+    "no_cpython_wrapper": True,
+    "pipeline_class": LeafCompiler,
+}
+
 _PACKAGE = Path(__file__).parent.parent
-# The folders whose routines and constants are compiled into other packages' kernels.
-_SHARED = (".", "_support", "audio", "recognition", "animation/lips")
+# The folders whose functions and constants are compiled into other packages' code.
+_SHARED_FOLDERS = (".", "_support", "audio", "recognition", "animation/lips")
 
 
 def kernel(function: F) -> F:
-    """Compile on first use and release the GIL; cache on disk where some folder is writable."""
-    return cast(F, _cached(function, _OPTIONS))
+    """Compile a function that Python calls and that may allocate arrays."""
+    return cast(F, _jit_with_cache(function, _KERNEL_OPTIONS))
 
 
 def stage(function: F) -> F:
-    """A kernel of the live path. It allocates nothing, so it is quicker to compile and to call."""
-    compiled = _cached(function, _LIVE | {"pipeline_class": StageCompiler})
-    compiled.__class__, compiled.inner = _Stage, leaf(function)
-    return cast(F, compiled)
+    """Compile a function that Python or compiled code calls, and that allocates nothing."""
+    dispatcher = _jit_with_cache(function, _STAGE_OPTIONS)
+    dispatcher.__class__ = _StageDispatcher
+    dispatcher.as_leaf = leaf(function)
+    return cast(F, dispatcher)
 
 
 def leaf(function: F) -> F:
-    """A routine that only kernels call, and that neither allocates nor returns an array."""
-    options: dict[str, Any] = _LIVE | {"no_cpython_wrapper": True, "pipeline_class": LeafCompiler}
-    compiled = numba.njit(**options)(function)
-    # numba would compile it once more for each constant that it is called with.
-    typed = compiled.get_call_template
-    compiled.get_call_template = lambda kinds, named: typed(tuple(map(unliteral, kinds)), named)
-    return cast(F, compiled)
+    """Compile a function that only compiled code calls, and that allocates nothing."""
+    dispatcher = numba.njit(**_LEAF_OPTIONS)(function)
+    get_call_template = dispatcher.get_call_template
+
+    def ignoring_literals(argument_types: Any, keyword_types: Any) -> Any:
+        # Otherwise numba compiles the function again for each constant that it is called with.
+        return get_call_template(tuple(map(unliteral, argument_types)), keyword_types)
+
+    dispatcher.get_call_template = ignoring_literals
+    return cast(F, dispatcher)
 
 
 def cache_folder(compiled: Any) -> Path | None:
-    """Where a kernel or a stage is cached; None if it cannot be."""
-    path = getattr(getattr(compiled, "stats", None), "cache_path", None)
+    """Return the folder in which a kernel or a stage is cached, or None if it cannot be cached."""
+    stats = getattr(compiled, "stats", None)
+    path = getattr(stats, "cache_path", None)
     return Path(path) if path and not _Cache.has_failed else None
 
 
-class _Stage(CPUDispatcher):
-    inner: Any
+class _StageDispatcher(CPUDispatcher):
+    """A stage. Python calls its own machine code, and compiled callers link its leaf version."""
+
+    as_leaf: Any
 
     @property
     def _numba_type_(self) -> Any:
-        """Other kernels call it as a leaf."""
-        return self.inner._numba_type_
+        return self.as_leaf._numba_type_
 
 
-class _CheckedFiles(IndexDataCacheFile):
-    """Machine code with a checksum. Damaged code still unpickles, and would crash when it ran."""
+class _ChecksummedCacheFile(IndexDataCacheFile):
+    """Stores machine code with a checksum, since damaged code may unpickle and then crash."""
 
     def _save_data(self, name: str, data: Any) -> None:
         pickled = self._dump(data)
@@ -88,21 +105,22 @@ class _CheckedFiles(IndexDataCacheFile):
 
 
 class _Cache(FunctionCache):
-    """It is only a cache: one that is damaged or full must not stop a start."""
+    """One function's disk cache. Damaged files or a full disk cost time, but never raise."""
 
-    has_failed = False
+    has_failed = False  # whether any save has failed in this process
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        # numba watches only a kernel's own file, and would keep stale code from those it calls.
-        folders = Path(function.__code__.co_filename).parent, *(_PACKAGE / f for f in _SHARED)
-        self._cache_file.__class__ = _CheckedFiles
-        self._cache_file._source_stamp = b"".join(map(_stamp, folders))
+        self._cache_file.__class__ = _ChecksummedCacheFile
+        # numba watches only the function's own file, and would keep stale code of its callees.
+        own_folder = Path(function.__code__.co_filename).parent
+        folders = [own_folder, *(_PACKAGE / name for name in _SHARED_FOLDERS)]
+        self._cache_file._source_stamp = b"".join(map(_hash_sources, folders))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
-        except Exception:  # a cut pickle raises many kinds
+        except Exception:  # a truncated pickle raises many kinds of exception
             with suppress(OSError):
                 self.flush()
             return None
@@ -114,18 +132,23 @@ class _Cache(FunctionCache):
             if not _Cache.has_failed:
                 logging.getLogger("synface").warning(
                     "warning: cannot keep compiled code in %s (%s), so each start will compile; "
-                    "NUMBA_CACHE_DIR names another folder", self.cache_path, reason(error),
-                )  # fmt: skip
+                    "NUMBA_CACHE_DIR names another folder",
+                    self.cache_path,
+                    reason(error),
+                )
             _Cache.has_failed = True
 
 
-def _cached(function: Any, options: dict[str, Any]) -> Any:
-    compiled = numba.njit(**options)(function)
+def _jit_with_cache(function: Any, options: dict[str, Any]) -> Any:
+    """Return a numba dispatcher for `function`, cached on disk if any folder is writable."""
+    dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # neither the install folder nor the home folder can be written
-        compiled._cache = _Cache(function)
-    return compiled
+        dispatcher._cache = _Cache(function)
+    return dispatcher
 
 
 @cache
-def _stamp(folder: Path) -> bytes:
-    return hashlib.sha256(b"".join(p.read_bytes() for p in sorted(folder.glob("*.py")))).digest()
+def _hash_sources(folder: Path) -> bytes:
+    """Return a hash of the Python files directly in `folder`."""
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).digest()

@@ -1,7 +1,7 @@
-"""A quicker way through LLVM for the live path.
+"""The numba compilers behind `@stage` and `@leaf`, which shorten the time to compile.
 
-numba optimises each routine three times and makes machine code of it, and does all that again in
-every routine above it. Here a leaf is only linked, and a stage is optimised once, whole.
+A leaf is kept as unoptimised LLVM code for its callers to link. A stage is optimised once, together
+with all of its leaves. docs/compiled-code.md says why.
 """
 
 import gc
@@ -14,46 +14,62 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.types import Dispatcher
 
-_signatures: dict[tuple[Any, ...], Any] = {}
+# (function type, *argument types) -> the signature that numba resolved for that call
+_resolved_signatures: dict[tuple[Any, ...], Any] = {}
 
 
 class _StageLibrary(JITCodeLibrary):
+    """Skips numba's optimisation of single functions, and optimises the linked module once."""
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        made = self._codegen._module_pass_manager()
-        passes, *builder = made if isinstance(made, tuple) else [made]  # a tuple from numba 0.62
-        passes.run(self._final_module, *builder)
+        manager = self._codegen._module_pass_manager()
+        if isinstance(manager, tuple):  # numba 0.62 and later also return a pass builder
+            passes, builder = manager
+            passes.run(self._final_module, builder)
+        else:
+            manager.run(self._final_module)
 
 
 class _LeafLibrary(_StageLibrary):
+    """Keeps a function's LLVM code for its callers, and makes no machine code of it."""
+
     def _optimize_final_module(self) -> None:
-        """Keep the code for callers. Only its environment, which numba fills in, is compiled."""
         self._finalized = True
-        self._get_module_for_linking()
-        names = [v.name for v in self._final_module.global_variables if "NumbaEnv" in v.name]
-        text = "".join(f'\n@"{name}" = common global i8* null' for name in names)
-        self._final_module = llvm.parse_assembly(f"{self._codegen._create_empty_module('')}{text}")
+        self._get_module_for_linking()  # stores the copy that callers will link
+        # All that is left to compile is the environment pointers, which numba fills in later.
+        variables = self._final_module.global_variables
+        names = [variable.name for variable in variables if "NumbaEnv" in variable.name]
+        definitions = "".join(f'\n@"{name}" = common global i8* null' for name in names)
+        empty_module = self._codegen._create_empty_module("")
+        self._final_module = llvm.parse_assembly(f"{empty_module}{definitions}")
 
 
 @contextmanager
-def _remembering_signatures(context: Any) -> Iterator[None]:
-    """For each `a[i]` and `a + b`, numba tries all that strings, lists and sets can do. Again."""
-    if "resolve_function_type" in vars(context):  # in a caller's compilation
+def _faster_type_inference(context: Any) -> Iterator[None]:
+    """Memoise how numba's typing context resolves calls, and pause garbage collection.
+
+    For every `a[i]` and `a + b`, numba would otherwise try all overloads of that operator again,
+    including those for strings, lists and sets.
+    """
+    if "resolve_function_type" in vars(context):  # the compilation of a caller has done this
         yield
         return
     resolve = context.resolve_function_type
 
-    def remembered(function: Any, arguments: Any, named: Any) -> Any:
-        if named or isinstance(function, Dispatcher):
-            return resolve(function, arguments, named)
-        if (key := (function, *arguments)) not in _signatures:
-            _signatures[key] = resolve(function, arguments, named)
-        return _signatures[key]
+    def memoised(function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or isinstance(function, Dispatcher):
+            return resolve(function, arguments, keywords)
+        key = (function, *arguments)
+        if key not in _resolved_signatures:
+            _resolved_signatures[key] = resolve(function, arguments, keywords)
+        return _resolved_signatures[key]
 
-    context.resolve_function_type, was_collecting = remembered, gc.isenabled()
-    gc.disable()  # it would only walk, again and again, through what the compiler keeps
+    context.resolve_function_type = memoised
+    was_collecting = gc.isenabled()
+    gc.disable()  # each collection would only traverse objects that the compiler keeps
     try:
         yield
     finally:
@@ -63,18 +79,24 @@ def _remembering_signatures(context: Any) -> Iterator[None]:
 
 
 class StageCompiler(Compiler):
+    """The compiler of a `@stage`: numba's own passes, with less repeated work."""
+
     library = _StageLibrary
 
     def define_pipelines(self) -> Any:
+        """Replace numba's code library with ours, and return the usual pipelines."""
         state = self.state
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         return super().define_pipelines()
 
     def compile_extra(self, function: Any) -> Any:
-        with _remembering_signatures(self.state.typingctx):
+        """Compile a Python function, and return numba's result."""
+        with _faster_type_inference(self.state.typingctx):
             return super().compile_extra(function)
 
 
 class LeafCompiler(StageCompiler):
+    """The compiler of a `@leaf`, which stops before optimisation and machine code."""
+
     library = _LeafLibrary
