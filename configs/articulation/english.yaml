@@ -1,4 +1,5 @@
 # Articulatory features after Leung and Siu (2003): each phone has one value in each group.
+# The layout is group -> value -> ARPAbet phones. `nil` means that the group does not apply.
 # A diphthong takes the values of its first part; an affricate counts as a fricative.
 version: 1
 features:

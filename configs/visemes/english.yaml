@@ -1,4 +1,5 @@
-# The phones that show as each of the 15 visemes. Every phone of the model needs one.
+# The ARPAbet phones that each of the 15 visemes (mouth shapes) stands for.
+# Every phone of the model must be under exactly one viseme, and SIL must be under sil.
 version: 1
 visemes:
   sil: [SIL]

@@ -1,1 +1,4 @@
-"""The engine: audio in, phone events out. It needs numpy and numba only."""
+"""Recognises phones in audio: features, the network, the Viterbi decoder and confidence.
+
+Start reading at `engine.py`, which takes audio through all of them.
+"""

@@ -1,4 +1,4 @@
-"""What recognition hands on: the phones that have begun, and for the lips every decided frame."""
+"""The buffers in which recognition gives its results: phone onsets, and frames for the lips."""
 
 import numpy as np
 
@@ -6,62 +6,87 @@ from synface._support.structs import Cube, Matrix, Struct, Vector
 from synface.recognition import confidence
 from synface.recognition.model import ModelHeader
 
-# A decided frame comes with state posteriors this many frames ahead, or as far as has been heard.
+# A decided frame comes with its outlook: the state posteriors this many frames ahead of it, or at
+# the newest frame if the audio does not yet reach so far. The lips use it to anticipate sounds.
 OUTLOOK = (0, 2, 4, 7, 11)
-NOW = 0  # its place in OUTLOOK
+NOW = 0  # the index in OUTLOOK of the decided frame itself
 
 
 class Onsets(Struct):
-    """A row for each phone that began. Only the first `count` are valid."""
+    """A row for each phone that has begun.
 
-    frames: Vector[np.int64]  # from the start of the stream
-    heard: Vector[np.int64]  # the frames of audio that the decision needed
+    Attributes:
+        frames: The frame of each onset, counted from the start of the stream.
+        frames_needed: How many frames of audio had arrived when it was decided.
+        phones: Its index among the model's phones.
+        confidences: The probability that the phone is right.
+        measures: (rows, measures + 1). What that came from, as `confidence.conclude` writes it.
+        articulation: (rows, articulatory outputs). The posterior of each articulatory value.
+        ended_confidences: The confidence of the whole segment that each onset ends, if the stream
+            is detailed. At the end of a stream, the row at `count` may be filled too, for the
+            segment that was still open.
+        ended_measures: The measures behind `ended_confidences`.
+        count: The number of valid rows.
+    """
+
+    frames: Vector[np.int64]
+    frames_needed: Vector[np.int64]
     phones: Vector[np.int64]
     confidences: Vector[np.float64]
-    measures: Matrix[np.float64]  # behind each confidence, as `confidence.conclude` gives them
-    articulation: Matrix[np.float32]  # the posterior of each articulatory value
-    # Of the segment that each onset ends, if the stream is detailed. At the end of a stream the
-    # row at `count` may be filled too, for the segment that was still open.
+    measures: Matrix[np.float64]
+    articulation: Matrix[np.float32]
     ended_confidences: Vector[np.float64]
     ended_measures: Matrix[np.float64]
     count: int = 0
 
 
 class DecidedFrames(Struct):
-    """A row for each 10 ms frame, if the stream is detailed. Only the first `count` are valid."""
+    """A row for each decided 10 ms frame. Only a detailed stream fills it.
 
-    states: Vector[np.int64]  # of the HMM
+    Attributes:
+        states: The HMM state of each frame.
+        is_onset: Whether a phone begins at it.
+        confidences: The confidence at the onset of its phone.
+        rounded: The posterior of rounded lips at that onset.
+        levels: The level in dBFS, up to three frames later, since the jaw moves before the sound.
+        outlook: (rows, len(OUTLOOK), states). The state posteriors at and after the frame.
+        count: The number of valid rows.
+    """
+
+    states: Vector[np.int64]
     is_onset: Vector[np.bool_]
-    confidences: Vector[np.float64]  # of the frame's phone, as judged at its onset
-    rounded: Vector[np.float32]  # the posterior of rounded lips at that onset
-    levels: Vector[np.float32]  # dBFS, a little ahead
-    outlook: Cube[np.float32]  # (frames, len(OUTLOOK), states)
+    confidences: Vector[np.float64]
+    rounded: Vector[np.float32]
+    levels: Vector[np.float32]
+    outlook: Cube[np.float32]
     count: int = 0
 
 
 class Decided(Struct):
-    """One stream's newest decisions. The next call into recognition on this thread reuses it."""
+    """The results of one decoding step. The next step on the same thread overwrites them."""
 
     onsets: Onsets
     frames: DecidedFrames
 
 
 def make_decided(header: ModelHeader, rows: int) -> Decided:
-    measures, ended_measures = np.zeros((2, rows, confidence.COUNT + 1))
+    """Allocate room for `rows` onsets and as many frames."""
+    measures_shape = (rows, confidence.COUNT + 1)
     onsets = Onsets(
         frames=np.zeros(rows, np.int64),
-        heard=np.zeros(rows, np.int64),
+        frames_needed=np.zeros(rows, np.int64),
         phones=np.zeros(rows, np.int64),
         confidences=np.zeros(rows),
-        measures=measures,
+        measures=np.zeros(measures_shape),
         articulation=np.zeros((rows, header.outputs - header.states), np.float32),
         ended_confidences=np.zeros(rows),
-        ended_measures=ended_measures,
+        ended_measures=np.zeros(measures_shape),
     )
     return Decided(onsets=onsets, frames=make_frames(rows, header.states))
 
 
 def make_frames(rows: int, states: int) -> DecidedFrames:
+    """Allocate room for `rows` frames of a model with this number of HMM states."""
     return DecidedFrames(
         states=np.zeros(rows, np.int64),
         is_onset=np.zeros(rows, bool),

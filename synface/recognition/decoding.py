@@ -1,7 +1,18 @@
-"""From the network's output to decisions: the heads, the Viterbi search and confidence, in step.
+"""Turns the network's output into decided frames and phone onsets, for one stream.
 
-The network has a head for each delay. The search reads the one that fits the latency. Confidence
-and the lips' outlook read, for any frame, the longest-delayed head that has yet spoken of it.
+The network ends in several heads: linear layers that all read its last hidden layer. When frame t
+arrives, the head with delay d describes frame t - d. A longer delay is more accurate, since that
+head has had more of the audio that follows. Each arriving frame goes through these steps:
+
+1. The last hidden layer is kept in a ring buffer, so that any head can be applied to it later.
+2. The head whose delay fits the latency gives logits to the Viterbi search.
+3. The search decides the frames whose look-ahead is over.
+4. The gate turns a decided frame into silence, if the speaker is not the one talking.
+5. A change of phone is written as an onset, with its confidence.
+6. For a detailed stream, the frame itself is written too, with the posteriors that the lips need.
+
+Steps 5 and 6 describe each frame by the head with the longest delay that has yet reached it.
+A guided stream skips the search, because a script or labels have already decided the states.
 """
 
 from typing import Any
@@ -14,12 +25,12 @@ from synface._support.structs import Matrix, Struct, Vector
 from synface.phones import SILENCE
 from synface.recognition.confidence import (
     ONSET_FRAMES,
+    Accumulator,
     ConfidenceModel,
-    Tally,
-    add_frame,
-    articulation,
+    accumulate_frame,
+    articulatory_posteriors,
     conclude,
-    make_tally,
+    make_accumulator,
 )
 from synface.recognition.decided import NOW, OUTLOOK, Decided
 from synface.recognition.gate import Gate, GateSettings, is_open
@@ -30,53 +41,96 @@ from synface.recognition.layers import (
     copy_row,
     linear,
     make_rows,
-    whole_tiles,
+    round_up_to_tiles,
 )
 from synface.recognition.model import ModelHeader
 from synface.recognition.network import Batch
 from synface.recognition.settings import DecoderSettings
 from synface.recognition.softmax import softmax
-from synface.recognition.viterbi import PhoneLoop, Viterbi, decide_due, make_viterbi, take_frame
+from synface.recognition.viterbi import (
+    PhoneLoop,
+    Viterbi,
+    decide_ready_frames,
+    make_viterbi,
+    score_frame,
+)
 
-_LEVEL_AHEAD = 3  # frames, since the jaw moves before the sound
-_CERTAIN = 30.0  # a logit that leaves the other outputs no probability
-_GUIDED_WAIT = 24  # frames, by which the whole outlook has been heard
-_LOUD = -50.0  # dBFS
-_ABSENT = -1
-THE_END = -1
+END_OF_STREAM = -1  # in place of a member of the batch
+
+_LEVEL_LEAD_FRAMES = 3  # a frame reports a later level, since the jaw moves before the sound
+_CERTAIN_LOGIT = 30.0  # leaves the outputs whose logit is 0 no probability
+_GUIDED_LOOK_AHEAD_FRAMES = 24  # enough for the audio of the whole outlook to arrive
+_LOUD_DBFS = -50.0  # a frame above this counts as sound
+_ABSENT = -1  # in place of an index
 
 
 class Decoding(Struct):
-    """One stream's state."""
+    """One stream's state between the network and its events.
+
+    `history`, `levels` and `near_probabilities` are ring buffers, with frame t in row t % ring.
+    The arrays of logits are rounded up to whole tiles, as `layers.linear` needs.
+
+    Attributes:
+        heads: The weights of the heads, in order of delay.
+        delays: (heads,). The delay of each head, in frames.
+        search_head: The index of the head that the search reads.
+        history: The network's last hidden layer, for each recent frame.
+        levels: (ring,). The level of each recent frame, in dBFS.
+        near_probabilities: (ring,). The speaker detector's output after each recent frame.
+        search: The Viterbi search.
+        search_logits: (1 + peek, states). Scratch: the input of the search.
+        logits: (1, outputs). Scratch: one frame's state logits and articulatory logits.
+        outlook_logits: (1, states). Scratch: the same, where the state logits are enough.
+        posteriors: (states,). The state posteriors that `_estimate_frame` last gave.
+        onset_evidence: Gathers a phone's first frames, for the confidence of its onset.
+        segment_evidence: Gathers all of a phone's frames, for the confidence of its segment.
+        gate: The state of the gate.
+        silence_phone: The index of silence among the phones.
+        rest_state: The middle HMM state of silence.
+        hum_phone: The index of M, or _ABSENT. A plain tone is recognised as M, so that phone does
+            not count as speech.
+        rounded_output: The index of "rounded" among the articulatory outputs, or _ABSENT.
+        is_detailed: Whether to report every frame and segment, and not only onsets.
+        is_guided: Whether the batch brings the states, which a script or labels have decided.
+        is_labelled: Whether those states are certain. The network and the gate then have no say.
+        frames_received: The frames that have come from the network.
+        is_gated: Whether the gate was shut at the last decided frame.
+        since_ignored: The decided frames since the gate last turned speech into silence.
+        loud_frames: The decided frames with sound.
+        speech_frames: The decided frames with speech, before the gate.
+        phone: The phone of the last decided frame, or _ABSENT before the first.
+        confidence: The confidence at that phone's onset.
+        rounded: The posterior of rounded lips at that phone's onset.
+    """
 
     heads: PackedLayers
-    delays: Vector[np.int64]  # of each head, in frames
-    head: int  # the one that the search reads
-    history: QuantisedRows  # the network's recent output; frame t is in row t % its length
-    levels: Vector[np.float32]  # of the same frames,
-    nearness: Vector[np.float32]  # and the speaker detector's probability after each
+    delays: Vector[np.int64]
+    search_head: int
+    history: QuantisedRows
+    levels: Vector[np.float32]
+    near_probabilities: Vector[np.float32]
     search: Viterbi
-    search_logits: Matrix[np.float32]  # (1 + peek, states in whole tiles)
-    logits: Matrix[np.float32]  # (1, outputs in whole tiles): the frame last looked at,
-    outlook_logits: Matrix[np.float32]  # (1, states in whole tiles): where those are enough,
-    posteriors: Vector[np.float32]  # and its state posteriors
-    onset_tally: Tally
-    segment_tally: Tally
+    search_logits: Matrix[np.float32]
+    logits: Matrix[np.float32]
+    outlook_logits: Matrix[np.float32]
+    posteriors: Vector[np.float32]
+    onset_evidence: Accumulator
+    segment_evidence: Accumulator
     gate: Gate
-    silence: int  # the phone,
-    rest: int  # and its middle state
-    hum: int  # the phone M, or _ABSENT. A plain tone is heard as that, and is no speech
-    rounded_output: int  # among the articulatory ones, or _ABSENT
-    is_detailed: bool  # report every frame and segment, and not only onsets
-    is_guided: bool = False  # a script has decided the states, and the batch brings them
-    is_labelled: bool = False  # those states are certain, so the network has no say in the lips
-    heard: int = 0  # frames
-    is_shut: bool = False  # the gate, at the last decided frame
-    since_ignored: int = 2**31  # decided frames since the gate shut speech out
-    loud: int = 0  # decided frames with sound,
-    spoken: int = 0  # and with speech
-    phone: int = _ABSENT  # of the last decided frame,
-    confidence: float = 0.0  # with what was found at its onset
+    silence_phone: int
+    rest_state: int
+    hum_phone: int
+    rounded_output: int
+    is_detailed: bool
+    is_guided: bool = False
+    is_labelled: bool = False
+    frames_received: int = 0
+    is_gated: bool = False
+    since_ignored: int = 2**31
+    loud_frames: int = 0
+    speech_frames: int = 0
+    phone: int = _ABSENT
+    confidence: float = 0.0
     rounded: float = 0.0
 
 
@@ -89,27 +143,30 @@ def make_decoding(
     gate: GateSettings,
     is_detailed: bool,
 ) -> Decoding:
+    """Make the state for a new stream, from the parts that a recogniser's streams share."""
     search = make_viterbi(loop, settings)
     ring = len(search.path) + settings.delay + 1
+    state_columns = round_up_to_tiles(header.states)
+    silence = header.phones.index(SILENCE)
     values = [value for group in header.articulation.values() for value in group]
     return Decoding(
         heads=heads,
         delays=np.array(header.delays, np.int64),
-        head=header.delays.index(settings.delay),
+        search_head=header.delays.index(settings.delay),
         history=make_rows(ring, header.width),
         levels=np.zeros(ring, np.float32),
-        nearness=np.zeros(ring, np.float32),
+        near_probabilities=np.zeros(ring, np.float32),
         search=search,
-        search_logits=np.zeros((1 + settings.peek, whole_tiles(header.states)), np.float32),
-        logits=np.zeros((1, whole_tiles(header.outputs)), np.float32),
-        outlook_logits=np.zeros((1, whole_tiles(header.states)), np.float32),
+        search_logits=np.zeros((1 + settings.peek, state_columns), np.float32),
+        logits=np.zeros((1, round_up_to_tiles(header.outputs)), np.float32),
+        outlook_logits=np.zeros((1, state_columns), np.float32),
         posteriors=np.zeros(header.states, np.float32),
-        onset_tally=make_tally(confidence, confidence.onset_weights),
-        segment_tally=make_tally(confidence, confidence.segment_weights),
+        onset_evidence=make_accumulator(confidence, confidence.onset_weights),
+        segment_evidence=make_accumulator(confidence, confidence.segment_weights),
         gate=Gate(settings=gate),
-        silence=header.phones.index(SILENCE),
-        rest=middle_state(header.phones.index(SILENCE)),
-        hum=header.phones.index("M") if "M" in header.phones else _ABSENT,
+        silence_phone=silence,
+        rest_state=middle_state(silence),
+        hum_phone=header.phones.index("M") if "M" in header.phones else _ABSENT,
         rounded_output=values.index("rounded") if "rounded" in values else _ABSENT,
         is_detailed=is_detailed,
     )
@@ -117,137 +174,194 @@ def make_decoding(
 
 @stage
 def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> int:
-    """Take the frames of a member of the batch, and return the count of onsets in `out`.
+    """Decode one stream's frames from a batch that the network has processed.
 
-    With THE_END in its place, every open frame is decided, and the last segment ends at rest.
+    Args:
+        stream: The state to advance.
+        batch: The batch, after `run_network`.
+        member: The stream's index in the batch. With END_OF_STREAM, the batch is not read: all
+            remaining frames are decided, and the stream ends at rest.
+        out: Is overwritten with the new onsets and frames.
+
+    Returns:
+        The number of onsets in `out`.
     """
-    is_end = member == THE_END
-    first, end = (0, 0) if is_end else (batch.starts[member], batch.starts[member + 1])
-    search, logits, onsets = stream.search, stream.search_logits, out.onsets
-    onsets.count = out.frames.count = 0
-    for row in range(first, end + is_end):
-        if row < end:
-            slot = stream.heard % len(stream.levels)
-            copy_row(batch.rows, row, stream.history, slot)
-            stream.levels[slot] = batch.levels[row]
-            stream.nearness[slot] = batch.nearness[row]
-            stream.heard += 1
-            if stream.heard <= stream.delays[stream.head]:
-                continue
-            if stream.is_guided:
-                search.path[search.seen % len(search.path)] = batch.states[row]
-                search.seen += 1
-            else:
-                for ahead in range(len(logits)):
-                    head = stream.head - ahead
-                    linear(stream.heads, head, stream.history, slot, slot + 1, logits[ahead:])
-                take_frame(search, logits)
-        undecided = search.decided
-        if stream.is_guided:
-            search.decided = max(undecided, search.seen - _GUIDED_WAIT * (row < end))
-        else:
-            decide_due(search, len(logits) - 1, row == end)
-        for frame in range(undecided, search.decided):
-            state: Any = np.int64(search.path[frame % len(search.path)])
-            stream.loud += stream.levels[frame % len(stream.levels)] > _LOUD
-            stream.spoken += phone_of(state) != stream.silence and phone_of(state) != stream.hum
-            stream.is_shut = not stream.is_labelled and not is_open(
-                stream.gate, stream.nearness, stream.levels, frame, stream.heard
-            )
-            stream.since_ignored += 1
-            if stream.is_shut:
-                if phone_of(state) != stream.silence:
-                    stream.since_ignored = 0
-                state = stream.rest
-            is_onset = phone_of(state) != stream.phone
-            if is_onset:
-                _end_segment(stream, out)
-                _begin_phone(stream, frame, phone_of(state), out)
-            if stream.is_detailed:
-                _report_frame(stream, frame, state, is_onset, out)
-    if is_end and search.decided:
-        _end_segment(stream, out)
-        _come_to_rest(stream, out)
-    return onsets.count
+    out.onsets.count = 0
+    out.frames.count = 0
+    if member == END_OF_STREAM:
+        _decide_and_report(stream, True, out)
+        if stream.search.frames_decided:
+            _end_segment(stream, out)
+            _end_at_rest(stream, out)
+        return out.onsets.count
+    for row in range(batch.starts[member], batch.starts[member + 1]):
+        slot = stream.frames_received % len(stream.levels)
+        copy_row(batch.rows, row, stream.history, slot)
+        stream.levels[slot] = batch.levels[row]
+        stream.near_probabilities[slot] = batch.near_probabilities[row]
+        stream.frames_received += 1
+        if stream.frames_received > stream.delays[stream.search_head]:  # it has reached frame 0
+            _advance_search(stream, slot, batch.guided_states[row])
+            _decide_and_report(stream, False, out)
+    return out.onsets.count
+
+
+@leaf
+def _advance_search(stream: Decoding, slot: int, guided_state: int) -> None:
+    """Score a frame from row `slot` of the history or, for a guided stream, record its state."""
+    search = stream.search
+    if stream.is_guided:
+        search.path[search.frames_scored % len(search.path)] = guided_state
+        search.frames_scored += 1
+        return
+    logits = stream.search_logits
+    for ahead in range(len(logits)):  # each head with a shorter delay peeks one frame further
+        head = stream.search_head - ahead
+        linear(stream.heads, head, stream.history, slot, slot + 1, logits[ahead:])
+    score_frame(search, logits)
+
+
+@leaf
+def _decide_and_report(stream: Decoding, is_end: bool, out: Decided) -> None:
+    """Decide the frames that are ready, apply the gate to them, and append them to `out`."""
+    search = stream.search
+    first_undecided = search.frames_decided
+    if stream.is_guided:
+        look_ahead = 0 if is_end else _GUIDED_LOOK_AHEAD_FRAMES
+        search.frames_decided = max(first_undecided, search.frames_scored - look_ahead)
+    else:
+        decide_ready_frames(search, len(stream.search_logits) - 1, is_end)
+
+    for frame in range(first_undecided, search.frames_decided):
+        state: Any = np.int64(search.path[frame % len(search.path)])
+        is_silence = phone_of(state) == stream.silence_phone
+        if stream.levels[frame % len(stream.levels)] > _LOUD_DBFS:
+            stream.loud_frames += 1
+        if not is_silence and phone_of(state) != stream.hum_phone:
+            stream.speech_frames += 1
+
+        stream.is_gated = not stream.is_labelled and not is_open(
+            stream.gate, stream.near_probabilities, stream.levels, frame, stream.frames_received
+        )
+        stream.since_ignored += 1
+        if stream.is_gated:
+            if not is_silence:
+                stream.since_ignored = 0
+            state = stream.rest_state
+
+        is_onset = phone_of(state) != stream.phone
+        if is_onset:
+            _end_segment(stream, out)
+            _report_onset(stream, frame, phone_of(state), out)
+        if stream.is_detailed:
+            _report_frame(stream, frame, state, is_onset, out)
 
 
 @leaf
 def _end_segment(stream: Decoding, out: Decided) -> None:
-    onsets, row = out.onsets, out.onsets.count
+    """Write the confidence of the segment that has just ended, in the row of the next onset."""
+    onsets = out.onsets
+    row = onsets.count
     onsets.ended_confidences[row] = 0.0
-    if stream.segment_tally.frames:
+    if stream.segment_evidence.frames:
         measures = onsets.ended_measures[row]
-        onsets.ended_confidences[row] = conclude(stream.segment_tally, stream.phone, measures)
+        onsets.ended_confidences[row] = conclude(stream.segment_evidence, stream.phone, measures)
 
 
 @leaf
-def _judge(stream: Decoding, frame: int, phone: int, out: Decided) -> float:
-    """The confidence of a phone that starts at `frame`. Its evidence goes in the next onset."""
-    onsets, row, tally = out.onsets, out.onsets.count, stream.onset_tally
-    frames = min(ONSET_FRAMES, stream.heard - frame)
-    for ahead in range(frames):
-        _look_at(stream, frame + ahead, stream.logits)
-        add_frame(tally, phone, stream.logits[0], stream.posteriors)
-        if ahead == frames // 2:
-            articulation(tally.model, stream.logits[0], onsets.articulation[row])
-    return conclude(tally, phone, onsets.measures[row])
-
-
-@leaf
-def _begin_phone(stream: Decoding, frame: int, phone: int, out: Decided) -> None:
-    onsets, row = out.onsets, out.onsets.count
-    stream.phone, stream.confidence = phone, _judge(stream, frame, phone, out)
+def _report_onset(stream: Decoding, frame: int, phone: int, out: Decided) -> None:
+    """Append the onset of `phone` at `frame` to `out`, and make that the current phone."""
+    onsets = out.onsets
+    row = onsets.count
+    stream.confidence = _onset_confidence(stream, frame, phone, out)
+    stream.phone = phone
     if stream.rounded_output != _ABSENT:
         stream.rounded = onsets.articulation[row, stream.rounded_output]
-    onsets.frames[row], onsets.heard[row] = frame, stream.heard
-    onsets.phones[row], onsets.confidences[row] = phone, stream.confidence
+    onsets.frames[row] = frame
+    onsets.frames_needed[row] = stream.frames_received
+    onsets.phones[row] = phone
+    onsets.confidences[row] = stream.confidence
     onsets.count += 1
 
 
 @leaf
-def _come_to_rest(stream: Decoding, out: Decided) -> None:
-    onsets, row, values = out.onsets, out.onsets.count, stream.onset_tally.model.values
-    if stream.phone != stream.silence:
-        onsets.frames[row], onsets.heard[row] = stream.search.decided, stream.heard
-        onsets.phones[row], onsets.confidences[row] = stream.silence, 1.0
-        for value in range(onsets.articulation.shape[1]):
-            onsets.articulation[row, value] = 0.0
-        for group in range(values.shape[1]):
-            onsets.articulation[row, values[stream.silence, group]] = 1.0
-        onsets.count += 1
+def _onset_confidence(stream: Decoding, frame: int, phone: int, out: Decided) -> float:
+    """Return the confidence of a phone that starts at `frame`, from the audio so far.
+
+    Its measures and its articulatory posteriors are written in the row of the next onset.
+    """
+    onsets = out.onsets
+    row = onsets.count
+    evidence = stream.onset_evidence
+    frames = min(ONSET_FRAMES, stream.frames_received - frame)
+    for ahead in range(frames):
+        _estimate_frame(stream, frame + ahead, stream.logits)
+        accumulate_frame(evidence, phone, stream.logits[0], stream.posteriors)
+        if ahead == frames // 2:
+            articulatory_posteriors(evidence.model, stream.logits[0], onsets.articulation[row])
+    return conclude(evidence, phone, onsets.measures[row])
+
+
+@leaf
+def _end_at_rest(stream: Decoding, out: Decided) -> None:
+    """Append an onset of certain silence after the last frame, unless that was silence already."""
+    if stream.phone == stream.silence_phone:
+        return
+    onsets = out.onsets
+    row = onsets.count
+    onsets.frames[row] = stream.search.frames_decided
+    onsets.frames_needed[row] = stream.frames_received
+    onsets.phones[row] = stream.silence_phone
+    onsets.confidences[row] = 1.0
+    for value in range(onsets.articulation.shape[1]):
+        onsets.articulation[row, value] = 0.0
+    phone_values = stream.onset_evidence.model.phone_values
+    for group in range(phone_values.shape[1]):
+        onsets.articulation[row, phone_values[stream.silence_phone, group]] = 1.0
+    onsets.count += 1
 
 
 @leaf
 def _report_frame(stream: Decoding, frame: int, state: int, is_onset: bool, out: Decided) -> None:
-    frames, row, newest = out.frames, out.frames.count, stream.heard - 1
-    frames.states[row], frames.is_onset[row] = state, is_onset
-    frames.confidences[row], frames.rounded[row] = stream.confidence, stream.rounded
-    frames.levels[row] = stream.levels[min(frame + _LEVEL_AHEAD, newest) % len(stream.levels)]
-    for place in range(len(OUTLOOK)):
-        if place == NOW or frame + OUTLOOK[place - 1] < newest:
-            logits = stream.logits if place == NOW else stream.outlook_logits
-            _look_at(stream, min(frame + OUTLOOK[place], newest), logits)
-        if place == NOW:
-            add_frame(stream.segment_tally, stream.phone, stream.logits[0], stream.posteriors)
-        kept, posteriors = frames.outlook[row, place], stream.posteriors
-        for k in range(len(kept)):
-            kept[k] = posteriors[k]
+    """Append a decided frame and its outlook to `out`, and add the frame to its segment."""
+    frames = out.frames
+    row = frames.count
+    newest = stream.frames_received - 1
+    frames.states[row] = state
+    frames.is_onset[row] = is_onset
+    frames.confidences[row] = stream.confidence
+    frames.rounded[row] = stream.rounded
+    frames.levels[row] = stream.levels[min(frame + _LEVEL_LEAD_FRAMES, newest) % len(stream.levels)]
+    for step in range(len(OUTLOOK)):
+        # Once the outlook has reached the newest frame, its further steps repeat those posteriors.
+        if step == NOW or frame + OUTLOOK[step - 1] < newest:
+            logits = stream.logits if step == NOW else stream.outlook_logits
+            _estimate_frame(stream, min(frame + OUTLOOK[step], newest), logits)
+        if step == NOW:
+            evidence = stream.segment_evidence
+            accumulate_frame(evidence, stream.phone, stream.logits[0], stream.posteriors)
+        outlook = frames.outlook[row, step]
+        posteriors = stream.posteriors
+        for k in range(len(outlook)):
+            outlook[k] = posteriors[k]
     frames.count += 1
 
 
 @leaf
-def _look_at(stream: Decoding, frame: int, logits: Floats) -> None:
-    """Put the best present knowledge of `frame` in logits[0], and in the stream's posteriors.
+def _estimate_frame(stream: Decoding, frame: int, logits: Floats) -> None:
+    """Write the best estimate so far of `frame` to logits[0] and to `stream.posteriors`.
 
-    Confidence, articulation and the lips all read the network here, so a shut gate rests them all.
+    That comes from the head with the longest delay that has reached the frame. Confidence,
+    articulation and the lips all read the network through here, so a shut gate rests them all.
     """
-    if stream.is_shut or stream.is_labelled:
+    if stream.is_gated or stream.is_labelled:
         path = stream.search.path
-        labelled = int(path[min(frame, stream.search.seen - 1) % len(path)])
-        _be_certain(stream, stream.rest if stream.is_shut else labelled, logits[0])
+        labelled_state = int(path[min(frame, stream.search.frames_scored - 1) % len(path)])
+        state = stream.rest_state if stream.is_gated else labelled_state
+        _write_certain_logits(stream, state, logits[0])
     else:
         head = len(stream.delays) - 1
-        while frame + stream.delays[head] >= stream.heard:
+        while frame + stream.delays[head] >= stream.frames_received:
             head -= 1
         slot = (frame + stream.delays[head]) % len(stream.levels)
         linear(stream.heads, head, stream.history, slot, slot + 1, logits)
@@ -255,11 +369,12 @@ def _look_at(stream: Decoding, frame: int, logits: Floats) -> None:
 
 
 @leaf
-def _be_certain(stream: Decoding, state: int, logits: Floats) -> None:
-    """Write the logits of a head that is certain of one state."""
+def _write_certain_logits(stream: Decoding, state: int, logits: Floats) -> None:
+    """Write the logits of a head that is certain of `state` and of its articulatory values."""
     for k in range(len(logits)):
         logits[k] = 0.0
-    logits[state] = _CERTAIN
-    for value in stream.onset_tally.model.values[phone_of(state)]:
-        if len(stream.posteriors) + value < len(logits):
-            logits[len(stream.posteriors) + value] = _CERTAIN
+    logits[state] = _CERTAIN_LOGIT
+    states = len(stream.posteriors)
+    for value in stream.onset_evidence.model.phone_values[phone_of(state)]:
+        if states + value < len(logits):  # the outlook's buffer may have no room for them
+            logits[states + value] = _CERTAIN_LOGIT

@@ -1,6 +1,6 @@
 """The speaker detector: a small causal network that says whether the near speaker is talking.
 
-The phone network hears any speech at any level, so it follows a television as readily as its
+The phone network recognises speech at any level, so it follows a television as readily as its
 user. The detector reads the same features, and each frame's level against the speaker's own. It
 uses nothing of the phone network, so it works the same beside every model. See docs/speaker.md.
 """
@@ -45,9 +45,9 @@ from synface.recognition.speaker_level import (
 BUNDLED_DETECTOR = MODELS / "near-speaker.detector"
 _FILE = Archive("synface-detector", 1, "a speaker detector")
 INPUTS = FEATURES + 1 + LEVEL_INPUTS  # the features, the kurtosis and the relative levels
-USUAL_KURTOSIS = 1.5  # its logarithm, which centres that input
-DELAY = 4  # frames that it hears beyond the one that it describes
-HEAD = "head0"  # its only one
+USUAL_KURTOSIS = 1.5  # a typical log kurtosis, which is subtracted to centre that input
+DELAY = 4  # frames that the detector reads beyond the one that it describes
+HEAD = "head0"  # the name of its only head in the file
 # NEAR is the logit that the mouth may move, and is free to stay high in a quiet pause. SPEECH is
 # the logit that the speaker is saying words, and picks the frames that give their level. DRR is the
 # direct-to-reverberant ratio of whoever is talking, in units of DRR_UNIT_DB.
@@ -85,13 +85,23 @@ class PackedDetector(NamedTuple):
 
 
 class Detection(Struct):
-    """One stream's state in the detector."""
+    """One stream's state in the detector.
+
+    Attributes:
+        network: The shared weights below the head.
+        head: The shared weights of the head.
+        batch: A batch of one frame, since each frame's inputs depend on the output before it.
+        lstm: The state of the detector's network.
+        outputs: (1, TILE). Scratch: the head's outputs, which are NEAR, SPEECH and DRR.
+        envelope: The recent peak and noise floor of the audio.
+        speaker: The near speaker's level.
+    """
 
     network: Network
     head: PackedLayers
-    batch: Batch  # of one frame, since each frame's inputs depend on the output before it
+    batch: Batch
     lstm: LstmState
-    outputs: Matrix[np.float32]  # (1, TILE)
+    outputs: Matrix[np.float32]
     envelope: Envelope
     speaker: SpeakerLevel
 
@@ -142,9 +152,9 @@ def start_detection(packed: PackedDetector, speaker: SpeakerLevel) -> Detection:
 
 @stage
 def detect(detection: Detection, frames: Batch, first: int, end: int) -> None:
-    """Set `frames.nearness` from the features in the rows from `first` up to `end`."""
+    """Run the detector on a batch's rows from `first` up to `end`, into `near_probabilities`."""
     for row in range(first, end):
-        frames.nearness[row] = detect_frame(
+        frames.near_probabilities[row] = detect_frame(
             detection, frames.features[row], frames.levels[row], frames.kurtosis[row]
         )
 

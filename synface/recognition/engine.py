@@ -17,7 +17,7 @@ from synface.audio.samples import own_channel
 from synface.errors import warn
 from synface.recognition.bleed import BleedFinder
 from synface.recognition.decided import Decided
-from synface.recognition.decoding import THE_END, decode_frames
+from synface.recognition.decoding import END_OF_STREAM, decode_frames
 from synface.recognition.detector import start_detection
 from synface.recognition.events import Event
 from synface.recognition.guide import Guide
@@ -103,7 +103,8 @@ class Engine:
     def samples_wanted(self) -> int:
         """How many more samples complete the next 10 ms frame."""
         intake = self.intake
-        return samples_needed(intake.resampler, (intake.front.frames + 1) * HOP) - intake.fed
+        needed = samples_needed(intake.resampler, (intake.front.frames + 1) * HOP)
+        return needed - intake.samples_taken
 
     def restart(self, sample_rate: int, origin: float) -> None:
         """Forget all but the speaker's level. The next sample is at `origin` seconds."""
@@ -144,10 +145,10 @@ class Engine:
             frames = -(-self.pushed * FRAME_RATE // self.rate) + self.setup.settings.delay
             padding = samples_needed(self.intake.resampler, frames * HOP) - self.pushed
             self._recognise((self, np.zeros(padding, np.float32), on_step), end=frames)
-        self._decode(self.setup.workspace(), THE_END, on_step)
+        self._decode(self.setup.workspace(), END_OF_STREAM, on_step)
         self._check_for_speech(_LOUD_FRAMES_AT_END)
-        self._earlier_loud_frames += self.decoding.loud
-        self._earlier_speech_frames += self.decoding.spoken
+        self._earlier_loud_frames += self.decoding.loud_frames
+        self._earlier_speech_frames += self.decoding.speech_frames
         self.restart(self.rate, self.time)
 
     def run(self, samples: Floats, on_step: OnStep) -> None:
@@ -177,13 +178,13 @@ class Engine:
     def _decode(self, workspace: Workspace, member: int, on_step: OnStep) -> None:
         """Decode this stream's member of a batch that the network has processed."""
         batch, decided = workspace
-        if self._bleed and member != THE_END:
+        if self._bleed and member != END_OF_STREAM:
             first, end = batch.starts[member : member + 2]
-            self._bleed.suppress(batch.nearness[first:end])
+            self._bleed.suppress(batch.near_probabilities[first:end])
         if self._guide:
-            for guided in self._guide.take(batch, member):
+            for guided in self._guide.push(batch, member):
                 self._step(guided, 0, decided, on_step)
-        if member == THE_END or not self._guide:
+        if member == END_OF_STREAM or not self._guide:
             self._step(batch, member, decided, on_step)
 
     def _step(self, batch: Batch, member: int, decided: Decided, on_step: OnStep) -> None:
@@ -194,11 +195,11 @@ class Engine:
 
     def _check_for_speech(self, enough_loud_frames: int) -> None:
         """Warn once, if there have been enough loud frames and almost none of them is speech."""
-        loud = self._earlier_loud_frames + self.decoding.loud
+        loud = self._earlier_loud_frames + self.decoding.loud_frames
         if self._has_checked_for_speech or loud < enough_loud_frames:
             return
         self._has_checked_for_speech = True
-        speech = self._earlier_speech_frames + self.decoding.spoken
+        speech = self._earlier_speech_frames + self.decoding.speech_frames
         if speech < min(_STRAY_SPEECH_SHARE * loud, _LOUD_FRAMES_AT_END):
             self.warn(_NO_SPEECH)
 
@@ -206,7 +207,7 @@ class Engine:
         onsets = decided.onsets
         header = self.setup.model.header
         phone = header.phones[onsets.phones.item(row)]
-        frames_needed = onsets.heard.item(row)
+        frames_needed = onsets.frames_needed.item(row)
         if reader_ahead := self._source or self._guide:
             frames_needed = max(frames_needed, reader_ahead.heard)
         samples = samples_needed(self.intake.resampler, frames_needed * HOP)

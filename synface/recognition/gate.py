@@ -1,4 +1,4 @@
-"""The gate: one decision for each frame, on whether the mouth may move.
+"""The gate decides, for each frame, whether the mouth may move.
 
 It combines the speaker detector's probability with the user's threshold and mute. A frame that it
 shuts is decoded as certain silence, so events, lips and the face all rest together.
@@ -11,25 +11,27 @@ from synface._support.jit import leaf
 from synface._support.structs import Struct
 from synface.recognition.detector import DELAY
 
-DEFAULT_GATE = 0.8
-SHUTTING_SHARE = 0.4  # of the probability that opens it; the gap keeps it from fluttering
+DEFAULT_GATE = 0.8  # of the configuration's `gate`; see `opening_probability`
+# The gate shuts below this share of the probability that opens it. The hysteresis stops flutter.
+SHUTTING_SHARE = 0.4
 THRESHOLD_HOLD = 20  # frames that pass after a loud one, so that a word keeps its soft consonants
-_AHEAD = 16  # frames, if they have been heard by then: a soft consonant passes with its vowel
+# The gate reads this far ahead if the audio has arrived, so a soft consonant passes with its vowel.
+_LOOK_AHEAD_FRAMES = 16
 
 
 class GateSettings(Struct):
-    """Shared by all streams of a recogniser. They may be changed while those run."""
+    """The settings that all streams of a recogniser share. They may be changed while those run."""
 
     opening: float  # the detector's probability that opens the gate; 0 ignores the detector
-    threshold_db: float = -math.inf  # dBFS
+    threshold_db: float = -math.inf  # the level that a sound must reach, in dBFS
     is_muted: bool = False
 
 
 class Gate(Struct):
-    """One stream's state."""
+    """One stream's state in the gate."""
 
     settings: GateSettings
-    is_near: bool = False  # the detector's verdict on the last frame
+    is_near: bool = False  # whether the detector took the last frame for the near speaker's
     quiet_frames: int = THRESHOLD_HOLD  # since the level last reached the threshold
 
 
@@ -42,18 +44,26 @@ def opening_probability(gate: float) -> float:
 
 
 @leaf
-def is_open(gate: Gate, nearness: Floats, levels: Floats, frame: int, heard: int) -> bool:
-    """Decide the next frame, number `frame`, when `heard` frames of audio have come.
+def is_open(
+    gate: Gate, near_probabilities: Floats, levels: Floats, frame: int, frames_received: int
+) -> bool:
+    """Advance the gate by one frame, and return whether the mouth may move in it.
 
-    `nearness` and `levels` are ring buffers, with frame t at t % their length.
+    Args:
+        gate: The state to advance.
+        near_probabilities: The detector's output, as a ring buffer with frame t at t % its length.
+        levels: The levels in dBFS, as a ring buffer of the same kind.
+        frame: The frame to decide, which must follow the one last decided.
+        frames_received: The frames of audio that have arrived.
     """
     settings = gate.settings
     probability = 0.0
     level_db = -math.inf
-    for later in range(frame, min(frame + _AHEAD, heard)):
+    for later in range(frame, min(frame + _LOOK_AHEAD_FRAMES, frames_received)):
         level_db = max(level_db, levels[later % len(levels)])
-        if later >= min(frame + DELAY, heard - 1):
-            probability = max(probability, nearness[later % len(nearness)])
+        # The detector's output describes the frame DELAY earlier. Its newest output always counts.
+        if later >= min(frame + DELAY, frames_received - 1):
+            probability = max(probability, near_probabilities[later % len(near_probabilities)])
     gate.is_near = probability >= settings.opening * (SHUTTING_SHARE if gate.is_near else 1.0)
     gate.quiet_frames = 0 if level_db >= settings.threshold_db else gate.quiet_frames + 1
     is_loud = gate.quiet_frames < THRESHOLD_HOLD

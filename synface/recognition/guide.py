@@ -1,4 +1,8 @@
-"""Holds the network's output back while a script decides it, and then hands both on."""
+"""Lets a script or timed labels decide a recording's HMM states, in place of the Viterbi decoder.
+
+A `Guide` sits between the network and `decode_frames`. It buffers a window of the network's output,
+asks a `Follower` for the states, and then passes the output and the states on together.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
@@ -7,78 +11,128 @@ import numpy as np
 
 from synface._support.arrays import Floats, Ints
 from synface.recognition.bleed import BLEED
-from synface.recognition.decoding import THE_END
+from synface.recognition.decoding import END_OF_STREAM
 from synface.recognition.detector import DELAY
-from synface.recognition.layers import QuantisedRows, apply_layer, make_rows, whole_tiles
+from synface.recognition.layers import QuantisedRows, apply_layer, make_rows, round_up_to_tiles
 from synface.recognition.network import MOST_FRAMES, Batch, make_batch
 from synface.recognition.setup import Setup
 
-_WINDOW = 2000  # frames
+_WINDOW_FRAMES = 2000
 
 
-class _Held(NamedTuple):
+class _Buffer(NamedTuple):
     """The parts of a Batch that the decoder reads, with room for a window."""
 
     rows: QuantisedRows
     levels: Floats
-    nearness: Floats
+    near_probabilities: Floats
 
 
 class Follower(Protocol):
-    """Decides HMM states with more to go on than the audio: a script, or timed labels."""
+    """Decides HMM states with more to go on than the audio: a script, or timed labels.
 
-    is_exact: bool  # its states are the truth, whatever the network and the gate say
+    Attributes:
+        is_exact: Whether its states are the truth, whatever the network and the gate say.
+    """
+
+    is_exact: bool
 
     def follow(self, logits: Floats, is_end: bool) -> tuple[Ints, np.ndarray]:
-        """Return the states of the first frames of `logits`, and which are surely the speaker's."""
+        """Decide the first frames of a window. The others come again in the next window.
+
+        Args:
+            logits: (frames, states). The network's output for all undecided frames.
+            is_end: Whether the recording has ended. Then all frames must be decided.
+
+        Returns:
+            The HMM state of each decided frame, and whether it is surely the speaker's speech.
+        """
 
 
 class Guide:
+    """Buffers one recording's network output until a follower has decided its states.
+
+    Args:
+        setup: The model and the decoder settings.
+        follower: Decides the states.
+
+    Attributes:
+        is_exact: The follower's `is_exact`.
+        heard: The frames received so far, on all of which the latest decisions may depend.
+    """
+
     def __init__(self, setup: Setup, follower: Follower) -> None:
         self.is_exact = follower.is_exact
-        self._batch, self.heard = make_batch(setup.model), 0
-        self._setup, self._follower = setup, follower
-        size = _WINDOW + MOST_FRAMES
-        self._held = _Held(make_rows(size, setup.model.header.width), *np.zeros((2, size), "f4"))
-        self._count, self._early = 0, setup.settings.delay  # rows held; those that end no frame
+        self.heard = 0
+        self._setup = setup
+        self._follower = follower
+        self._batch = make_batch(setup.model)
+        capacity = _WINDOW_FRAMES + MOST_FRAMES
+        self._buffer = _Buffer(
+            rows=make_rows(capacity, setup.model.header.width),
+            levels=np.zeros(capacity, np.float32),
+            near_probabilities=np.zeros(capacity, np.float32),
+        )
+        self._buffered_rows = 0
+        # The rows at the start of the recording, at which the delayed head has not reached frame 0.
+        self._lead_in_rows = setup.settings.delay
 
-    def take(self, batch: Batch, member: int) -> Iterator[Batch]:
-        """Keep a member's rows, as `decode_frames` takes them. Yield batches with one member."""
-        is_end = member == THE_END
-        first, end = (0, 0) if is_end else batch.starts[member : member + 2].tolist()
-        _move(batch, slice(first, end), self._held, self._count)
-        self._count, self.heard = self._count + end - first, self.heard + end - first
-        if self._count < (self._early + 1 if is_end else _WINDOW):
+    def push(self, batch: Batch, member: int) -> Iterator[Batch]:
+        """Buffer a member's rows. Once a window is full, or at the end, have it decided.
+
+        Args:
+            batch: The batch, after `run_network`.
+            member: The stream's index in the batch, or END_OF_STREAM.
+
+        Yields:
+            The decided rows, as batches of one member with `guided_states` filled in. Each
+            overwrites the one before.
+        """
+        is_end = member == END_OF_STREAM
+        if not is_end:
+            first, end = batch.starts[member : member + 2].tolist()
+            _copy_rows(batch, slice(first, end), self._buffer, self._buffered_rows)
+            self._buffered_rows += end - first
+            self.heard += end - first
+        rows_needed = self._lead_in_rows + 1 if is_end else _WINDOW_FRAMES
+        if self._buffered_rows < rows_needed:
             return
-        states, is_scripted = self._follower.follow(self._logits(), is_end)
-        self._trust_script(np.flatnonzero(is_scripted) + self._early)
-        states = np.append(np.zeros(self._early), states)
+        states, is_speakers = self._follower.follow(self._buffered_logits(), is_end)
+        self._overrule_detector(np.flatnonzero(is_speakers) + self._lead_in_rows)
+        states = np.append(np.zeros(self._lead_in_rows), states)  # one for each row
         for start in range(0, len(states), MOST_FRAMES):
-            count = len(own := states[start : start + MOST_FRAMES])
-            _move(self._held, slice(start, start + count), self._batch, 0)
-            self._batch.states[:count], self._batch.starts[1] = own, count
+            batch_states = states[start : start + MOST_FRAMES]
+            count = len(batch_states)
+            _copy_rows(self._buffer, slice(start, start + count), self._batch, 0)
+            self._batch.guided_states[:count] = batch_states
+            self._batch.starts[1] = count
             yield self._batch
-        _move(self._held, slice(len(states), self._count), self._held, 0)
-        self._count, self._early = self._count - len(states), 0
+        _copy_rows(self._buffer, slice(len(states), self._buffered_rows), self._buffer, 0)
+        self._buffered_rows -= len(states)
+        self._lead_in_rows = 0
 
-    def _trust_script(self, rows: np.ndarray) -> None:
-        """Overrule the speaker detector for the frames that these rows decide, but for bleed."""
-        nearness = self._held.nearness
-        rows = np.clip(rows - self._setup.settings.delay + DELAY, 0, self._count - 1)
-        nearness[rows[nearness[rows] != BLEED]] = 1.0
+    def _overrule_detector(self, rows: np.ndarray) -> None:
+        """Mark the frames that these rows describe as the near speaker's, unless they are bleed."""
+        probabilities = self._buffer.near_probabilities
+        # The detector describes a frame after its own delay, which need not be the head's.
+        rows = np.clip(rows - self._setup.settings.delay + DELAY, 0, self._buffered_rows - 1)
+        probabilities[rows[probabilities[rows] != BLEED]] = 1.0
 
-    def _logits(self) -> Floats:
-        setup, header = self._setup, self._setup.model.header
-        out = np.empty((self._count, whole_tiles(header.states)), np.float32)
+    def _buffered_logits(self) -> Floats:
+        """Return the state logits of all buffered frames: (frames, states)."""
+        setup = self._setup
+        header = setup.model.header
+        logits = np.empty((self._buffered_rows, round_up_to_tiles(header.states)), np.float32)
         head = header.delays.index(setup.settings.delay)
-        apply_layer(setup.packed.heads, head, self._held.rows, self._count, out)
-        return out[self._early :, : header.states]
+        apply_layer(setup.packed.heads, head, self._buffer.rows, self._buffered_rows, logits)
+        return logits[self._lead_in_rows :, : header.states]
 
 
-def _move(source: Batch | _Held, span: slice, target: Batch | _Held, at: int) -> None:
-    end = at + span.stop - span.start
+def _copy_rows(source: Batch | _Buffer, span: slice, target: Batch | _Buffer, start: int) -> None:
+    """Copy a span of rows, with their levels and probabilities, to `target` from row `start` on."""
+    end = start + span.stop - span.start
     width = min(source.rows.codes.shape[1], target.rows.codes.shape[1])
-    target.rows.codes[at:end, :width] = source.rows.codes[span, :width]
-    target.rows.scales[at:end] = source.rows.scales[span]
-    target.levels[at:end] = source.levels[span]
-    target.nearness[at:end] = source.nearness[span]
+    target.rows.codes[start:end, :width] = source.rows.codes[span, :width]
+    target.rows.scales[start:end] = source.rows.scales[span]
+    target.levels[start:end] = source.levels[span]
+    target.near_probabilities[start:end] = source.near_probabilities[span]

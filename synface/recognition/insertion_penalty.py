@@ -1,15 +1,21 @@
-"""The cost of leaving one phone for another: Salvi's g' = gf * g + ip, with ip static or dynamic.
+"""The cost of leaving one phone for another, in the Viterbi search.
 
-A dynamic insertion penalty adds `dynamic_weight` times one of these:
+In Salvi's terms the cost is g' = gf * g + ip: the grammar factor times the grammar's cost, plus the
+insertion penalty. The setting `dynamic` makes that penalty vary, by adding `dynamic_weight` times
+one of these:
 
-similarity   how alike the two phones are, from their confusions in training, less the mean
-learned      a table fitted to the onset score by `fit_penalties`; zeros until a model has one
+similarity   how much the two phones were confused in training, minus the mean of all pairs
+learned      a table that `fit_penalties` has fitted to the onset score, if the model has one
 divergence   the Bhattacharyya overlap of the current segment's mean posteriors and the new frame's
-information  1 less the mutual information, in bits, between the phone that is heard and whether it
-             is heard in the current segment or in the new frame
+information  1 minus the mutual information, in bits, between the phone and whether it is drawn from
+             the current segment's posteriors or from the new frame's
 entropy      the entropy of the new frame's phone posteriors, in nats
 
-`entropy_weight` adds the last beside any of the others.
+`entropy_weight` adds the last beside any of the others. The current segment is the run of frames
+over which the best survivor has stayed in one phone.
+
+The first two depend only on the pair of phones, and are part of `static_entry_costs`. The others
+depend only on the audio, and `dynamic_penalty` computes them for each frame.
 """
 
 import math
@@ -18,30 +24,43 @@ import numpy as np
 
 from synface._support.arrays import Floats
 from synface._support.jit import leaf
-from synface._support.structs import Matrix, Struct, Vector
-from synface.recognition.hmm import phone_mass
+from synface._support.structs import Struct, Vector
+from synface.recognition.hmm import STATES_PER_PHONE, phone_mass
 from synface.recognition.model import Model
 from synface.recognition.settings import DecoderSettings
 from synface.recognition.softmax import softmax
 
-_NEGLIGIBLE = 1e-4  # of a posterior
+_NEGLIGIBLE_POSTERIOR = 1e-4
 
 
 class InsertionPenalty(Struct):
-    costs: Matrix[np.float32]  # (from phone, to phone): all that is known before decoding, in nats
+    """One stream's state for the part of the penalty that depends on the audio.
+
+    Attributes:
+        entropy_weight: The weight of the `entropy` term.
+        overlap_weight: The weight of the `divergence` term.
+        information_weight: The weight of the `information` term.
+        posteriors: (states,). Scratch: the new frame's state posteriors.
+        segment_sums: (phones,). The phone posteriors, summed over the current segment.
+        last_frame: (phones,). The phone posteriors of the last frame.
+        segment_frames: The number of frames in `segment_sums`.
+        best_phone: The phone of the best survivor, or -1 before the first frame.
+        is_new_segment: Whether the last frame began a segment. The sums then restart from it.
+    """
+
     entropy_weight: float
     overlap_weight: float
     information_weight: float
-    posteriors: Vector[np.float32]  # (states,) of the new frame
-    segment: Vector[np.float32]  # (phones,): posteriors summed over the current segment
-    last_frame: Vector[np.float32]  # (phones,)
-    frames: int = 0  # in the segment
-    leader: int = -1  # the phone of the best path
-    is_fresh: bool = False  # the last frame began a segment
+    posteriors: Vector[np.float32]
+    segment_sums: Vector[np.float32]
+    last_frame: Vector[np.float32]
+    segment_frames: int = 0
+    best_phone: int = -1
+    is_new_segment: bool = False
 
 
-def entry_costs(model: Model, settings: DecoderSettings) -> Floats:
-    """`InsertionPenalty.costs`, which the streams of a recogniser share."""
+def static_entry_costs(model: Model, settings: DecoderSettings) -> Floats:
+    """Return the costs that are known before decoding, in nats: (from phone, to phone)."""
     bigram = model.arrays["bigram"]
     grammar = bigram if settings.grammar == "bigram" else np.full_like(bigram, 1 / len(bigram))
     costs = settings.penalty - settings.grammar_factor * np.log(grammar)
@@ -53,46 +72,55 @@ def entry_costs(model: Model, settings: DecoderSettings) -> Floats:
     return costs.astype(np.float32)
 
 
-def make_penalty(costs: Floats, states: int, settings: DecoderSettings) -> InsertionPenalty:
-    segment, last_frame = np.zeros((2, len(costs)), np.float32)
-    weight = settings.dynamic_weight
+def make_penalty(phones: int, settings: DecoderSettings) -> InsertionPenalty:
+    """Make the state for a new stream, for a model with this number of phones."""
+
+    def weight_of(term: str) -> float:
+        return settings.dynamic_weight if settings.dynamic == term else 0.0
+
     return InsertionPenalty(
-        costs=costs,
-        entropy_weight=settings.entropy_weight + weight * (settings.dynamic == "entropy"),
-        overlap_weight=weight * (settings.dynamic == "divergence"),
-        information_weight=weight * (settings.dynamic == "information"),
-        posteriors=np.zeros(states, np.float32),
-        segment=segment,
-        last_frame=last_frame,
+        entropy_weight=settings.entropy_weight + weight_of("entropy"),
+        overlap_weight=weight_of("divergence"),
+        information_weight=weight_of("information"),
+        posteriors=np.zeros(STATES_PER_PHONE * phones, np.float32),
+        segment_sums=np.zeros(phones, np.float32),
+        last_frame=np.zeros(phones, np.float32),
     )
 
 
 @leaf
-def frame_cost(penalty: InsertionPenalty, logits: Floats) -> float:
-    """What a new frame's state logits add to every change of phone. It joins the segment."""
+def dynamic_penalty(penalty: InsertionPenalty, logits: Floats) -> float:
+    """Return the further cost of entering any phone at a new frame, in nats.
+
+    The frame, given by its state logits, is also added to the current segment.
+    """
     if not (penalty.entropy_weight or penalty.overlap_weight or penalty.information_weight):
         return 0.0
-    segment, last_frame = penalty.segment, penalty.last_frame
+    segment_sums = penalty.segment_sums
+    last_frame = penalty.last_frame
     softmax(logits, penalty.posteriors)
-    frames = 1 if penalty.is_fresh else penalty.frames
-    overlap = entropy = shared = 0.0
-    for phone in range(len(segment)):
-        now = phone_mass(penalty.posteriors, phone)
-        summed = last_frame[phone] if penalty.is_fresh else segment[phone]
-        segment[phone], last_frame[phone] = summed + now, now
-        if now > _NEGLIGIBLE:
-            before = summed / max(frames, 1)
-            entropy -= now * math.log(now)
-            overlap += math.sqrt(now * before)
-            if penalty.information_weight and before > _NEGLIGIBLE:
-                shared += now * math.log1p(before / now) + before * math.log1p(now / before)
-    penalty.frames = frames + 1
+    frames = 1 if penalty.is_new_segment else penalty.segment_frames
+    overlap = 0.0
+    entropy = 0.0
+    shared = 0.0  # divided by log(4), this is 1 minus the mutual information in bits
+    for phone in range(len(segment_sums)):
+        new = phone_mass(penalty.posteriors, phone)
+        summed = last_frame[phone] if penalty.is_new_segment else segment_sums[phone]
+        segment_sums[phone] = summed + new
+        last_frame[phone] = new
+        if new > _NEGLIGIBLE_POSTERIOR:
+            mean = summed / max(frames, 1)
+            entropy -= new * math.log(new)
+            overlap += math.sqrt(new * mean)
+            if penalty.information_weight and mean > _NEGLIGIBLE_POSTERIOR:
+                shared += new * math.log1p(mean / new) + mean * math.log1p(new / mean)
+    penalty.segment_frames = frames + 1
     likeness = penalty.overlap_weight * overlap + penalty.information_weight * shared / math.log(4)
     return penalty.entropy_weight * entropy + likeness
 
 
 @leaf
-def follow_leader(penalty: InsertionPenalty, phone: int) -> None:
-    """A segment lasts while the best path stays in one phone."""
-    penalty.is_fresh = phone != penalty.leader
-    penalty.leader = phone
+def track_segment(penalty: InsertionPenalty, best_phone: int) -> None:
+    """Record the best survivor's phone after a frame. A change of phone begins a new segment."""
+    penalty.is_new_segment = best_phone != penalty.best_phone
+    penalty.best_phone = best_phone

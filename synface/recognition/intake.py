@@ -1,24 +1,34 @@
-"""One stream's samples, on their way into a batch for the network."""
+"""Takes one stream's samples into a batch: resampling, features and the speaker detector."""
 
 from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
 from synface._support.structs import Struct
 from synface.audio.resampler import Resampler, make_resampler, resample_into, samples_needed
 from synface.recognition.detector import Detection, detect
-from synface.recognition.features import FrontEnd, describe_into, make_front_end
+from synface.recognition.features import FrontEnd, extract_features, make_front_end
 from synface.recognition.model import Model
 from synface.recognition.network import MOST_FRAMES, Batch, LstmState, join, make_state
 from synface.timebase import HOP
 
-_samples_needed = leaf(samples_needed)
+_samples_needed = leaf(samples_needed)  # the same function, for compiled code to call
 
 
 class Intake(Struct):
+    """One stream's state in all steps before decoding.
+
+    Attributes:
+        resampler: Converts the stream's sample rate to 16 kHz.
+        front: The state of feature extraction.
+        detection: The state of the speaker detector.
+        lstm: The state of the phone network.
+        samples_taken: So far, at the stream's own rate, with any silence that pads its end.
+    """
+
     resampler: Resampler
     front: FrontEnd
     detection: Detection
     lstm: LstmState
-    fed: int = 0  # samples, with the silence that follows the end
+    samples_taken: int = 0
 
 
 def make_intake(model: Model, sample_rate: int, detection: Detection) -> Intake:
@@ -33,16 +43,24 @@ def make_intake(model: Model, sample_rate: int, detection: Detection) -> Intake:
 
 @stage
 def take_in(intake: Intake, samples: Floats, batch: Batch, member: int) -> int:
-    """Make the frames that `samples` complete the batch's last member, perhaps an empty one.
+    """Append the frames that `samples` complete to a batch, and run the speaker detector on them.
 
-    The speaker detector runs on them at once. Returns how many samples there was room for.
+    Args:
+        intake: The state to advance.
+        samples: Mono audio at the stream's own rate.
+        batch: The batch, which already holds the members before `member`.
+        member: The stream's index in the batch. It becomes the last member, even with no frames.
+
+    Returns:
+        How many samples the batch had room for. The caller must offer the others again.
     """
     row = batch.starts[member]
-    outputs = (intake.front.frames + MOST_FRAMES - row) * HOP
-    taken = min(len(samples), max(_samples_needed(intake.resampler, outputs) - intake.fed, 0))
-    intake.fed += taken
+    frames_when_full = intake.front.frames + MOST_FRAMES - row
+    room = _samples_needed(intake.resampler, frames_when_full * HOP) - intake.samples_taken
+    taken = min(len(samples), max(room, 0))
+    intake.samples_taken += taken
     count = resample_into(intake.resampler, samples[:taken], batch.audio)
-    end = describe_into(
+    end = extract_features(
         intake.front, batch.audio, count, batch.features, batch.levels, batch.kurtosis, row
     )
     detect(intake.detection, batch, row, end)

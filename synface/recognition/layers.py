@@ -1,11 +1,17 @@
-"""Linear layers at run time: int8 weights, 14-bit activations, float32 results.
+"""The network's quantised linear layers: int8 weights, 14-bit inputs and float32 outputs.
 
-The sums are exact, so a row's result does not depend on which rows it is computed with.
+The weights have one scale for each output, and the inputs have one scale for each row (a frame):
+
+    out[t, j] = sum_i(codes[t, i] * weights[j, i]) * scales[t] * weight_scales[j] + biases[j]
+
+The sum is in integers and so exact, and a row's result does not depend on which rows it is computed
+with. Outputs are computed a tile of `simd.TILE` at a time, so each layer is padded to whole tiles.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synface._support.arrays import Floats, Shorts
 from synface._support.jit import leaf, stage
@@ -13,48 +19,75 @@ from synface._support.structs import Matrix, Struct, Vector
 from synface.recognition.model import Weights
 from synface.recognition.simd import BATCH, TILE, multiply, multiply_batch, multiply_pair, pack
 
-_PEAK = 8191  # 127 * 8191 * 2048 inputs still fits in 32 bits
+_MAX_WEIGHT_CODE = 127
+_MAX_INPUT_CODE = 8191  # 127 * 8191 * 2048 inputs still fits in 32 bits
+_LAYER_NORM_EPSILON = 1e-5  # as in training
+_CACHE_LINE_BYTES = 64
+_ALL_BUT_SIGN_BIT = 0x7FFFFFFF  # of a float32
 
 
 class PackedLayers(Struct):
-    """Read-only, and shared by all streams of a recogniser."""
+    """The quantised weights of several linear layers, one layer after another.
 
-    weights: Vector[np.int8]  # every layer, in the order of reading
-    gains: Vector[np.float32]  # the scale of each output's weights
+    They are read-only, and all streams of a recogniser share them.
+
+    Attributes:
+        weights: The weight codes of all layers, each laid out by `simd.pack`.
+        weight_scales: For each output of each layer, the weight that a code of 1 stands for.
+        biases: For each output of each layer.
+        first_weight: (layers,). Where each layer starts in `weights`.
+        first_output: (layers,). Where each layer starts in `weight_scales` and `biases`.
+        outputs: (layers,). The number of outputs, rounded up to whole tiles.
+        inputs: (layers,). The number of inputs, which must be even.
+    """
+
+    weights: Vector[np.int8]
+    weight_scales: Vector[np.float32]
     biases: Vector[np.float32]
-    first_weight: Vector[np.int64]  # (layers,)
+    first_weight: Vector[np.int64]
     first_output: Vector[np.int64]
-    outputs: Vector[np.int64]  # in whole tiles
+    outputs: Vector[np.int64]
     inputs: Vector[np.int64]
 
 
 class QuantisedRows(Struct):
-    """What a layer reads: row t stands for codes[t] * scales[t]."""
+    """The input of a layer. Row t stands for codes[t] * scales[t].
 
-    codes: Matrix[np.int16]  # (rows, inputs or more)
+    Attributes:
+        codes: (rows, inputs or more).
+        scales: (rows,).
+        sums: (BATCH, TILE). Scratch: the integer sums of one tile, in `linear`.
+    """
+
+    codes: Matrix[np.int16]
     scales: Vector[np.float32]
-    sums: Matrix[np.int32]  # (BATCH, TILE): room for the integer products
+    sums: Matrix[np.int32]
 
 
-def whole_tiles(outputs: int) -> int:
+def round_up_to_tiles(outputs: int) -> int:
+    """Round a number of outputs up to a multiple of TILE."""
     return outputs + -outputs % TILE
 
 
 def pack_layers(model: Weights, names: list[str]) -> PackedLayers:
-    packed, gains, biases = [], [], []
+    """Quantise and pack the named layers of a model. A layer's index is its place in `names`."""
+    weights = []
+    weight_scales = []
+    biases = []
     for name in names:
-        matrix, bias = model.arrays[f"{name}.weight"], model.arrays[f"{name}.bias"]
-        spare = whole_tiles(len(bias)) - len(bias)
-        matrix = np.pad(matrix, ((0, spare), (0, 0)))
-        gains.append(np.abs(matrix).max(axis=1) / 127 + np.float32(1e-20))
-        packed.append(pack(np.round(matrix / gains[-1][:, None]).astype(np.int8)))
-        biases.append(np.pad(bias, (0, spare)))
-    sizes, outputs = (np.array([len(part) for part in parts]) for parts in (packed, gains))
-    memory = np.empty(sizes.sum() + 64, np.int8)
-    weights = memory[-memory.ctypes.data % 64 :][: sizes.sum()]  # starts on a cache line
+        bias = model.arrays[f"{name}.bias"]
+        padding = round_up_to_tiles(len(bias)) - len(bias)
+        matrix = np.pad(model.arrays[f"{name}.weight"], ((0, padding), (0, 0)))
+        # The tiny term keeps a row of zeros from dividing by zero.
+        scales = np.abs(matrix).max(axis=1) / _MAX_WEIGHT_CODE + np.float32(1e-20)
+        weights.append(pack(np.round(matrix / scales[:, None]).astype(np.int8)))
+        weight_scales.append(scales)
+        biases.append(np.pad(bias, (0, padding)))
+    sizes = np.array([len(layer) for layer in weights])
+    outputs = np.array([len(layer) for layer in weight_scales])
     return PackedLayers(
-        weights=np.concatenate(packed, out=weights),
-        gains=np.concatenate(gains),
+        weights=np.concatenate(weights, out=_aligned_bytes(sizes.sum())),
+        weight_scales=np.concatenate(weight_scales),
         biases=np.concatenate(biases),
         first_weight=np.cumsum(sizes) - sizes,
         first_output=np.cumsum(outputs) - outputs,
@@ -63,7 +96,15 @@ def pack_layers(model: Weights, names: list[str]) -> PackedLayers:
     )
 
 
+def _aligned_bytes(size: int) -> NDArray[np.int8]:
+    """Allocate an uninitialised array that starts on a cache line."""
+    memory = np.empty(size + _CACHE_LINE_BYTES, np.int8)
+    start = -memory.ctypes.data % _CACHE_LINE_BYTES
+    return memory[start : start + size]
+
+
 def make_rows(rows: int, inputs: int) -> QuantisedRows:
+    """Allocate room for `rows` rows of up to `inputs` values."""
     return QuantisedRows(
         codes=np.zeros((rows, inputs), np.int16),
         scales=np.zeros(rows, np.float32),
@@ -75,14 +116,27 @@ def make_rows(rows: int, inputs: int) -> QuantisedRows:
 def linear(
     layers: PackedLayers, layer: int, rows: QuantisedRows, first: int, end: int, out: Floats
 ) -> None:
-    """Set out[t - first] from each row t up to `end`: as many whole tiles as fit in `out`.
+    """Apply one linear layer to the rows from `first` up to `end`.
 
-    All rows go through a tile of weights while it is in the nearest cache.
+    Args:
+        layers: The weights.
+        layer: The index of the layer to apply.
+        rows: The input.
+        first: The first row.
+        end: The row after the last.
+        out: Receives the result of row t in out[t - first]. Only as many whole tiles as fit in its
+            width are computed, so a narrow `out` gets the first outputs alone.
     """
-    weights, inputs, codes, sums = layers.weights, layers.inputs[layer], rows.codes, rows.sums
-    for tile in range(0, min(layers.outputs[layer], out.shape[1] - TILE + 1), TILE):
-        offset, output = layers.first_weight[layer] + tile * inputs, layers.first_output[layer]
-        gains, biases = layers.gains[output + tile :], layers.biases[output + tile :]
+    weights = layers.weights
+    inputs = layers.inputs[layer]
+    codes = rows.codes
+    sums = rows.sums
+    # The tiles are the outer loop, so that all rows use a tile while it is in the nearest cache.
+    for tile_start in range(0, min(layers.outputs[layer], out.shape[1] - TILE + 1), TILE):
+        offset = layers.first_weight[layer] + tile_start * inputs
+        first_output = layers.first_output[layer] + tile_start
+        weight_scales = layers.weight_scales[first_output:]
+        biases = layers.biases[first_output:]
         t = first
         while t < end:
             count = BATCH if end - t >= BATCH else min(end - t, 2)
@@ -93,62 +147,73 @@ def linear(
             else:
                 multiply_batch(weights, offset, codes, t, inputs, sums)
             for row in range(count):
-                target, scale = out[t - first + row, tile : tile + TILE], rows.scales[t + row]
+                target = out[t - first + row, tile_start : tile_start + TILE]
+                row_scale = rows.scales[t + row]
                 for k in range(len(target)):
-                    target[k] = np.float32(sums[row, k]) * scale * gains[k] + biases[k]
+                    target[k] = np.float32(sums[row, k]) * row_scale * weight_scales[k] + biases[k]
             t += count
 
 
 @leaf
 def magnitude(values: Floats) -> np.float32:
-    """The largest absolute value."""
-    bits, largest = values.view(np.int32), np.int32(0)
-    for k in range(len(bits)):  # floats order as their bits do, and an integer maximum vectorises
-        largest = max(largest, np.int32(bits[k] & 0x7FFFFFFF))
+    """Return the largest absolute value."""
+    # Positive floats have the same order as their bits, and a maximum of integers vectorises.
+    bits = values.view(np.int32)
+    largest = np.int32(0)
+    for k in range(len(bits)):
+        largest = max(largest, np.int32(bits[k] & _ALL_BUT_SIGN_BIT))
     return np.int32(largest).view(np.float32)
 
 
 @leaf
 def quantise(values: Floats, centre: np.float32, rows: QuantisedRows, row: int) -> None:
-    """Make a row stand for `values` - `centre`."""
-    codes, peak = rows.codes[row], magnitude(values) + abs(centre) + np.float32(1e-6)
-    gain = np.float32(_PEAK) / peak
+    """Quantise `values - centre` into one row, with a scale at which no code overflows."""
+    codes = rows.codes[row]
+    peak = magnitude(values) + abs(centre) + np.float32(1e-6)
+    gain = np.float32(_MAX_INPUT_CODE) / peak
     for k in range(len(values)):
         codes[k] = np.int32(np.rint((values[k] - centre) * gain))
-    rows.scales[row] = peak / np.float32(_PEAK)
+    rows.scales[row] = peak / np.float32(_MAX_INPUT_CODE)
 
 
 @leaf
-def normalise(values: Floats, rows: QuantisedRows, row: int) -> None:
-    """Layer normalisation and quantisation in one."""
-    total = squares = np.float32(0)
+def layer_norm(values: Floats, rows: QuantisedRows, row: int) -> None:
+    """Normalise `values` to zero mean and unit variance, and quantise them into one row.
+
+    Only the row's scale is divided by the standard deviation, which saves a pass over the values.
+    """
+    total = np.float32(0)
+    squares = np.float32(0)
     for k in range(len(values)):
         total += values[k]
         squares += values[k] * values[k]
     mean = total / len(values)
     quantise(values, np.float32(mean), rows, row)
-    rows.scales[row] /= math.sqrt(abs(squares / len(values) - mean * mean) + 1e-5)
+    rows.scales[row] /= math.sqrt(abs(squares / len(values) - mean * mean) + _LAYER_NORM_EPSILON)
 
 
 @stage
 def normalise_rows(values: Floats, rows: QuantisedRows) -> None:
-    """Fill the first rows from `values` (rows, inputs), which another network has made."""
+    """Apply `layer_norm` to each row of `values`, so that heads can read another network."""
     for row in range(len(values)):
-        normalise(values[row], rows, row)
+        layer_norm(values[row], rows, row)
 
 
 @stage
 def apply_layer(
     layers: PackedLayers, layer: int, rows: QuantisedRows, end: int, out: Floats
 ) -> None:
-    """`linear` on the first rows, for Python to call."""
+    """Apply `linear` to the first `end` rows. This is the way to call it from Python."""
     linear(layers, layer, rows, 0, end, out)
 
 
 @leaf
-def copy_row(source: QuantisedRows, row: int, target: QuantisedRows, to: int) -> None:
-    codes: Shorts = source.codes[row]
-    kept = target.codes[to]
-    for k in range(len(kept)):
-        kept[k] = codes[k]
-    target.scales[to] = source.scales[row]
+def copy_row(
+    source: QuantisedRows, source_row: int, target: QuantisedRows, target_row: int
+) -> None:
+    """Copy one row's scale, and as many of its codes as `target` is wide."""
+    source_codes: Shorts = source.codes[source_row]
+    target_codes = target.codes[target_row]
+    for k in range(len(target_codes)):
+        target_codes[k] = source_codes[k]
+    target.scales[target_row] = source.scales[source_row]

@@ -1,4 +1,4 @@
-"""Tables that sort a model's phones into classes: visemes and articulatory features."""
+"""Reads the YAML tables that sort phones into classes: visemes and articulatory features."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +23,12 @@ class _FeatureFile:
 
 
 def load_visemes(name: str | Path, phones: Sequence[str]) -> dict[str, str]:
-    """Read a viseme map, bundled or a file, as phone -> viseme for each of `phones`."""
+    """Read a viseme map, by its bundled name or its path, and return each phone's viseme.
+
+    Raises:
+        SynfaceError: The file cannot be read, has an unknown viseme, or does not give each of
+            `phones` exactly one.
+    """
     path = find_config("visemes", "viseme map", name)
     classes = schema.load(_VisemeFile, path).visemes
     for viseme in classes:
@@ -36,13 +41,22 @@ def load_visemes(name: str | Path, phones: Sequence[str]) -> dict[str, str]:
 
 
 def listed_phones(name: str | Path) -> list[str]:
-    """All that a viseme map knows."""
+    """Return silence and then every phone that a viseme map lists, which may be silence again."""
     classes = schema.load(_VisemeFile, find_config("visemes", "viseme map", name)).visemes
-    return [SILENCE, *_members([phone for members in classes.values() for phone in members])]
+    entries = [entry for members in classes.values() for entry in members]
+    return [SILENCE, *_split_phones(entries)]
 
 
 def load_features(name: str | Path, phones: Sequence[str]) -> dict[str, Classes]:
-    """Read an articulatory feature table as group -> value -> those of `phones` that have it."""
+    """Read a table of articulatory features, by its bundled name or its path.
+
+    Returns:
+        For each group, such as "rounding", and each of its values, such as "rounded": those of
+        `phones` that have that value.
+
+    Raises:
+        SynfaceError: The file cannot be read, or a phone has not exactly one value in a group.
+    """
     path = find_config("articulation", "feature table", name)
     table = {}
     for group, classes in schema.load(_FeatureFile, path).features.items():
@@ -51,14 +65,16 @@ def load_features(name: str | Path, phones: Sequence[str]) -> dict[str, Classes]
     return table
 
 
-def _members(written: list[str]) -> list[str]:
-    return " ".join(written).replace(",", " ").split()
+def _split_phones(entries: list[str]) -> list[str]:
+    """Return the phones of a YAML list, where an entry may hold several, with spaces or commas."""
+    return " ".join(entries).replace(",", " ").split()
 
 
 def _class_of(classes: Classes, phones: Sequence[str], where: str) -> dict[str, str]:
+    """Return the class of each of `phones`. Error messages start with `where`."""
     found: dict[str, str] = {}
     for name, members in classes.items():
-        for phone in _members(members):
+        for phone in _split_phones(members):
             if found.setdefault(phone, name) != name:
                 raise SynfaceError(f"{where}: {phone} is under both {found[phone]} and {name}")
     if missing := [phone for phone in phones if phone not in found]:

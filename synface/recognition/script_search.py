@@ -1,7 +1,12 @@
-"""Viterbi through a script's words, with a way out of the script and back in at any word.
+"""A Viterbi search through a script's words, which may leave the script and re-enter at any word.
 
-Outside the script, a frame scores as the free decoder's own choice does, less a small cost. So the
-words win wherever they are nearly as likely as what was heard, and nowhere else.
+Outside the script, a frame scores as the unconstrained decoder's own choice does, minus a small
+cost. So the script's words win wherever they are nearly as likely as that choice, and nowhere else.
+
+The graph has nodes, which take a frame, and junctions, which do not. There is a junction before and
+after each word. Each pronunciation is a chain of nodes from the word's one junction to the other,
+and a pause is a chain from a junction to itself. Node 0 stands for all speech outside the script,
+and is entered from junction 0.
 """
 
 from collections.abc import Sequence
@@ -13,88 +18,169 @@ from synface._support.arrays import Floats, Ints
 from synface._support.jit import stage
 from synface.recognition.hmm import STATES_PER_PHONE, states_of
 
-OUTSIDE = -1  # in place of a word's number, and of a state
-_JUMP = 25.0  # nats to enter the script, or to move in it
-_SKIP = 12.0  # to leave one word out
-_IMPOSSIBLE = np.float32(-1e30)
-Ways = Sequence[Sequence[int]]  # a word's pronunciations, as the model's phones
+OUTSIDE = -1  # in place of a word's index, and of an HMM state
+Pronunciations = Sequence[Sequence[int]]  # of one word, as indices into the model's phones
+
+_JUMP_COST_NATS = 25.0  # to enter the script, or to move to another place in it
+_SKIP_COST_NATS = 12.0  # to leave one word out
+_IMPOSSIBLE = np.float32(-1e30)  # stands for log(0)
+_NO_JUNCTION = -1
 
 
 class ScriptGraph(NamedTuple):
-    """Chains of nodes between junctions. Node 0 is outside the script; junction 0 leads there."""
+    """The search graph for some of a script's words.
 
-    states: Ints  # (nodes,): of the HMM
-    words: Ints  # (nodes,): each one's number in the script, or OUTSIDE in a pause
-    edges: Ints  # (chains + 1,): the first node of each
-    entries: Ints  # (chains,): the junction before each,
-    exits: Ints  # and after it
-    follows: np.ndarray  # (junctions,): one word lies between the junction before and this one
-    start: int  # the junction at which the speaker is expected
+    Attributes:
+        states: (nodes,). The HMM state of each node, or OUTSIDE for node 0.
+        words: (nodes,). The index of each node's word in the script, or OUTSIDE if it is in none.
+        chain_starts: (chains + 1,). The first node of each chain, and then the end of the last.
+        entries: (chains,). The junction before each chain.
+        exits: (chains,). The junction after each chain.
+        follows_word: (junctions,). Whether one word lies between the junction before and this one.
+        start: The junction at which the speaker is expected to be.
+    """
+
+    states: Ints
+    words: Ints
+    chain_starts: Ints
+    entries: Ints
+    exits: Ints
+    follows_word: np.ndarray
+    start: int
 
 
-def make_graph(words: dict[int, Ways], expected: int, silence: int) -> ScriptGraph:
-    """`words` are those that may come, by their numbers. A pause may lie between any two."""
-    junctions = {n: at for at, n in enumerate(sorted({*words, *(n + 1 for n in words)}), 1)}
-    chains = [(OUTSIDE, at, at, [silence]) for at in junctions.values()]
-    chains += [(n, junctions[n], junctions[n + 1], list(w)) for n in words for w in words[n]]
-    numbers, entries, exits, phones = zip(*chains, strict=True)
-    sizes = STATES_PER_PHONE * np.array([len(chain) for chain in phones])
+class _Chain(NamedTuple):
+    """One pronunciation of a word, or a pause, between two junctions."""
+
+    word: int
+    entry: int
+    exit: int
+    phones: Sequence[int]
+
+
+def make_graph(words: dict[int, Pronunciations], expected: int, silence: int) -> ScriptGraph:
+    """Build the graph of the words that may be spoken, with an optional pause between any two.
+
+    Args:
+        words: The pronunciations of each candidate, by its index in the script.
+        expected: The index of the word that should come next. Starting there costs nothing.
+        silence: The index of silence among the model's phones.
+    """
+    boundaries = sorted({*words, *(word + 1 for word in words)})
+    junction_before = {word: junction for junction, word in enumerate(boundaries, 1)}
+    chains = [_Chain(OUTSIDE, at, at, [silence]) for at in junction_before.values()]
+    for word, pronunciations in words.items():
+        for phones in pronunciations:
+            chains.append(_Chain(word, junction_before[word], junction_before[word + 1], phones))
+    sizes = STATES_PER_PHONE * np.array([len(chain.phones) for chain in chains])
+    all_phones = [phone for chain in chains for phone in chain.phones]
     return ScriptGraph(
-        np.append(OUTSIDE, states_of([phone for chain in phones for phone in chain])),
-        np.append(OUTSIDE, np.repeat(numbers, sizes)),
-        np.cumsum([1, *sizes]),
-        np.array(entries),
-        np.array(exits),
-        np.array([False, *(n - 1 in words for n in junctions)]),
-        junctions.get(expected, 0),
+        states=np.append(OUTSIDE, states_of(all_phones)),
+        words=np.append(OUTSIDE, np.repeat([chain.word for chain in chains], sizes)),
+        chain_starts=np.cumsum([1, *sizes]),
+        entries=np.array([chain.entry for chain in chains]),
+        exits=np.array([chain.exit for chain in chains]),
+        follows_word=np.array([False, *(word - 1 in words for word in boundaries)]),
+        start=junction_before.get(expected, 0),
     )
 
 
-def best_nodes(graph: ScriptGraph, scores: Floats, outside: Floats, is_end: bool) -> Ints:
-    """Each frame's node, from `scores` (frames, states) and the score `outside` (frames,)."""
-    frames, nodes, junctions = len(scores), len(graph.states), len(graph.follows)
-    path, sources = np.empty(frames, np.int64), np.zeros((frames + 1, junctions), np.int32)
-    moved, entry_of = np.zeros((frames, nodes), bool), np.full(nodes, -1)
-    entry_of[0], entry_of[graph.edges[:-1]] = 0, graph.entries
-    best, ready = np.full(nodes, _IMPOSSIBLE), np.full(junctions, np.float32(-_JUMP))
-    ready[[0, graph.start]] = 0
-    _forward(graph, scores, outside, best, ready, moved, sources)
-    node = sources[frames, 0] if is_end and ready[0] > best[0] else 0 if is_end else best.argmax()
+def best_path(graph: ScriptGraph, scores: Floats, outside_scores: Floats, is_end: bool) -> Ints:
+    """Return the node of each frame on the best path through the graph.
+
+    Args:
+        graph: The graph.
+        scores: (frames, states). The log score of each HMM state, in nats.
+        outside_scores: (frames,). The log score of being outside the script.
+        is_end: Whether the recording ends here. The path may then not end inside a chain.
+    """
+    frames = len(scores)
+    nodes = len(graph.states)
+    junctions = len(graph.follows_word)
+    node_scores = np.full(nodes, _IMPOSSIBLE)
+    junction_scores = np.full(junctions, np.float32(-_JUMP_COST_NATS))
+    junction_scores[[0, graph.start]] = 0
+    was_entered = np.zeros((frames, nodes), bool)
+    backpointers = np.zeros((frames + 1, junctions), np.int32)
+    _forward(graph, scores, outside_scores, node_scores, junction_scores, was_entered, backpointers)
+
+    if not is_end:
+        node = int(node_scores.argmax())
+    elif junction_scores[0] > node_scores[0]:
+        node = backpointers[frames, 0]
+    else:
+        node = 0
+    junction_before = np.full(nodes, _NO_JUNCTION)
+    junction_before[0] = 0
+    junction_before[graph.chain_starts[:-1]] = graph.entries
+    path = np.empty(frames, np.int64)
     for t in range(frames - 1, -1, -1):
         path[t] = node
-        if moved[t, node]:
-            node = node - 1 if entry_of[node] < 0 else sources[t, entry_of[node]]
+        if was_entered[t, node]:
+            junction = junction_before[node]
+            node = node - 1 if junction == _NO_JUNCTION else backpointers[t, junction]
     return path
 
 
 @stage
 def _forward(
-    graph: ScriptGraph, scores: Floats, outside: Floats, best: Floats, ready: Floats,
-    moved: np.ndarray, sources: np.ndarray,
-) -> None:  # fmt: skip
-    """`ready` is each junction's score, and sources[t] the node that gave it before frame t."""
-    states, edges, entries, exits = graph.states, graph.edges, graph.entries, graph.exits
+    graph: ScriptGraph,
+    scores: Floats,
+    outside_scores: Floats,
+    node_scores: Floats,
+    junction_scores: Floats,
+    was_entered: np.ndarray,
+    backpointers: np.ndarray,
+) -> None:
+    """Run the Viterbi recursion over all frames.
+
+    Args:
+        graph: The graph.
+        scores: As for `best_path`.
+        outside_scores: As for `best_path`.
+        node_scores: (nodes,). The score of the best path to each node, which is updated.
+        junction_scores: (junctions,). The same for each junction.
+        was_entered: (frames, nodes). Receives whether that path entered the node at each frame, and
+            was not in it already.
+        backpointers: (frames + 1, junctions). Row t receives the node from which each junction was
+            reached, just before frame t.
+    """
+    states = graph.states
+    chain_starts = graph.chain_starts
+    entries = graph.entries
+    exits = graph.exits
     for t in range(len(scores)):
-        frame, has_moved, source = scores[t], moved[t], sources[t + 1]
-        has_moved[0] = ready[0] > best[0]
-        best[0] = max(ready[0], best[0]) + outside[t]
+        frame_scores = scores[t]
+        entered = was_entered[t]
+        sources = backpointers[t + 1]
+
+        # Each node is reached by staying in it, or from the node or the junction before it.
+        entered[0] = junction_scores[0] > node_scores[0]
+        node_scores[0] = max(junction_scores[0], node_scores[0]) + outside_scores[t]
         for chain in range(len(entries)):
-            before = ready[entries[chain]]
-            for node in range(edges[chain], edges[chain + 1]):
-                own = best[node]
-                has_moved[node] = before > own
-                best[node], before = max(before, own) + frame[states[node]], own
-        for junction in range(len(ready)):
-            ready[junction], source[junction] = best[0] - _JUMP, 0
+            move_score = junction_scores[entries[chain]]
+            for node in range(chain_starts[chain], chain_starts[chain + 1]):
+                stay_score = node_scores[node]
+                entered[node] = move_score > stay_score
+                node_scores[node] = max(move_score, stay_score) + frame_scores[states[node]]
+                move_score = stay_score
+
+        # Each junction is reached by a jump from outside the script,
+        for junction in range(len(junction_scores)):
+            junction_scores[junction] = node_scores[0] - _JUMP_COST_NATS
+            sources[junction] = 0
+        # or from the end of a chain, which may also leave the script at no cost,
         for chain in range(len(exits)):
-            last = edges[chain + 1] - 1
-            if best[last] > ready[exits[chain]]:
-                ready[exits[chain]], source[exits[chain]] = best[last], last
-            if best[last] > ready[0]:
-                ready[0], source[0] = best[last], last
-        for junction in range(1, len(ready)):
-            if graph.follows[junction] and ready[junction - 1] - _SKIP > ready[junction]:
-                ready[junction], source[junction] = (
-                    ready[junction - 1] - _SKIP,
-                    source[junction - 1],
-                )
+            last_node = chain_starts[chain + 1] - 1
+            if node_scores[last_node] > junction_scores[exits[chain]]:
+                junction_scores[exits[chain]] = node_scores[last_node]
+                sources[exits[chain]] = last_node
+            if node_scores[last_node] > junction_scores[0]:
+                junction_scores[0] = node_scores[last_node]
+                sources[0] = last_node
+        # or by skipping the word before it.
+        for junction in range(1, len(junction_scores)):
+            skip_score = junction_scores[junction - 1] - _SKIP_COST_NATS
+            if graph.follows_word[junction] and skip_score > junction_scores[junction]:
+                junction_scores[junction] = skip_score
+                sources[junction] = sources[junction - 1]

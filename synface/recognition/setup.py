@@ -1,4 +1,4 @@
-"""A model made ready for one latency: all that its streams share."""
+"""Prepares what all streams of a recogniser share: packed weights, the HMM and the settings."""
 
 import threading
 from dataclasses import dataclass, field
@@ -19,20 +19,22 @@ from synface.recognition.viterbi import make_loop
 
 
 class PackedModel(NamedTuple):
+    """A model with its weights quantised for the engine. The heads are in order of delay."""
+
     model: Model
     network: Network
     heads: PackedLayers
 
 
 class Workspace(NamedTuple):
-    """One thread's room to work in. No stream keeps anything here between pushes."""
+    """One thread's scratch buffers. No stream keeps anything in them between pushes."""
 
     batch: Batch
     decided: Decided
 
 
 class PerThread(threading.local):
-    """A place for each thread's own `value`. A copy or a pickle of it starts empty."""
+    """Holds a separate `value` for each thread. A copy or a pickle of it starts empty."""
 
     value: Any = None
 
@@ -42,40 +44,70 @@ class PerThread(threading.local):
 
 @dataclass(eq=False)
 class Setup:
-    """Safe to share between threads."""
+    """A model that is ready to decode with one choice of settings. Threads may share it.
+
+    Args:
+        packed: The model.
+        settings: The decoder's settings, which fix the latency.
+        visemes: The viseme of each of the model's phones.
+        gate: The gate's settings. The default lets every voice through.
+        detector: The speaker detector. The default is the bundled one.
+
+    Attributes:
+        model: The model as its file holds it.
+        network: Its quantised layers below the heads.
+        loop: The HMM and the decision rule.
+        most_decided: The maximum number of frames or onsets that one decoding step can give.
+    """
 
     packed: PackedModel
     settings: DecoderSettings
-    visemes: dict[str, str]  # phone -> viseme
+    visemes: dict[str, str]
     gate: GateSettings = field(default_factory=lambda: GateSettings(opening=0.0))
     detector: PackedDetector = field(default_factory=lambda: load_packed_detector(None))
     _workspaces: PerThread = field(default_factory=PerThread, init=False)
 
     def __post_init__(self) -> None:
-        self.model, self.network = self.packed.model, self.packed.network
+        self.model = self.packed.model
+        self.network = self.packed.network
         self.loop = make_loop(self.model, self.settings, self.visemes)
         self._confidence = make_confidence_model(self.model, self.settings.latency_ms)
-        self.most_decided = MOST_FRAMES + self.loop.look_ahead + 2  # frames or onsets at once
+        self.most_decided = MOST_FRAMES + self.loop.look_ahead + 2
 
     def start_decoding(self, is_detailed: bool) -> Decoding:
-        shared = self.model.header, self.packed.heads, self.loop, self._confidence, self.settings
-        return make_decoding(*shared, self.gate, is_detailed)
+        """Make a new stream's decoding state. A detailed one reports frames as well as onsets."""
+        return make_decoding(
+            header=self.model.header,
+            heads=self.packed.heads,
+            loop=self.loop,
+            confidence=self._confidence,
+            settings=self.settings,
+            gate=self.gate,
+            is_detailed=is_detailed,
+        )
 
     def workspace(self) -> Workspace:
-        space: Workspace | None = self._workspaces.value
-        if space is None:
+        """Return the calling thread's workspace, which is allocated on first use."""
+        workspace: Workspace | None = self._workspaces.value
+        if workspace is None:
             decided = make_decided(self.model.header, self.most_decided)
-            space = self._workspaces.value = Workspace(make_batch(self.model), decided)
-        return space
+            workspace = Workspace(make_batch(self.model), decided)
+            self._workspaces.value = workspace
+        return workspace
 
 
 def pack_model(model: Model) -> PackedModel:
+    """Quantise a model's weights for the engine."""
     heads = pack_layers(model, [f"head{delay}" for delay in model.header.delays])
     return PackedModel(model, quantise_network(model), heads)
 
 
 def load_packed(path: str | Path | None) -> PackedModel:
-    """A model file, or the bundled model, which is read only once."""
+    """Load and quantise the model at `path`, or the bundled one, which is read only once.
+
+    Raises:
+        SynfaceError: The file cannot be read, or is not a valid model.
+    """
     return pack_model(load_model(path)) if path else _bundled()
 
 

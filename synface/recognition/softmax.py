@@ -1,4 +1,4 @@
-"""Exponentials that vectorise; a call into the C library for each value would not."""
+"""A softmax that vectorises, which one that calls the C library's `exp` for each value does not."""
 
 import math
 
@@ -9,27 +9,45 @@ from synface._support.jit import leaf
 
 _LN_2 = math.log(2)
 _LOG2_E = 1 / _LN_2
+_MIN_LOGIT = -55  # below the largest one; lower logits are raised to this
+
+# The layout of a float32.
+_MANTISSA_BITS = 23
+_EXPONENT_BIAS = 127
+_ALL_BUT_SIGN_BIT = 0x7FFFFFFF
 
 
 @leaf
-def largest(values: Floats) -> np.float32:
-    bits, top = values.view(np.int32), np.int32(-(2**31))
-    for k in range(len(bits)):  # flipping a negative float's bits makes integers of the same order
-        top = max(top, np.int32(bits[k] ^ (np.int32(bits[k] >> 31) & 0x7FFFFFFF)))
-    return np.int32(top ^ (np.int32(top >> 31) & 0x7FFFFFFF)).view(np.float32)
+def _maximum(values: Floats) -> np.float32:
+    """Return the largest value, by way of integers, whose maximum vectorises.
+
+    Flipping all but the sign bit of each negative float gives integers in the floats' order.
+    """
+    bits = values.view(np.int32)
+    top = np.int32(-(2**31))
+    for k in range(len(bits)):
+        top = max(top, np.int32(bits[k] ^ (np.int32(bits[k] >> 31) & _ALL_BUT_SIGN_BIT)))
+    return np.int32(top ^ (np.int32(top >> 31) & _ALL_BUT_SIGN_BIT)).view(np.float32)
 
 
 @leaf
 def softmax(logits: Floats, out: Floats) -> None:
-    """Set out[:len(logits)]. Relative error is under 1e-5, and nothing falls below 1e-26."""
-    top, total = largest(logits), np.float32(0)
+    """Write the softmax of `logits` to out[:len(logits)]. The two may be the same array.
+
+    The relative error is under 1e-5, and no probability falls below 1e-26.
+    """
+    top = _maximum(logits)
+    total = np.float32(0)
     for k in range(len(logits)):
-        power = max(logits[k] - top, np.float32(-55)) * np.float32(_LOG2_E)
-        whole = np.rint(power)
-        r = (power - whole) * np.float32(_LN_2)
+        # exp(x) = 2 ** n * exp(r), for the whole n that makes r smallest. exp(r) is a Taylor
+        # series, and 2 ** n is made by writing n into the exponent bits of a float.
+        power = max(logits[k] - top, np.float32(_MIN_LOGIT)) * np.float32(_LOG2_E)
+        n = np.rint(power)
+        r = (power - n) * np.float32(_LN_2)
         series = np.float32(1 / 6) + r * (np.float32(1 / 24) + r * np.float32(1 / 120))
         series = np.float32(1) + r * (np.float32(1) + r * (np.float32(0.5) + r * series))
-        out[k] = series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
+        two_to_the_n = np.int32((np.int32(n) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float32)
+        out[k] = series * two_to_the_n
         total += out[k]
     for k in range(len(logits)):
         out[k] /= total

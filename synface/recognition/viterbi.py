@@ -1,9 +1,22 @@
-"""Truncated Viterbi over a free loop of phone HMMs (after Salvi).
+"""The truncated Viterbi decoder, over a free loop of phone HMMs (after Salvi; docs/decoder.md).
 
-After frame t arrives, the survivors are traced back and frame t - look_ahead is decided for good.
-With a[i, j] the log transition score:
+For each HMM state, the decoder keeps only the best path that ends there: that state's survivor.
+With a[i, j] the log transition score, each frame extends the survivors by the usual recursion:
 
     score[t, j] = max_i (score[t - 1, i] + a[i, j]) + scale * (logit[t, j] - weight * log prior[j])
+
+The winning i is stored as the backpointer of state j at frame t. The last term is the network's
+output as a scaled log-likelihood. All scores are natural logarithms, in nats.
+
+Ordinary Viterbi traces back once, at the end of the recording. This decoder traces back after every
+frame t, and decides frame t - look_ahead for good. The settings choose one of three rules:
+
+- By path: take the state that the best survivor was in at that frame.
+- By viseme: let all survivors vote, each with its probability, for the viseme that it was in.
+- With unlimited look-ahead: wait until all survivors have merged into one path. This gives the
+  result of ordinary Viterbi, in constant memory.
+
+For each frame, call `score_frame` and then `decide_ready_frames`. `decode` does so for a clip.
 """
 
 from typing import Any
@@ -25,104 +38,158 @@ from synface.recognition.hmm import (
 )
 from synface.recognition.insertion_penalty import (
     InsertionPenalty,
-    entry_costs,
-    follow_leader,
-    frame_cost,
+    dynamic_penalty,
     make_penalty,
+    static_entry_costs,
+    track_segment,
 )
 from synface.recognition.model import Model
 from synface.recognition.settings import DecoderSettings
 from synface.recognition.softmax import softmax
 
-# Unlimited look-ahead gives out a frame once all survivors agree on it, which no later audio can
-# change. They agree within a second or so; this bound only keeps memory constant if they do not.
-_LONGEST_WAIT = 1000
-_AGREEMENT_EVERY = 20
-_PHONE_HYSTERESIS = 1.0  # nats more to change the phone within a viseme, where nothing shows
-_SHUT = VISEMES.index("PP")
-_IMPOSSIBLE = np.float32(-1e30)
+# With unlimited look-ahead, the survivors merge within a second or so. This bound only keeps memory
+# constant if they do not.
+_MAX_LOOK_AHEAD_FRAMES = 1000
+_MERGE_CHECK_FRAMES = 20  # between two searches for the frame at which they merge
+# A further margin for changing the phone within one viseme, a change that the lips do not show.
+_PHONE_MARGIN_NATS = 1.0
+_NEGLIGIBLE_WEIGHT = 1e-7  # of a survivor, which is then not traced back
+_CLOSED_LIPS = VISEMES.index("PP")
+_IMPOSSIBLE = np.float32(-1e30)  # stands for log(0)
 
 
 class PhoneLoop(Struct):
-    """The HMM and the rule of decision. Read-only, and shared by all streams of a recogniser."""
+    """The HMM and the decision rule. It is read-only, and all streams of a recogniser share it.
 
-    offsets: Vector[np.float32]  # (states,): added to each frame's scores, for the priors
-    log_stay: Vector[np.float32]  # (states,)
+    Attributes:
+        score_offsets: (states,). Added to every frame's scores: the priors and the rest bonus.
+        log_stay: (states,). The log probability of each state's self-loop.
+        log_move: (states,). The log probability of leaving each state.
+        entry_costs: (from phone, to phone). The static cost of entering a phone, in nats.
+        visemes: (phones,). Each phone's viseme, as an index into VISEMES.
+        acoustic_scale: The factor on the network's logits.
+        look_ahead: The frames that a decision waits for; with `is_unlimited`, their maximum.
+        is_unlimited: Whether a decision waits until the survivors merge.
+        decides_by_viseme: Whether the survivors vote. If not, the best one decides.
+        posterior_share: The share of the vote that goes to the frame's own posteriors.
+        viseme_hysteresis: The factor by which another viseme must outweigh the one last decided.
+        phone_hysteresis: The same for another phone of that viseme.
+        closure_weight: The factor on the votes for closed lips.
+    """
+
+    score_offsets: Vector[np.float32]
+    log_stay: Vector[np.float32]
     log_move: Vector[np.float32]
-    entry_costs: Matrix[np.float32]  # (from phone, to phone)
-    visemes: Vector[np.int64]  # (phones,)
+    entry_costs: Matrix[np.float32]
+    visemes: Vector[np.int64]
     acoustic_scale: float
-    look_ahead: int  # frames; with `is_unlimited`, the most
+    look_ahead: int
     is_unlimited: bool
-    by_viseme: bool
-    posterior_share: float  # of the vote goes to the frame's own posteriors, and not to survivors
-    hysteresis: float  # the factor by which another viseme must outweigh the one that is shown
-    phone_hysteresis: float  # the same for another phone of that viseme
-    closure_weight: float  # of the votes for shut lips
+    decides_by_viseme: bool
+    posterior_share: float
+    viseme_hysteresis: float
+    phone_hysteresis: float
+    closure_weight: float
 
 
 class Viterbi(Struct):
+    """One stream's state in the search.
+
+    `backpointers`, `path` and `posteriors` are ring buffers, with frame t in row t % ring.
+
+    Attributes:
+        loop: The HMM and the decision rule.
+        penalty: The state of the dynamic insertion penalty.
+        scores: (states,). The score of each state's survivor, shifted so that the best is 0.
+        peeked_scores: (states,). The same, extended through the peeked frames; see `score_frame`.
+        backpointers: (ring, states). Each survivor's state in the frame before.
+        path: (ring,). The decided states: the output.
+        posteriors: (ring, states). The network's own. It has no rows unless they share the vote.
+        entry_scores: (phones,). Scratch: the score of the best way into each phone.
+        entry_backpointers: (phones,). Scratch: the state from which that way comes.
+        weights: (states,). Scratch: the summed weight of the survivors that pass through each
+            state, at the frame that a traceback has reached.
+        later_weights: (states,). Scratch: the same, one frame later.
+        votes: (visemes,). Scratch: the summed weight of each viseme.
+        frames_scored: The frames that the recursion has taken.
+        frames_decided: The frames that have been written to `path`.
+        last_phone: The phone last decided with limited look-ahead, or -1 before the first.
+    """
+
     loop: PhoneLoop
     penalty: InsertionPenalty
-    scores: Vector[np.float32]  # (states,): of the survivor in each state; the best is 0
-    peeked: Vector[np.float32]  # the same, carried on through the first guesses at later frames
-    back: Matrix[np.int16]  # (ring, states): each state's predecessor; frame t is in row t % ring
-    path: Vector[np.int16]  # (ring,): the decided states
-    entry_scores: Vector[np.float32]  # (phones,): the best way into each phone,
-    entry_sources: Vector[np.int32]  # and the state that it comes from
-    mass: Vector[np.float32]  # (states,): the survivors' weight, as it is traced back
-    later_mass: Vector[np.float32]  # the same, a frame later
-    posteriors: Matrix[np.float32]  # (ring, states), if they have a share of the vote
-    votes: Vector[np.float32]  # (visemes,)
-    seen: int = 0  # frames
-    decided: int = 0
-    shown: int = -1  # the phone last decided
+    scores: Vector[np.float32]
+    peeked_scores: Vector[np.float32]
+    backpointers: Matrix[np.int16]
+    path: Vector[np.int16]
+    posteriors: Matrix[np.float32]
+    entry_scores: Vector[np.float32]
+    entry_backpointers: Vector[np.int32]
+    weights: Vector[np.float32]
+    later_weights: Vector[np.float32]
+    votes: Vector[np.float32]
+    frames_scored: int = 0
+    frames_decided: int = 0
+    last_phone: int = -1
 
 
 def make_loop(model: Model, settings: DecoderSettings, visemes: dict[str, str]) -> PhoneLoop:
-    phones, stay, scale = model.header.phones, model.arrays["stay"], settings.acoustic_scale
+    """Build the HMM from a model's tables. `visemes` maps each of its phones to a viseme."""
+    phones = model.header.phones
+    stay = model.arrays["stay"]
+    scale = settings.acoustic_scale
     offsets = -scale * settings.prior_weight * np.log(model.arrays["priors"])
     offsets[state_of(phones.index(SILENCE), MIDDLE)] += scale * settings.rest_bonus
+    look_ahead = settings.look_ahead
     return PhoneLoop(
-        offsets=offsets.astype(np.float32),
+        score_offsets=offsets.astype(np.float32),
         log_stay=np.log(stay),
         log_move=np.log1p(-stay),
-        entry_costs=entry_costs(model, settings),
+        entry_costs=static_entry_costs(model, settings),
         visemes=np.array([VISEMES.index(visemes[phone]) for phone in phones], np.int64),
         acoustic_scale=scale,
-        look_ahead=_LONGEST_WAIT if settings.look_ahead == "unlimited" else settings.look_ahead,
-        is_unlimited=settings.look_ahead == "unlimited",
-        by_viseme=settings.decide == "viseme",
+        look_ahead=_MAX_LOOK_AHEAD_FRAMES if look_ahead == "unlimited" else look_ahead,
+        is_unlimited=look_ahead == "unlimited",
+        decides_by_viseme=settings.decide == "viseme",
         posterior_share=settings.posterior_share,
-        hysteresis=np.exp(settings.margin),
-        phone_hysteresis=np.exp(settings.margin + _PHONE_HYSTERESIS),
+        viseme_hysteresis=np.exp(settings.margin),
+        phone_hysteresis=np.exp(settings.margin + _PHONE_MARGIN_NATS),
         closure_weight=np.exp(-settings.closure_margin),
     )
 
 
 def make_viterbi(loop: PhoneLoop, settings: DecoderSettings) -> Viterbi:
-    states, phones = len(loop.offsets), len(loop.visemes)
+    """Make the state for a new search, which may start in any HMM state."""
+    states = len(loop.score_offsets)
+    phones = len(loop.visemes)
     ring = 1 + loop.look_ahead + (0 if loop.is_unlimited else settings.peek)
-    scores, peeked, mass, later_mass = np.zeros((4, states), np.float32)
-    is_shared = loop.posterior_share and loop.by_viseme and not loop.is_unlimited
+    keeps_posteriors = loop.posterior_share and loop.decides_by_viseme and not loop.is_unlimited
     return Viterbi(
         loop=loop,
-        penalty=make_penalty(loop.entry_costs, states, settings),
-        scores=scores,
-        peeked=peeked,
-        back=np.zeros((ring, states), np.int16),
+        penalty=make_penalty(phones, settings),
+        scores=np.zeros(states, np.float32),
+        peeked_scores=np.zeros(states, np.float32),
+        backpointers=np.zeros((ring, states), np.int16),
         path=np.zeros(ring, np.int16),
+        posteriors=np.zeros((ring if keeps_posteriors else 0, states), np.float32),
         entry_scores=np.zeros(phones, np.float32),
-        entry_sources=np.zeros(phones, np.int32),
-        mass=mass,
-        later_mass=later_mass,
-        posteriors=np.zeros((ring if is_shared else 0, states), np.float32),
+        entry_backpointers=np.zeros(phones, np.int32),
+        weights=np.zeros(states, np.float32),
+        later_weights=np.zeros(states, np.float32),
         votes=np.zeros(len(VISEMES), np.float32),
     )
 
 
 def decode(search: Viterbi, logits: Floats) -> Shorts:
-    """The state of each frame of a whole clip, from logits (frames, 1 + peek, states)."""
+    """Decode a whole clip with the decisions that a stream would make.
+
+    Args:
+        search: A new search, from `make_viterbi`. It cannot be used again.
+        logits: (frames, 1 + peek, states). For each frame, what `score_frame` takes.
+
+    Returns:
+        The HMM state of each frame.
+    """
     states = np.empty(len(logits), np.int16)
     _decode_into(search, logits, states)
     return states
@@ -130,157 +197,237 @@ def decode(search: Viterbi, logits: Floats) -> Shorts:
 
 @stage
 def _decode_into(search: Viterbi, logits: Floats, states: Shorts) -> None:
-    for t in range(len(logits) + 1):
-        first = search.decided
-        if t < len(logits):
-            take_frame(search, logits[t])
-        decide_due(search, logits.shape[1] - 1, t == len(logits))
-        for frame in range(first, search.decided):
+    peek = logits.shape[1] - 1
+    for t in range(len(logits) + 1):  # one more step decides the frames that are left at the end
+        is_end = t == len(logits)
+        first_undecided = search.frames_decided
+        if not is_end:
+            score_frame(search, logits[t])
+        decide_ready_frames(search, peek, is_end)
+        for frame in range(first_undecided, search.frames_decided):
             states[frame] = search.path[frame % len(search.path)]
 
 
 @leaf
-def take_frame(search: Viterbi, logits: Floats) -> None:
-    """Extend the survivors by the next frame, logits[0].
+def score_frame(search: Viterbi, logits: Floats) -> None:
+    """Extend the survivors by the next frame.
 
-    Further rows are the shorter-delay heads' first guesses at the frames after it. They extend the
-    look-ahead at no cost in latency, and are forgotten afterwards.
+    Args:
+        search: The state to advance.
+        logits: (1 + peek, states or more). Row 0 is the next frame. Further rows are the peeked
+            frames: early estimates of the frames after it, from the heads with shorter delays.
+            They lengthen the look-ahead at no cost in latency. They affect only `peeked_scores`,
+            and the next call overwrites their backpointers.
     """
-    t, back, scores = search.seen, search.back, search.scores
-    extra = frame_cost(search.penalty, logits[0, : len(scores)])
+    t = search.frames_scored
+    backpointers = search.backpointers
+    scores = search.scores
+    entry_penalty = dynamic_penalty(search.penalty, logits[0, : len(scores)])
     if len(search.posteriors):
-        softmax(logits[0, : len(scores)], search.posteriors[t % len(back)])
+        softmax(logits[0, : len(scores)], search.posteriors[t % len(backpointers)])
     for ahead in range(1 if search.loop.is_unlimited else len(logits)):
-        before, after = search.peeked if ahead > 1 else scores, search.peeked if ahead else scores
-        _extend(search, before, logits[ahead], extra, after, back[(t + ahead) % len(back)])
-    search.seen = t + 1
-    follow_leader(search.penalty, phone_of(_best(scores)))
+        previous = search.peeked_scores if ahead > 1 else scores
+        updated = search.peeked_scores if ahead else scores
+        row = (t + ahead) % len(backpointers)
+        _extend_survivors(
+            search, previous, logits[ahead], entry_penalty, updated, backpointers[row]
+        )
+    search.frames_scored = t + 1
+    track_segment(search.penalty, phone_of(_argmax(scores)))
 
 
 @leaf
-def decide_due(search: Viterbi, peek: int, is_end: bool) -> None:
-    """Decide into `search.path` the frames whose look-ahead is over; at the end, all others."""
+def decide_ready_frames(search: Viterbi, peek: int, is_end: bool) -> None:
+    """Write to `search.path` the frames whose look-ahead is over, and advance `frames_decided`.
+
+    Args:
+        search: The state to advance.
+        peek: The number of peeked frames that `score_frame` was given.
+        is_end: Whether the audio has ended. Then all remaining frames are decided.
+    """
     if search.loop.is_unlimited:
-        if is_end or search.seen % _AGREEMENT_EVERY == 0:
-            _settle(search, is_end)
+        if is_end or search.frames_scored % _MERGE_CHECK_FRAMES == 0:
+            _decide_merged_frames(search, is_end)
         return
-    peek = 0 if is_end else peek
-    while search.decided + (0 if is_end else search.loop.look_ahead) < search.seen:
-        _decide_oldest(search, search.peeked if peek else search.scores, search.seen - 1 + peek)
+    peeked = 0 if is_end else peek
+    look_ahead = 0 if is_end else search.loop.look_ahead
+    while search.frames_decided + look_ahead < search.frames_scored:
+        scores = search.peeked_scores if peeked else search.scores
+        _decide_oldest_frame(search, scores, search.frames_scored - 1 + peeked)
 
 
 @leaf
-def _extend(
-    search: Viterbi, before: Floats, logits: Floats, extra: float, after: Floats, back: Shorts
+def _extend_survivors(
+    search: Viterbi,
+    previous: Floats,
+    logits: Floats,
+    entry_penalty: float,
+    updated: Floats,
+    backpointers: Shorts,
 ) -> None:
-    """One step of the recursion. `after` may be `before`."""
-    loop, entry, source = search.loop, search.entry_scores, search.entry_sources
-    log_stay, log_move, offsets = loop.log_stay, loop.log_move, loop.offsets
-    for phone in range(len(entry)):
-        entry[phone] = _IMPOSSIBLE
-    for old in range(len(entry)):
-        last, costs = state_of(old, LAST), loop.entry_costs[old]
-        leave = np.float32(before[last] + log_move[last] - extra)
-        for new in range(len(entry)):
-            score, best, came = leave - costs[new], entry[new], source[new]
-            source[new] = np.int32(last) if score > best else came
-            entry[new] = score if score > best else best
-    top, scale = _IMPOSSIBLE, np.float32(loop.acoustic_scale)
-    for phone in range(len(entry)):
-        move, came_from = entry[phone], np.int64(source[phone])
+    """Run one step of the Viterbi recursion.
+
+    Args:
+        search: Supplies the HMM and scratch space.
+        previous: The survivors' scores before this frame.
+        logits: The network's output for this frame.
+        entry_penalty: The dynamic part of the cost of entering any phone at this frame, in nats.
+        updated: Receives the scores after this frame. It may be the same array as `previous`.
+        backpointers: Receives this frame's backpointers.
+    """
+    loop = search.loop
+    entry_scores = search.entry_scores
+    entry_backpointers = search.entry_backpointers
+    log_stay = loop.log_stay
+    log_move = loop.log_move
+    offsets = loop.score_offsets
+
+    # Between phones: find the best way into each phone, from the last state of any phone.
+    for phone in range(len(entry_scores)):
+        entry_scores[phone] = _IMPOSSIBLE
+    for source in range(len(entry_scores)):
+        last_state = state_of(source, LAST)
+        costs = loop.entry_costs[source]
+        exit_score = np.float32(previous[last_state] + log_move[last_state] - entry_penalty)
+        for target in range(len(entry_scores)):  # without a branch, so that it vectorises
+            score = exit_score - costs[target]
+            best = entry_scores[target]
+            best_source = entry_backpointers[target]
+            entry_backpointers[target] = np.int32(last_state) if score > best else best_source
+            entry_scores[target] = score if score > best else best
+
+    # Within a phone: each state is reached by staying in it, or by moving on from the state before.
+    top_score = _IMPOSSIBLE
+    scale = np.float32(loop.acoustic_scale)
+    for phone in range(len(entry_scores)):
+        move_score = entry_scores[phone]
+        move_source = np.int64(entry_backpointers[phone])
         for position in range(STATES_PER_PHONE):
             state: Any = np.uint64(state_of(phone, position))
-            stay, onward = before[state] + log_stay[state], before[state] + log_move[state]
-            back[state] = came_from if move > stay else np.int64(state)
-            after[state] = max(move, stay) + scale * logits[state] + offsets[state]
-            top = max(top, after[state])
-            move, came_from = onward, np.int64(state)
-    for k in range(len(after)):
-        after[k] -= top
+            stay_score = previous[state] + log_stay[state]
+            next_move_score = previous[state] + log_move[state]  # before `updated` overwrites it
+            backpointers[state] = move_source if move_score > stay_score else np.int64(state)
+            updated[state] = max(move_score, stay_score) + scale * logits[state] + offsets[state]
+            top_score = max(top_score, updated[state])
+            move_score = next_move_score
+            move_source = np.int64(state)
+
+    # Keep the best score at 0, so that float32 stays precise however long the stream runs.
+    for k in range(len(updated)):
+        updated[k] -= top_score
 
 
 @leaf
-def _decide_oldest(search: Viterbi, scores: Floats, newest: int) -> None:
-    """Decide the oldest open frame from the survivors' `scores` at frame `newest`."""
-    back, frame = search.back, search.decided
-    if search.loop.by_viseme:
-        softmax(scores, search.mass)
+def _decide_oldest_frame(search: Viterbi, scores: Floats, newest: int) -> None:
+    """Decide the oldest undecided frame, by tracing back from the `scores` at frame `newest`."""
+    backpointers = search.backpointers
+    frame = search.frames_decided
+    if search.loop.decides_by_viseme:
+        softmax(scores, search.weights)
         for t in range(newest, frame, -1):
-            _hand_back(search, back[t % len(back)])
-        if len(search.posteriors):  # the network has a memory too, which the HMM counts twice
-            mass, own = search.mass, search.posteriors[frame % len(back)]
-            for k in range(len(mass)):
-                mass[k] += np.float32(search.loop.posterior_share) * (own[k] - mass[k])
+            _trace_weights_back(search, backpointers[t % len(backpointers)])
+        # The recurrent network has already used the context, so the HMM counts that twice. Mixing
+        # in the frame's own posteriors makes up for it.
+        if len(search.posteriors):
+            weights = search.weights
+            posteriors = search.posteriors[frame % len(backpointers)]
+            for k in range(len(weights)):
+                weights[k] += np.float32(search.loop.posterior_share) * (posteriors[k] - weights[k])
         state = _vote(search)
     else:
-        state = _best(scores)
+        state = _argmax(scores)
         for t in range(newest, frame, -1):
-            state = back[t % len(back), state]
-    search.path[frame % len(back)] = state
-    search.decided, search.shown = frame + 1, phone_of(state)
+            state = backpointers[t % len(backpointers), state]
+    search.path[frame % len(backpointers)] = state
+    search.frames_decided = frame + 1
+    search.last_phone = phone_of(state)
 
 
 @leaf
-def _hand_back(search: Viterbi, back: Shorts) -> None:
-    """Move each survivor's weight to its predecessor."""
-    mass, later = search.mass, search.later_mass
-    for state in range(len(mass)):
-        later[state], mass[state] = mass[state], 0.0
-    for state in range(len(mass)):
-        if later[state] > 1e-7:
-            mass[np.uint64(back[state])] += later[state]
+def _trace_weights_back(search: Viterbi, backpointers: Shorts) -> None:
+    """Move `search.weights` one frame back: each state's weight goes to its predecessor."""
+    weights = search.weights
+    later_weights = search.later_weights
+    for state in range(len(weights)):
+        later_weights[state] = weights[state]
+        weights[state] = 0.0
+    for state in range(len(weights)):
+        if later_weights[state] > _NEGLIGIBLE_WEIGHT:
+            weights[np.uint64(backpointers[state])] += later_weights[state]
 
 
 @leaf
 def _vote(search: Viterbi) -> int:
-    """The viseme with most survivors' weight, then its phone, each with hysteresis."""
-    loop, mass, votes, shown = search.loop, search.mass, search.votes, search.shown
+    """Return the state that wins by `search.weights`: first the viseme, then its phone and state.
+
+    The viseme and the phone that were last decided are favoured, so that the lips do not flicker.
+    """
+    loop = search.loop
+    weights = search.weights
+    votes = search.votes
+    last_phone = search.last_phone
     visemes = loop.visemes
+
     for viseme in range(len(votes)):
         votes[viseme] = 0.0
     for phone in range(len(visemes)):
-        votes[visemes[phone]] += phone_mass(mass, phone)
-    votes[_SHUT] *= loop.closure_weight
-    if shown >= 0:
-        votes[visemes[shown]] *= loop.hysteresis
-    viseme, winner, most = _best(votes), 0, -1.0
+        votes[visemes[phone]] += phone_mass(weights, phone)
+    votes[_CLOSED_LIPS] *= loop.closure_weight
+    if last_phone >= 0:
+        votes[visemes[last_phone]] *= loop.viseme_hysteresis
+    best_viseme = _argmax(votes)
+
+    best_phone = 0
+    best_weight = -1.0
     for phone in range(len(visemes)):
-        if visemes[phone] == viseme:
-            weight = phone_mass(mass, phone) * (loop.phone_hysteresis if phone == shown else 1.0)
-            if weight > most:
-                winner, most = phone, weight
-    first = STATES_PER_PHONE * winner + FIRST
-    return first + _best(mass[first : first + STATES_PER_PHONE])
+        if visemes[phone] == best_viseme:
+            hysteresis = loop.phone_hysteresis if phone == last_phone else 1.0
+            weight = phone_mass(weights, phone) * hysteresis
+            if weight > best_weight:
+                best_phone = phone
+                best_weight = weight
+
+    first_state = STATES_PER_PHONE * best_phone + FIRST
+    return first_state + _argmax(weights[first_state : first_state + STATES_PER_PHONE])
 
 
 @leaf
-def _settle(search: Viterbi, is_end: bool) -> None:
-    """Decide up to the newest frame through which every survivor passes."""
-    back, mass = search.back, search.mass
-    for state in range(len(mass)):
-        mass[state] = 1.0
-    for t in range(search.seen - 1, search.decided, -1):
-        _hand_back(search, back[t % len(back)])
-        if mass[_best(mass)] == len(mass):
-            _follow(search, _best(mass), t - 1)
+def _decide_merged_frames(search: Viterbi, is_end: bool) -> None:
+    """Decide up to the newest frame at which all survivors are in one state.
+
+    No later audio can change those frames. At the end of the audio, or if the ring buffer would
+    overflow before the next check, the best survivor decides all other frames too.
+    """
+    backpointers = search.backpointers
+    counts = search.weights  # with a weight of 1 for each survivor, the traceback counts them
+    for state in range(len(counts)):
+        counts[state] = 1.0
+    for t in range(search.frames_scored - 1, search.frames_decided, -1):
+        _trace_weights_back(search, backpointers[t % len(backpointers)])
+        if counts[_argmax(counts)] == len(counts):
+            _decide_along_survivor(search, _argmax(counts), t - 1)
             break
-    if is_end or search.seen - search.decided + _AGREEMENT_EVERY >= len(back):
-        _follow(search, _best(search.scores), search.seen - 1)
+    undecided = search.frames_scored - search.frames_decided
+    if is_end or undecided + _MERGE_CHECK_FRAMES >= len(backpointers):
+        _decide_along_survivor(search, _argmax(search.scores), search.frames_scored - 1)
 
 
 @leaf
-def _follow(search: Viterbi, state: int, newest: int) -> None:
-    """Decide every open frame along the survivor that is in `state` at frame `newest`."""
-    for t in range(newest, search.decided - 1, -1):
+def _decide_along_survivor(search: Viterbi, state: int, newest: int) -> None:
+    """Decide all frames up to `newest`, by tracing back from `state` at that frame."""
+    for t in range(newest, search.frames_decided - 1, -1):
         search.path[t % len(search.path)] = state
-        state = search.back[t % len(search.path), state]
-    search.decided = newest + 1
+        state = search.backpointers[t % len(search.path), state]
+    search.frames_decided = newest + 1
 
 
 @leaf
-def _best(values: Floats) -> int:
-    best, top = 0, values[0]
+def _argmax(values: Floats) -> int:
+    """Return the index of the largest value, or of the first if several are equal."""
+    best_index = 0
+    best_value = values[0]
     for k in range(1, len(values)):
-        if values[k] > top:
-            best, top = k, values[k]
-    return best
+        if values[k] > best_value:
+            best_index = k
+            best_value = values[k]
+    return best_index

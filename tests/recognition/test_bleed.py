@@ -87,8 +87,9 @@ def test_how_the_audio_is_cut_up_changes_nothing(speech, cuts, rate):
         finder = BleedFinder(rate, 2)
         for block in blocks:
             finder.push(block)
-        finder.suppress(nearness := np.ones(len(audio) * 100 // rate, np.float32))
-        return nearness.tolist()
+        near_probabilities = np.ones(len(audio) * 100 // rate, np.float32)
+        finder.suppress(near_probabilities)
+        return near_probabilities.tolist()
 
     audio, _ = podcast(speech)
     audio[1000] = np.nan, np.inf
