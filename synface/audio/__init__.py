@@ -1,1 +1,1 @@
-"""Sound on its way in and out: files, codecs, devices and the resampler."""
+"""Gets audio in and out: it reads files, decodes codecs, opens devices and resamples."""

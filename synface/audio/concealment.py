@@ -1,4 +1,7 @@
-"""Fills a gap by repeating the last pitch period. Silence there would look like a p, t or k."""
+"""Conceals packet loss by repeating the last pitch period.
+
+Silence in the gap would be recognised as the closure of a p, t or k.
+"""
 
 from collections import deque
 
@@ -6,34 +9,48 @@ import numpy as np
 
 from synface._support.arrays import Floats
 
-_MEMORY, _MATCHED = 0.04, 0.02  # seconds kept, and compared
-_MOST_BLOCKS = 16  # that it takes to hold that, at 2.5 ms each
-_PERIODS = (0.0025, 0.015)
-_FULL, _GONE = 0.02, 0.08  # the sound fades between these times into a gap
+_HISTORY_SECONDS = 0.04
+_MAX_BLOCKS = 16  # enough to hold the history in the shortest packets, of 2.5 ms
+_TEMPLATE_SECONDS = 0.02  # the end of the history, which is matched against its earlier part
+_MIN_PERIOD_SECONDS = 0.0025
+_MAX_PERIOD_SECONDS = 0.015
+# The repeated sound fades out between these two times into a gap.
+_FADE_START_SECONDS = 0.02
+_FADE_END_SECONDS = 0.08
 
 
 class Concealer:
+    """Keeps the recent audio of one mono stream at `rate` Hz, and continues it through a gap."""
+
     def __init__(self, rate: int) -> None:
-        self._rate, self._size = rate, round(_MEMORY * rate)
-        self._recent: deque[Floats] = deque(maxlen=_MOST_BLOCKS)
-        self._filled = 0  # samples made up since the last real one
+        self._rate = rate
+        self._history_samples = round(_HISTORY_SECONDS * rate)
+        self._recent: deque[Floats] = deque(maxlen=_MAX_BLOCKS)
+        self._gap_samples = 0  # filled since the last real sample
 
     def remember(self, samples: Floats) -> None:
-        """Keep the blocks as they are, since most are never needed."""
-        self._filled = 0
-        if len(samples) >= self._size:
-            self._recent = deque([samples[-self._size :].copy()], _MOST_BLOCKS)
+        """Add real samples to the history. The blocks are not joined until a gap needs them."""
+        self._gap_samples = 0
+        if len(samples) >= self._history_samples:
+            self._recent = deque([samples[-self._history_samples :].copy()], _MAX_BLOCKS)
         elif len(samples):
             self._recent.append(samples)
 
     def fill(self, count: int) -> Floats:
-        silence, rate = np.zeros(self._size, np.float32), self._rate
-        past = np.concatenate([silence, *self._recent])[-self._size :]
-        matched, shortest, longest = (round(s * rate) for s in (_MATCHED, *_PERIODS))
-        period = longest - int(
-            np.correlate(past[-matched - longest : -shortest], past[-matched:]).argmax()
-        )
-        places = np.arange(self._filled, self._filled + count)
-        self._filled += count
-        fade = np.clip((_GONE - places / rate) / (_GONE - _FULL), 0, 1)
-        return (past[-period:][places % period] * fade).astype(np.float32)
+        """Return the next `count` samples of the present gap."""
+        silence = np.zeros(self._history_samples, np.float32)
+        history = np.concatenate([silence, *self._recent])[-self._history_samples :]
+        period = self._pitch_period(history)
+        positions = np.arange(self._gap_samples, self._gap_samples + count)
+        self._gap_samples += count
+        seconds_left = _FADE_END_SECONDS - positions / self._rate
+        gain = np.clip(seconds_left / (_FADE_END_SECONDS - _FADE_START_SECONDS), 0, 1)
+        return (history[-period:][positions % period] * gain).astype(np.float32)
+
+    def _pitch_period(self, history: Floats) -> int:
+        """Return the lag, in samples, at which the end of the history best matches itself."""
+        template = round(_TEMPLATE_SECONDS * self._rate)
+        min_lag = round(_MIN_PERIOD_SECONDS * self._rate)
+        max_lag = round(_MAX_PERIOD_SECONDS * self._rate)
+        correlation = np.correlate(history[-template - max_lag : -min_lag], history[-template:])
+        return max_lag - int(correlation.argmax())

@@ -1,4 +1,8 @@
-"""Sound devices. PortAudio is loaded only here, and only when a device is wanted."""
+"""Finds, opens and closes sound devices.
+
+PortAudio is loaded only here, through `sounddevice`, and only when a device is wanted. A host API
+is PortAudio's name for a sound system, such as ALSA or WASAPI.
+"""
 
 import atexit
 import logging
@@ -14,26 +18,33 @@ from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.errors import SynfaceError
 
 Direction = Literal["input", "output"]
+Device = dict[str, Any]  # as `sounddevice.query_devices` describes one
+
 _NOUNS = {"input": "microphone", "output": "speaker"}
-# Seconds, in four periods. PortAudio's own choice wakes two threads 500 times a second.
+_WASAPI = "Windows WASAPI"  # Windows lists each device under older, slower host APIs too
 _VIRTUAL_CHANNELS = 32  # sound servers claim this many or more, and fill them with copies
-_ALSA_BUFFER = 0.016
-_RATES = (48_000, 44_100, 16_000, 32_000, 8_000, 96_000)
-
-
-_WASAPI = "Windows WASAPI"  # Windows lists each device under older, slower interfaces too
-# Seconds. A close that takes longer is asleep for good, and disturbs no other stream.
+_FALLBACK_RATES = (48_000, 44_100, 16_000, 32_000, 8_000, 96_000)
+# It is divided into four periods. PortAudio's own choice wakes two threads 500 times a second.
+_ALSA_BUFFER_SECONDS = 0.016
+_CLOSE_WAIT_SECONDS = 1
+# Seconds. A close that takes longer has hung for good, and no longer disturbs other streams.
 _PATIENCE = 5.0
 
 
 class _Closer(threading.Thread):
-    began = 0.0
+    """A thread that closes one stream."""
+
+    started_at = 0.0  # by `time.monotonic`
 
 
 class Speaker(Protocol):
-    def open(self) -> None: ...
+    """An audio output that can be closed and reopened while PortAudio restarts."""
 
-    def close(self) -> None: ...
+    def open(self) -> None:
+        """Start playing, and join `open_speakers`."""
+
+    def close(self) -> None:
+        """Stop playing, and leave `open_speakers`."""
 
 
 _closers: list[_Closer] = []
@@ -41,112 +52,174 @@ open_speakers: set[Speaker] = set()
 
 
 def portaudio() -> Any:
-    """The sounddevice module, unless a thread is busy inside PortAudio, which has no locks."""
-    if any(c.is_alive() and time.monotonic() < c.began + _PATIENCE for c in _closers):
-        raise SynfaceError("the sound system is not answering")
+    """Return the `sounddevice` module.
+
+    Raises:
+        SynfaceError: PortAudio is missing or did not start, or another thread is still closing a
+            stream. PortAudio has no locks, so two threads must not be inside it at once.
+    """
+    for closer in _closers:
+        if closer.is_alive() and time.monotonic() < closer.started_at + _PATIENCE:
+            raise SynfaceError("the sound system is not answering")
     try:
         import sounddevice
     except OSError:
-        way = "sudo apt install libportaudio2 (Fedora, Arch: portaudio)"
-        if sys.platform != "linux":
-            way = "pip install --force-reinstall sounddevice"
-        raise SynfaceError(f"sound devices need the PortAudio library; install it: {way}") from None
+        if sys.platform == "linux":
+            command = "sudo apt install libportaudio2 (Fedora, Arch: portaudio)"
+        else:
+            command = "pip install --force-reinstall sounddevice"
+        raise SynfaceError(
+            f"sound devices need the PortAudio library; install it: {command}"
+        ) from None
     except Exception as error:  # PortAudioError, whose module has just failed to load
         raise SynfaceError(f"the sound system did not start: {error}") from None
     return sounddevice
 
 
-def find_device(
-    wanted: str | None, direction: Direction, system: int | None = None
-) -> dict[str, Any]:
-    """The default device, or the one with `wanted` as its number, its name or part of its name.
+def find_device(wanted: str | None, direction: Direction, host_api: int | None = None) -> Device:
+    """Find a microphone or a speaker. On Windows, its WASAPI entry is preferred.
 
-    `system` is a host API to keep to.
+    Args:
+        wanted: Its number, its name or part of its name, in any case. None is the default device.
+        direction: Whether it must record or play.
+        host_api: The number of the only host API to search.
+
+    Raises:
+        SynfaceError: No device fits, or several with different names do.
     """
-    sd, noun = portaudio(), _NOUNS[direction]
-    devices = [device for device in sd.query_devices() if device[f"max_{direction}_channels"] > 0]
-    devices = [device for device in devices if system in (None, device["hostapi"])]
+    sd = portaudio()
+    devices = [
+        device
+        for device in sd.query_devices()
+        if device[f"max_{direction}_channels"] > 0 and host_api in (None, device["hostapi"])
+    ]
     if not devices:
-        hint = " (PulseAudio and PipeWire also need libasound2-plugins)" * (sys.platform == "linux")
-        raise SynfaceError(f"no {noun} was found; plug one in{hint}")
-    systems = {device["hostapi"] for device in devices}
-    best = [n for n in systems if len(systems) > 1 and sd.query_hostapis(n)["name"] == _WASAPI]
-    if not wanted:
-        usual = [
-            sd.query_hostapis(n).get(f"default_{direction}_device")
-            for n in best or {system} - {None}
-        ]
-        by_number = {device["index"]: device for device in devices}
-        return next(
-            (by_number[n] for n in (*usual, sd.default.device[direction]) if n in by_number),
-            devices[0],
-        )
+        message = f"no {_NOUNS[direction]} was found; plug one in"
+        if sys.platform == "linux":
+            message += " (PulseAudio and PipeWire also need libasound2-plugins)"
+        raise SynfaceError(message)
+    host_apis = {device["hostapi"] for device in devices}
+    preferred_apis = []
+    if len(host_apis) > 1:
+        preferred_apis = [api for api in host_apis if sd.query_hostapis(api)["name"] == _WASAPI]
+    if wanted:
+        return _named_device(devices, wanted, _NOUNS[direction], preferred_apis)
+    if host_api is not None:
+        preferred_apis = [host_api]
+    return _default_device(sd, devices, direction, preferred_apis)
+
+
+def _default_device(
+    sd: Any, devices: list[Device], direction: Direction, preferred_apis: list[int]
+) -> Device:
+    """Return the default of a preferred host API, or else PortAudio's, or else the first device."""
+    defaults = [sd.query_hostapis(api).get(f"default_{direction}_device") for api in preferred_apis]
+    defaults.append(sd.default.device[direction])
+    by_index = {device["index"]: device for device in devices}
+    return next((by_index[index] for index in defaults if index in by_index), devices[0])
+
+
+def _named_device(
+    devices: list[Device], wanted: str, noun: str, preferred_apis: list[int]
+) -> Device:
+    """Return the device that has `wanted` as its number, or else as or in its name."""
     text = wanted.strip().lower()
+    containing = [] if text.isdecimal() else [d for d in devices if text in d["name"].lower()]
     matches = (
         [d for d in devices if str(d["index"]) == text]
         or [d for d in devices if d["name"].lower() == text]
-        or [d for d in devices if text in d["name"].lower() and not text.isdecimal()]
+        or containing
     )
     if not matches:
         raise unknown(noun, wanted, [d["name"] for d in devices])
-    if not text.isdecimal():  # MME cuts names short, so its whole name may be only part of another
-        fitting = [d for d in devices if d["hostapi"] in best and text in d["name"].lower()]
-        matches = [d for d in fitting if d in matches] or fitting or matches
-    same = [d for d in matches if d["hostapi"] == matches[0]["hostapi"]]
-    if len({d["name"] for d in same}) > 1:
-        raise SynfaceError(f"{wanted!r} fits several {noun}s: {'; '.join(d['name'] for d in same)}")
+    # Windows's MME cuts names short, so an exact match there may be part of the name in WASAPI.
+    preferred = [d for d in containing if d["hostapi"] in preferred_apis]
+    matches = [d for d in preferred if d in matches] or preferred or matches
+    names = [d["name"] for d in matches if d["hostapi"] == matches[0]["hostapi"]]
+    if len(set(names)) > 1:
+        raise SynfaceError(f"{wanted!r} fits several {noun}s: {'; '.join(names)}")
     return dict(matches[0])
 
 
 def open_stream(
-    device: dict[str, Any],
+    device: Device,
     direction: Direction,
     callback: Callable[..., None],
     channel: int | None = None,
 ) -> Any:
-    """A stream, not yet started, at the device's own rate and channels if it will have them.
+    """Open a float32 stream without starting it.
 
-    With a `channel`, counted from 1, it has that one and the others that may bleed into it.
+    The device's own rate is tried first, with up to two channels, and then other usual settings.
+
+    Args:
+        device: From `find_device`.
+        direction: Whether to record or play.
+        callback: PortAudio calls it for each block, on its own thread.
+        channel: One that the stream must have, counted from 1. The device's other channels are
+            then opened too, since they show which voices bleed into that one.
+
+    Raises:
+        SynfaceError: The device lacks the channel, or refuses every setting.
     """
-    sd, most = portaudio(), device[f"max_{direction}_channels"]
-    kind = sd.RawInputStream if direction == "input" else sd.OutputStream
-    rates = [r for r in (round(device["default_samplerate"]), *_RATES) if MIN_RATE <= r <= MAX_RATE]
-    least = channel or 1
-    wanted = most if channel and most < _VIRTUAL_CHANNELS else max(min(most, 2), least)
-    if least > most:
-        raise SynfaceError(f"there is no channel {least}: {device['name']!r} has {most}")
-    failures, delay = [], _ALSA_BUFFER if (direction, sys.platform) == ("input", "linux") else "low"
+    sd = portaudio()
+    max_channels = device[f"max_{direction}_channels"]
+    min_channels = channel or 1
+    if min_channels > max_channels:
+        raise SynfaceError(
+            f"there is no channel {min_channels}: {device['name']!r} has {max_channels}"
+        )
+    if channel and max_channels < _VIRTUAL_CHANNELS:
+        preferred_channels = max_channels
+    else:
+        preferred_channels = max(min(max_channels, 2), min_channels)
+    own_rate = round(device["default_samplerate"])
+    rates = [rate for rate in (own_rate, *_FALLBACK_RATES) if MIN_RATE <= rate <= MAX_RATE]
+    stream_class = sd.RawInputStream if direction == "input" else sd.OutputStream
+    is_alsa_input = direction == "input" and sys.platform == "linux"
+    latency = _ALSA_BUFFER_SECONDS if is_alsa_input else "low"
+    block_size = 0  # whatever suits the device
+    failures = []
     for rate in dict.fromkeys(rates):
-        for channels in dict.fromkeys((wanted, most, least)):
+        for channels in dict.fromkeys((preferred_channels, max_channels, min_channels)):
+            settings = (rate, block_size, device["index"], channels, "float32", latency)
             try:
-                return kind(rate, 0, device["index"], channels, "float32", delay, callback=callback)
+                return stream_class(*settings, callback=callback)
             except sd.PortAudioError as error:
                 failures.append(error.args[0])
     raise SynfaceError(f"cannot open the {_NOUNS[direction]} {device['name']!r}: {failures[0]}")
 
 
 def close_stream(stream: Any) -> None:
-    """Closing a device that has been unplugged can hang, so this waits a second at most."""
+    """Close a stream on another thread, and wait a second at most. An unplugged device can hang."""
+    earlier = [closer for closer in _closers if closer.is_alive()]
 
-    def close(earlier: list[_Closer]) -> None:
-        for thread in earlier:
-            thread.join(thread.began + _PATIENCE - time.monotonic())
+    def close() -> None:
+        for other in earlier:
+            other.join(other.started_at + _PATIENCE - time.monotonic())
         with suppress(Exception):
             stream.abort()
             stream.close()
 
-    earlier = [closer for closer in _closers if closer.is_alive()]
-    _closers[:] = *earlier, _Closer(target=close, args=[earlier], daemon=True)
-    _closers[-1].began = time.monotonic()
-    _closers[-1].start()
-    _closers[-1].join(1)
-    if _closers[-1].is_alive():  # or else PortAudio would be terminated under it at exit
-        atexit.unregister(getattr(sys.modules.get("sounddevice"), "_exit_handler", print))
+    closer = _Closer(target=close, daemon=True)
+    _closers[:] = [*earlier, closer]
+    closer.started_at = time.monotonic()
+    closer.start()
+    closer.join(_CLOSE_WAIT_SECONDS)
+    if closer.is_alive():
+        # At exit, sounddevice would terminate PortAudio while that thread is still inside it.
+        exit_handler = getattr(sys.modules.get("sounddevice"), "_exit_handler", None)
+        if exit_handler:
+            atexit.unregister(exit_handler)
 
 
 @contextmanager
 def speakers_closed() -> Iterator[None]:
-    for speaker in (speakers := list(open_speakers)):
+    """Close all open speakers for the length of a `with` block, so that it may call `rescan`.
+
+    They stay closed if the block raises. One that cannot be reopened only draws a warning.
+    """
+    speakers = list(open_speakers)
+    for speaker in speakers:
         speaker.close()
     yield
     for speaker in speakers:
@@ -157,10 +230,10 @@ def speakers_closed() -> Iterator[None]:
 
 
 def rescan() -> None:
-    """PortAudio lists devices only when it starts. Every stream must be closed."""
+    """Restart PortAudio, which lists devices only when it starts. Every stream must be closed."""
     sd = portaudio()
     if any(closer.is_alive() for closer in _closers):
-        return  # the old list still opens a device that is back in its place
+        return  # unsafe under a hung close; the old list still opens a device that is back in place
     with suppress(sd.PortAudioError):
         sd._terminate()
     with suppress(sd.PortAudioError):
@@ -168,26 +241,24 @@ def rescan() -> None:
 
 
 def microphone_names() -> list[str]:
-    """To choose from. Where WASAPI lists any, they are all there."""
+    """Return each microphone's name once, for a menu. If WASAPI lists any, it lists them all."""
     sd = portaudio()
     inputs = [device for device in sd.query_devices() if device["max_input_channels"] > 0]
-    best = [device for device in inputs if sd.query_hostapis(device["hostapi"])["name"] == _WASAPI]
-    return list(dict.fromkeys(device["name"] for device in best or inputs))
+    on_wasapi = [d for d in inputs if sd.query_hostapis(d["hostapi"])["name"] == _WASAPI]
+    return list(dict.fromkeys(device["name"] for device in on_wasapi or inputs))
 
 
 def describe_devices() -> Iterator[str]:
-    """Lines that list the microphones and speakers."""
+    """Yield the lines of `synface devices`, which list the microphones and speakers."""
     sd = portaudio()
-    for direction, title in (
-        ("input", "Microphones (--device)"),
-        ("output", "Speakers (--speaker)"),
-    ):
+    titles = {"input": "Microphones (--device)", "output": "Speakers (--speaker)"}
+    for direction, title in titles.items():
         yield title
         for device in sd.query_devices():
             if channels := device[f"max_{direction}_channels"]:
                 mark = "*" if device["index"] == sd.default.device[direction] else " "
-                system = sd.query_hostapis(device["hostapi"])["name"]
-                details = f"{system}, {device['default_samplerate']:.0f} Hz, {channels} channels"
+                host_api = sd.query_hostapis(device["hostapi"])["name"]
+                details = f"{host_api}, {device['default_samplerate']:.0f} Hz, {channels} channels"
                 yield f" {mark} {device['index']:2}  {device['name']}  ({details})"
     try:
         find_device(None, "input")

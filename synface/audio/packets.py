@@ -1,4 +1,4 @@
-"""Opus and G.722 packets of a call, through PyAV."""
+"""Decodes the Opus and G.722 packets of a call, through PyAV."""
 
 from typing import Any, cast
 
@@ -8,62 +8,78 @@ from synface._support.arrays import Floats
 from synface.audio.resampler import make_resampler, push_samples, samples_ahead
 from synface.errors import SynfaceError
 
-_RATE = 48_000
-_LONGEST = 0.12  # seconds in a packet
-_FROM_INT16 = np.float32(1 / 32768)
+_OPUS_RATE = 48_000
+_MAX_PACKET_SECONDS = 0.12
+_INT16_TO_FLOAT = np.float32(1 / 32768)
 
 
 class PacketDecoder:
-    """Mono, from one of FFmpeg's decoders that give int16."""
+    """Decodes one stream's packets to mono.
+
+    Args:
+        codec: The name of an FFmpeg decoder that gives int16.
+        rate: The sample rate that it decodes at, in Hz.
+    """
 
     def __init__(self, codec: str, rate: int) -> None:
-        import av
+        import av  # slow to import, and most streams do not need it
 
-        self._packet, self._error = av.Packet, av.FFmpegError
-        self._codec = cast(Any, av.CodecContext.create(codec, "r"))
-        self._codec.sample_rate, self._codec.layout, self._codec.format = rate, "mono", "s16"
+        self._make_packet = av.Packet
+        self._ffmpeg_error = av.FFmpegError
+        self._context = cast(Any, av.CodecContext.create(codec, "r"))
+        self._context.sample_rate = rate
+        self._context.layout = "mono"
+        self._context.format = "s16"
 
     def decode(self, packet: bytes) -> Floats:
+        """Return a packet's samples as float32, or raise SynfaceError if it is invalid."""
         try:
-            (frame,) = self._codec.decode(self._packet(packet))
-        except (self._error, ValueError):
-            raise SynfaceError("a packet is not Opus") from None  # all bytes are G.722
-        return np.frombuffer(frame.planes[0], np.int16, frame.samples) * _FROM_INT16
+            (frame,) = self._context.decode(self._make_packet(packet))
+        except (self._ffmpeg_error, ValueError):
+            raise SynfaceError("a packet is not Opus") from None  # any bytes are valid G.722
+        return np.frombuffer(frame.planes[0], np.int16, frame.samples) * _INT16_TO_FLOAT
 
 
 class OpusDecoder:
-    """Gives mono at `rate`, which divides 48 kHz."""
+    """Decodes one stream's Opus packets to mono at `rate` Hz, which must divide 48,000."""
 
     def __init__(self, rate: int) -> None:
-        self._decoder, self._last = PacketDecoder("libopus", _RATE), 0
-        self._resampler = None if rate == _RATE else make_resampler(_RATE, rate)
-        if self._resampler:  # so that each packet gives its whole length at once
-            push_samples(self._resampler, np.zeros(samples_ahead(_RATE), np.float32))
-        self._guessed = np.zeros(0, np.float32)
+        self._decoder = PacketDecoder("libopus", _OPUS_RATE)
+        self._resampler = None if rate == _OPUS_RATE else make_resampler(_OPUS_RATE, rate)
+        if self._resampler:  # fill its look-ahead, so that each packet gives its whole length
+            push_samples(self._resampler, np.zeros(samples_ahead(_OPUS_RATE), np.float32))
+        self._last_toc = 0  # the last packet's first byte, which Opus calls its table of contents
+        self._spare_concealment = np.zeros(0, np.float32)
 
     def decode(self, packet: bytes) -> Floats:
+        """Return a packet's samples as float32, or raise SynfaceError if it is not Opus."""
         samples = self._decoder.decode(packet)
-        self._last, self._guessed = packet[0], self._guessed[:0]
+        self._last_toc = packet[0]
+        self._spare_concealment = self._spare_concealment[:0]
         return push_samples(self._resampler, samples) if self._resampler else samples
 
     def conceal(self, count: int) -> Floats:
-        """The codec's own guess at `count` lost samples. A packet of an empty frame asks for it."""
-        guessed = self._guessed
-        while len(guessed) < count:
-            guessed = np.append(guessed, self.decode(bytes([self._last & 0xFC])))
-        self._guessed = guessed[count:]
-        return guessed[:count]
+        """Return `count` samples of the codec's own packet-loss concealment."""
+        samples = self._spare_concealment
+        while len(samples) < count:
+            # One empty frame, in the last packet's configuration, is how Opus is told of a loss.
+            empty_frame = bytes([self._last_toc & 0xFC])
+            samples = np.append(samples, self.decode(empty_frame))
+        self._spare_concealment = samples[count:]
+        return samples[:count]
 
 
 def packet_seconds(packet: bytes) -> float:
-    """From its first bytes (RFC 6716, section 3.1)."""
-    mode, layout = packet[0] >> 3, packet[0] & 3
-    ms = (
-        (10, 20, 40, 60)[mode & 3]
-        if mode < 12
-        else (10, 20)[mode & 1]
-        if mode < 16
-        else 2.5 * 2 ** (mode & 3)
-    )
-    frames = (1, 2, 2, packet[1] & 63 if len(packet) > 1 else 0)[layout]
-    return min(ms * frames / 1000, _LONGEST)
+    """Return how long an Opus packet lasts, from its first two bytes (RFC 6716, section 3.1)."""
+    configuration = packet[0] >> 3
+    frame_ms: float
+    if configuration < 12:  # SILK
+        frame_ms = (10, 20, 40, 60)[configuration & 3]
+    elif configuration < 16:  # hybrid
+        frame_ms = (10, 20)[configuration & 1]
+    else:  # CELT
+        frame_ms = 2.5 * 2 ** (configuration & 3)
+    stated_frames = packet[1] & 63 if len(packet) > 1 else 0  # valid only with the code 3
+    frame_count_code = packet[0] & 3
+    frames = (1, 2, 2, stated_frames)[frame_count_code]
+    return min(frame_ms * frames / 1000, _MAX_PACKET_SECONDS)

@@ -16,24 +16,34 @@ from synface._support.structs import Matrix, Struct, Vector
 from synface.errors import SynfaceError
 from synface.timebase import SAMPLE_RATE
 
-MIN_RATE, MAX_RATE = 8_000, 192_000
-_REACH_SECONDS = 0.0015  # of the filter, to each side
+MIN_RATE = 8_000
+MAX_RATE = 192_000
+_HALF_WIDTH_SECONDS = 0.0015  # of the filter
+_CUTOFF = 0.96  # as a share of the lower rate's Nyquist frequency
+_KAISER_BETA = 6.0
 _MAX_PHASES = 640  # enough for every usual rate; others round to 1/640 of a sample
-_AT_ONCE = 256
+_BLOCK_SAMPLES = 256  # of input, which are filtered at a time
 _ZERO = np.float32(0)
-_LOUDEST = np.float32(8)  # samples beyond this are clipped, so that no sum overflows
+_CLIP_LEVEL = np.float32(8)  # samples beyond this are clipped, so that no sum overflows
 
 
 class Resampler(Struct):
+    """One mono stream's filter and state. Make it with `make_resampler`."""
+
     taps: Matrix[np.float32]  # (phases, width), shared between streams
-    recent: Vector[np.float32]  # the last width - 1 samples, then room for new ones
-    sums: Vector[np.float32]  # room for one phase of their output
-    up: int  # the ratio of the rates is up / down
+    recent: Vector[np.float32]  # the last width - 1 input samples, then room for a block more
+    phase_outputs: Vector[np.float32]  # scratch space for `_upsample`
+    up: int  # the output rate over the input rate is up / down, in lowest terms
     down: int
-    ahead: int  # input still needed before the next output, in 1 / up of a sample
+    input_needed: int  # before the next output, in units of 1 / up of an input sample
 
 
 def check_rate(rate: float) -> int:
+    """Return a sample rate as an int.
+
+    Raises:
+        SynfaceError: It is not a whole number from 8,000 to 192,000.
+    """
     if not isinstance(rate, Real) or not MIN_RATE <= rate <= MAX_RATE or rate != int(rate):
         raise SynfaceError(
             f"the sample rate must be a whole number from {MIN_RATE} to {MAX_RATE} Hz, not {rate!r}"
@@ -42,77 +52,101 @@ def check_rate(rate: float) -> int:
 
 
 def make_resampler(rate: int, target: int = SAMPLE_RATE) -> Resampler:
+    """Return a resampler from `rate` to `target` Hz, at the start of a stream."""
     common = gcd(rate, target)
-    up, down = target // common, rate // common
-    taps = _design(rate, target, min(up, _MAX_PHASES))
+    up = target // common
+    taps = _design_filter(rate, target, min(up, _MAX_PHASES))
     width = taps.shape[1]
-    recent, sums = (np.zeros(_AT_ONCE + more, np.float32) for more in (width - 1, 0))
-    return Resampler(taps=taps, recent=recent, sums=sums, up=up, down=down, ahead=width // 2 * up)
+    return Resampler(
+        taps=taps,
+        recent=np.zeros(width - 1 + _BLOCK_SAMPLES, np.float32),
+        phase_outputs=np.zeros(_BLOCK_SAMPLES, np.float32),
+        up=up,
+        down=rate // common,
+        input_needed=width // 2 * up,
+    )
 
 
 def resample(samples: Floats, rate: int, target: int = SAMPLE_RATE) -> Floats:
-    """Resample a whole mono signal."""
+    """Resample a whole mono signal from `rate` to `target` Hz. Its length is rounded up."""
     resampler = make_resampler(rate, target)
     padded = np.concatenate([samples, np.zeros(resampler.taps.shape[1])], dtype=np.float32)
-    resampled = push_samples(resampler, padded)
-    return resampled[: -(-len(samples) * target // rate)]
+    length = -(-len(samples) * target // rate)
+    return push_samples(resampler, padded)[:length]
 
 
 def push_samples(resampler: Resampler, samples: Floats) -> Floats:
-    """Return every output sample that the next mono `samples` complete."""
+    """Take the next mono float32 samples, and return every output sample that they complete."""
     out = np.empty((len(samples) + 1) * resampler.up // resampler.down + 2, np.float32)
     return out[: resample_into(resampler, samples, out)]
 
 
 def samples_ahead(rate: int) -> int:
-    """How far beyond a moment the input must reach, for the output to reach that moment."""
-    return 0 if rate == SAMPLE_RATE else round(_REACH_SECONDS * rate)
+    """Return the look-ahead of a resampler from `rate` to 16 kHz, in input samples."""
+    return 0 if rate == SAMPLE_RATE else round(_HALF_WIDTH_SECONDS * rate)
 
 
 def samples_needed(resampler: Resampler, outputs: int) -> int:
-    """How many input samples it takes to produce the first `outputs` output samples."""
+    """Return how many input samples it takes to produce a stream's first `outputs` samples."""
     return (outputs - 1) * resampler.down // resampler.up + resampler.taps.shape[1] // 2 + 1
 
 
 @stage
 def resample_into(resampler: Resampler, samples: Floats, out: Floats) -> int:
-    """Write the output that `samples` complete, and count it. NaN and infinity count as 0."""
-    taps, recent, up, down = resampler.taps, resampler.recent, resampler.up, resampler.down
-    (phases, width), ahead, count = taps.shape, resampler.ahead, 0
-    new = recent[width - 1 :]
-    for start in range(0, len(samples), _AT_ONCE):
-        block = samples[start : start + _AT_ONCE]
+    """Write the output that `samples` complete to `out`, and return its length.
+
+    `out` must have room for it. NaN and infinite samples count as 0.
+    """
+    # Indices are cast to uint64 so that numba leaves out its handling of negative ones.
+    taps = resampler.taps
+    recent = resampler.recent
+    up = resampler.up
+    down = resampler.down
+    phases, width = taps.shape
+    needed = resampler.input_needed
+    count = 0
+    incoming = recent[width - 1 :]
+    for start in range(0, len(samples), _BLOCK_SAMPLES):
+        block = samples[start : start + _BLOCK_SAMPLES]
         for n in range(len(block)):
-            sample = block[n]
-            new[n] = min(max(sample, -_LOUDEST), _LOUDEST) if np.isfinite(sample) else _ZERO
+            x = block[n]
+            incoming[n] = min(max(x, -_CLIP_LEVEL), _CLIP_LEVEL) if np.isfinite(x) else _ZERO
         if down == 1:
-            count += _upsample(resampler, min(ahead // up, len(block)), len(block), out[count:])
-            ahead = max(ahead - up * len(block), 0)
-        for n in range(len(block) if down > 1 else 0):
-            while ahead < up:
-                phase = np.uint64(ahead if phases == up else ahead * phases // up)
-                total = _ZERO
-                for k in range(width):
-                    total += taps[phase, k] * recent[np.uint64(n + k)]
-                out[count] = total
-                count += 1
-                ahead += down
-            ahead -= up
-        for k in range(width - 1):
+            count += _upsample(resampler, min(needed // up, len(block)), len(block), out[count:])
+            needed = max(needed - up * len(block), 0)
+        else:
+            for n in range(len(block)):
+                while needed < up:  # input sample n completes another output
+                    phase = np.uint64(needed if phases == up else needed * phases // up)
+                    total = _ZERO
+                    for k in range(width):
+                        total += taps[phase, k] * recent[np.uint64(n + k)]
+                    out[count] = total
+                    count += 1
+                    needed += down
+                needed -= up
+        for k in range(width - 1):  # keep the end as history for the next block
             recent[k] = recent[np.uint64(len(block) + k)]
-    resampler.ahead = ahead
+    resampler.input_needed = needed
     return count
 
 
 @leaf
 def _upsample(resampler: Resampler, first: int, end: int, out: Floats) -> int:
-    """By a whole factor, as for calls. So few taps vectorise only across the outputs."""
-    taps, up, sums = resampler.taps, resampler.up, resampler.sums[: end - first]
+    """Upsample the block's samples `first` to `end` by a whole factor, and count the output.
+
+    This is the case of telephone calls. Their filter is too short to vectorise over its taps, so
+    the innermost loop runs over the outputs.
+    """
+    taps = resampler.taps
+    up = resampler.up
+    sums = resampler.phase_outputs[: end - first]
     for phase in range(up):
         for n in range(len(sums)):
             sums[n] = _ZERO
         for k in range(taps.shape[1]):
-            tap, samples = taps[phase, k], resampler.recent[first + k :]
+            tap = taps[phase, k]
+            samples = resampler.recent[first + k :]
             for n in range(len(sums)):
                 sums[n] += tap * samples[n]
         for n in range(len(sums)):
@@ -121,12 +155,12 @@ def _upsample(resampler: Resampler, first: int, end: int, out: Floats) -> int:
 
 
 @lru_cache(maxsize=16)
-def _design(rate: int, target: int, phases: int) -> Floats:
-    """A Kaiser-windowed sinc for each fractional position between two input samples."""
+def _design_filter(rate: int, target: int, phases: int) -> Floats:
+    """Return a Kaiser-windowed sinc for each fractional position between two input samples."""
     if rate == target:
         return np.ones((1, 1), np.float32)
-    reach = round(_REACH_SECONDS * rate)
-    offsets = np.arange(-reach, reach + 1) - np.arange(phases)[:, None] / phases
-    window = np.i0(6.0 * np.sqrt(1 - (offsets / (reach + 1)) ** 2))
-    taps = np.sinc(0.96 * min(rate, target) / rate * offsets) * window
+    half_width = round(_HALF_WIDTH_SECONDS * rate)
+    offsets = np.arange(-half_width, half_width + 1) - np.arange(phases)[:, None] / phases
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / (half_width + 1)) ** 2))
+    taps = np.sinc(_CUTOFF * min(rate, target) / rate * offsets) * window
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)

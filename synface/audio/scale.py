@@ -1,6 +1,7 @@
 """Brings floats that are on the scale of int16 back to the range from -1 to 1.
 
-Such floats come from `astype(float)` with no division, and would be heard as clipped noise.
+Such floats come from `astype(float)` with no division, and would sound like clipped noise. Each
+sample adds to or takes from the evidence for that scale, so that one glitch does not switch it.
 """
 
 import numpy as np
@@ -10,12 +11,12 @@ from synface._support.jit import stage
 from synface._support.structs import Struct
 from synface.errors import SynfaceError
 
-_INT16 = np.float32(32768)
-_BEYOND_HEADROOM = 100.0  # 40 dB over full scale, which no floating-point recorder reaches
-_BEYOND_INT16 = 4 * 32768.0
-_MOST_BEYOND = 800  # samples; fewer are taken for a glitch, and silenced
-_CERTAIN = 32.0  # samples of evidence
-_CONTRARY = 0.02  # what a sample with a fraction, under 1, counts against them
+_INT16_SCALE = np.float32(32768)
+_MAX_FLOAT_LEVEL = 100.0  # 40 dB over full scale, which no floating-point recorder reaches
+_MAX_INT16_LEVEL = 4 * 32768.0
+_MAX_OUT_OF_RANGE = 800  # samples above that; fewer are taken for a glitch, and silenced
+_EVIDENCE_TO_SWITCH = 32.0  # each sample that can only be int16 adds 1
+_EVIDENCE_AGAINST = 0.02  # each sample strictly between 0 and 1 takes this away
 
 
 class WrongFormatError(SynfaceError):
@@ -23,13 +24,15 @@ class WrongFormatError(SynfaceError):
 
 
 class _Evidence(Struct):
+    """What one stream has shown of its scale so far."""
+
     for_int16: float = 0.0
-    is_int16: bool = False
-    beyond: int = 0  # samples that fit neither scale
+    is_int16: bool = False  # on at `_EVIDENCE_TO_SWITCH`, and off again only at 0
+    out_of_range: int = 0  # samples that fit neither scale
 
 
 class Rescaler:
-    """One stream's scale. The result does not depend on how the stream is cut up."""
+    """Detects and corrects one stream's scale. How the stream is cut up changes nothing."""
 
     def __init__(self) -> None:
         self._evidence = _Evidence()
@@ -37,15 +40,16 @@ class Rescaler:
     def rescale(self, samples: Floats) -> Floats:
         """Return contiguous float32 `samples` from -1 to 1; the same array if they are so already.
 
-        Raises WrongFormatError if many are too large even for int16.
+        Raises:
+            WrongFormatError: Many samples are too large even for int16.
         """
         flat = samples.ravel()
-        if _needs_nothing(self._evidence, flat):
+        if _is_already_scaled(self._evidence, flat):
             return samples
         rescaled = np.empty_like(flat)
         _rescale(self._evidence, flat, rescaled)
-        if self._evidence.beyond > _MOST_BEYOND:
-            self._evidence.beyond = 0
+        if self._evidence.out_of_range > _MAX_OUT_OF_RANGE:
+            self._evidence.out_of_range = 0
             raise WrongFormatError(
                 "the samples are far beyond -1..1, and beyond the scale of int16 too; "
                 "are they integers or another format, read as floats?"
@@ -54,7 +58,8 @@ class Rescaler:
 
 
 @stage
-def _needs_nothing(evidence: _Evidence, samples: Floats) -> bool:
+def _is_already_scaled(evidence: _Evidence, samples: Floats) -> bool:
+    """Return whether neither this block nor the earlier ones give any sign of another scale."""
     large = 0
     for n in range(len(samples)):
         large += abs(samples[n]) >= 2
@@ -63,17 +68,18 @@ def _needs_nothing(evidence: _Evidence, samples: Floats) -> bool:
 
 @stage
 def _rescale(evidence: _Evidence, samples: Floats, out: Floats) -> None:
+    """Update the evidence with each sample, and write the sample to `out` on the right scale."""
     for n in range(len(samples)):
-        size = abs(samples[n])
-        if not np.isfinite(size) or size > _BEYOND_INT16:
-            evidence.beyond += np.isfinite(size)
+        level = abs(samples[n])
+        if not np.isfinite(level) or level > _MAX_INT16_LEVEL:
+            evidence.out_of_range += np.isfinite(level)
             out[n] = 0.0
             continue
-        is_telling = size > _BEYOND_HEADROOM or (size >= 2 and size == np.floor(size))
-        if is_telling:
-            evidence.for_int16 = min(evidence.for_int16 + 1, 2 * _CERTAIN)
-        elif 0 < size < 1:
-            evidence.for_int16 = max(evidence.for_int16 - _CONTRARY, 0.0)
-        if evidence.for_int16 >= _CERTAIN or evidence.for_int16 == 0:
+        must_be_int16 = level > _MAX_FLOAT_LEVEL or (level >= 2 and level == np.floor(level))
+        if must_be_int16:
+            evidence.for_int16 = min(evidence.for_int16 + 1, 2 * _EVIDENCE_TO_SWITCH)
+        elif 0 < level < 1:
+            evidence.for_int16 = max(evidence.for_int16 - _EVIDENCE_AGAINST, 0.0)
+        if evidence.for_int16 >= _EVIDENCE_TO_SWITCH or evidence.for_int16 == 0:
             evidence.is_int16 = evidence.for_int16 > 0
-        out[n] = samples[n] / _INT16 if evidence.is_int16 or is_telling else samples[n]
+        out[n] = samples[n] / _INT16_SCALE if evidence.is_int16 or must_be_int16 else samples[n]

@@ -1,1 +1,4 @@
-"""A reader for each kind of file. FFmpeg would read them all, but its wheels hold GPL code."""
+"""Holds a reader for each family of audio file formats.
+
+FFmpeg would read them all, but its wheels hold GPL code.
+"""
