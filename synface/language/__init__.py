@@ -1,1 +1,1 @@
-"""Written words, and how they are said."""
+"""Turns text into phones: it reads scripts, dictionaries and labels, and pronounces words."""

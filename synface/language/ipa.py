@@ -1,10 +1,13 @@
-"""eSpeak NG's IPA as the nearest ARPAbet phones: nearest on the lips first, and then by ear."""
+"""Converts eSpeak NG's IPA to the nearest ARPAbet phones.
+
+Nearest means most alike on the lips first, and then in sound.
+"""
 
 import re
 import unicodedata
 
-# Plain e and o are EH and AO, since EY and OW glide.
-_LETTERS = {
+# The IPA symbols that each phone stands for. Plain e and o are EH and AO, since EY and OW glide.
+_SYMBOLS_BY_PHONE = {
     "AA": "a ɑ ä ɒ ɶ A", "AE": "æ", "AH": "ə ɐ ʌ ɘ ɤ", "AO": "o ɔ", "EH": "e ɛ E",
     "ER": "ɜ ɚ ɝ ɞ", "IH": "ɪ ɨ ᵻ I", "IY": "i", "UH": "ʊ ø œ ɵ ʏ", "UW": "u y ʉ ɯ",
     "AW": "aʊ au ɑu", "AY": "aɪ ai ɑɪ", "EY": "eɪ ei ɛɪ", "OW": "oʊ ou əʊ", "OY": "ɔɪ ɔø ɔʏ",
@@ -14,24 +17,39 @@ _LETTERS = {
     "ZH": "ʒ ʑ ʐ Z", "S": "s", "Z": "z", "N": "n ɲ ɳ", "L": "l ɫ ɭ ʎ ɬ ɮ", "R": "r ɹ ɻ ʁ ʀ",
     "W": "w ʍ ɥ ɰ", "Y": "j ʝ",
 }  # fmt: skip
-_PHONES = {letters: phone for phone, row in _LETTERS.items() for letters in row.split()}
-_SOUND = re.compile("|".join(sorted(_PHONES, key=len, reverse=True)))
+_PHONE_BY_SYMBOL = {
+    symbol: phone for phone, symbols in _SYMBOLS_BY_PHONE.items() for symbol in symbols.split()
+}
+_SYMBOL = re.compile("|".join(sorted(_PHONE_BY_SYMBOL, key=len, reverse=True)))  # longest first
+
+# These undo eSpeak NG's departures from IPA.
 _RETROFLEX = {"ts.": "tʃ", "s.": "ʃ", "z.": "ʒ", "i.": "ɨ"}  # as its Mandarin writes them
-_THIRD_TONE = re.compile("(?<=[^_ˈˌ ])ɜ")  # it writes every 3 so
-_SWITCH = re.compile(r"\([\w-]+\)")  # to another language's rules, for a foreign word
+_THIRD_TONE = re.compile("(?<=[^_ˈˌ ])ɜ")  # it writes the tone number 3 as this vowel
+_LANGUAGE_SWITCH = re.compile(r"\([\w-]+\)")  # such as (en), before a foreign word
 
 
 def to_arpabet(ipa: str) -> list[str]:
-    """`ipa` has `_` between its sounds. Stress, tone, length and the glottal stop are dropped."""
+    """Return the ARPAbet phones for IPA that has `_` between its sounds.
+
+    Stress, tone, length and the glottal stop are dropped, and a repeated phone is given once.
+    """
+    ipa = _LANGUAGE_SWITCH.sub("", ipa)
+    ipa = _THIRD_TONE.sub("", ipa)
     phones: list[str] = []
-    for sound in _THIRD_TONE.sub("", _SWITCH.sub("", ipa)).replace(" ", "_").split("_"):
-        for written, plain in _RETROFLEX.items():
-            sound = sound.replace(written, plain)
-        sound = sound if "ç" in sound else unicodedata.normalize("NFD", sound)
-        found = [_PHONES[letters] for letters in _SOUND.findall(sound)]
-        if len(found) > 1 and found[-1] == "HH":  # aspiration
-            found.pop()
-        for phone in found:
+    for sound in ipa.replace(" ", "_").split("_"):
+        for phone in _phones_of(sound):
             if phones[-1:] != [phone]:
                 phones.append(phone)
+    return phones
+
+
+def _phones_of(sound: str) -> list[str]:
+    """Return the phones of one IPA sound, which may be a cluster or have diacritics."""
+    for written, standard in _RETROFLEX.items():
+        sound = sound.replace(written, standard)
+    if "ç" not in sound:  # which would decompose to c, a different consonant
+        sound = unicodedata.normalize("NFD", sound)
+    phones = [_PHONE_BY_SYMBOL[symbol] for symbol in _SYMBOL.findall(sound)]
+    if len(phones) > 1 and phones[-1] == "HH":  # aspiration
+        phones.pop()
     return phones

@@ -1,76 +1,119 @@
-"""Timed phone labels as aligners and phoneticians write them, mapped to a model's own phones."""
+"""Maps timed phone labels, as aligners and phoneticians write them, to a model's own phones."""
 
 import re
 from collections.abc import Collection
 
 from synface._support import schema
 from synface.errors import SynfaceError
-from synface.language.textgrid import Interval
+from synface.language.textgrid import Interval, Tier
 from synface.phones import SILENCE
 from synface.timebase import FRAME_RATE, to_frame
 
 _PAUSES = "SIL SP SPN PAU EPI H# # _ <SIL> <EPS> <P:> <P> SILB SILE !ENTER !EXIT".split()
-# TIMIT's 61, where they are not ARPAbet's 39. A closure joins its burst, and Q the next sound.
+# TIMIT labels the closure and the burst of a stop separately, where ARPAbet has one phone.
 _CLOSURES = {"BCL": "B", "DCL": "D", "GCL": "G", "PCL": "P", "TCL": "T", "KCL": "K"}
-_BURSTS = {"DCL": ("D", "JH"), "TCL": ("T", "CH")}
-_NAMES = {
+_BURSTS = {"DCL": ("D", "JH"), "TCL": ("T", "CH")}  # of the closures that can have two
+_GLOTTAL_STOP = "Q"
+# Those of TIMIT's 61 phones that are not among ARPAbet's 39, and the names for a pause.
+_ALIASES = {
     "AX": "AH", "AX-H": "AH", "AXR": "ER", "IX": "IH", "UX": "UW", "EL": "L", "EM": "M", "EN": "N",
-    "NX": "N", "ENG": "NG", "HV": "HH", "DX": "D", "WH": "W", "Q": SILENCE,
+    "NX": "N", "ENG": "NG", "HV": "HH", "DX": "D", "WH": "W", _GLOTTAL_STOP: SILENCE,
     **_CLOSURES, **dict.fromkeys(["", *_PAUSES], SILENCE),
 }  # fmt: skip
+_PHONE_TIER_NAME = re.compile(r"phon|^phn|^seg|^mau$")
+_SPEAKER_SEPARATOR = " - "  # aligners name each speaker's tier like "Anna - phones"
+_MAX_SECONDS = 10**6
 
 
-def phone_tier(tiers: list[tuple[str, list[Interval]]], phones: Collection[str]) -> list[Interval]:
-    """Return the tier that is named like `phones`, or else the one with most phones in it."""
+def phone_tier(tiers: list[Tier], phones: Collection[str]) -> list[Interval]:
+    """Return the intervals of the tier that holds the phones.
+
+    That is the tier with most labels among `phones`. If any tiers have a name like "phones" or
+    "segments", only those are considered.
+
+    Raises:
+        SynfaceError: There is no tier, or there are phone tiers for two speakers.
+    """
     if not tiers:
         raise SynfaceError("it has no interval tier")
-    named = [t for t in tiers if re.search(r"phon|^phn|^seg|^mau$", t[0].lower())] or tiers
 
-    def known(tier: tuple[str, list[Interval]]) -> int:
-        return sum(find_phone(i.text, phones) not in (None, SILENCE) for i in tier[1])
+    def count_phones(tier: Tier) -> int:
+        found = (find_phone(interval.text, phones) for interval in tier.intervals)
+        return sum(phone not in (None, SILENCE) for phone in found)
 
-    best, *others = sorted(named, key=known, reverse=True)
-    if rivals := [t[0] for t in others if " - " in t[0] and " - " in best[0] and known(t)]:
-        raise SynfaceError(f"its tiers {best[0]!r} and {rivals[0]!r} are two speakers'; keep one")
-    return best[1]
-
-
-def _plain(label: str) -> str:
-    """Without stress, a place in the word, or a triphone's neighbours."""
-    centre = re.search(r"-([^-+]+)\+", label)
-    return re.sub(r"[012]?(_[BIES])?$", "", (centre[1] if centre else label).upper())
+    candidates = [tier for tier in tiers if _PHONE_TIER_NAME.search(tier.name.lower())] or tiers
+    best, *others = sorted(candidates, key=count_phones, reverse=True)
+    for other in others:
+        are_speakers = _SPEAKER_SEPARATOR in best.name and _SPEAKER_SEPARATOR in other.name
+        if are_speakers and count_phones(other):
+            raise SynfaceError(
+                f"its tiers {best.name!r} and {other.name!r} are two speakers'; keep one"
+            )
+    return best.intervals
 
 
 def find_phone(label: str, phones: Collection[str]) -> str | None:
     """Return the one of `phones` that a label means, or None."""
-    choices = (label, _plain(label), _NAMES.get(_plain(label) or label))
-    return next((name for name in choices if name in phones), None)
+    bare = _bare_label(label)
+    candidates = (label, bare, _ALIASES.get(bare or label))
+    return next((name for name in candidates if name in phones), None)
 
 
 def name_phones(intervals: list[Interval], phones: Collection[str]) -> list[Interval]:
-    """Replace each label by its phone. Raises SynfaceError, naming the time, for a wrong one."""
+    """Replace each interval's label by the one of `phones` that it means.
+
+    TIMIT's closures are merged into their bursts, and its glottal stop into the next sound.
+
+    Raises:
+        SynfaceError: A label is unknown, or its times are out of order. The message has the time.
+    """
     named: list[Interval] = []
-    before = ""
+    previous_label = ""  # only if it is not one of `phones` itself
     for start, end, label in intervals:
-        if (phone := find_phone(label, phones)) is None:
+        phone = find_phone(label, phones)
+        if phone is None:
             raise SynfaceError(f"{schema.unknown('phone', label, phones)} (at {start:.2f} s)")
-        if not 0 <= start <= end < 10**6 or (named and start < named[-1].end - 1 / FRAME_RATE):
+        overlaps_previous = named and start < named[-1].end - 1 / FRAME_RATE
+        if overlaps_previous or not 0 <= start <= end < _MAX_SECONDS:
             raise SynfaceError(f"{label!r} at {start:.2f} s is out of order")
-        if before == "Q" or (
-            before in _CLOSURES and phone in _BURSTS.get(before, [_CLOSURES[before]])
-        ):
+        if _merges_into(previous_label, phone):
             start = named.pop().start
         named.append(Interval(start, end, phone))
-        before = "" if label in phones else _plain(label)
+        previous_label = "" if label in phones else _bare_label(label)
     return named
 
 
 def in_frames(intervals: list[Interval]) -> list[tuple[str, int, int]]:
-    """Return (phone, first frame, end). Gaps become silence; what is under a frame is dropped."""
-    rows: list[tuple[str, int, int]] = []
-    for start, end, phone in intervals:
-        for name, until in (SILENCE, to_frame(start)), (phone, to_frame(end)):
-            if until > (at := rows[-1][2] if rows else 0):
-                joins = rows and rows[-1][0] == name == SILENCE
-                rows.append((name, rows.pop()[1] if joins else at, until))
-    return rows
+    """Convert intervals in seconds to (phone, first frame, end frame), from frame 0 without gaps.
+
+    Gaps become silence, and an interval that rounds to no frames is dropped.
+    """
+    segments: list[tuple[str, int, int]] = []
+
+    def extend_to(end: int, phone: str) -> None:
+        start = segments[-1][2] if segments else 0
+        if end <= start:
+            return
+        if phone == SILENCE and segments and segments[-1][0] == SILENCE:
+            _, start, _ = segments.pop()
+        segments.append((phone, start, end))
+
+    for interval in intervals:
+        extend_to(to_frame(interval.start), SILENCE)
+        extend_to(to_frame(interval.end), interval.text)
+    return segments
+
+
+def _bare_label(label: str) -> str:
+    """Return the phone in capitals, from a label such as `ah0`, Kaldi's `AH_B` or `k-ah+t`."""
+    triphone_centre = re.search(r"-([^-+]+)\+", label)
+    if triphone_centre:
+        label = triphone_centre[1]
+    return re.sub(r"[012]?(_[BIES])?$", "", label.upper())
+
+
+def _merges_into(label: str, next_phone: str) -> bool:
+    """Return whether a TIMIT label is only the beginning of the next phone."""
+    if label in _CLOSURES:
+        return next_phone in _BURSTS.get(label, [_CLOSURES[label]])
+    return label == _GLOTTAL_STOP
