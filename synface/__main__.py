@@ -1,3 +1,5 @@
+"""Runs the command line, as `python -m synface`."""
+
 import sys
 
 from synface.cli.main import main

@@ -1,1 +1,1 @@
-"""What programs and commands start from: a configuration, and a recogniser made from it."""
+"""Builds a recogniser from a configuration. Programs and commands both start here."""
