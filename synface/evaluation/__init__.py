@@ -1,1 +1,1 @@
-"""Scores and sweeps on labelled speech."""
+"""Scores recognition against labelled speech, and tunes the decoder on it."""

@@ -1,7 +1,8 @@
-"""Scores of decoded phones against labelled ones, frame by frame. See docs/benchmarks.md.
+"""Scores a hypothesis, which is what was decoded, against a reference, which is what was labelled.
 
-Each clip gives a vector of counts. Counts add, so any set of clips, or a bootstrap sample of them,
-is scored from a sum.
+Each has one phone or viseme for every 10 ms frame. Comparing them gives a vector of counts for a
+clip. Counts add, so any set of clips, or a bootstrap sample of them, is scored from a sum.
+docs/benchmarks.md defines the scores.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,91 +14,146 @@ from synface._support.jit import kernel
 from synface.phones import VISEMES
 from synface.timebase import FRAME_MS, to_frame
 
-(
-    SPEECH, VISEME_HITS, PHONE_HITS, PAUSE, RESTED, TRUE_CHANGES, SHOWN_CHANGES, PAIRED, LAG,
-    ON_TIME, TRUE_CLOSURES, FOUND, SHOWN_CLOSURES, JUSTIFIED, PHONES, EDITS, DELETIONS, INSERTIONS,
-    COUNTS,
-) = range(19)  # fmt: skip
-_REST, _SHUT = VISEMES.index("sil"), VISEMES.index("PP")
-_CLOSURE_SLACK = 3  # frames by which a closure may miss its p, b or m
-ONSET_SLACK = 2  # frames within which an onset is on time
-_ONSET_SEARCH = 10  # frames within which two onsets are paired
-UNPAIRED = 99
+# The places in a vector of counts.
+SPEECH = 0  # frames that are labelled as speech
+VISEME_HITS = 1  # of those, the ones with the right viseme
+PHONE_HITS = 2  # and with the right phone
+PAUSE = 3  # frames that are labelled as silence
+REST_HITS = 4  # of those, the ones with the mouth at rest
+REFERENCE_CHANGES = 5  # of viseme
+HYPOTHESIS_CHANGES = 6
+PAIRED_ONSETS = 7  # of visemes, as `onset_lags` pairs them
+LAG_SUM = 8  # of those, in frames
+ON_TIME_ONSETS = 9  # of those, the ones within `ON_TIME_FRAMES`
+REFERENCE_CLOSURES = 10  # of the lips, for p, b and m
+FOUND_CLOSURES = 11  # of those, the ones that the hypothesis has too
+HYPOTHESIS_CLOSURES = 12
+CORRECT_CLOSURES = 13  # of those, the ones that the reference has too
+PHONES = 14  # in the reference, without silences
+EDITS = 15  # substitutions, deletions and insertions of phones
+DELETIONS = 16
+INSERTIONS = 17
+_COUNTS_LENGTH = 18
+
+ON_TIME_FRAMES = 2  # an onset is on time within this distance of the reference's
+UNPAIRED = 99  # in place of a lag
+_MAX_PAIRING_FRAMES = 10  # between two onsets that are paired
+_CLOSURE_TOLERANCE_FRAMES = 3  # by which a closure may miss its p, b or m
+_REST_VISEME = VISEMES.index("sil")
+_CLOSURE_VISEME = VISEMES.index("PP")
 
 
 def label_frames(changes: Iterable[tuple[float, int]], frames: int, rest: int) -> Ints:
-    """Spread (seconds, label) changes over frames; a label holds until the next change."""
+    """Return a label for each frame, from the times at which the label changes.
+
+    Args:
+        changes: (seconds, label) in order. Each label holds until the next change.
+        frames: The length of the result.
+        rest: The label before the first change.
+    """
     labels = np.full(frames, rest, np.int64)
     for seconds, label in changes:
         labels[max(to_frame(seconds), 0) :] = label
     return labels
 
 
-def count_clip(truth: Ints, heard: Ints, visemes: Ints, silence: int, edits: bool = True) -> Ints:
-    """Counts for two equally long rows of phones. `visemes` maps a phone to its viseme."""
-    counts = count_visemes(visemes[truth], visemes[heard], truth != silence)
-    counts[PHONE_HITS] = np.count_nonzero((truth == heard) & (truth != silence))
+def count_clip(
+    reference: Ints, hypothesis: Ints, visemes: Ints, silence: int, edits: bool = True
+) -> Ints:
+    """Compare the phones of one clip, and return its vector of counts.
+
+    Args:
+        reference: The labelled phone's number in each frame.
+        hypothesis: The decoded phone's number in each of the same frames.
+        visemes: Each phone's viseme, as an index into `VISEMES`.
+        silence: The number of the silence phone.
+        edits: Whether to count the edit distance too, which is slower.
+    """
+    is_speech = reference != silence
+    counts = count_visemes(visemes[reference], visemes[hypothesis], is_speech)
+    counts[PHONE_HITS] = np.count_nonzero((reference == hypothesis) & is_speech)
     if edits:
-        said, got = (row[_starts(row)] for row in (truth, heard))
-        said, got = said[said != silence], got[got != silence]
-        counts[PHONES] = len(said)
-        counts[[EDITS, DELETIONS, INSERTIONS]] = _edits(said, got)
+        spoken = _phone_sequence(reference, silence)
+        decoded = _phone_sequence(hypothesis, silence)
+        counts[PHONES] = len(spoken)
+        counts[[EDITS, DELETIONS, INSERTIONS]] = _count_edits(spoken, decoded)
     return counts
 
 
 @kernel
-def count_visemes(truth: Ints, shown: Ints, speech: np.ndarray) -> Ints:
-    counts = np.zeros(COUNTS, np.int64)
-    for t in range(len(truth)):
-        if speech[t]:
+def count_visemes(reference: Ints, hypothesis: Ints, is_speech: np.ndarray) -> Ints:
+    """Compare the visemes of one clip, and return its vector of counts. Those of phones are 0.
+
+    Args:
+        reference: The labelled viseme in each frame, as an index into `VISEMES`.
+        hypothesis: The viseme that is shown in each of the same frames.
+        is_speech: Whether each frame is labelled as speech.
+    """
+    counts = np.zeros(_COUNTS_LENGTH, np.int64)
+    for t in range(len(reference)):
+        if is_speech[t]:
             counts[SPEECH] += 1
-            counts[VISEME_HITS] += shown[t] == truth[t]
+            counts[VISEME_HITS] += hypothesis[t] == reference[t]
         else:
             counts[PAUSE] += 1
-            counts[RESTED] += shown[t] == _REST
+            counts[REST_HITS] += hypothesis[t] == _REST_VISEME
         if t:
-            counts[TRUE_CHANGES] += truth[t] != truth[t - 1]
-            counts[SHOWN_CHANGES] += shown[t] != shown[t - 1]
-    for lag in onset_lags(truth, shown):
+            counts[REFERENCE_CHANGES] += reference[t] != reference[t - 1]
+            counts[HYPOTHESIS_CHANGES] += hypothesis[t] != hypothesis[t - 1]
+    for lag in onset_lags(reference, hypothesis):
         if lag != UNPAIRED:
-            counts[PAIRED] += 1
-            counts[LAG] += lag
-            counts[ON_TIME] += abs(lag) <= ONSET_SLACK
-    counts[TRUE_CLOSURES], counts[FOUND] = _closures(truth, shown)
-    counts[SHOWN_CLOSURES], counts[JUSTIFIED] = _closures(shown, truth)
+            counts[PAIRED_ONSETS] += 1
+            counts[LAG_SUM] += lag
+            counts[ON_TIME_ONSETS] += abs(lag) <= ON_TIME_FRAMES
+    counts[REFERENCE_CLOSURES], counts[FOUND_CLOSURES] = _match_closures(reference, hypothesis)
+    counts[HYPOTHESIS_CLOSURES], counts[CORRECT_CLOSURES] = _match_closures(hypothesis, reference)
     return counts
 
 
 @kernel
-def onset_lags(truth: Ints, shown: Ints) -> Ints:
-    """For each shown frame that is the nearest free onset to a true one, how late it is."""
-    lags = np.full(len(shown), UNPAIRED, np.int64)
-    for t in range(1, len(truth)):
-        if truth[t] != truth[t - 1]:
-            for attempt in range(2 * _ONSET_SEARCH + 1):  # 0, -1, 1, -2, 2 ...
-                at = t + (-(attempt + 1) // 2 if attempt % 2 else attempt // 2)
-                free = 0 < at < len(shown) and lags[at] == UNPAIRED
-                if free and shown[at] == truth[t] and shown[at - 1] != truth[t]:
-                    lags[at] = at - t
-                    break
+def onset_lags(reference: Ints, hypothesis: Ints) -> Ints:
+    """Pair each reference onset with the nearest unpaired onset of that label in the hypothesis.
+
+    Returns:
+        For each frame of the hypothesis that is a paired onset, how many frames late it is, from
+        -10 to 10. All other frames have `UNPAIRED`.
+    """
+    lags = np.full(len(hypothesis), UNPAIRED, np.int64)
+    for t in range(1, len(reference)):
+        label = reference[t]
+        if label == reference[t - 1]:
+            continue
+        for attempt in range(2 * _MAX_PAIRING_FRAMES + 1):
+            distance = (attempt + 1) // 2
+            lag = -distance if attempt % 2 else distance  # 0, -1, 1, -2, 2 ...
+            at = t + lag
+            is_free = 0 < at < len(hypothesis) and lags[at] == UNPAIRED
+            if is_free and hypothesis[at] == label and hypothesis[at - 1] != label:
+                lags[at] = lag
+                break
     return lags
 
 
 def summarise(counts: Sequence[int] | Ints) -> dict[str, float]:
-    """Percentages, except for the lag and the ratio of shown to true viseme changes."""
+    """Return the scores for a vector of counts. Those of phones are there if edits were counted.
 
-    def ratio(above: int, below: int) -> float:
-        return float(counts[above] / max(counts[below], 1))
+    All are percentages, except for `onset_lag_ms`, and for `change_ratio`, which is the number of
+    viseme changes in the hypothesis over that in the reference.
+    """
 
-    recall, precision = ratio(FOUND, TRUE_CLOSURES), ratio(JUSTIFIED, SHOWN_CLOSURES)
-    changes = max(counts[TRUE_CHANGES] + counts[SHOWN_CHANGES], 1)
+    def ratio(numerator: int, denominator: int) -> float:
+        return float(counts[numerator] / max(counts[denominator], 1))
+
+    recall = ratio(FOUND_CLOSURES, REFERENCE_CLOSURES)
+    precision = ratio(CORRECT_CLOSURES, HYPOTHESIS_CLOSURES)
+    all_changes = max(counts[REFERENCE_CHANGES] + counts[HYPOTHESIS_CHANGES], 1)
     scores = {
         "viseme_accuracy": 100 * ratio(VISEME_HITS, SPEECH),
         "closure_f1": 200 * recall * precision / max(recall + precision, 1e-9),
-        "onset_f1": float(200 * counts[ON_TIME] / changes),
-        "onset_lag_ms": FRAME_MS * ratio(LAG, PAIRED),
-        "rest_in_pauses": 100 * ratio(RESTED, PAUSE),
-        "change_ratio": ratio(SHOWN_CHANGES, TRUE_CHANGES),
+        "onset_f1": float(200 * counts[ON_TIME_ONSETS] / all_changes),
+        "onset_lag_ms": FRAME_MS * ratio(LAG_SUM, PAIRED_ONSETS),
+        "rest_in_pauses": 100 * ratio(REST_HITS, PAUSE),
+        "change_ratio": ratio(HYPOTHESIS_CHANGES, REFERENCE_CHANGES),
     }
     if counts[PHONES]:
         scores["phone_accuracy"] = 100 * ratio(PHONE_HITS, SPEECH)
@@ -106,51 +162,67 @@ def summarise(counts: Sequence[int] | Ints) -> dict[str, float]:
 
 
 def merit(scores: dict[str, float]) -> float:
-    """Right shapes, onsets and closures, at the speaker's own rate of change and without lag."""
-    gain = (
+    """Combine the scores of `summarise` into the one number that tuning maximises.
+
+    It rewards right shapes, onsets, closures and rests. It penalises a rate of change that is more
+    than 5% from the speaker's own, and a mean lag or lead of more than 4.5 ms.
+    """
+    reward = (
         scores["viseme_accuracy"]
         + 0.6 * scores["onset_f1"]
         + 0.3 * scores["closure_f1"]
         + 0.15 * scores["rest_in_pauses"]
     )
-    flicker, lag = abs(scores["change_ratio"] - 1) - 0.05, abs(scores["onset_lag_ms"]) - 4.5
-    return gain - 20 * max(flicker, 0) - 0.15 * max(lag, 0)
+    excess_change = max(abs(scores["change_ratio"] - 1) - 0.05, 0)
+    excess_lag_ms = max(abs(scores["onset_lag_ms"]) - 4.5, 0)
+    return reward - 20 * excess_change - 0.15 * excess_lag_ms
 
 
-def _starts(row: Ints) -> Ints:
-    return np.flatnonzero(np.diff(row, prepend=-1))
-
-
-@kernel
-def _closures(these: Ints, those: Ints) -> tuple[int, int]:
-    """How many closures `these` has, and how many of them have one of `those` nearby."""
-    total = met = start = 0
-    for end in range(1, len(these) + 1):
-        if end == len(these) or these[end] != these[start]:
-            if these[start] == _SHUT:
-                total += 1
-                for t in range(
-                    max(start - _CLOSURE_SLACK, 0), min(end + _CLOSURE_SLACK, len(those))
-                ):
-                    if those[t] == _SHUT:
-                        met += 1
-                        break
-            start = end
-    return total, met
+def _phone_sequence(frames: Ints, silence: int) -> Ints:
+    """Return one phone for each run of equal frames, without the silences."""
+    phones = frames[np.flatnonzero(np.diff(frames, prepend=-1))]
+    return phones[phones != silence]
 
 
 @kernel
-def _edits(said: Ints, got: Ints) -> tuple[int, int, int]:
-    """The edit distance, and the deletions and insertions of the alignment with fewest of them."""
-    edit = 1 << 20  # one number holds both: edits in the high bits, deletions in the low
-    row = np.arange(len(got) + 1) * edit
-    for phone in said:
+def _match_closures(visemes: Ints, others: Ints) -> tuple[int, int]:
+    """Return how many closures `visemes` has, and how many of them have one of `others` nearby."""
+    total = 0
+    matched = 0
+    start = 0
+    for end in range(1, len(visemes) + 1):
+        if end < len(visemes) and visemes[end] == visemes[start]:
+            continue
+        if visemes[start] == _CLOSURE_VISEME:
+            total += 1
+            near_start = max(start - _CLOSURE_TOLERANCE_FRAMES, 0)
+            near_end = min(end + _CLOSURE_TOLERANCE_FRAMES, len(others))
+            for t in range(near_start, near_end):
+                if others[t] == _CLOSURE_VISEME:
+                    matched += 1
+                    break
+        start = end
+    return total, matched
+
+
+@kernel
+def _count_edits(reference: Ints, hypothesis: Ints) -> tuple[int, int, int]:
+    """Return the edit distance of two sequences, and the deletions and the insertions in it.
+
+    Of the alignments with that distance, the one with the fewest deletions is taken.
+    """
+    # A cost has the edits in its high bits and the deletions in its low ones, to break ties.
+    edit = 1 << 20
+    row = np.arange(len(hypothesis) + 1) * edit
+    for phone in reference:
         diagonal = row[0]
         row[0] += edit + 1
         for j in range(1, len(row)):
-            best = min(
-                diagonal + edit * (phone != got[j - 1]), row[j] + edit + 1, row[j - 1] + edit
-            )
-            diagonal, row[j] = row[j], best
+            substitution = diagonal + edit * (phone != hypothesis[j - 1])
+            deletion = row[j] + edit + 1
+            insertion = row[j - 1] + edit
+            diagonal = row[j]
+            row[j] = min(substitution, deletion, insertion)
     deletions = row[-1] % edit
-    return row[-1] // edit, deletions, deletions + len(got) - len(said)
+    insertions = deletions + len(hypothesis) - len(reference)
+    return row[-1] // edit, deletions, insertions

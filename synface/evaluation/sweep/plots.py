@@ -1,4 +1,4 @@
-"""The two figures of Salvi's "Segment Boundaries in Low Latency Phonetic Recognition"."""
+"""Draws the two figures of Salvi's "Segment Boundaries in Low Latency Phonetic Recognition"."""
 
 from dataclasses import fields, replace
 from itertools import pairwise
@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from synface._support.arrays import Floats, Ints
 from synface._support.atomic import replacing
 from synface.audio.files import read_speech
 from synface.evaluation.manifest import Clip
@@ -18,7 +20,10 @@ from synface.recognition.model import Model
 from synface.recognition.settings import DecoderSettings
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
-_PANELS = {
+Row = dict[str, Any]  # one point's settings and scores, as in sweep.csv
+Curves = dict[Any, list[Row]]  # for each look-ahead, its rows in order of penalty
+
+_PANEL_TITLES = {
     "percent_correct": "Correct phones, %",
     "accuracy": "Phone accuracy (less insertions), %",
     "phone_accuracy": "Frames correct, %",
@@ -26,104 +31,143 @@ _PANELS = {
     "deleted_segments": "Deleted segments, %",
     "onset_f1": "Onset F1",
 }
-_SECONDS, _MOST_FIGURES = 1.6, 24
-Row = dict[str, Any]
+_MAX_FIGURES = 24
+_LEAD_IN_SECONDS = 0.1  # shown before an utterance's first phone
+_SHOWN_SECONDS = 1.6
+_CONTEXT_SECONDS = 5  # decoded beyond what is shown, so that the cut does not affect that
+_MIN_NAMED_SECONDS = 0.025  # a shorter segment has no room for its phone's name
+_DYNAMIC_RANGE_DB = 55  # of the spectrogram
 
 
 def plot_grid(rows: list[Row], baselines: list[Row], folder: Path) -> None:
-    """One figure over look-ahead and penalty for each combination of the other swept settings."""
-    keys = [f.name for f in fields(DecoderSettings) if f.name not in ("look_ahead", "penalty")]
-    swept = [key for key in keys if len({row[key] for row in rows}) > 1]
-    groups: dict[str, dict[Any, list[Row]]] = {}
-    for row in sorted(rows, key=lambda row: row["penalty"]):
-        name = ", ".join(f"{key} {row[key]}" for key in swept)
-        groups.setdefault(name, {}).setdefault(row["look_ahead"], []).append(row)
-    for number, (name, curves) in enumerate(list(groups.items())[:_MOST_FIGURES]):
-        delay = next(iter(curves.values()))[0]["delay"]
-        baseline = max((b for b in baselines if b["delay"] == delay), key=lambda b: b["merit"])
-        figure = Figure(figsize=(11, 6.2), layout="constrained")
-        colours = colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
-        for axes, (key, title) in zip(figure.subplots(2, 3).flat, _PANELS.items(), strict=True):
-            for (look_ahead, curve), colour in zip(curves.items(), colours, strict=True):
-                axes.plot(
-                    [r["penalty"] for r in curve],
-                    [r[key] for r in curve],
-                    ".-",
-                    color=colour,
-                    label=look_ahead,
-                )
-            axes.axhline(baseline[key], color="grey", linestyle="--", label="no decoder")
-            axes.set(title=title, xlabel="insertion penalty, nats")
-            axes.grid(alpha=0.3)
-        figure.legend(
-            *axes.get_legend_handles_labels(),
-            title="look-ahead,\nframes",
-            loc="outside right center",
-        )
-        figure.suptitle(name)
-        _save(figure, folder / f"{'-'.join(['sweep', *name.replace(',', '').split()])}.png")
-        if name and not number:
+    """Plot the scores against the insertion penalty, with a curve for each look-ahead.
+
+    Each combination of the other swept settings gets a figure of its own, up to 24. It is saved as
+    `sweep-KEY-VALUE-....png`, and the first is saved as `sweep.png` too.
+
+    Args:
+        rows: The grid's points.
+        baselines: The results with no decoder. The best at a figure's delay is drawn in it.
+        folder: Where to save the figures.
+    """
+    figures = list(_group_by_figure(rows).items())[:_MAX_FIGURES]
+    for number, (title, curves) in enumerate(figures):
+        first_curve = next(iter(curves.values()))
+        same_delay = [row for row in baselines if row["delay"] == first_curve[0]["delay"]]
+        baseline = max(same_delay, key=lambda row: row["merit"])
+        figure = _draw_scores(title, curves, baseline)
+        stem = "-".join(["sweep", *title.replace(",", "").split()])
+        _save(figure, folder / f"{stem}.png")
+        if title and number == 0:
             _save(figure, folder / "sweep.png")
 
 
 def plot_utterance(model: Model, clip: Clip, points: list[DecoderSettings], path: Path) -> None:
-    """The start of one clip, at the grid's first settings and its second highest penalty."""
-    start = max(next(p.start for p in clip.phones if p.phone != SILENCE) / FRAME_RATE - 0.1, 0)
-    speech = read_speech(clip.audio)[: round((start + _SECONDS + 5) * SAMPLE_RATE)]
-    posteriors = Posteriors.compute(model, [(clip, speech)])
-    base = replace(points[0], penalty=sorted({point.penalty for point in points})[-2:][0])
-    tiers = {
-        "reference": posteriors.truths[0],
-        "best phone": next(posteriors.frame_wise(base.delay)),
-    }
-    for frames in range(1, 7):
-        tiers[f"look-ahead {frames}"] = next(posteriors.decode(replace(base, look_ahead=frames)))
-    tiers["full Viterbi"] = next(posteriors.decode(replace(base, look_ahead="unlimited")))
+    """Plot the start of a clip: its spectrogram, its labels, and its decoding at each look-ahead.
+
+    The decoder has the settings of the first of `points`, but their second highest penalty.
+    """
+    first_phone = next(label for label in clip.phones if label.phone != SILENCE)
+    start = max(first_phone.start / FRAME_RATE - _LEAD_IN_SECONDS, 0)
+    end = start + _SHOWN_SECONDS
+    speech = read_speech(clip.audio)[: round((end + _CONTEXT_SECONDS) * SAMPLE_RATE)]
+    penalties = sorted({point.penalty for point in points})
+    settings = replace(points[0], penalty=penalties[-2] if len(penalties) > 1 else penalties[0])
+    tiers = _decode_tiers(Posteriors.compute(model, [(clip, speech)]), settings)
+
     figure = Figure(figsize=(11, 6.4), layout="constrained")
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=[2, 3])
-    *_, image = above.specgram(
-        np.diff(speech) + 1e-7 * np.sin(np.arange(len(speech) - 1)),
-        128,
-        SAMPLE_RATE,
-        noverlap=112,
-        cmap="Greys",
-    )
-    image.set_clim(image.get_clim()[1] - 55, None)
-    above.set_title(f"{clip.id}: delay {base.delay}, penalty {base.penalty:g}", parse_math=False)
-    above.set_ylabel("Hz")
-    for row, labels in enumerate(tiers.values()):
-        edges = np.flatnonzero(np.diff(labels, prepend=-1, append=-1)) / FRAME_RATE
-        for left, right in pairwise(edges[edges < start + _SECONDS + 5]):
-            phone = labels[round(left * FRAME_RATE)]
-            below.barh(
-                row,
-                right - left,
-                0.9,
-                left,
-                color=colormaps["tab20"](phone % 20),
-                alpha=0.55,
-                edgecolor="black",
-                linewidth=0.5,
-            )
-            shown = max(left, start), min(right, start + _SECONDS)
-            if shown[1] - shown[0] > 0.025:
-                below.text(
-                    np.mean(shown),
-                    row,
-                    model.header.phones[phone],
-                    ha="center",
-                    va="center",
-                    size=8,
-                    parse_math=False,
-                )
+    _draw_spectrogram(above, speech)
+    title = f"{clip.id}: delay {settings.delay}, penalty {settings.penalty:g}"
+    above.set_title(title, parse_math=False)
+    for row, phones in enumerate(tiers.values()):
+        _draw_tier(below, row, phones, model.header.phones, start, end)
     below.set(
         yticks=range(len(tiers)),
         yticklabels=list(tiers),
-        xlim=(start, start + _SECONDS),
+        xlim=(start, end),
         xlabel="seconds",
         ylim=(len(tiers) - 0.5, -0.5),
     )
     _save(figure, path)
+
+
+def _group_by_figure(rows: list[Row]) -> dict[str, Curves]:
+    """Group rows under a title that names their other swept settings. With none, it is empty."""
+    others = [f.name for f in fields(DecoderSettings) if f.name not in ("look_ahead", "penalty")]
+    swept = [key for key in others if len({row[key] for row in rows}) > 1]
+    figures: dict[str, Curves] = {}
+    for row in sorted(rows, key=lambda row: row["penalty"]):
+        title = ", ".join(f"{key} {row[key]}" for key in swept)
+        curves = figures.setdefault(title, {})
+        curves.setdefault(row["look_ahead"], []).append(row)
+    return figures
+
+
+def _draw_scores(title: str, curves: Curves, baseline: Row) -> Figure:
+    figure = Figure(figsize=(11, 6.2), layout="constrained")
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
+    panels = figure.subplots(2, 3).flat
+    for axes, (score, panel_title) in zip(panels, _PANEL_TITLES.items(), strict=True):
+        for (look_ahead, curve), colour in zip(curves.items(), colours, strict=True):
+            penalties = [row["penalty"] for row in curve]
+            values = [row[score] for row in curve]
+            axes.plot(penalties, values, ".-", color=colour, label=look_ahead)
+        axes.axhline(baseline[score], color="grey", linestyle="--", label="no decoder")
+        axes.set(title=panel_title, xlabel="insertion penalty, nats")
+        axes.grid(alpha=0.3)
+    handles, labels = axes.get_legend_handles_labels()  # every panel has the same ones
+    figure.legend(handles, labels, title="look-ahead,\nframes", loc="outside right center")
+    figure.suptitle(title)
+    return figure
+
+
+def _decode_tiers(posteriors: Posteriors, settings: DecoderSettings) -> dict[str, Ints]:
+    """Return one clip's phone in each frame, for each row of the utterance's figure."""
+    tiers = {
+        "reference": posteriors.truths[0],
+        "best phone": next(posteriors.frame_wise(settings.delay)),
+    }
+    for frames in range(1, 7):
+        truncated = replace(settings, look_ahead=frames)
+        tiers[f"look-ahead {frames}"] = next(posteriors.decode(truncated))
+    tiers["full Viterbi"] = next(posteriors.decode(replace(settings, look_ahead="unlimited")))
+    return tiers
+
+
+def _draw_spectrogram(axes: Axes, speech: Floats) -> None:
+    pre_emphasised = np.diff(speech)
+    dither = 1e-7 * np.sin(np.arange(len(speech) - 1))  # digital silence has no logarithm
+    *_, image = axes.specgram(
+        pre_emphasised + dither, NFFT=128, Fs=SAMPLE_RATE, noverlap=112, cmap="Greys"
+    )
+    _, peak_db = image.get_clim()
+    image.set_clim(peak_db - _DYNAMIC_RANGE_DB, None)
+    axes.set_ylabel("Hz")
+
+
+def _draw_tier(
+    axes: Axes, row: int, phones: Ints, names: list[str], start: float, end: float
+) -> None:
+    """Draw a bar for each run of one phone, and name those between `start` and `end` seconds."""
+    edges = np.flatnonzero(np.diff(phones, prepend=-1, append=-1)) / FRAME_RATE
+    for left, right in pairwise(edges[edges < end + _CONTEXT_SECONDS]):
+        phone = phones[round(left * FRAME_RATE)]
+        axes.barh(
+            row,
+            width=right - left,
+            height=0.9,
+            left=left,
+            color=colormaps["tab20"](phone % 20),
+            alpha=0.55,
+            edgecolor="black",
+            linewidth=0.5,
+        )
+        visible_left = max(left, start)
+        visible_right = min(right, end)
+        if visible_right - visible_left > _MIN_NAMED_SECONDS:
+            centre = (visible_left + visible_right) / 2
+            axes.text(centre, row, names[phone], ha="center", va="center", size=8, parse_math=False)
 
 
 def _save(figure: Figure, path: Path) -> None:

@@ -1,4 +1,8 @@
-"""Decodes every point, keeping what is done so that a run resumes and a grid can grow."""
+"""Decodes and scores the points of a sweep, in parallel.
+
+The network's output and each point's scores are cached on disk, so that an interrupted run resumes
+and a larger grid costs only its new points.
+"""
 
 import hashlib
 import itertools
@@ -22,14 +26,16 @@ from synface.recognition.model import load_model
 from synface.recognition.settings import DecoderSettings
 
 Scores = dict[str, float]
-_HYSTERESES = (0.0, 0.25, 0.5, 1.0, 2.0)
-_FRAMES_A_PART = 120_000  # 20 minutes, which take 460 MB
+
+_HYSTERESES_NATS = (0.0, 0.25, 0.5, 1.0, 2.0)
+_FRAMES_PER_FILE = 120_000  # of cached output: 20 minutes, which take 460 MB
+_DASK_TIMEOUT_SECONDS = 10
 
 
 class FrameWise(NamedTuple):
-    """The baseline: no decoder."""
+    """The settings of a baseline with no decoder, as `Posteriors.frame_wise` takes them."""
 
-    delay: int
+    delay: int  # frames
     hysteresis: float  # nats
 
 
@@ -38,51 +44,80 @@ Point = DecoderSettings | FrameWise
 
 @dataclass(frozen=True)
 class Workers:
+    """Where the points are decoded.
+
+    Attributes:
+        jobs: How many at once. As in joblib, -1 is one for each core.
+        dask: A Dask scheduler's address, or "local" to start a cluster. None uses plain processes.
+    """
+
     jobs: int = -1
-    dask: str | None = None  # a scheduler's address, or "local"
+    dask: str | None = None
 
 
-def baselines(delays: list[int]) -> list[FrameWise]:
-    return list(itertools.starmap(FrameWise, itertools.product(delays, _HYSTERESES)))
+def baseline_points(delays: list[int]) -> list[FrameWise]:
+    """Return the baselines to score: several hystereses for each of a model's delays."""
+    return [FrameWise(delay, hysteresis) for delay in delays for hysteresis in _HYSTERESES_NATS]
 
 
-def store_posteriors(model: Path, clips: list[Clip], folder: Path) -> Path:
-    """The folder that holds them, whose name changes with the model, the labels and the audio."""
-    known = repr((synface.__version__, clips, list(map(audio_checksum, clips))))
-    digest = hashlib.sha256(model.read_bytes() + known.encode()).hexdigest()[:16]
-    (store := folder.resolve() / f"posteriors-{digest}").mkdir(parents=True, exist_ok=True)
-    ends = itertools.accumulate(clip.frames for clip in clips)
-    numbered = zip(ends, tqdm(clips, "listening", unit="clip", disable=None), strict=True)
-    for number, part in itertools.groupby(numbered, lambda pair: pair[0] // _FRAMES_A_PART):
-        if not (path := store / f"{number:05}.joblib").exists():
-            heard = Posteriors.compute(load_model(model), ((c, read_clip(c)) for _, c in part))
+def cache_posteriors(model_file: Path, clips: list[Clip], folder: Path) -> Path:
+    """Run the network on those clips whose output is not yet cached under `folder`.
+
+    Returns:
+        The cache's folder. Its name changes with the model, the labels, the audio and synface's
+        version, so that stale results are never used.
+    """
+    checksums = [audio_checksum(clip) for clip in clips]
+    inputs = repr((synface.__version__, clips, checksums))
+    digest = _digest(model_file.read_bytes() + inputs.encode())
+    cache = folder.resolve() / f"posteriors-{digest}"
+    cache.mkdir(parents=True, exist_ok=True)
+    end_frames = itertools.accumulate(clip.frames for clip in clips)
+    file_numbers = (end // _FRAMES_PER_FILE for end in end_frames)
+    progress = tqdm(clips, "listening", unit="clip", disable=None)
+    numbered_clips = zip(file_numbers, progress, strict=True)
+    for number, group in itertools.groupby(numbered_clips, key=lambda pair: pair[0]):
+        path = cache / f"{number:05}.joblib"
+        if not path.exists():
+            with_audio = ((clip, read_clip(clip)) for _, clip in group)
+            posteriors = Posteriors.compute(load_model(model_file), with_audio)
             with replacing(path) as partial:
-                joblib.dump(heard, partial)
-    return store
+                joblib.dump(posteriors, partial)
+    return cache
 
 
-def is_done(store: Path, point: Point) -> bool:
-    return _result(store, point).exists()
+def is_done(cache: Path, point: Point) -> bool:
+    """Return whether a point's scores are already in the cache."""
+    return _scores_file(cache, point).exists()
 
 
-def score_points(store: Path, points: list[Point], workers: Workers) -> dict[Point, Scores]:
-    if waiting := [point for point in points if not is_done(store, point)]:
+def score_points(cache: Path, points: list[Point], workers: Workers) -> dict[Point, Scores]:
+    """Return the scores of all the points, after decoding those that are not yet done.
+
+    Raises:
+        SynfaceError: The Dask scheduler does not answer, or a worker cannot see the cache.
+    """
+    if waiting := [point for point in points if not is_done(cache, point)]:
         with ExitStack() as stack:
             if workers.dask:
                 stack.enter_context(_dask_client(workers))
             stack.enter_context(joblib.parallel_config("dask" if workers.dask else "loky"))
             results = joblib.Parallel(workers.jobs, return_as="generator")(
-                joblib.delayed(_measure)(store, point) for point in waiting
+                joblib.delayed(_score_point)(cache, point) for point in waiting
             )
-            bar = tqdm(results, "decoding", len(waiting), unit="point", disable=None)
-            for point, scores in zip(waiting, bar, strict=True):
-                with replacing(_result(store, point)) as partial:
+            progress = tqdm(results, "decoding", len(waiting), unit="point", disable=None)
+            for point, scores in zip(waiting, progress, strict=True):
+                with replacing(_scores_file(cache, point)) as partial:
                     partial.write_text(json.dumps(scores))
-    return {point: json.loads(_result(store, point).read_text()) for point in points}
+    return {point: json.loads(_scores_file(cache, point).read_text()) for point in points}
 
 
-def _result(store: Path, point: Point) -> Path:
-    return store / f"{hashlib.sha256(repr(point).encode()).hexdigest()[:16]}.json"
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _scores_file(cache: Path, point: Point) -> Path:
+    return cache / f"{_digest(repr(point).encode())}.json"
 
 
 def _dask_client(workers: Workers) -> AbstractContextManager[object]:
@@ -92,26 +127,40 @@ def _dask_client(workers: Workers) -> AbstractContextManager[object]:
         count = workers.jobs if workers.jobs > 0 else joblib.cpu_count()
         return Client(n_workers=count, threads_per_worker=1, dashboard_address=None)
     try:
-        return Client(workers.dask, timeout=10)
+        return Client(workers.dask, timeout=_DASK_TIMEOUT_SECONDS)
     except (OSError, ValueError):
         raise SynfaceError(f"no Dask scheduler answers at {workers.dask}") from None
 
 
-def _measure(store: Path, point: Point) -> Scores:
-    if not (paths := sorted(store.glob("[!.]*.joblib"))):
-        raise SynfaceError(f"a worker cannot see {store}; all must share the output folder")
+def _load_posteriors(cache: Path) -> Posteriors:
+    """Join the cached files. They are memory-mapped, so the workers on a machine share them."""
+    paths = sorted(cache.glob("[!.]*.joblib"))
+    if not paths:
+        raise SynfaceError(f"a worker cannot see {cache}; all must share the output folder")
     parts = [joblib.load(path, mmap_mode="r") for path in paths]
-    whole = Posteriors(
-        parts[0].model, [x for p in parts for x in p.truths], [x for p in parts for x in p.logits]
-    )
-    heard = list(whole.frame_wise(*point) if isinstance(point, FrameWise) else whole.decode(point))
-    counts = whole.count(heard, edits=True).sum(axis=0)
-    shares = 100 * counts / max(counts[metrics.PHONES], 1)
+    joined = Posteriors(parts[0].model, [], [])
+    for part in parts:
+        joined.truths += part.truths
+        joined.logits += part.logits
+    return joined
+
+
+def _score_point(cache: Path, point: Point) -> Scores:
+    """Decode all the clips at one point, and return its scores. This runs in a worker."""
+    posteriors = _load_posteriors(cache)
+    if isinstance(point, FrameWise):
+        hypotheses = list(posteriors.frame_wise(point.delay, point.hysteresis))
+    else:
+        hypotheses = list(posteriors.decode(point))
+    counts = posteriors.count(hypotheses, edits=True).sum(axis=0)
+    scores = metrics.summarise(counts)
+    percent_of_phones = 100 * counts / max(counts[metrics.PHONES], 1)
+    accuracy = 100 - percent_of_phones[metrics.EDITS]
     return {
-        **(scores := metrics.summarise(counts)),
-        "percent_correct": 100 - shares[metrics.EDITS] + shares[metrics.INSERTIONS],
-        "accuracy": 100 - shares[metrics.EDITS],
-        "deleted_segments": shares[metrics.DELETIONS],
+        **scores,
+        "percent_correct": accuracy + percent_of_phones[metrics.INSERTIONS],
+        "accuracy": accuracy,
+        "deleted_segments": percent_of_phones[metrics.DELETIONS],
         "merit": metrics.merit(scores),
-        **score_boundaries(whole.model, whole.truths, heard),
+        **score_boundaries(posteriors.model, posteriors.truths, hypotheses),
     }
