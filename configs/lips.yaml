@@ -1,7 +1,11 @@
-# How each sound shapes the mouth. `lips-fit.yaml` adjusts the jaw and the timing to real lips.
+# How each sound shapes the mouth. These are the designed values: `lips-fit.yaml` replaces the
+# jaw's, and some of the timing, with values that were fitted to filmed lips.
 version: 1
 
-# How much each moment counts: the recent past, now, and 20, 40, 70 and 110 ms ahead.
+# Each part of the mouth is a weighted mean of the sounds around the present moment. The six weights
+# are for the recent past, now, and 20, 40, 70 and 110 ms ahead. Only their ratios matter.
+# `contact` is the closure of p, b and m, and the lip on the teeth of f and v. `lips` is rounding
+# and spread, and `visemes` is the 15 viseme weights.
 # Lips move before the sound that they make, and rounding spreads furthest.
 timing:
   jaw: [0.15, 0.3, 0.8, 1.2, 1.0, 0.25]
@@ -10,8 +14,11 @@ timing:
   tongue: [0.1, 1.0, 1.0, 0.3, 0.0, 0.0]
   visemes: [0.1, 1.0, 1.0, 0.25, 0.05, 0.0]
 
-# pose: jaw, rounding, spread, tongue. dominance over neighbours: jaw, lips, tongue.
-# A phone listed under a viseme differs from it; a diphthong glides to another phone's shape.
+# pose:       the sound's targets for [jaw, rounding, spread, tongue], each from 0 to 1
+# dominance:  how strongly it imposes them on its neighbours, for [jaw, lips, tongue]. With a low
+#             value, it takes that part's shape from the sounds around it
+# phones:     those of the viseme's phones that have a shape of their own
+# glide:      for a diphthong, the phone towards whose shape it moves
 visemes:
   sil: {pose: [0, 0, 0, 0], dominance: [0, 0, 2.5]}  # a pause holds the lips, and draws the tongue in
   PP: {pose: [0.08, 0, 0.05, 0], dominance: [1.2, 0.25, 0.1]}

@@ -1,5 +1,6 @@
-# The tracking inputs that synface drives in VTube Studio, written as a rig. It makes those that
-# start with Synface itself. A model listens to some, chosen in its own settings.
+# The tracking inputs that synface drives in VTube Studio, written as a rig: see docs/rigs.md.
+# Those that start with `Synface` are custom inputs, which synface creates. The others are built in.
+# A model follows only the inputs that are chosen in its own settings.
 version: 1
 weights:
   MouthOpen: &open {opening: 1.25}
@@ -20,10 +21,10 @@ weights:
   SynfaceLipToTeeth: {lip_to_teeth: 1}
   SynfaceTongue: {tongue: 1}
 alive:
-  # Its stock models map 0..1 to 0..1.9, where 1 is an eye at rest.
+  # VTube Studio's stock models map 0..1 to 0..1.9, where 1 is an eye at rest: hence 0.53.
   EyeOpenLeft: &eye {one: 0.53, blink: -0.53, laugh: -0.21}
   EyeOpenRight: *eye
-  # They invert these two inputs, but not FaceAngleX.
+  # The stock models invert these two inputs, but not FaceAngleX.
   EyeLeftX: &across {gaze_yaw: -1.5}
   EyeRightX: *across
   EyeLeftY: &up {gaze_pitch: 1.5}

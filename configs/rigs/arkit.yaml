@@ -1,4 +1,5 @@
-# The 28 ARKit mouth shapes. mouthClose undoes jawOpen, so shut lips have the two equal.
+# The 28 ARKit mouth shapes. mouthClose undoes jawOpen, so the two are equal when the lips are shut.
+# A shape with no terms is sent, but stays at 0.
 version: 1
 weights:
   jawOpen: {jawbone: 0.65}

@@ -1,4 +1,5 @@
-# Azure Speech viseme ids. A listed phone overrides its viseme.
+# Azure Speech's viseme ids, one at a time. Each lists the visemes and phones that show it.
+# A phone that is listed takes that id, and not the id of its viseme.
 version: 1
 shapes:
   0: [sil]

@@ -1,4 +1,5 @@
-# The pose and the visemes, from which any other rig's weights follow. <synface-face> asks for it.
+# The pose and the 15 visemes, from which any other rig's weights can be computed.
+# The <synface-face> web element asks for this rig.
 version: 1
 extends: pose
 weights:

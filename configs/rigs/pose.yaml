@@ -1,4 +1,4 @@
-# The rig-neutral pose itself.
+# The six channels of the mouth's pose, unchanged. A living face adds its own channels too.
 version: 1
 weights:
   jaw: {jaw: 1}

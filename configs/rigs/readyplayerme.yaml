@@ -1,5 +1,6 @@
-# The Oculus visemes as Ready Player Me and TalkingHead name them. Their shapes are sculpted at
-# their extremes, so speech uses part of each. Lips that must meet need nearly all of theirs.
+# The Oculus visemes, as Ready Player Me and TalkingHead name them. Those heads' shapes are sculpted
+# at their extremes, so speech uses only part of each. PP and FF need nearly all, for the lips to
+# make contact.
 version: 1
 extends: oculus
 weights:

@@ -1,4 +1,5 @@
-# Rhubarb Lip Sync's nine shapes. A listed phone overrides its viseme.
+# Rhubarb Lip Sync's nine shapes, one at a time. Each lists the visemes and phones that show it.
+# A phone that is listed takes that shape, and not the shape of its viseme.
 version: 1
 shapes:
   A: [PP]
@@ -11,5 +12,6 @@ shapes:
   H: [L]
   X: [sil]
 glides: true
+# In exported cues, a shut mouth (A or X) passes through half open (C) on its way to wide open (D).
 tweens: {A: {D: C}, X: {D: C}}
 osc: {weight: none, shape: /synface/shape}

@@ -1,4 +1,4 @@
-# Custom VRChat avatar parameters. The built-in Viseme parameter is read-only.
+# The 15 visemes as custom VRChat avatar parameters, since OSC cannot set the built-in `Viseme`.
 version: 1
 extends: oculus
 alive: {}  # VRChat blinks and looks by itself

@@ -1,4 +1,4 @@
-"""A rig and lip settings, made ready for a model once and shared by its streams."""
+"""Prepares a rig and the lip settings for a model once, so that many streams can share them."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from synface._support.structs import Matrix, Struct
 from synface.animation.lips import pose
-from synface.animation.lips.frames import MOUTH, Frame, mouth_of
+from synface.animation.lips.frames import MOUTH_SIZE, Frame, mouth_of
 from synface.animation.lips.passes import FaceSource, MotionSource
 from synface.animation.lips.rigs import Controls, Rig, apply_rig, enliven, make_controls
 from synface.animation.lips.sampler import make_mouths
@@ -16,37 +16,62 @@ from synface.animation.lips.track import MouthTrack, make_track
 from synface.phones import SILENCE
 from synface.recognition.setup import PerThread, Setup
 
-_QUIET_DB = -100.0
+_SILENT_DB = -100.0
 
 
 class LipWorkspace(Struct):
-    """One thread's room to work in. No stream keeps anything here between pushes."""
+    """One thread's scratch buffers. No stream keeps anything here between pushes."""
 
     controls: Controls
     track: MouthTrack
-    rows: Matrix[np.float64]  # (frames, controls + MOUTH)
+    rows: Matrix[np.float64]  # (output frames, controls + MOUTH_SIZE)
 
 
 class RigView:
-    """Shows any stream's frames on another rig. It is for one thread at a time."""
+    """Converts any stream's frames to another rig. Use it from one thread at a time.
+
+    Args:
+        rig: The rig to convert to.
+        setup: That of the recogniser which makes the frames.
+
+    Attributes:
+        names: The names of that rig's controls, in order.
+    """
 
     def __init__(self, rig: Rig, setup: Setup) -> None:
-        self.names, self._rows = rig.names, np.zeros((1, len(rig.names) + MOUTH))
+        self.names = rig.names
+        self._rows = np.zeros((1, len(self.names) + MOUTH_SIZE))
         self._controls = make_controls(rig, setup.model.header.phones, setup.visemes)
 
     def weights(self, frame: Frame) -> dict[str, float]:
-        self._rows[0, -MOUTH:] = mouth_of(frame)
+        """Return the weights that show the frame's mouth and face on this rig."""
+        self._rows[0, -MOUTH_SIZE:] = mouth_of(frame)
         apply_rig(self._controls, self._rows)
         return dict(zip(self.names, self._rows[0].tolist(), strict=False))
 
     def frame(self, frame: Frame) -> Frame:
+        """Return a copy of the frame that has this rig's weights."""
         return Frame(frame.time, self.weights(frame), mouth_of(frame))
 
 
 class Animator:
-    """`motion` makes a stream's own MotionSource, if the phones alone are not to move the mouth.
+    """What all the streams of one rig and one frame rate share.
 
-    `face` makes its FaceSource, if it is alive.
+    Args:
+        setup: The recogniser's model and settings.
+        settings: The lip settings. Running streams notice when this attribute is replaced.
+        rig: The rig for the mouth.
+        fps: Output frames a second.
+        motion: Makes each stream's own `MotionSource`. With None, the phones alone move the mouth.
+        face: Makes each stream's own `FaceSource`. With None, the face is not alive.
+
+    Attributes:
+        mouth_rig: The rig as it was given.
+        rig: The same, with the controls of a living face added if there is one.
+        names: The names of all the controls of `rig`, in order.
+        controls: `rig` as arrays.
+        shapes: The mouth's shape for each of the model's states.
+        workspaces: Holds each thread's `LipWorkspace`, once `workspace` has made it.
     """
 
     def __init__(
@@ -59,34 +84,47 @@ class Animator:
         face: Callable[[], FaceSource] | None = None,
     ) -> None:
         phones = setup.model.header.phones
-        self.setup, self.settings, self.fps = setup, settings, fps
-        self.motion, self.face, self.mouth_rig = motion, face, rig
-        self.rig = rig = enliven(rig) if face else rig
-        self.names, self.controls = rig.names, make_controls(rig, phones, setup.visemes)
+        self.setup = setup
+        self.settings = settings
+        self.fps = fps
+        self.motion = motion
+        self.face = face
+        self.mouth_rig = rig
+        self.rig = enliven(rig) if face else rig
+        self.names = self.rig.names
+        self.controls = make_controls(self.rig, phones, setup.visemes)
         self.shapes = make_shapes(bundled_table(), phones, setup.visemes)
         self.workspaces = PerThread()
         silence = phones.index(SILENCE)
-        self._at_rest = [*pose.REST.tolist(), silence, silence, _QUIET_DB, *[0.0] * len(pose.FACE)]
-        self._rest = RigView(rig, setup).weights(Frame(0.0, {}, self._at_rest))
+        neutral_face = [0.0] * len(pose.FACE)
+        self._rest_mouth = [*pose.REST.tolist(), silence, silence, _SILENT_DB, *neutral_face]
+        self._rest_weights = RigView(self.rig, setup).weights(Frame(0.0, {}, self._rest_mouth))
 
     def rest(self, time: float) -> Frame:
-        return Frame(time, self._rest.copy(), self._at_rest)
+        """Return a frame at `time` seconds, with the mouth at rest and a neutral face."""
+        return Frame(time, self._rest_weights.copy(), self._rest_mouth)
 
     def with_face(self, frame: Frame, face: Sequence[float]) -> Frame:
+        """Return a copy of the frame that has these values for the channels in `pose.FACE`."""
         rows = self.workspace().rows[:1]
-        rows[0, -MOUTH:] = [*mouth_of(frame)[: -len(face)], *face]
+        rows[0, -MOUTH_SIZE:] = [*mouth_of(frame)[: -len(face)], *face]
         apply_rig(self.controls, rows)
         (row,) = rows.tolist()
         return Frame(frame.time, dict(zip(self.names, row, strict=False)), row)
 
     def view(self, rig: Rig) -> RigView:
+        """Return a converter to another rig, which gains a living face if this one has one."""
         return RigView(enliven(rig) if self.face else rig, self.setup)
 
     def workspace(self) -> LipWorkspace:
-        space: LipWorkspace | None = self.workspaces.value
-        if space is None:
-            most = self.setup.most_decided
-            rows = make_mouths(most, self.fps, len(self.names))
-            space = LipWorkspace(controls=self.controls, track=make_track(most), rows=rows)
-            self.workspaces.value = space
-        return space
+        """Return the calling thread's scratch buffers, which are made on first use."""
+        workspace: LipWorkspace | None = self.workspaces.value
+        if workspace is None:
+            max_rows = self.setup.most_decided
+            workspace = LipWorkspace(
+                controls=self.controls,
+                track=make_track(max_rows),
+                rows=make_mouths(max_rows, self.fps, len(self.names)),
+            )
+            self.workspaces.value = workspace
+        return workspace

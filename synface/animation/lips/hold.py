@@ -1,4 +1,7 @@
-"""The first pass: which sound the mouth is making. A minimum hold keeps it from fluttering."""
+"""The first lip pass chooses which sound the mouth is making.
+
+That is the decided sound, unless a minimum hold delays it to keep the mouth from fluttering.
+"""
 
 from synface._support.jit import leaf
 from synface._support.structs import Struct
@@ -8,24 +11,33 @@ from synface.animation.lips.track import MouthTrack
 from synface.recognition.decided import DecidedFrames
 from synface.recognition.hmm import phone_of
 
+INITIAL_AGE_FRAMES = 1000  # longer than any hold, so that the first sound need not wait
+
 
 class Hold(Struct):
-    state: int
-    shortest: int = 0  # frames that a viseme is kept
-    age: int = 1000  # the first sound need not wait
+    """One stream's state in this pass."""
+
+    state: int  # the HMM state that the mouth is making
+    min_hold_frames: int = 0
+    age: int = INITIAL_AGE_FRAMES  # frames since that state's viseme was taken up
 
 
 @leaf
 def hold_sounds(hold: Hold, shapes: Shapes, frames: DecidedFrames, track: MouthTrack) -> None:
+    """Fill the track's `held_states`, `hold_ages` and `is_pause`."""
     for t in range(frames.count):
         state = frames.states[t]
-        new, old = shapes.channel[phone_of(state)], shapes.channel[phone_of(hold.state)]
+        viseme = shapes.viseme_channel[phone_of(state)]
+        held_viseme = shapes.viseme_channel[phone_of(hold.state)]
         hold.age += 1
         if phone_of(state) == phone_of(hold.state):
             hold.state = max(state, hold.state)  # a diphthong that turned back would stutter
-        elif new == old:
+        elif viseme == held_viseme:
             hold.state = state
-        elif hold.age >= hold.shortest or new == pose.PP or new == pose.FF:
-            hold.state, hold.age = state, 0  # a missed p or f is the first fault that an eye sees
-        track.held[t], track.ages[t] = hold.state, hold.age
-        track.is_pause[t] = shapes.channel[phone_of(hold.state)] == pose.SIL
+        # A contact never waits: a missed p or f is the first fault that an eye sees.
+        elif hold.age >= hold.min_hold_frames or viseme == pose.PP or viseme == pose.FF:
+            hold.state = state
+            hold.age = 0
+        track.held_states[t] = hold.state
+        track.hold_ages[t] = hold.age
+        track.is_pause[t] = shapes.viseme_channel[phone_of(hold.state)] == pose.SIL

@@ -1,11 +1,16 @@
-"""Rigs: how an avatar's controls follow from the mouth, and how they are sent. See docs/rigs.md."""
+"""Reads rigs, and computes their controls from the mouth. See docs/rigs.md.
+
+A rig names an avatar's controls, says how each follows from the mouth, and says how to send them by
+OSC. In a rig of weights, each control is a sum of terms, and a term is a gain times one or two of
+`INPUTS`. A rig of shapes shows one fixed shape at a time, which the phone selects.
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -16,25 +21,53 @@ from synface._support.jit import leaf, stage
 from synface._support.schema import Between
 from synface._support.structs import Struct, Vector
 from synface.animation.lips import pose
-from synface.animation.lips.frames import FACE, GLIDED, MOUTH, PHONE
+from synface.animation.lips.frames import DRAWN_PHONE, FACE_START, GLIDED_PHONE, MOUTH_SIZE
 from synface.errors import SynfaceError, warn
 from synface.phones import VISEMES
 
 MAX_CONTROLS = 200  # so that a frame fits in one datagram
-_DERIVED = ("opening", "jawbone", "parting", "one")
-INPUTS = pose.CHANNELS + _DERIVED + pose.FACE
+_MAX_EXTENDS_DEPTH = 8
+_OSC_ADDRESS = re.compile(r"(/[^\s#*,/?\[\]{}\x00-\x1f]+)+")
+
+# What a term can multiply: the mouth's channels, four inputs derived from them, and the face's.
+INPUTS = (*pose.CHANNELS, "opening", "jawbone", "parting", "one", *pose.FACE)
+_OPENING = INPUTS.index("opening")  # the gap between the lips
+_JAWBONE = INPUTS.index("jawbone")  # the gap between the teeth
+_PARTING = INPUTS.index("parting")  # the part of the opening that the lips make by themselves
+_ONE = INPUTS.index("one")
+
+# The controls that every living rig of weights has, and the input of each.
 HEAD = {"headYaw": "head_yaw", "headPitch": "head_pitch", "headRoll": "head_roll"}
-_OPENING, _JAWBONE, _PARTING, _ONE = map(INPUTS.index, _DERIVED)
-# The pose's jaw is the gap between the lips. This share of it is the lips' own, with the jawbone
-# up: the teeth meet to hiss, and stay close for "ee".
+
+# The pose's jaw is the gap between the lips. In these visemes, the lips make this share of it by
+# themselves while the jawbone stays up: the teeth meet to hiss, and stay close for "ee".
 LIPS_OWN = {"SS": 0.67, "CH": 0.69, "ih": 0.44}
-OWN_SHARES = np.array([LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])
-Sums = dict[str, dict[str, Annotated[float, Between(-100, 100)]]]  # each control's terms
-_ADDRESS = re.compile(r"(/[^\s#*,/?\[\]{}\x00-\x1f]+)+")
+OWN_SHARES = np.array([LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])  # the same, by channel
+
+# Maps a control to its terms, and a term, such as "jaw" or "rounding*opening", to its gain.
+ControlTerms = dict[str, dict[str, Annotated[float, Between(-100, 100)]]]
 
 
 @dataclass
 class OscForm:
+    """The `osc` section of a rig: how its frames are sent. An address that is None is not sent.
+
+    Attributes:
+        port: The default UDP port.
+        events: Whether phone and viseme events are sent too.
+        bundle: Whether messages go in bundles, or else singly.
+        weight: The address of each control. Without `{name}` in it, the control's name is the
+            message's first argument.
+        capitalise: Whether each name is sent with a capital first letter.
+        index: The address for the number of the strongest control.
+        shape: The address for the name of the shape on show, in a rig of shapes.
+        flags: Addresses that are set to true at the start of each frame.
+        release: Whether the flags are set to false when a stream ends.
+        clock: The address for each frame's time.
+        ready: An address that is set to 1 at the start of each frame.
+        apply: An address that ends each frame, with no argument.
+    """
+
     port: Annotated[int, Between(1, 65535)] = 9000
     events: bool = True
     bundle: bool = True
@@ -43,7 +76,7 @@ class OscForm:
     index: str | None = None
     shape: str | None = None
     flags: list[str] = field(default_factory=list)
-    release: bool = False  # set the flags to false when a stream ends
+    release: bool = False
     clock: str | None = "/synface/frame"
     ready: str | None = None
     apply: str | None = None
@@ -51,8 +84,21 @@ class OscForm:
 
 @dataclass
 class Rig:
-    weights: Sums = field(default_factory=dict)
-    alive: Sums | None = None  # further controls, for a living face; None is ARKit's
+    """The contents of a rig file. It has either `weights` or `shapes`.
+
+    Attributes:
+        weights: The terms of each control.
+        alive: The further controls of a living face. None stands for ARKit's.
+        signed: The controls that run from -1 to 1. The others run from 0 to 1.
+        shapes: For each fixed shape, the visemes and phones that show it.
+        glides: Whether a diphthong ends in the shape of its second part.
+        tweens: `tweens[a][b]` is the shape that exported cues put between shapes `a` and `b`.
+        rename: The name to use for a control or a shape, where it is not the key.
+        osc: How the frames are sent.
+    """
+
+    weights: ControlTerms = field(default_factory=dict)
+    alive: ControlTerms | None = None
     signed: list[str] = field(default_factory=list)
     shapes: dict[str, list[str]] = field(default_factory=dict)
     glides: bool = False
@@ -62,192 +108,273 @@ class Rig:
 
     @property
     def names(self) -> list[str]:
+        """The names of the controls or the shapes, in order, after `rename`."""
         return [self.rename.get(name, name) for name in self.weights or self.shapes]
 
     @property
     def spelt_names(self) -> list[str]:
-        """As OSC has them."""
-        return [n[:1].upper() + n[1:] for n in self.names] if self.osc.capitalise else self.names
+        """The same names as OSC sends them, with a capital first if `osc.capitalise` is set."""
+        if self.osc.capitalise:
+            return [name[:1].upper() + name[1:] for name in self.names]
+        return self.names
 
     @property
     def named_tweens(self) -> dict[str, dict[str, str]]:
-        named = dict(zip(self.shapes, self.names, strict=False))
-        return {
-            named[a]: {named[b]: named[c] for b, c in row.items()} for a, row in self.tweens.items()
-        }
+        """`tweens`, with each shape under its name after `rename`."""
+        name_of = dict(zip(self.shapes, self.names, strict=False))
+        tweens = {}
+        for start, row in self.tweens.items():
+            tweens[name_of[start]] = {name_of[end]: name_of[tween] for end, tween in row.items()}
+        return tweens
 
 
 class Controls(Struct):
-    """A rig for one set of phones. Read-only, and shared by all streams."""
+    """A rig as arrays, for one model's phones. Read-only, and shared by all streams."""
 
-    controls: Vector[np.int64]  # (terms,): what each term adds to,
-    first_inputs: Vector[np.int64]  # the two inputs that it multiplies,
+    controls: Vector[np.int64]  # (terms,): the control that each term adds to
+    first_inputs: Vector[np.int64]  # (terms,): the two factors of each, as indices into INPUTS
     second_inputs: Vector[np.int64]
-    gains: Vector[np.float64]  # and its factor
-    floors: Vector[np.float64]  # (controls,)
-    shape_of: Vector[np.int64]  # (phones,), for a rig of fixed shapes; otherwise empty
+    gains: Vector[np.float64]  # (terms,)
+    floors: Vector[np.float64]  # (controls,): the least value of each, -1 or 0
+    shape_of: Vector[np.int64]  # (phones,): each one's shape; empty in a rig of weights
     glides: bool
 
 
 def load_rig(name: str | Path) -> Rig:
-    """A bundled rig by name, or a file."""
+    """Read a bundled rig by its name, or a rig file by its path.
+
+    A bundled rig is read once and shared, so do not change the result.
+
+    Raises:
+        SynfaceError: There is no such rig, or its file has a mistake.
+    """
     if not isinstance(name, str | Path):
         raise SynfaceError(f"rig must be a name or a path, not {name!r}")
     path = find_config("rigs", "rig", name)
-    return _bundled(path) if path.is_relative_to(CONFIGS) else _read(path)
+    return _read_bundled(path) if path.is_relative_to(CONFIGS) else _read(path)
 
 
 def enliven(rig: Rig) -> Rig:
-    """With a living face's controls after the mouth's. A rig of shapes has no place for any."""
+    """Return the rig with the controls of a living face added after those of the mouth.
+
+    A control in both `weights` and the rig's own `alive` gets the terms of both. Any other whose
+    name the rig already has, ignoring case, is left out. A rig of shapes has no place for more
+    controls, and is returned as it is.
+    """
     if rig.shapes:
         return rig
-    more = _usual_face() if rig.alive is None else rig.alive
-    taken, weights = {name.lower() for name in rig.names}, dict(rig.weights)
-    for name, terms in ({name: {turn: 1.0} for name, turn in HEAD.items()} | more).items():
+    head_controls = {name: {angle: 1.0} for name, angle in HEAD.items()}
+    face_controls = _default_face() if rig.alive is None else rig.alive
+    taken = {name.lower() for name in rig.names}
+    weights = dict(rig.weights)
+    for name, terms in (head_controls | face_controls).items():
         if name in weights and name in (rig.alive or ()):
             weights[name] = weights[name] | terms
         elif name not in weights and rig.rename.get(name, name).lower() not in taken:
             weights[name] = terms
-    return replace(rig, weights=weights, signed=[*rig.signed, *(HEAD.keys() - rig.weights)])
+    signed = [*rig.signed, *(HEAD.keys() - rig.weights)]
+    return replace(rig, weights=weights, signed=signed)
 
 
 def make_controls(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> Controls:
-    terms = [
-        (control, *_factors(term), gain)
-        for control, sums in enumerate(rig.weights.values())
-        for term, gain in sums.items()
-    ]
-    controls, firsts, seconds = (np.array([t[n] for t in terms], np.int64) for n in range(3))
+    """Return a rig as the arrays that `apply_rig` takes.
+
+    Args:
+        rig: The rig.
+        phones: The model's phones. Only a rig of shapes needs these and `visemes`.
+        visemes: The viseme of each phone.
+
+    Raises:
+        SynfaceError: The rig's shapes name an unknown sound, or leave a phone without a shape.
+    """
+    controls = []
+    first_inputs = []
+    second_inputs = []
+    gains = []
+    for control, terms in enumerate(rig.weights.values()):
+        for term, gain in terms.items():
+            first, second = _parse_term(term)
+            controls.append(control)
+            first_inputs.append(first)
+            second_inputs.append(second)
+            gains.append(gain)
+    floors = [-1.0 if name in rig.signed else 0.0 for name in rig.weights or rig.shapes]
+    shape_of = _assign_shapes(rig, phones, visemes) if rig.shapes else []
     return Controls(
-        controls=controls,
-        first_inputs=firsts,
-        second_inputs=seconds,
-        gains=np.array([gain for *_, gain in terms], float),
-        floors=np.array([-float(name in rig.signed) for name in rig.weights or rig.shapes]) + 0.0,
-        shape_of=np.array(_shape_numbers(rig, phones, visemes) if rig.shapes else [], np.int64),
+        controls=np.array(controls, np.int64),
+        first_inputs=np.array(first_inputs, np.int64),
+        second_inputs=np.array(second_inputs, np.int64),
+        gains=np.array(gains, float),
+        floors=np.array(floors, float),
+        shape_of=np.array(shape_of, np.int64),
         glides=rig.glides,
     )
 
 
 @stage
 def apply_rig(rig: Controls, rows: Doubles) -> None:
-    """In each row (controls + MOUTH), set the controls from the mouth."""
+    """Set the controls at the start of each row from the mouth vector at its end.
+
+    `rows` is shaped (frames, controls + MOUTH_SIZE).
+    """
     for t in range(len(rows)):
-        channels, out, own = rows[t, -MOUTH:], rows[t, :-MOUTH], 0.0
+        mouth = rows[t, -MOUTH_SIZE:]
+        out = rows[t, :-MOUTH_SIZE]
+        lips_share = 0.0
         for c in range(pose.COUNT):
-            own += OWN_SHARES[c] * channels[c]
+            lips_share += OWN_SHARES[c] * mouth[c]
         for c in range(len(out)):
             out[c] = 0.0
         if len(rig.shape_of):
-            out[rig.shape_of[int(channels[GLIDED if rig.glides else PHONE])]] = 1.0
+            phone = int(mouth[GLIDED_PHONE if rig.glides else DRAWN_PHONE])
+            out[rig.shape_of[phone]] = 1.0
         for term in range(len(rig.gains)):
-            first = _input(channels, own, rig.first_inputs[term])
-            second = _input(channels, own, rig.second_inputs[term])
+            first = _input_value(mouth, lips_share, rig.first_inputs[term])
+            second = _input_value(mouth, lips_share, rig.second_inputs[term])
             out[rig.controls[term]] += rig.gains[term] * first * second
         for c in range(len(out)):
             out[c] = min(max(out[c], rig.floors[c]), 1.0)
 
 
 @leaf
-def _input(channels: Doubles, own: float, number: int) -> float:
-    if number < pose.COUNT:
-        return channels[number]
-    if number > _ONE:
-        return channels[FACE + number - _ONE - 1]
-    if number == _JAWBONE:
-        return channels[pose.JAW] * (1 - own)
-    opening = channels[pose.JAW] * (1 - channels[pose.CLOSURE])
-    return opening if number == _OPENING else opening * own if number == _PARTING else 1.0
+def _input_value(mouth: Doubles, lips_share: float, index: int) -> float:
+    """Return the value of `INPUTS[index]`. `lips_share` is this mouth's blend of `LIPS_OWN`."""
+    if index < pose.COUNT:
+        return mouth[index]
+    if index > _ONE:
+        return mouth[FACE_START + index - _ONE - 1]
+    if index == _JAWBONE:
+        return mouth[pose.JAW] * (1 - lips_share)
+    opening = mouth[pose.JAW] * (1 - mouth[pose.CLOSURE])
+    if index == _OPENING:
+        return opening
+    if index == _PARTING:
+        return opening * lips_share
+    return 1.0
 
 
 @cache
-def _usual_face() -> Sums:
+def _default_face() -> ControlTerms:
     return schema.load(Rig, CONFIGS / "face.yaml").weights
 
 
 @cache
-def _bundled(path: Path) -> Rig:
+def _read_bundled(path: Path) -> Rig:
     return _read(path)
 
 
 def _read(path: Path, depth: int = 0) -> Rig:
+    """Read and check a rig file. `depth` counts the files whose `extends` led to it."""
     data = schema.read_yaml(path)
     try:
         parent = schema.convert(str | None, data.pop("extends", None), "extends")
-        if parent and depth > 8:
-            raise SynfaceError("`extends` goes round in a circle")
-        base = (
-            _read(find_config("rigs", "rig", parent, path.parent), depth + 1) if parent else Rig()
-        )
+        base = Rig()
+        if parent:
+            if depth > _MAX_EXTENDS_DEPTH:
+                raise SynfaceError("`extends` goes round in a circle")
+            base = _read(find_config("rigs", "rig", parent, path.parent), depth + 1)
         own = schema.versioned(Rig, data, also=("extends",))
-        rig = replace(base, **{key: getattr(own, key) for key in data})
-        rig.tweens = own.tweens if "shapes" in data else rig.tweens
-        rig.weights = base.weights | own.weights
-        twins = {name.lower(): name for name in base.weights if name not in own.weights}
-        for name in own.weights:
-            if name not in base.weights and (twin := twins.get(name.lower())):
-                warn(f"{path}: {name} is a new control beside {twin}; to replace that, spell it so")
-        rig.osc = replace(base.osc, **{key: getattr(own.osc, key) for key in data.get("osc") or ()})
+        _warn_of_case_clashes(base, own, path)
+        rig = _merge(base, own, data)
         _check(rig)
     except SynfaceError as error:
+        # Only the first two files are named, or a circle would repeat its paths many times.
         raise SynfaceError(str(error) if depth > 1 else f"{path}: {error}") from None
     return rig
 
 
+def _merge(base: Rig, own: Rig, given: dict[str, Any]) -> Rig:
+    """Lay a file's `own` rig over the `base` that it extends.
+
+    Only the keys in `given`, the file's raw mapping, count. `weights` and `osc` are merged, and
+    the others replace the base's.
+    """
+    rig = replace(base, **{key: getattr(own, key) for key in given})
+    if "shapes" in given:
+        rig.tweens = own.tweens  # the base's are between shapes that have been replaced
+    rig.weights = base.weights | own.weights
+    rig.osc = replace(base.osc, **{key: getattr(own.osc, key) for key in given.get("osc") or ()})
+    return rig
+
+
+def _warn_of_case_clashes(base: Rig, own: Rig, path: Path) -> None:
+    """Warn of each new control that differs only in case from an inherited one."""
+    inherited = {name.lower(): name for name in base.weights if name not in own.weights}
+    for name in own.weights:
+        twin = inherited.get(name.lower())
+        if twin and name not in base.weights:
+            warn(f"{path}: {name} is a new control beside {twin}; to replace that, spell it so")
+
+
 def _check(rig: Rig) -> None:
-    controls, form = rig.weights or rig.shapes, rig.osc
-    living = enliven(rig).weights
+    """Raise SynfaceError if the parts of a rig do not fit together."""
     if bool(rig.weights) == bool(rig.shapes):
         raise SynfaceError("a rig needs either `weights` or `shapes`")
-    if (
-        len(set(rig.names)) != len(controls)
-        or max(len(controls), len(rig.alive or ())) > MAX_CONTROLS
-    ):
+    controls = rig.weights or rig.shapes
+    has_duplicates = len(set(rig.names)) != len(controls)
+    if has_duplicates or max(len(controls), len(rig.alive or ())) > MAX_CONTROLS:
         raise SynfaceError(f"a rig has at most {MAX_CONTROLS} controls, each with its own name")
-    tweened = [name for a, row in rig.tweens.items() for name in (a, *row, *row.values())]
-    for name in (*rig.signed, *rig.rename, *tweened):
-        if name not in controls and name not in living:
+
+    living_controls = enliven(rig).weights
+    mentioned = [*rig.signed, *rig.rename]
+    for start, row in rig.tweens.items():
+        mentioned += [start, *row, *row.values()]
+    for name in mentioned:
+        if name not in controls and name not in living_controls:
             raise schema.unknown("control", name, controls)
-    for sums in living.values():
-        for term in sums:
-            _factors(term)
-    if (form.shape or rig.tweens) and not rig.shapes:
+    for terms in living_controls.values():
+        for term in terms:
+            _parse_term(term)
+
+    if (rig.osc.shape or rig.tweens) and not rig.shapes:
         raise SynfaceError("osc.shape and tweens are for a rig of `shapes`")
-    names = [*rig.names, *(rig.rename.get(name, name) for name in rig.alive or ())]
-    weights = [form.weight.replace("{name}", name) for name in names] if form.weight else []
-    for address in (
-        *weights,
-        form.index,
-        form.shape,
-        form.clock,
-        form.ready,
-        form.apply,
-        *form.flags,
-    ):
-        if address and not _ADDRESS.fullmatch(address):
+    _check_addresses(rig)
+
+
+def _check_addresses(rig: Rig) -> None:
+    osc = rig.osc
+    addresses: list[str | None] = []
+    if osc.weight:
+        alive_names = [rig.rename.get(name, name) for name in rig.alive or ()]
+        addresses += [osc.weight.replace("{name}", name) for name in rig.names + alive_names]
+    addresses += [osc.index, osc.shape, osc.clock, osc.ready, osc.apply, *osc.flags]
+    for address in addresses:
+        if address and not _OSC_ADDRESS.fullmatch(address):
             raise SynfaceError(
                 f"{address!r} is not an OSC address: start with / and use no space or #*,?[]{{}}"
             )
 
 
-def _factors(term: str) -> list[int]:
+def _parse_term(term: str) -> tuple[int, int]:
+    """Return the indices in `INPUTS` of a term's two factors. A lone input is times `one`."""
     names = [name.strip() for name in term.split("*")]
     if len(names) > 2:
         raise SynfaceError(f"{term!r} multiplies more than two inputs")
     for name in names:
         if name not in INPUTS:
             raise schema.unknown("input", name, INPUTS)
-    return [INPUTS.index(name) for name in (*names, "one")[:2]]
+    if len(names) == 1:
+        names.append("one")
+    return INPUTS.index(names[0]), INPUTS.index(names[1])
 
 
-def _shape_numbers(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> list[int]:
-    """A phone takes the shape that lists it, or else the one that lists its viseme."""
-    listed = {name: number for number, names in enumerate(rig.shapes.values()) for name in names}
-    english = schema.read_yaml(CONFIGS / "visemes/english.yaml")["visemes"].values()
-    known = [*VISEMES, *phones, *(phone for group in english for phone in group)]
-    for name in listed:
-        if name not in known:
-            raise schema.unknown("phone or viseme in the rig's shapes:", name, known)
-    if missing := {visemes[p] for p in phones if p not in listed and visemes[p] not in listed}:
+def _assign_shapes(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> list[int]:
+    """Return the index of each phone's shape: the one that lists it, or else lists its viseme."""
+    shape_of = {}
+    for index, sounds in enumerate(rig.shapes.values()):
+        for sound in sounds:
+            shape_of[sound] = index
+
+    # The bundled rigs list English phones, and must also work with a model that has other ones.
+    known = [*VISEMES, *phones]
+    for english_phones in schema.read_yaml(CONFIGS / "visemes/english.yaml")["visemes"].values():
+        known += english_phones
+    for sound in shape_of:
+        if sound not in known:
+            raise schema.unknown("phone or viseme in the rig's shapes:", sound, known)
+
+    keys = [phone if phone in shape_of else visemes[phone] for phone in phones]
+    missing = {key for key in keys if key not in shape_of}
+    if missing:
         raise SynfaceError(f"the rig has no shape for {', '.join(sorted(missing))}")
-    return [listed[phone] if phone in listed else listed[visemes[phone]] for phone in phones]
+    return [shape_of[key] for key in keys]

@@ -126,7 +126,7 @@ class LipTracker(SegmentTracker):
         `take_update` has the result once that has run.
         """
         if self.face:
-            self.face.hear(own_channel(samples), self.engine.rate)
+            self.face.push_audio(own_channel(samples), self.engine.rate)
         return self.engine.prepare(samples, self._on_step)
 
     def push(self, samples: Floats) -> Update:
@@ -135,7 +135,7 @@ class LipTracker(SegmentTracker):
         if self.face:
             for start in range(0, len(samples), engine.rate):  # its pitch track holds only so much
                 second = samples[start : start + engine.rate]
-                self.face.hear(own_channel(second), engine.rate)
+                self.face.push_audio(own_channel(second), engine.rate)
                 engine.push(second, self._on_step)
         else:
             engine.push(samples, self._on_step)

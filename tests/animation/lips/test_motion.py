@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import synface
 from synface.animation.lips import pose
 from synface.animation.lips.animator import RigView
-from synface.animation.lips.frames import MOUTH, Frame, extend
+from synface.animation.lips.frames import MOUTH_SIZE, Frame, extend
 from synface.animation.lips.passes import make_passes, move_mouth
 from synface.animation.lips.rigs import load_rig
 from synface.animation.lips.sampler import make_mouths, make_sampler, sample
@@ -167,7 +167,8 @@ def test_the_teeth_meet_on_s_and_sh_and_stay_close_on_ee(recognizer):
     view, jaws = RigView(load_rig("arkit"), pipeline_of(recognizer).setup), {}
     for phone in ("S", "SH", "IY", "AA"):
         channels = [row[27] for row in mouth(recognizer, f"AH:20 {phone}:14 AH:20").values()]
-        jaws[phone] = view.weights(Frame(0, {}, (channels + [0] * MOUTH)[:MOUTH]))["jawOpen"]
+        frame = Frame(0, {}, (channels + [0] * MOUTH_SIZE)[:MOUTH_SIZE])
+        jaws[phone] = view.weights(frame)["jawOpen"]
     assert max(jaws["S"], jaws["SH"]) <= 0.08 and jaws["IY"] <= jaws["AA"] / 2 >= 0.15
 
 
