@@ -1,5 +1,6 @@
-# What a rig gains when the face is alive, unless it has an `alive` of its own: the 24 ARKit shapes
-# that are not the mouth's. Left and right are the avatar's own.
+# The controls that a rig gains when the face is alive, unless it has an `alive` section of its own.
+# They are the 24 ARKit shapes that are not the mouth's, written as a rig: see docs/rigs.md.
+# Left and right are the avatar's own. A control with no terms is sent, but stays at 0.
 version: 1
 weights:
   eyeBlinkLeft: {blink: 1}

@@ -1,15 +1,20 @@
-"""One stream's living face: the voice's prosody, then each part in turn."""
+"""Drives one stream's living face: it analyses the voice, and then moves each part in turn."""
 
 import numpy as np
 
 from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
 from synface._support.structs import Struct, Vector
-from synface.animation.face.blinks import Blinks, blink
-from synface.animation.face.dice import make_dice
-from synface.animation.face.gaze import Gaze, look
-from synface.animation.face.head import Head, Spring, make_head, move_head, pull, straighten
-from synface.animation.face.outbursts import BREATHY, KINDS, OTHER, Outbursts, follow_outbursts
+from synface.animation.face.blinks import Blinks, open_eyes, step_blinks
+from synface.animation.face.gaze import Gaze, step_gaze
+from synface.animation.face.head import Head, make_head, step_head, straighten
+from synface.animation.face.outbursts import (
+    BREATHY,
+    CLASS_OF_VISEME,
+    WORDLIKE,
+    Outbursts,
+    step_outbursts,
+)
 from synface.animation.face.pitch import (
     UNVOICED,
     PitchTrack,
@@ -17,8 +22,10 @@ from synface.animation.face.pitch import (
     pitch_at,
     track_pitch,
 )
-from synface.animation.face.prosody import Prosody, follow_voice, make_prosody
+from synface.animation.face.prosody import Prosody, make_prosody, step_prosody
+from synface.animation.face.rng import make_rng
 from synface.animation.face.settings import FaceSettings
+from synface.animation.face.spring import Spring, step_spring
 from synface.animation.lips import pose
 from synface.phones import SILENCE
 from synface.recognition.decided import DecidedFrames
@@ -26,117 +33,176 @@ from synface.recognition.hmm import STATES_PER_PHONE
 from synface.recognition.setup import Setup
 from synface.timebase import FRAME_MS
 
-_BROWS_FROM, _BROWS_GAIN, _BROWS_MOST = 0.25, 1.1, 0.75  # the first is of stress
-_BROWS_LAUGHING = 0.35
-_BROWS_UP, _BROWS_DOWN = 22.0, 7.0  # radians a second: they flash up, and sink back
+# The brows rise with the stress above a threshold.
+_BROWS_MIN_STRESS = 0.25
+_BROWS_PER_STRESS = 1.1
+_BROWS_MAX_FROM_STRESS = 0.75
+_BROWS_IN_LAUGH = 0.35
+# Their spring's rates, in radians a second: they flash up, and sink back.
+_BROWS_UP_RATE = 22.0
+_BROWS_DOWN_RATE = 7.0
+_BROWS_DEAD_ZONE = 1e-9  # a spring never quite reaches 0, but brows at rest should
+
+_MAX_PITCH_LEAD_FRAMES = 2
+_SILENT_DB = -100.0
 
 
-class _Face(Struct):
+class _FaceState(Struct):
     voice: Prosody
     blinks: Blinks
     gaze: Gaze
     head: Head
     brows: Spring
     outbursts: Outbursts
-    kinds: Vector[np.int64]  # of each phone, for those
-    silence: int  # the phone
-    ahead: int  # frames of pitch that have surely been heard beyond a decided one
+    phone_classes: Vector[np.int64]  # these three are as in `Faces`
+    silence: int
+    pitch_lead: int
     eyes_strength: float = 1.0
     head_strength: float = 1.0
-    frames: int = 0  # since the audio last started
+    frames: int = 0  # decided since the audio last started
 
 
 class Faces:
-    """Makes each stream's face. Its `settings` may be replaced while they run."""
+    """A factory of living faces for one recogniser. Call it to make a stream's own.
+
+    Attributes:
+        settings: Faces that are running take on the new strengths when this is replaced.
+        silence: The index of the silence phone.
+        phone_classes: Each phone's class, for the detection of laughs and shouts.
+        pitch_lead: How many frames beyond a decided one the pitch is read. The audio has always
+            arrived that far, so the result does not depend on how it is cut into blocks.
+    """
 
     def __init__(self, setup: Setup, settings: FaceSettings) -> None:
         phones = setup.model.header.phones
-        self.settings, self.silence = settings, phones.index(SILENCE)
-        self.kinds = np.array([KINDS.get(setup.visemes[p], OTHER) for p in phones], np.int64)
-        self.ahead = min((setup.settings.latency_ms or 50) // FRAME_MS - 2, 2)
+        self.settings = settings
+        self.silence = phones.index(SILENCE)
+        classes = [CLASS_OF_VISEME.get(setup.visemes[phone], WORDLIKE) for phone in phones]
+        self.phone_classes = np.array(classes, np.int64)
+        self.pitch_lead = _MAX_PITCH_LEAD_FRAMES
+        if setup.settings.latency_ms:
+            self.pitch_lead = min(self.pitch_lead, setup.settings.latency_ms // FRAME_MS - 2)
 
     def __call__(self) -> "LivingFace":
+        """Return a new face, which looks straight ahead."""
         return LivingFace(self)
 
 
 class LivingFace:
-    """A `FaceSource`."""
+    """One stream's blinks, gaze, brows and head, as a `FaceSource`. `Faces` makes it."""
 
-    def __init__(self, maker: Faces) -> None:
-        dice = [make_dice(maker.settings.seed, part) for part in range(3)]
-        self._maker, self._settings = maker, FaceSettings()
-        self._face = _Face(
-            voice=make_prosody(), blinks=Blinks(dice=dice[0]), gaze=Gaze(dice=dice[1]),
-            head=make_head(dice[2]), brows=Spring(), silence=maker.silence, ahead=maker.ahead,
-            outbursts=Outbursts(), kinds=maker.kinds,
-        )  # fmt: skip
+    def __init__(self, factory: Faces) -> None:
+        seed = factory.settings.seed
+        self._factory = factory
+        self._settings = FaceSettings()  # those whose strengths the state has
+        self._state = _FaceState(
+            voice=make_prosody(),
+            blinks=Blinks(rng=make_rng(seed, 0)),
+            gaze=Gaze(rng=make_rng(seed, 1)),
+            head=make_head(make_rng(seed, 2)),
+            brows=Spring(),
+            outbursts=Outbursts(),
+            phone_classes=factory.phone_classes,
+            silence=factory.silence,
+            pitch_lead=factory.pitch_lead,
+        )
         self._pitch: PitchTrack | None = None
 
-    def hear(self, samples: Floats, rate: int) -> None:
-        self._pitch = self._pitch or make_pitch_track(rate)
+    def push_audio(self, samples: Floats, rate: int) -> None:
+        """Track the pitch of the next mono samples. `rate`, in Hz, may change only at a restart."""
+        if self._pitch is None:
+            self._pitch = make_pitch_track(rate)
         track_pitch(self._pitch, samples)
 
     def move(self, frames: DecidedFrames, out: Floats) -> None:
+        """Fill a row of `out`, shaped (rows, len(pose.FACE)), for each of `frames`."""
         if self._pitch:  # or else there has been no audio, and there are no frames
-            _move(self._adjusted(), self._pitch, frames, out)
+            _move(self._current_state(), self._pitch, frames, out)
 
     def idle(self, rows: int) -> list[float]:
-        _idle(self._adjusted(), rows, out := np.zeros(len(pose.FACE), np.float32))
+        """Advance by `rows` frames of silence, and return the values of `pose.FACE` after them."""
+        out = np.zeros(len(pose.FACE), np.float32)
+        _idle(self._current_state(), rows, out)
         return out.tolist()
 
     def restart(self, is_end: bool) -> None:
-        face, self._pitch = self._face, None
+        """Expect audio that starts afresh. With `is_end`, also return the face to neutral."""
+        face = self._state
+        self._pitch = None
         face.frames = 0
         if is_end:
             straighten(face.head)
-            face.gaze.yaw = face.gaze.pitch = face.brows.place = 0.0
-            face.outbursts.laugh = face.outbursts.shout = 0.0
-            face.blinks.since = max(face.blinks.since, Blinks(dice=face.blinks.dice).since)
+            open_eyes(face.blinks)
+            face.gaze.yaw = 0.0
+            face.gaze.pitch = 0.0
+            face.brows.position = 0.0
+            face.outbursts.laugh = 0.0
+            face.outbursts.shout = 0.0
 
-    def _adjusted(self) -> _Face:
-        if (settings := self._maker.settings) is not self._settings:
+    def _current_state(self) -> _FaceState:
+        """Return the state, after giving it the strengths of the factory's newest settings."""
+        settings = self._factory.settings
+        if settings is not self._settings:
             self._settings = settings
-            self._face.eyes_strength, self._face.head_strength = settings.eyes, settings.head
-        return self._face
+            self._state.eyes_strength = settings.eyes
+            self._state.head_strength = settings.head
+        return self._state
 
 
 @stage
-def _move(face: _Face, pitch: PitchTrack, frames: DecidedFrames, out: Floats) -> None:
+def _move(face: _FaceState, pitch_track: PitchTrack, frames: DecidedFrames, out: Floats) -> None:
     for t in range(frames.count):
-        phone, level = frames.states[t] // STATES_PER_PHONE, float(frames.levels[t])
-        heard = float(pitch_at(pitch, face.frames + face.ahead))
-        follow_voice(face.voice, phone != face.silence, level, heard)
-        follow_outbursts(face.outbursts, face.kinds[phone], level, heard)
-        _step(face, out[t])
+        phone = frames.states[t] // STATES_PER_PHONE
+        level = float(frames.levels[t])
+        pitch = float(pitch_at(pitch_track, face.frames + face.pitch_lead))
+        step_prosody(face.voice, phone != face.silence, level, pitch)
+        step_outbursts(face.outbursts, face.phone_classes[phone], level, pitch)
+        _step_parts(face, out[t])
         face.frames += 1
 
 
 @stage
-def _idle(face: _Face, rows: int, out: Floats) -> None:
+def _idle(face: _FaceState, rows: int, out: Floats) -> None:
     for _ in range(rows):
-        follow_voice(face.voice, False, 0.0, UNVOICED)
-        follow_outbursts(face.outbursts, BREATHY, -100.0, UNVOICED)
-        _step(face, out)
+        step_prosody(face.voice, False, _SILENT_DB, UNVOICED)
+        step_outbursts(face.outbursts, BREATHY, _SILENT_DB, UNVOICED)
+        _step_parts(face, out)
 
 
 @leaf
-def _step(face: _Face, out: Floats) -> None:
-    voice, gaze, head, eyes = face.voice, face.gaze, face.head, face.eyes_strength
-    lids = blink(face.blinks, voice)
-    look(gaze, voice)
-    move_head(head, voice, gaze)
-    raised = min(max(_BROWS_GAIN * (voice.stress - _BROWS_FROM), 0.0), _BROWS_MOST)
-    laugh, shout = face.outbursts.laugh, face.outbursts.shout
-    raised = max(raised, _BROWS_LAUGHING * laugh, shout)
-    out[pose.LAUGH], out[pose.SHOUT] = min(eyes * laugh, 1.0), min(eyes * shout, 1.0)
-    pull(face.brows, raised, _BROWS_UP if raised > face.brows.place else _BROWS_DOWN)
-    size = face.head_strength / pose.DEGREES
-    yaw, pitch = size * head.yaw.place, size * (head.lift.place + head.nod.place)
-    out[pose.HEAD_YAW], out[pose.HEAD_PITCH] = yaw, pitch
-    out[pose.HEAD_ROLL] = size * head.roll.place
-    out[pose.BLINK], out[pose.BROWS] = lids, min(max(eyes * face.brows.place - 1e-9, 0.0), 1.0)
+def _step_parts(face: _FaceState, out: Floats) -> None:
+    """Advance the lids, gaze, head and brows by one frame, and write `pose.FACE` into `out`."""
+    voice = face.voice
+    gaze = face.gaze
+    head = face.head
+    eyes_strength = face.eyes_strength
+    lids = step_blinks(face.blinks, voice)
+    step_gaze(gaze, voice)
+    step_head(head, voice, gaze)
+
+    stress_lift = _BROWS_PER_STRESS * (voice.stress - _BROWS_MIN_STRESS)
+    stress_lift = min(max(stress_lift, 0.0), _BROWS_MAX_FROM_STRESS)
+    laugh = face.outbursts.laugh
+    shout = face.outbursts.shout
+    brows_target = max(stress_lift, _BROWS_IN_LAUGH * laugh, shout)
+    out[pose.LAUGH] = min(eyes_strength * laugh, 1.0)
+    out[pose.SHOUT] = min(eyes_strength * shout, 1.0)
+    brows_rate = _BROWS_UP_RATE if brows_target > face.brows.position else _BROWS_DOWN_RATE
+    step_spring(face.brows, brows_target, brows_rate)
+
+    head_scale = face.head_strength / pose.DEGREES
+    head_yaw = head_scale * head.yaw.position
+    head_pitch = head_scale * (head.lift.position + head.nod.position)
+    out[pose.HEAD_YAW] = head_yaw
+    out[pose.HEAD_PITCH] = head_pitch
+    out[pose.HEAD_ROLL] = head_scale * head.roll.position
+
+    out[pose.BLINK] = lids
+    out[pose.BROWS] = min(max(eyes_strength * face.brows.position - _BROWS_DEAD_ZONE, 0.0), 1.0)
     # The eyes turn against the head, and so stay on their target.
-    out[pose.GAZE_YAW] = eyes * gaze.yaw / pose.DEGREES - yaw
-    out[pose.GAZE_PITCH] = eyes * gaze.pitch / pose.DEGREES - pitch
-    if not eyes:
-        out[pose.BLINK] = out[pose.GAZE_YAW] = out[pose.GAZE_PITCH] = 0.0
+    out[pose.GAZE_YAW] = eyes_strength * gaze.yaw / pose.DEGREES - head_yaw
+    out[pose.GAZE_PITCH] = eyes_strength * gaze.pitch / pose.DEGREES - head_pitch
+    if not eyes_strength:
+        out[pose.BLINK] = 0.0
+        out[pose.GAZE_YAW] = 0.0
+        out[pose.GAZE_PITCH] = 0.0

@@ -1,4 +1,7 @@
-"""Turns of the head and eyes as quaternions, in glTF's axes: y is up, and the face looks to +z."""
+"""Expresses the rotations of the head and the eyes as quaternions.
+
+The axes are glTF's: y is up, and the face looks towards +z.
+"""
 
 import math
 
@@ -10,27 +13,28 @@ IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 
 def head_rotation(frame: Frame) -> Quaternion:
-    """Return the head's turn from straight ahead."""
+    """Return the head's rotation from straight ahead."""
     face = face_of(frame)
-    turns = (pose.HEAD_YAW, pose.HEAD_PITCH, pose.HEAD_ROLL)
-    return from_degrees(*(pose.DEGREES * face[turn] for turn in turns))
+    channels = (pose.HEAD_YAW, pose.HEAD_PITCH, pose.HEAD_ROLL)
+    return from_degrees(*(pose.DEGREES * face[channel] for channel in channels))
 
 
 def gaze_degrees(frame: Frame) -> tuple[float, float]:
-    """Return the gaze's yaw (to the avatar's left) and pitch (up), within the head."""
+    """Return the gaze's yaw (to the avatar's left) and pitch (up), relative to the head."""
     face = face_of(frame)
     return pose.DEGREES * face[pose.GAZE_YAW], pose.DEGREES * face[pose.GAZE_PITCH]
 
 
 def from_degrees(yaw: float, pitch: float, roll: float = 0.0) -> Quaternion:
-    """Return a turn to the avatar's left, then up, then towards its left shoulder."""
-    halves = [math.radians(angle) / 2 for angle in (-pitch, yaw, -roll)]
-    sx, sy, sz = map(math.sin, halves)
-    cx, cy, cz = map(math.cos, halves)
-    return (
-        sx * cy * cz + cx * sy * sz, cx * sy * cz - sx * cy * sz,
-        cx * cy * sz - sx * sy * cz, cx * cy * cz + sx * sy * sz,
-    )  # fmt: skip
+    """Return a rotation to the avatar's left, then up, then towards its left shoulder."""
+    half_angles = [math.radians(angle) / 2 for angle in (-pitch, yaw, -roll)]
+    sx, sy, sz = map(math.sin, half_angles)
+    cx, cy, cz = map(math.cos, half_angles)
+    x = sx * cy * cz + cx * sy * sz
+    y = cx * sy * cz - sx * cy * sz
+    z = cx * cy * sz - sx * sy * cz
+    w = cx * cy * cz + sx * sy * sz
+    return x, y, z, w
 
 
 def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
