@@ -1,6 +1,7 @@
-"""What the motion model hears: the recogniser's output, which varies little with the voice.
+"""Extracts the network's acoustic features from the recogniser's output.
 
-Cepstral codebooks from one speaker's recordings would mean nothing for another speaker.
+That output varies little with the voice. The paper uses cepstra, but cepstral codebooks from one
+speaker's recordings would mean nothing for another speaker.
 """
 
 from typing import NamedTuple
@@ -13,33 +14,46 @@ from synface.recognition.decided import OUTLOOK, DecidedFrames
 from synface.recognition.hmm import sum_by_phone
 
 _AHEAD = OUTLOOK.index(4)  # lips lead the sound by about 40 ms
-_SILENT_DB, _RANGE_DB = -100.0, 40.0
-_PEAK_FALL_DB = 0.03  # a frame
-_LEVEL_UNIT_DB, _RISE_UNIT_DB = 10.0, 6.0  # so that both weigh about the same in a codebook
+_SILENT_DB = -100.0
+_RANGE_DB = 40.0  # below the recent peak; anything quieter counts as this
+_PEAK_FALL_DB_PER_FRAME = 0.03
+# The two loudness features are divided by these, so that they weigh about the same in a codebook.
+_LEVEL_UNIT_DB = 10.0
+_RISE_UNIT_DB = 6.0
 
 
-class Streams(NamedTuple):
-    """The acoustic streams: a row for each frame or, as codebooks, for each code."""
+class FeatureStreams(NamedTuple):
+    """The two streams of features, with a row for each frame or, as codebooks, for each code.
 
-    phones: Doubles  # (rows, phones): roots of the posteriors of the coming sound
-    loudness: Doubles  # (rows, 2): the level below the recent peak, and its rise over 20 ms
+    Attributes:
+        phones: The square roots of the phone posteriors 40 ms ahead, shaped (rows, phones).
+        loudness: The level relative to the recent peak, and its rise over 20 ms, shaped (rows, 2).
+    """
 
-    def codes(self, codebooks: "Streams") -> Ints:
+    phones: Doubles
+    loudness: Doubles
+
+    def codes(self, codebooks: "FeatureStreams") -> Ints:
+        """Quantise each stream with its codebook, and return the codes as (frames, streams)."""
         return np.stack(list(map(quantise, self, codebooks)), axis=1)
 
 
-class StreamDescriber:
-    """Describes one stream's decided frames, in order."""
+class EvidenceExtractor:
+    """Computes the features of one audio stream. It remembers the recent levels between calls."""
 
     def __init__(self) -> None:
-        self._peak = self._last = self._before_last = _SILENT_DB
+        self._peak_db = _SILENT_DB
+        self._last_db = _SILENT_DB
+        self._before_last_db = _SILENT_DB
 
-    def describe(self, frames: DecidedFrames) -> Streams:
+    def extract(self, frames: DecidedFrames) -> FeatureStreams:
+        """Return the features of the stream's next decided frames."""
         loudness = np.empty((frames.count, 2))
         for frame, level in enumerate(frames.levels[: frames.count].tolist()):
-            self._peak = max(level, self._peak - _PEAK_FALL_DB)
-            loudness[frame, 0] = max(level - self._peak, -_RANGE_DB) / _LEVEL_UNIT_DB
-            loudness[frame, 1] = (level - self._before_last) / _RISE_UNIT_DB
-            self._before_last, self._last = self._last, level
-        ahead = frames.outlook[: frames.count, _AHEAD].astype(float)
-        return Streams(np.sqrt(sum_by_phone(ahead)), loudness)
+            self._peak_db = max(level, self._peak_db - _PEAK_FALL_DB_PER_FRAME)
+            loudness[frame, 0] = max(level - self._peak_db, -_RANGE_DB) / _LEVEL_UNIT_DB
+            loudness[frame, 1] = (level - self._before_last_db) / _RISE_UNIT_DB
+            self._before_last_db = self._last_db
+            self._last_db = level
+        posteriors_ahead = frames.outlook[: frames.count, _AHEAD].astype(float)
+        return FeatureStreams(np.sqrt(sum_by_phone(posteriors_ahead)), loudness)

@@ -1,4 +1,4 @@
-"""Measured lip positions, and the CSV files that people keep them in."""
+"""Reads measured lip positions from CSV files, as spreadsheets and trackers save them."""
 
 import csv
 import io
@@ -15,41 +15,74 @@ from synface._support.text import read_text
 from synface.errors import SynfaceError
 from synface.timebase import FRAME_RATE
 
-MEASURES = ("opening", "width")
+_COLUMNS = ("time", "opening", "width")
+_SEPARATORS = ",;\t|"
+_FAILED_FORMULAS = {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 _NO_VALUE = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
-_NO_VALUE |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}  # failed formulas
+_NO_VALUE |= _FAILED_FORMULAS
 _SECONDS_IN = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3}
 # A name, perhaps with a unit: any in brackets, or a usual one after a space or an underscore.
 _HEADING = re.compile(
     r"\W*(time|opening|width)(?:\s*[(\[](.*)[)\]]|[\s_/]+(s|sec|seconds|ms|mm|cm|px))?\W*"
 )
-_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands
-_LONGEST_STEP = 1.5  # of the usual step; beyond it, rows are missing
+# A number such as 1,000 or 1.000, whose mark may be a decimal one or a thousands separator.
+_AMBIGUOUS_NUMBER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_MAX_MAGNITUDE = 1e15
+_MAX_GAP_STEPS = 1.5  # times the median step between samples; in a longer gap, rows are missing
+
+_Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
 @dataclass(frozen=True)
 class Track:
-    times: Doubles  # (samples,): rising, in seconds of the audio
-    values: Doubles  # (samples, measures): opening, and width if there is one; NaN where missing
+    """The lip positions that were measured in one recording.
+
+    Attributes:
+        times: When each sample was taken, in seconds of the audio, rising. Shaped (samples,).
+        values: The opening, and the width if there is one, shaped (samples, 1 or 2). They are in
+            any unit, and NaN where missing.
+    """
+
+    times: Doubles
+    values: Doubles
 
     def at_frames(self, frames: int) -> Doubles:
-        """Values at the 10 ms frames: interpolated between neighbouring samples, NaN in gaps."""
+        """Return the values at the first `frames` frames of 10 ms, shaped (frames, 1 or 2).
+
+        They are interpolated between neighbouring samples. In a gap, and beyond the track's ends,
+        a frame is NaN unless it is within half a frame of a sample.
+        """
         result = np.full((frames, self.values.shape[1]), np.nan)
-        whole = np.isfinite(self.values).all(axis=1)
-        if len(self.times) < 2 or not whole.any():
+        is_complete = np.isfinite(self.values).all(axis=1)
+        if len(self.times) < 2 or not is_complete.any():
             return result
-        at, values = self.times[whole] * FRAME_RATE, self.values[whole]
-        grid, step = np.arange(frames), np.median(np.diff(self.times)) * FRAME_RATE
-        fenced, after = np.concatenate([[-np.inf], at, [np.inf]]), np.searchsorted(at, grid)
-        since, until = grid - fenced[after], fenced[after + 1] - grid
-        known = (since + until <= _LONGEST_STEP * step) | (np.minimum(since, until) <= 0.5)
+        values = self.values[is_complete]
+
+        # All of these are in frames.
+        sample_times = self.times[is_complete] * FRAME_RATE
+        frame_times = np.arange(frames)
+        median_step = np.median(np.diff(self.times)) * FRAME_RATE
+        padded_times = np.concatenate([[-np.inf], sample_times, [np.inf]])
+        previous = np.searchsorted(sample_times, frame_times)  # as an index into padded_times
+        since_sample = frame_times - padded_times[previous]
+        until_sample = padded_times[previous + 1] - frame_times
+
+        is_between_neighbours = since_sample + until_sample <= _MAX_GAP_STEPS * median_step
+        is_on_sample = np.minimum(since_sample, until_sample) <= 0.5
+        known = is_between_neighbours | is_on_sample
         for column in range(values.shape[1]):
-            result[known, column] = np.interp(grid[known], at, values[:, column])
+            result[known, column] = np.interp(frame_times[known], sample_times, values[:, column])
         return result
 
 
 def read_track(path: str | Path) -> Track:
-    """Read the columns `time`, `opening` and, if it is there, `width`. Others are ignored."""
+    """Read the columns `time`, `opening` and, if it is there, `width`. Others are ignored.
+
+    docs/articulator.md lists the variations of the format that are accepted.
+
+    Raises:
+        SynfaceError: The file cannot be read as a track. The message names the cause.
+    """
     try:
         return _parse(read_text(path))
     except csv.Error as error:
@@ -59,58 +92,77 @@ def read_track(path: str | Path) -> Track:
 
 
 class _BadTrackError(Exception):
-    """Its message still lacks the file's name."""
+    """A mistake in a track. `read_track` adds the file's name to the message."""
 
 
 def _parse(text: str) -> Track:
     header, rows = _find_header(text)
-    headings = [_heading(cell) for cell in header]
-    names = [name for name, _ in headings]
-    wanted = [name for name in ("time", *MEASURES) if name in names]
-    for name in wanted:
+    columns = _find_columns(header)
+    _, time_unit = _parse_heading(header[columns["time"]])
+    if time_unit not in _SECONDS_IN:
+        raise _BadTrackError(f"time must be in s or ms, not {time_unit!r}")
+
+    body = []
+    for line, cells in rows:
+        is_repeated_header = cells[: len(header)] == header
+        if not is_repeated_header and not _is_comment(cells):
+            body.append((line, cells))
+    _refuse_thousands_separators(body, columns)
+
+    table = _parse_rows(body, columns, len(header))
+    if np.isfinite(table[:, 1]).sum() < 2:
+        raise _BadTrackError("it needs two or more rows with a time and an opening")
+    has_width = "width" in columns and np.isfinite(table[:, 2]).any()
+    values = table[:, 1:3] if has_width else table[:, 1:2]
+    return Track(table[:, 0] * _SECONDS_IN[time_unit], values)
+
+
+def _find_header(text: str) -> tuple[list[str], Iterator[_Row]]:
+    """Return the first row that names the columns, with any separator, and the rows after it."""
+    for separator in _SEPARATORS:
+        rows = _split_rows(text, separator)
+        for _, cells in rows:
+            names = {_parse_heading(cell)[0] for cell in cells}
+            if {"time", "opening"} <= names:
+                last_filled = max(index for index, cell in enumerate(cells) if cell)
+                return cells[: last_filled + 1], rows
+    raise _BadTrackError("no row names the columns; the header must be like: time,opening,width")
+
+
+def _find_columns(header: list[str]) -> dict[str, int]:
+    """Return the index of each of `_COLUMNS` that the header has, in the order of `_COLUMNS`."""
+    names = [_parse_heading(cell)[0] for cell in header]
+    for name in _COLUMNS:
         if names.count(name) > 1:
             raise _BadTrackError(f"more than one column is called {name}")
-    columns = [names.index(name) for name in wanted]
-    if (unit := headings[columns[0]][1]) not in _SECONDS_IN:
-        raise _BadTrackError(f"time must be in s or ms, not {unit!r}")
-    body = [(line, c) for line, c in rows if c[: len(header)] != header and not _is_comment(c)]
-    _check_marks([(line, c[k]) for line, c in body for k in columns if k < len(c)])
+    return {name: names.index(name) for name in _COLUMNS if name in names}
+
+
+def _parse_rows(body: list[_Row], columns: dict[str, int], header_length: int) -> Doubles:
+    """Return the numbers in these columns, shaped (rows, columns). Empty rows are skipped."""
     table: list[list[float]] = []
     for line, cells in body:
-        if any(cells[len(header) :]):
+        if any(cells[header_length:]):
             raise _BadTrackError(
                 f"line {line} has more values than the header has names; "
                 "with decimal commas, separate the columns by semicolons"
             )
-        cells += [""] * (len(header) - len(cells))
-        row = [_number(cells[c], name, line) for c, name in zip(columns, wanted, strict=True)]
-        if math.isnan(row[0]):
+        cells += [""] * (header_length - len(cells))
+        row = [_parse_number(cells[index], name, line) for name, index in columns.items()]
+        time = row[0]
+        if math.isnan(time):
             if not np.isnan(row).all():
                 raise _BadTrackError(f"line {line} has no time")
-        elif table and row[0] <= table[-1][0]:
+        elif table and time <= table[-1][0]:
             raise _BadTrackError(
-                f"line {line}: times must rise, but {row[0]:g} follows {table[-1][0]:g}"
+                f"line {line}: times must rise, but {time:g} follows {table[-1][0]:g}"
             )
         else:
             table.append(row)
-    values = np.array(table).reshape(-1, len(wanted))
-    if np.isfinite(values[:, 1]).sum() < 2:
-        raise _BadTrackError("it needs two or more rows with a time and an opening")
-    measures = values[:, 1:] if np.isfinite(values[:, -1]).any() else values[:, 1:2]
-    return Track(values[:, 0] * _SECONDS_IN[unit], measures)
+    return np.array(table).reshape(-1, len(columns))
 
 
-def _find_header(text: str) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
-    """The first row that names the columns, under whichever separator it has; and the rest."""
-    for separator in ",;\t|":
-        rows = _rows(text, separator)
-        for _, cells in rows:
-            if {"time", "opening"} <= {_heading(cell)[0] for cell in cells}:
-                return cells[: max(i for i, cell in enumerate(cells) if cell) + 1], rows
-    raise _BadTrackError("no row names the columns; the header must be like: time,opening,width")
-
-
-def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _split_rows(text: str, separator: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     for cells in reader:
         yield reader.line_num, [cell.strip() for cell in cells]
@@ -120,26 +172,39 @@ def _is_comment(cells: list[str]) -> bool:
     return bool(cells) and cells[0].startswith("#") and cells[0].lower() not in _NO_VALUE
 
 
-def _check_marks(cells: list[tuple[int, str]]) -> None:
+def _refuse_thousands_separators(body: list[_Row], columns: dict[str, int]) -> None:
     """Refuse `1,000` or `1.000` in a file whose fractions are written with the other mark."""
-    marks = {m for _, cell in cells for m in ".," if m in cell and not _GROUPED.fullmatch(cell)}
-    for line, cell in cells:
-        if marks and _GROUPED.fullmatch(cell) and cell[-4] not in marks:
+    decimal_marks: set[str] = set()
+    ambiguous = []
+    for line, cells in body:
+        for cell in (cells[index] for index in columns.values() if index < len(cells)):
+            if _AMBIGUOUS_NUMBER.fullmatch(cell):
+                ambiguous.append((line, cell))
+            else:
+                decimal_marks.update(mark for mark in ".," if mark in cell)
+    for line, cell in ambiguous:
+        mark = cell[-4]
+        if decimal_marks and mark not in decimal_marks:
             raise _BadTrackError(f"line {line}: write {cell!r} with no thousands separator")
 
 
-def _heading(cell: str) -> tuple[str, str]:
+def _parse_heading(cell: str) -> tuple[str, str]:
+    """Return a heading's name and its unit, if any. Both are empty unless it is in `_COLUMNS`."""
     match = _HEADING.fullmatch(cell.lower())
-    return (match[1], (match[2] or match[3] or "").strip()) if match else ("", "")
+    if not match:
+        return "", ""
+    name, bracketed_unit, trailing_unit = match.groups()
+    return name, (bracketed_unit or trailing_unit or "").strip()
 
 
-def _number(cell: str, name: str, line: int) -> float:
+def _parse_number(cell: str, name: str, line: int) -> float:
+    """Return a cell's number, or NaN if it has none. `name` and `line` are for the error."""
     if cell.lower() in _NO_VALUE:
         return math.nan
     try:
-        number = float(cell.replace("\u2212", "-").replace(",", "."))
+        number = float(cell.replace("\N{MINUS SIGN}", "-").replace(",", "."))
     except ValueError:
         number = math.inf
-    if not abs(number) < 1e15:
+    if not abs(number) < _MAX_MAGNITUDE:
         raise _BadTrackError(f"line {line}: {name} must be a number or empty, not {cell[:40]!r}")
     return number

@@ -13,8 +13,8 @@ from synface.animation.articulator.dbn import (
     STAY,
     Example,
     Tables,
-    first_belief,
     free_chain,
+    initial_belief,
     timed_chain,
     uniform_tables,
 )
@@ -87,7 +87,7 @@ def test_filter_matches_enumeration_and_carries_on():
     rng = np.random.default_rng(3)
     tables, weights, codes = random_tables(rng), rng.random((4, 3)), rng.integers(4, size=(4, 2))
     weights[1, 0] = 0.0
-    belief = first_belief(2)
+    belief = initial_belief(2)
     parts = [filter_articulator(tables, weights[s], codes[s], belief) for s in np.s_[:1, 1:]]
     for frames, found in enumerate(np.concatenate(parts), 1):
         mass = np.zeros(2)
@@ -112,7 +112,7 @@ def test_one_value_is_a_plain_hmm():
 
     example = Example(free_chain(range(6), 40), codes, np.full(40, MISSING))
     assert log_likelihood(tables, example) == pytest.approx(np.log(likelihood))
-    improved, _ = em.improve(tables, [example], prior=0.1)
+    improved, _ = em.step(tables, [example], prior=0.1)
     baum_welch = occupancy.T @ np.eye(4)[codes[:, 0]] + 0.1
     np.testing.assert_allclose(improved.emission[0, :, 0], baum_welch / baum_welch.sum(1)[:, None])
     np.testing.assert_allclose(improved.transition[:, LEAVE], 1.1 / (occupancy.sum(0) + 0.2))
@@ -134,7 +134,7 @@ def test_em_never_lowers_its_objective(missing, prior):
     truth, tables, objectives = random_tables(rng), random_tables(rng), []
     examples = [sample(truth, rng, missing) for _ in range(20)]
     for _ in range(25):
-        tables, objective = em.improve(tables, examples, prior)
+        tables, objective = em.step(tables, examples, prior)
         objectives.append(objective)
     assert np.diff(objectives).min() > -1e-9
     assert objectives[-1] > objectives[0] + 10

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from synface.animation.articulator.evidence import StreamDescriber
+from synface.animation.articulator.evidence import EvidenceExtractor
 from synface.animation.articulator.model import load_articulator, save_articulator
 from synface.animation.articulator.motion import ArticulatorMotion
-from synface.animation.articulator.training import HeardRecording, fit_model
+from synface.animation.articulator.training import RecognisedRecording, fit_model
 from synface.animation.lips.pose import CLOSURE, JAW, LIP_TO_TEETH, ROUNDING, SPREAD, TONGUE
 from synface.errors import SynfaceError
 from synface.recognition.decided import OUTLOOK, make_frames
@@ -44,7 +44,7 @@ def take(seed=0):
     states = states_for(rng.integers(4, size=300))
     lips = LIPS[np.roll(states, -4) // 3] + rng.normal(0, 0.3, (len(states), 2))
     lips[rng.random(len(lips)) < 0.2] = np.nan
-    return HeardRecording(states, StreamDescriber().describe(heard(states)), lips)
+    return RecognisedRecording(states, EvidenceExtractor().extract(heard(states)), lips)
 
 
 def poses(path, phones, cuts=()):
