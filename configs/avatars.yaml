@@ -1,9 +1,18 @@
-# How 3D models name the parts of a face. `python -m tools.assets.make_names` copies this for browsers.
+# How 3D models name the parts of a face, so that synface can find a rig for one. After a change,
+# run `python -m tools.assets.make_names`, which copies this for browsers.
 #
-# Case, spaces and punctuation do not count, nor does a prefix such as `blendShape1.`, and `_L` is
-# `Left`. Of each part, the first kind is taken of which a model has all that it `needs`. A kind
-# moves the controls of a bundled `rig`, with its own `weights` on top. A control is found under its
-# own name or else the first of its `names`, after any of the kind's `prefixes`.
+# Each part has a list of naming conventions, and the first that fits the model is used. Their keys:
+#
+#   says      what messages call the convention
+#   needs     the controls that a model must have for it to fit
+#   rig       a bundled rig whose controls it moves; `face` is configs/face.yaml
+#   only      a regular expression: only that rig's controls whose names start with a match count
+#   weights   more controls, or new terms for that rig's, written as in a rig (docs/rigs.md)
+#   names     other names for a control, tried in order if the model lacks the control's own
+#   prefixes  what may come before each name, in lower case; "" is none, and is the default
+#
+# In matching, case, spaces and punctuation do not count, nor does a namespace such as
+# `blendShape1.`, and a final `_L` or `_R` is `Left` or `Right`.
 version: 1
 
 parts:
@@ -115,7 +124,8 @@ parts:
       weights: {browsUp: {brows: 0.7}}
       names: {browsUp: [browUp, Fcl_BRW_Surprised, BRW_Surprised, eCTRLBrowUp, 上]}
 
-# By their VRM names. A VRM says which node each is; in another model these names find them.
+# The bones that synface uses, by their VRM names. A VRM says which node each one is. In any other
+# model, it is the node with the first of these names that the model has.
 bones:
   head: [head, CC_Base_Head, J_Bip_C_Head, Bip01_Head, 頭]
   leftEye: [leftEye, eyeLeft, lEye, CC_Base_L_Eye, J_Adj_L_FaceEye, 左目]

@@ -1,4 +1,8 @@
-"""The names in `configs/avatars.yaml`, and how a model's own are matched to them."""
+"""Reads the names that `configs/avatars.yaml` knows, and prepares a model's own for matching.
+
+Names are compared by their keys. A key is a name in lower case with only its letters and digits,
+so that `Eye_Blink_L` and `eyeBlinkLeft` both have the key `eyeblinkleft`.
+"""
 
 import re
 import unicodedata
@@ -9,82 +13,112 @@ from typing import NamedTuple
 
 from synface._support import schema
 from synface._support.bundled import CONFIGS
-from synface.animation.lips.rigs import Sums, load_rig
+from synface.animation.lips.rigs import ControlTerms, load_rig
 
-_SIDE = re.compile(r"[._ -]([lr])$")
-_COPY = re.compile(r"\.\d{3}$")  # Blender's
-_PREFIX = re.compile(r".*(?:[.:|]|__)|^mixamorig")
-_DISTINCT = 7  # letters, from which a name is known after any prefix
+_WORD = re.compile(r"[^\W_]+")
+_SIDE_SUFFIX = re.compile(r"[._ -]([lr])$")
+_COPY_SUFFIX = re.compile(r"\.\d{3}$")  # as Blender gives to a copy
+_NAMESPACE = re.compile(r".*(?:[.:|]|__)|^mixamorig")  # such as `blendShape1.`
+_MIN_ENDING_LENGTH = 7  # a key this long is distinct enough to be matched after any other words
+_MAX_NAME_LENGTH = 200  # only the end of a longer name is read
 
 
 @dataclass
-class _Entry:
+class _ConventionEntry:
+    """A naming convention as `configs/avatars.yaml` has it. That file explains the keys."""
+
     says: str
     needs: list[str]
     rig: str | None = None
-    only: str = ""  # a pattern for those of the rig's controls that count
-    weights: Sums = field(default_factory=dict)
+    only: str = ""
+    weights: ControlTerms = field(default_factory=dict)
     prefixes: list[str] = field(default_factory=lambda: [""])
     names: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass
-class _Table:
-    parts: dict[str, list[_Entry]]
+class _NamesFile:
+    parts: dict[str, list[_ConventionEntry]]
     bones: dict[str, list[str]]
 
 
-class Kind(NamedTuple):
-    """One way in which models build a part of the face."""
+class Convention(NamedTuple):
+    """One way in which models build and name a part of the face, such as five vowels for a mouth.
 
-    says: str
+    Attributes:
+        description: What messages call it.
+        needs: The controls that a model must have for it to apply.
+        weights: The terms of each control.
+        keys: For each control, a list for each of its names, the best name first. That list has
+            the name's key after each of the convention's prefixes.
+    """
+
+    description: str
     needs: list[str]
-    weights: Sums
-    keys: dict[str, list[list[str]]]  # each control's names, the best first, with every prefix
+    weights: ControlTerms
+    keys: dict[str, list[list[str]]]
 
 
-class Names(NamedTuple):
-    parts: dict[str, list[Kind]]
-    bones: dict[str, list[str]]  # keys
+class KnownNames(NamedTuple):
+    """The contents of `configs/avatars.yaml`, ready for matching.
+
+    Attributes:
+        parts: The conventions for each part of the face, the best first.
+        bones: The keys under which each bone may be found, the best first.
+    """
+
+    parts: dict[str, list[Convention]]
+    bones: dict[str, list[str]]
 
 
 @cache
-def known_names() -> Names:
-    table = schema.load(_Table, CONFIGS / "avatars.yaml")
-    return Names(
-        {part: list(map(_kind, entries)) for part, entries in table.parts.items()},
-        {bone: [keys_of(name)[0] for name in names] for bone, names in table.bones.items()},
-    )
+def known_names() -> KnownNames:
+    """Read `configs/avatars.yaml`, once. The result is shared."""
+    file = schema.load(_NamesFile, CONFIGS / "avatars.yaml")
+    parts = {part: list(map(_make_convention, entries)) for part, entries in file.parts.items()}
+    bones = {bone: list(map(_full_key, names)) for bone, names in file.bones.items()}
+    return KnownNames(parts, bones)
 
 
 def keys_of(name: str) -> list[str]:
-    """The plain forms under which a name may be known, the whole one first."""
-    plain = _COPY.sub("", unicodedata.normalize("NFKC", name[-200:]).lower().strip())
-    plain = _SIDE.sub(lambda side: " left" if side[1] == "l" else " right", plain)
-    words = re.findall(r"[^\W_]+", plain)
+    """Return the keys under which a name may be known. Some may be equal.
+
+    The first is for the whole name, and the second for the name without a namespace. The others
+    are for its long endings that start at a word.
+    """
+    plain = unicodedata.normalize("NFKC", name[-_MAX_NAME_LENGTH:]).lower().strip()
+    plain = _COPY_SUFFIX.sub("", plain)
+    plain = _SIDE_SUFFIX.sub(lambda side: " left" if side[1] == "l" else " right", plain)
+    words = _WORD.findall(plain)
+    without_namespace = "".join(_WORD.findall(_NAMESPACE.sub("", plain)))
     endings = ("".join(words[start:]) for start in range(1, len(words)))
-    bare = "".join(re.findall(r"[^\W_]+", _PREFIX.sub("", plain)))
-    return ["".join(words), bare, *(ending for ending in endings if len(ending) >= _DISTINCT)]
+    long_endings = [ending for ending in endings if len(ending) >= _MIN_ENDING_LENGTH]
+    return ["".join(words), without_namespace, *long_endings]
 
 
-def by_key(names: Iterable[str]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
+def index_by_key(names: Iterable[str]) -> dict[str, list[str]]:
+    """Map each key of these names to the names that have it, in their order."""
+    names_by_key: dict[str, list[str]] = {}
     for name in names:
         for key in dict.fromkeys(keys_of(name)):
-            found.setdefault(key, []).append(name)
-    return found
+            names_by_key.setdefault(key, []).append(name)
+    return names_by_key
 
 
-def _kind(entry: _Entry) -> Kind:
+def _full_key(name: str) -> str:
+    return keys_of(name)[0]
+
+
+def _make_convention(entry: _ConventionEntry) -> Convention:
     rig = CONFIGS / "face.yaml" if entry.rig == "face" else entry.rig
     inherited = load_rig(rig).weights if rig else {}
-    weights = {c: terms for c, terms in inherited.items() if re.match(entry.only, c)}
-    weights = {c: terms for c, terms in (weights | entry.weights).items() if terms and c != "sil"}
-    keys = {
-        control: [
-            [prefix + keys_of(name)[0] for prefix in entry.prefixes]
-            for name in (control, *entry.names.get(control, ()))
-        ]
-        for control in weights
-    }
-    return Kind(entry.says, entry.needs, weights, keys)
+    weights = {name: terms for name, terms in inherited.items() if re.match(entry.only, name)}
+    weights |= entry.weights
+    # A control with no terms never moves, and a model at rest needs no shape for `sil`.
+    weights = {name: terms for name, terms in weights.items() if terms and name != "sil"}
+    keys: dict[str, list[list[str]]] = {}
+    for control in weights:
+        keys[control] = []
+        for name in (control, *entry.names.get(control, ())):
+            keys[control].append([prefix + _full_key(name) for prefix in entry.prefixes])
+    return Convention(entry.says, entry.needs, weights, keys)

@@ -1,8 +1,9 @@
-"""A model's bones at rest, and how to turn one."""
+"""Turns a frame's head and gaze angles into rotations of a model's own bones."""
 
 import numpy as np
 
-from synface.animation.avatars.glb import Json, parents
+from synface._support.arrays import Doubles
+from synface.animation.avatars.glb import Json, node_parents
 from synface.animation.avatars.mouth import Avatar
 from synface.animation.face.rotations import (
     IDENTITY,
@@ -16,42 +17,30 @@ from synface.animation.face.rotations import (
 from synface.animation.lips.frames import Frame
 
 
-def split_matrix(node: Json) -> dict[str, list[float]]:
-    """Its translation, rotation and scale. Only those can be animated."""
-    if "matrix" not in node:
-        usual = {"translation": [0, 0, 0], "rotation": [0, 0, 0, 1], "scale": [1, 1, 1]}
-        return {key: node.get(key, value) for key, value in usual.items()}
-    columns = np.reshape(node["matrix"], (4, 4))
-    scale = np.linalg.norm(columns[:3, :3], axis=1) * [np.sign(np.linalg.det(columns)) or 1, 1, 1]
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = columns[:3, :3] / np.where(scale, scale, 1)[:, None]
-    # Each row is the quaternion times one of its own parts; the largest is the most exact.
-    rows = np.array([
-        [1 + xx - yy - zz, xy + yx, xz + zx, yz - zy],
-        [xy + yx, 1 - xx + yy - zz, yz + zy, zx - xz],
-        [xz + zx, yz + zy, 1 - xx - yy + zz, xy - yx],
-        [yz - zy, zx - xz, xy - yx, 1 + xx + yy + zz],
-    ])  # fmt: skip
-    best = rows[rows.diagonal().argmax()]
-    parts = columns[3, :3], best / np.linalg.norm(best), scale
-    return dict(zip(("translation", "rotation", "scale"), (p.tolist() for p in parts), strict=True))
-
-
 class Skeleton:
-    """The bones of an avatar that a living face turns."""
+    """The bones of an avatar that a living face turns: its head, and perhaps its eyes.
+
+    Attributes:
+        model: The avatar's model.
+        nodes: The index of each bone's node, by the bone's VRM name.
+        rest: Each bone's `translation`, `rotation` and `scale` at rest, relative to its parent.
+    """
 
     def __init__(self, avatar: Avatar) -> None:
-        self.model = model = avatar.model
-        wanted = ("head", "leftEye", "rightEye") if avatar.turns_eyes else ("head",)
-        self.nodes = {bone: model.bones[bone] for bone in wanted if bone in model.bones}
+        model = avatar.model
         document = model.glb.json
-        self.rest = {bone: split_matrix(document["nodes"][n]) for bone, n in self.nodes.items()}
-        above = parents(document)
-        self._parent_rotations = {
-            bone: _world_rotation(document, above.get(node)) for bone, node in self.nodes.items()
-        }
-        self._own_rotations = {
-            bone: _world_rotation(document, node) for bone, node in self.nodes.items()
-        }
+        wanted = ("head", "leftEye", "rightEye") if avatar.turns_eyes else ("head",)
+        self.model = model
+        self.nodes = {bone: model.bones[bone] for bone in wanted if bone in model.bones}
+        self.rest: dict[str, dict[str, list[float]]] = {}
+        # The rotations at rest, in the world's axes, of each bone's parent and of the bone itself.
+        self._parent_rotations: dict[str, Quaternion] = {}
+        self._own_rotations: dict[str, Quaternion] = {}
+        parents = node_parents(document)
+        for bone, node in self.nodes.items():
+            self.rest[bone] = _local_transform(document["nodes"][node])
+            self._parent_rotations[bone] = _world_rotation(document, parents, parents.get(node))
+            self._own_rotations[bone] = _world_rotation(document, parents, node)
 
     def rotations(self, frame: Frame) -> dict[str, Quaternion]:
         """Return each bone's rotation from its parent, with its rest rotation included."""
@@ -60,20 +49,55 @@ class Skeleton:
             if bone == "head":
                 x, y, z, w = head_rotation(frame)
             else:
-                x, y, z, w = from_degrees(
-                    *self.model.look_at.eye_degrees(bone, *gaze_degrees(frame))
-                )
+                yaw, pitch = self.model.look_at.eye_degrees(bone, *gaze_degrees(frame))
+                x, y, z, w = from_degrees(yaw, pitch)
             turn = (-x, y, -z, w) if self.model.vrm == 0 else (x, y, z, w)  # VRM 0 faces along -z
             in_world = multiply(turn, self._own_rotations[bone])
             rotations[bone] = multiply(inverse(self._parent_rotations[bone]), in_world)
         return rotations
 
 
-def _world_rotation(document: Json, node: int | None) -> Quaternion:
-    above = parents(document)
+def _world_rotation(document: Json, parents: dict[int, int], node: int | None) -> Quaternion:
+    """Return a node's rotation at rest combined with its ancestors'. None is the world itself."""
     total = IDENTITY
     while node is not None:
-        x, y, z, w = split_matrix(document["nodes"][node])["rotation"]
+        x, y, z, w = _local_transform(document["nodes"][node])["rotation"]
         total = multiply((x, y, z, w), total)
-        node = above.get(node)
+        node = parents.get(node)
     return total
+
+
+def _local_transform(node: Json) -> dict[str, list[float]]:
+    """Return a node's `translation`, `rotation` and `scale`.
+
+    A node may have a `matrix` instead. That is decomposed, since glTF cannot animate one.
+    """
+    if "matrix" not in node:
+        defaults = {"translation": [0, 0, 0], "rotation": [0, 0, 0, 1], "scale": [1, 1, 1]}
+        return {key: node.get(key, default) for key, default in defaults.items()}
+    columns = np.reshape(node["matrix"], (4, 4))  # glTF stores a matrix column by column
+    axes = columns[:3, :3]
+    handedness = np.sign(np.linalg.det(columns)) or 1  # a mirror becomes a negative scale in x
+    scale = np.linalg.norm(axes, axis=1) * [handedness, 1, 1]
+    unit_axes = axes / np.where(scale, scale, 1)[:, None]
+    return {
+        "translation": columns[3, :3].tolist(),
+        "rotation": _quaternion_of(unit_axes).tolist(),
+        "scale": scale.tolist(),
+    }
+
+
+def _quaternion_of(axes: Doubles) -> Doubles:
+    """Return the unit quaternion (x, y, z, w) that turns the x, y and z axes into these rows."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = axes
+    # Each row is the quaternion times one of its own components; the largest is the most exact.
+    candidates = np.array(
+        [
+            [1 + xx - yy - zz, xy + yx, xz + zx, yz - zy],
+            [xy + yx, 1 - xx + yy - zz, yz + zy, zx - xz],
+            [xz + zx, yz + zy, 1 - xx - yy + zz, xy - yx],
+            [yz - zy, zx - xz, xy - yx, 1 + xx + yy + zz],
+        ]
+    )
+    best = candidates[candidates.diagonal().argmax()]
+    return best / np.linalg.norm(best)

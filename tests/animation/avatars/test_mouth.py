@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from synface.animation.avatars import glb
 from synface.animation.avatars.model import read_model
-from synface.animation.avatars.mouth import fit, load_avatar
+from synface.animation.avatars.mouth import load_avatar, make_avatar
 from synface.animation.lips.rigs import load_rig
 from synface.errors import SynfaceError
 from tests.heads import ARKIT, VISEMES, VOWELS, head, saved
@@ -30,13 +30,13 @@ NAMINGS = [
 
 @pytest.mark.parametrize(("names", "says", "moved"), NAMINGS)
 def test_the_names_in_the_field(names, says, moved):
-    avatar = fit(read_model(head(names), "head"))
+    avatar = make_avatar(read_model(head(names), "head"))
     assert says in avatar.found and moved in avatar.rig.weights
 
 
 @pytest.mark.parametrize("vrm", [0, 1])
 def test_a_vrm_moves_by_its_expressions_unless_they_are_empty(vrm):
-    avatar = fit(read_model(head(VOWELS, vrm), "me"))
+    avatar = make_avatar(read_model(head(VOWELS, vrm), "me"))
     assert avatar.found.startswith(f"VRM {vrm}") and {*avatar.rig.weights} == {
         *load_rig("vrm1").names
     }
@@ -47,7 +47,8 @@ def test_a_vrm_moves_by_its_expressions_unless_they_are_empty(vrm):
         for group in groups or extension["expressions"]["preset"].values():
             group.update(binds=[], morphTargetBinds=[])
 
-    assert "Fcl_MTH_A" in fit(read_model(head(VOWELS, vrm, change=unbind), "me")).rig.weights
+    unbound = make_avatar(read_model(head(VOWELS, vrm, change=unbind), "me"))
+    assert "Fcl_MTH_A" in unbound.rig.weights
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,7 @@ def test_damage_is_never_a_crash(place, byte, vrm):
     data = bytearray(head(VOWELS, vrm))
     data[place] = byte
     try:
-        assert fit(read_model(bytes(data), "me")).rig.weights
+        assert make_avatar(read_model(bytes(data), "me")).rig.weights
     except SynfaceError as error:
         assert "me" in str(error)
 
