@@ -8,12 +8,12 @@ from typing import NamedTuple
 from synface.animation.lips.frames import Update, extend
 from synface.audio.codecs import Encoding
 from synface.live.session import Session
-from synface.live.sinks.messages import LipMessage, lips_message, narrowed
+from synface.live.sinks.messages import LipMessage, lips_message, shrink_message
 
 STEP = 0.04  # seconds. Audio is released in whole steps, since Pipecat sends nothing smaller.
 _STEPS_PER_MESSAGE = 5  # at most
 _LEAD = 0.08  # seconds by which a frame is sent before its sound, at least
-_SAMPLE_BYTES = 2
+SAMPLE_BYTES = 2  # int16
 
 
 class SpokenPiece(NamedTuple):
@@ -70,7 +70,7 @@ class Utterance:
     async def flush(self) -> list[SpokenPiece]:
         """Return all that is held, with the mouth ending at rest. More audio may still follow."""
         extend(self._unsent, await asyncio.to_thread(self._recognise, None))
-        held_samples = len(self._held_audio) // (_SAMPLE_BYTES * self.channels)
+        held_samples = len(self._held_audio) // (SAMPLE_BYTES * self.channels)
         return self._release(self._released_samples + held_samples, is_flush=True)
 
     def _recognise(self, audio: bytes | None) -> Update:
@@ -90,9 +90,9 @@ class Utterance:
             end = min(until, round(steps * STEP * self.rate))
             is_last = is_flush and end == until
             message = self._take_lips(math.inf if is_last else end / self.rate + _LEAD)
-            message = narrowed(message, self._is_compact, is_first=start == 0)
+            message = shrink_message(message, self._is_compact, is_first=start == 0)
             message["utterance"] = self.number
-            size = (end - start) * _SAMPLE_BYTES * self.channels
+            size = (end - start) * SAMPLE_BYTES * self.channels
             pieces.append(SpokenPiece(message, start / self.rate, bytes(self._held_audio[:size])))
             del self._held_audio[:size]
             self._released_samples = end

@@ -1,1 +1,1 @@
-"""The live core: a `Session` for each voice, its sinks, and `run`."""
+"""Runs recognition in real time: sources feed audio to a `Session`, which sends lips to sinks."""

@@ -1,4 +1,4 @@
-"""One source to its sinks, in real time."""
+"""The real-time loop that takes one source's audio through a session to its sinks."""
 
 import threading
 from collections.abc import Generator, Iterable
@@ -12,17 +12,21 @@ from synface.live.session import Session
 from synface.live.sink import Sink, closing_all
 from synface.pipeline.recognizer import Recognizer, pipeline_of
 
+# A running source. It yields whenever its session should be polled.
 Steps = Generator[None, None, None]
-_LONGEST_WAIT = 0.05  # seconds, so that a stop is noticed
+_MAX_WAIT_SECONDS = 0.05  # so that a request to stop is noticed soon
 
 
 class Source(Protocol):
+    """Anything that supplies live audio, such as a `Microphone` or a `Recording`."""
+
     def stream(self, session: Session) -> Steps:
-        """Feed the session until the audio ends. Yield after each wait, of `patience` at most."""
+        """Feed the session until the audio ends, yielding at least every `patience` seconds."""
 
 
 def patience(session: Session) -> float:
-    return max(min(session.next_due - session.clock(), _LONGEST_WAIT), 0.0)
+    """Return the seconds for which a source may block before its session must be polled."""
+    return max(min(session.next_due - session.clock(), _MAX_WAIT_SECONDS), 0.0)
 
 
 def run(
@@ -35,23 +39,45 @@ def run(
     recognizer: Recognizer | None = None,
     stop: threading.Event | None = None,
 ) -> None:
-    """Send the lips of a `Microphone` or a `Recording` to `sinks`, each frame at its time.
+    """Recognise a source's speech in real time, and send each lip frame to the sinks when due.
 
-    It returns when the audio ends, or soon after any thread sets `stop`. However it ends, the last
-    frame is at rest, and the sinks are closed. One that raises is logged and dropped.
+    It blocks until the audio ends or `stop` is set. However it ends, even by an exception, the last
+    frame is at rest and the sinks are closed.
+
+    Example:
+        synface.run(synface.Microphone(), [synface.OscSink("127.0.0.1:39539")], rig="vmc")
+
+    Args:
+        source: A `Microphone` or a `Recording`.
+        sinks: `OscSink`s, or any objects with `frame(frame)`, and optionally `event(event)` and
+            `close()`. They run on this thread and must not block. One that raises is dropped, with
+            a warning on the logger "synface".
+        rig: A bundled rig's name, or the path of a rig file. The default is "oculus".
+        fps: Frames a second, from 1 to 240. The default is 60.
+        alive: Whether to move the eyes, the brows and the head too. The default is False.
+        recognizer: The model and latency; by default, a new `Recognizer()`. Its configuration may
+            change the three defaults above.
+        stop: Any thread may set it to make `run` return soon.
+
+    Raises:
+        SynfaceError: An argument is wrong, or the source cannot be opened or read.
     """
     if not hasattr(source, "stream"):
         raise SynfaceError(f"the source must be a Microphone or a Recording, not {source!r}")
     if not isinstance(sinks, Iterable) or isinstance(sinks, str):
         raise SynfaceError(f"sinks must be a list of objects with a method `frame`, not {sinks!r}")
-    with closing_all(sinks := list(sinks)):
+    sinks = list(sinks)
+    with closing_all(sinks):
         pipeline = pipeline_of(recognizer or Recognizer())
         session = Session(pipeline, SAMPLES, sinks, animator=pipeline.animator(rig, fps, alive))
         drive(session, source.stream(session), stop)
 
 
 def drive(session: Session, steps: Steps, stop: threading.Event | None = None) -> None:
-    """The loop of `run`, and of the commands. It closes the session, but not its sinks."""
+    """Poll a session after each step of its source, until the source ends or `stop` is set.
+
+    It closes the session and the source, but not the sinks.
+    """
     with closing(steps), closing(session):
         for _ in steps:
             session.poll()

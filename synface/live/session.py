@@ -207,7 +207,7 @@ class Session:
 
     def discard_backlog(self) -> None:
         """Skip the audio that has not been recognised yet. Later times stay true."""
-        payloads = self.backlog.cut()
+        payloads = self.backlog.discard_audio()
         if self.flow is Flow.SHED:
             self._usage.shed += payloads
 
@@ -254,7 +254,7 @@ class Session:
     def close(self) -> None:
         """Send the last events and a neutral frame, and detach the sinks without closing them."""
         try:
-            self.backlog.cut()
+            self.backlog.discard_audio()
             self.backlog.pieces.clear()
             self.pacer.add(Update(self._tracker.flush().events), self.clock())
         finally:

@@ -1,4 +1,4 @@
-"""The live core, on a made-up clock."""
+"""The live core, on a simulated clock."""
 
 import logging
 
@@ -108,12 +108,12 @@ def serve(recognizer, calls, cost, stall=0.0):
         for packet in range(fed, fed := int(clock.now / 0.02)):
             for session in sessions:
                 session.feed(np.zeros(320, np.float32), SAMPLES, packet * 0.02)
-        heard = sum(session.backlog.heard for session in sessions)
+        heard = sum(session.backlog.decoded_seconds for session in sessions)
         poll_sessions(sessions, clock.now)
-        clock.now += max(cost * (sum(s.backlog.heard for s in sessions) - heard), 0.01)
+        clock.now += max(cost * (sum(s.backlog.decoded_seconds for s in sessions) - heard), 0.01)
         if stall and clock.now > 2:
             clock.now, stall = clock.now + stall, 0
-        load.judge(sessions, clock.now)
+        load.update(sessions, clock.now)
         shed |= {number for number, session in enumerate(sessions) if session.flow is Flow.SHED}
         lags.append(load.lag)
     return load, shed, lags

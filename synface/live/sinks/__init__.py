@@ -1,1 +1,1 @@
-"""Where live frames go. A sink only takes them somewhere, and never waits."""
+"""The receivers of live frames. A sink only passes them on, and never blocks."""

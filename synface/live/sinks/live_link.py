@@ -1,4 +1,4 @@
-"""Live Link Face, for Unreal and MetaHuman."""
+"""Sends frames to Unreal and MetaHuman in the UDP format of the Live Link Face app."""
 
 import math
 import struct
@@ -10,78 +10,121 @@ from synface.animation.lips import pose
 from synface.animation.lips.animator import RigView
 from synface.animation.lips.frames import Frame, face_of
 from synface.errors import SynfaceError
-from synface.live.sinks.datagrams import Datagrams
+from synface.live.sinks.udp import UdpTarget
 
-PORT, SUBJECT = 11111, "synface"
-_EYE = "EyeBlink EyeLookDown EyeLookIn EyeLookOut EyeLookUp EyeSquint EyeWide".split()
-_SIDES, _TURNS = ("Left", "Right"), ("Yaw", "Pitch", "Roll")
+DEFAULT_PORT = 11111
+DEFAULT_SUBJECT = "synface"
+# The 61 values of a packet, in order: ARKit's 52 blend shapes, and then nine angles.
+NAMES = """
+    EyeBlinkLeft EyeLookDownLeft EyeLookInLeft EyeLookOutLeft EyeLookUpLeft
+    EyeSquintLeft EyeWideLeft
+    EyeBlinkRight EyeLookDownRight EyeLookInRight EyeLookOutRight EyeLookUpRight
+    EyeSquintRight EyeWideRight
+    JawForward JawLeft JawRight JawOpen
+    MouthClose MouthFunnel MouthPucker MouthLeft MouthRight MouthSmileLeft MouthSmileRight
+    MouthFrownLeft MouthFrownRight MouthDimpleLeft MouthDimpleRight
+    MouthStretchLeft MouthStretchRight MouthRollLower MouthRollUpper MouthShrugLower MouthShrugUpper
+    MouthPressLeft MouthPressRight MouthLowerDownLeft MouthLowerDownRight
+    MouthUpperUpLeft MouthUpperUpRight
+    BrowDownLeft BrowDownRight BrowInnerUp BrowOuterUpLeft BrowOuterUpRight
+    CheekPuff CheekSquintLeft CheekSquintRight NoseSneerLeft NoseSneerRight TongueOut
+    HeadYaw HeadPitch HeadRoll
+    LeftEyeYaw LeftEyePitch LeftEyeRoll RightEyeYaw RightEyePitch RightEyeRoll
+""".split()
 
-
-def _paired(names: str) -> list[str]:
-    return [name + side for name in names.split() for side in _SIDES]
-
-
-NAMES = [
-    *(name + side for side in _SIDES for name in _EYE),
-    *"JawForward JawLeft JawRight JawOpen MouthClose MouthFunnel MouthPucker".split(),
-    *_paired("Mouth MouthSmile MouthFrown MouthDimple MouthStretch"),
-    *"MouthRollLower MouthRollUpper MouthShrugLower MouthShrugUpper".split(),
-    *_paired("MouthPress MouthLowerDown MouthUpperUp BrowDown"),
-    "BrowInnerUp", *_paired("BrowOuterUp"), "CheekPuff", *_paired("CheekSquint NoseSneer"),
-    "TongueOut", *(part + turn for part in ("Head", "LeftEye", "RightEye") for turn in _TURNS),
-]  # fmt: skip
-# Each angle's channel, and its radians when that is 1. The eyes' are as an iPhone relates them to
-# its own EyeLook shapes: both are negative for a gaze to the avatar's left and up.
-_FULL_TURN, _EYE_YAW, _EYE_PITCH = math.radians(pose.DEGREES), -0.6, -0.5
+# The angles when a face channel is 1. The eyes' are as an iPhone relates them to its own EyeLook
+# shapes: both are negative for a gaze to the avatar's left and up.
+_HEAD_RADIANS = math.radians(pose.DEGREES)
+_EYE_YAW_RADIANS = -0.6
+_EYE_PITCH_RADIANS = -0.5
 _ANGLES = {
-    "headyaw": (pose.HEAD_YAW, _FULL_TURN),
-    "headpitch": (pose.HEAD_PITCH, _FULL_TURN),
-    "headroll": (pose.HEAD_ROLL, _FULL_TURN),
-    "lefteyeyaw": (pose.GAZE_YAW, _EYE_YAW),
-    "lefteyepitch": (pose.GAZE_PITCH, _EYE_PITCH),
-    "righteyeyaw": (pose.GAZE_YAW, _EYE_YAW),
-    "righteyepitch": (pose.GAZE_PITCH, _EYE_PITCH),
+    "headyaw": (pose.HEAD_YAW, _HEAD_RADIANS),
+    "headpitch": (pose.HEAD_PITCH, _HEAD_RADIANS),
+    "headroll": (pose.HEAD_ROLL, _HEAD_RADIANS),
+    "lefteyeyaw": (pose.GAZE_YAW, _EYE_YAW_RADIANS),
+    "lefteyepitch": (pose.GAZE_PITCH, _EYE_PITCH_RADIANS),
+    "righteyeyaw": (pose.GAZE_YAW, _EYE_YAW_RADIANS),
+    "righteyepitch": (pose.GAZE_PITCH, _EYE_PITCH_RADIANS),
 }
-_VERSION, _LONGEST_SUBJECT = 6, 200
+
+_PROTOCOL_VERSION = 6
+_MAX_SUBJECT_BYTES = 200
+_MAX_FRAME_NUMBER = 2**31 - 1
+# The frame number, the subframe, the frame rate as a fraction, the count of values, and the values.
+_BODY = struct.Struct(">ifiiB61f")
 
 
 def is_arkit(controls: Iterable[str]) -> bool:
-    return (
-        "jawOpen" in (names := {c[:1].lower() + c[1:] for c in controls}) and "mouthClose" in names
-    )
+    """Return whether a rig's controls have ARKit's names, with or without a capital first."""
+    names = {control[:1].lower() + control[1:] for control in controls}
+    return "jawOpen" in names and "mouthClose" in names
 
 
 def in_order(weights: dict[str, float], frame: Frame, names: list[str]) -> list[float]:
-    """A living face's turns are in radians, as the phone's are."""
-    named = {name.lower(): weight for name, weight in weights.items()}
-    if any(face := face_of(frame)):
-        named |= {name: gain * face[channel] + 0.0 for name, (channel, gain) in _ANGLES.items()}
-    return [named.get(name.lower(), 0.0) for name in names]
+    """Return Live Link's value for each of `names`, ignoring case. A missing one is 0.
+
+    Args:
+        weights: The frame's controls in an ARKit rig.
+        frame: Gives the angles of a living face's head and eyes, which are returned in radians.
+        names: `NAMES`, in the order that is wanted.
+    """
+    values = {name.lower(): weight for name, weight in weights.items()}
+    face = face_of(frame)
+    if any(face):
+        for name, (channel, radians) in _ANGLES.items():
+            values[name] = radians * face[channel] + 0.0  # which turns -0.0 into 0.0
+    return [values.get(name.lower(), 0.0) for name in names]
 
 
 class LiveLinkSender:
+    """A sink that sends one Live Link Face packet for each frame.
+
+    Args:
+        target: HOST:PORT, of which either may be left out.
+        subject: The name under which Unreal lists this face.
+        view: Converts the session's frames to an ARKit rig.
+        fps: The session's frame rate.
+
+    Raises:
+        SynfaceError: The address is wrong, or the subject is empty or too long.
+    """
+
     def __init__(self, target: str, subject: str, view: RigView, fps: float) -> None:
-        address = resolve(*parse_address(target, PORT))
-        if not 0 < len(name := subject.strip().encode(errors="replace")) <= _LONGEST_SUBJECT:
-            raise SynfaceError(f"a Live Link subject needs 1 to {_LONGEST_SUBJECT} characters")
-        device = str(uuid.uuid5(uuid.NAMESPACE_OID, f"synface {name!r}")).upper().encode()
-        self._head = bytes([_VERSION]) + b"".join(len(s).to_bytes(4) + s for s in (device, name))
-        self.datagrams = Datagrams(*address)
-        self._view, self._fps, self._number, self._subject = view, round(fps), 0, subject
+        family, address = resolve(*parse_address(target, DEFAULT_PORT))
+        self._header = _packet_header(subject)
+        self._target = UdpTarget(family, address)
+        self._target.detect_listener()
+        self._subject = subject
+        self._view = view
+        self._fps = round(fps)
+        self._frame_number = 0  # counted here, since frame times jump back when a new call leads
 
     def __str__(self) -> str:
-        target = show_address(self.datagrams.address)
+        target = show_address(self._target.address)
         return f"sending Live Link subject {self._subject!r} to {target}"
 
     @property
     def is_connected(self) -> bool | None:
-        return self.datagrams.is_taken
+        """Whether Unreal is listening, or None if that is unknown."""
+        return self._target.has_listener
 
     def frame(self, frame: Frame) -> None:
-        self._number = self._number % (2**31 - 1) + 1  # calls' own times would jump back
+        """Send a frame."""
+        self._frame_number = self._frame_number % _MAX_FRAME_NUMBER + 1
         values = in_order(self._view.weights(frame), frame, NAMES)
-        body = struct.pack(">ifiiB61f", self._number, 0.0, self._fps, 1, len(values), *values)
-        self.datagrams.send([self._head + body])
+        body = _BODY.pack(self._frame_number, 0.0, self._fps, 1, len(values), *values)
+        self._target.send([self._header + body])
 
     def close(self) -> None:
-        self.datagrams.close()
+        """Close the socket."""
+        self._target.close()
+
+
+def _packet_header(subject: str) -> bytes:
+    """Return the version, a device id and the subject, which start every packet."""
+    name = subject.strip().encode(errors="replace")
+    if not 0 < len(name) <= _MAX_SUBJECT_BYTES:
+        raise SynfaceError(f"a Live Link subject needs 1 to {_MAX_SUBJECT_BYTES} characters")
+    device = str(uuid.uuid5(uuid.NAMESPACE_OID, f"synface {name!r}")).upper().encode()
+    strings = b"".join(len(text).to_bytes(4) + text for text in (device, name))
+    return bytes([_PROTOCOL_VERSION]) + strings

@@ -1,4 +1,7 @@
-"""Lips as the JSON messages that the WebSocket and the agent frameworks send."""
+"""Builds the JSON messages that the WebSocket and the agent integrations send.
+
+docs/agents.md describes their fields.
+"""
 
 import asyncio
 import itertools
@@ -12,10 +15,13 @@ from synface.live.session import Session
 from synface.recognition.events import Event
 
 LipMessage = dict[str, Any]
-_IDLE_SECONDS, _IDLE_FPS = 0.4, 25  # of each message
+_IDLE_SECONDS = 0.4  # of motion in each idle message
+_IDLE_FPS = 25
+_LIST_KEYS = ("frames", "rows", "faces", "events")  # the fields that can be split
 
 
 def lips_message(frames: Sequence[Frame], events: Sequence[Event]) -> LipMessage:
+    """Return the `lips` message for these frames and events."""
     return {
         "type": "lips",
         "frames": [{"time": frame.time, "weights": frame.weights} for frame in frames],
@@ -60,26 +66,44 @@ def _sparse_face(frame: Frame) -> dict[str, Any]:
     return {"time": frame.time, "weights": {name: w for name, w in rounded.items() if w}}
 
 
-def narrowed(message: LipMessage, is_compact: bool, is_first: bool) -> LipMessage:
-    """For a data channel. Compact, a frame is a row of its time and whole percents."""
+def shrink_message(message: LipMessage, is_compact: bool, is_first: bool) -> LipMessage:
+    """Return a `lips` message made smaller for a data channel. The original may be changed.
+
+    Args:
+        message: From `lips_message`.
+        is_compact: Whether each frame becomes a row of its time and whole percents. Otherwise the
+            weights are only rounded.
+        is_first: Whether it starts an utterance, and so must name the columns of the rows.
+    """
     frames = message["frames"]
     if not is_compact:
         for frame in frames:
             frame["weights"] = {name: round(w, 3) for name, w in frame["weights"].items()}
         return message
-    rows = [[round(f["time"], 4), *(round(100 * w) for w in f["weights"].values())] for f in frames]
-    names = {"controls": list(frames[0]["weights"])} if is_first and frames else {}
-    return message | names | {"frames": [], "rows": rows}
+    if is_first and frames:
+        message["controls"] = list(frames[0]["weights"])
+    message["frames"] = []
+    message["rows"] = [_compact_row(frame) for frame in frames]
+    return message
 
 
-def split_message(message: LipMessage, most: int) -> list[LipMessage]:
-    """Into as many as keep each within `most` bytes of JSON, as far as a frame allows."""
-    lists = {key: message[key] for key in ("frames", "rows", "faces", "events") if key in message}
-    if len(json.dumps(message)) <= most or sum(map(len, lists.values())) < 2:
+def _compact_row(frame: dict[str, Any]) -> list[float]:
+    percents = [round(100 * weight) for weight in frame["weights"].values()]
+    return [round(frame["time"], 4), *percents]
+
+
+def split_message(message: LipMessage, max_bytes: int) -> list[LipMessage]:
+    """Halve a message until each part fits in `max_bytes` of JSON, or holds only one item."""
+    lists = {key: message[key] for key in _LIST_KEYS if key in message}
+    item_count = sum(len(items) for items in lists.values())
+    if len(json.dumps(message)) <= max_bytes or item_count < 2:
         return [message]
-    first = message | {
-        key: items[: (len(items) + (key != "events")) // 2] for key, items in lists.items()
-    }
-    second = message | {key: items[len(first[key]) :] for key, items in lists.items()}
+    first = dict(message)
+    second = dict(message)
     second.pop("controls", None)
-    return split_message(first, most) + split_message(second, most)
+    for key, items in lists.items():
+        # Events round down and frames round up, so that one of each is still split in two.
+        middle = len(items) // 2 if key == "events" else (len(items) + 1) // 2
+        first[key] = items[:middle]
+        second[key] = items[middle:]
+    return split_message(first, max_bytes) + split_message(second, max_bytes)

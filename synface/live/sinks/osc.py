@@ -1,4 +1,8 @@
-"""Events and frames as OSC over UDP. See docs/rigs.md for the addresses."""
+"""Sends events and frames as Open Sound Control (OSC) over UDP. docs/rigs.md has the addresses.
+
+A message is an address, a string of type tags and the arguments, each padded to four bytes. A
+bundle is "#bundle", a time tag, and then messages, each after its length.
+"""
 
 import logging
 import struct
@@ -18,37 +22,50 @@ from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import HEAD, OscForm, Rig, enliven
 from synface.live.pacing import Pacer, clock
-from synface.live.sinks.datagrams import Datagrams
+from synface.live.sinks.udp import UdpTarget
 from synface.live.sinks.vmc_bones import bone_messages
 from synface.recognition.events import Event
 
 log = logging.getLogger("synface")
-BUNDLE = b"#bundle\0"
-AT_ONCE = BUNDLE + osc_types.write_date(IMMEDIATELY)
-VMC_VALUE = "/VMC/Ext/Blend/Val"
+BUNDLE_TAG = b"#bundle\0"
+AT_ONCE = BUNDLE_TAG + osc_types.write_date(IMMEDIATELY)  # the header of a bundle with no time
+VMC_BLEND_ADDRESS = "/VMC/Ext/Blend/Val"
+FLOAT_BYTES = 4
 
 
 class OscSender:
-    """Sends to every target, and never waits for one."""
+    """Sends the same datagrams to several targets, and never waits for one.
+
+    Args:
+        targets: Each is HOST:PORT, of which either may be left out. No targets means this machine.
+        port: For the targets that name none. With None, nothing is sent anywhere.
+
+    Raises:
+        SynfaceError: An address is malformed, or its host is unknown.
+    """
 
     def __init__(self, targets: Sequence[str], port: int | None) -> None:
-        """`port` is for targets that name none. With None, there are no targets yet."""
-        texts = targets or [str(port)]
-        addresses = [resolve(*parse_address(text, port)) for text in texts] if port else []
-        self.targets = [Datagrams(*address) for address in dict.fromkeys(addresses)]
-
-    @property
-    def addresses(self) -> list[Any]:
-        return [target.address for target in self.targets]
+        self.targets: list[UdpTarget] = []
+        if port:
+            resolved = [resolve(*parse_address(text, port)) for text in targets or [str(port)]]
+            distinct = dict.fromkeys(resolved)
+            self.targets = [UdpTarget(family, address) for family, address in distinct]
 
     def __str__(self) -> str:
         return ", ".join(map(show_address, self.addresses))
 
+    @property
+    def addresses(self) -> list[Any]:
+        """The socket address of each target."""
+        return [target.address for target in self.targets]
+
     def send(self, datagrams: Sequence[bytes]) -> None:
+        """Send the datagrams to every target."""
         for target in self.targets:
             target.send(datagrams)
 
     def close(self) -> None:
+        """Close the sockets, and warn if any datagram could not be sent."""
         for target in self.targets:
             target.close()
         if failures := sum(target.failures for target in self.targets):
@@ -57,182 +74,269 @@ class OscSender:
             )
 
 
-class _Living(NamedTuple):
-    """What OSC needs to know of a rig that is alive."""
-
-    mouth: int  # how many of its controls, the first, are the mouth's
-    bones: Skeleton | None  # which take the head's controls' place, over VMC
-
-
 class OscEncoder:
-    """Datagrams for one rig, with `prefix` before each address.
+    """Turns frames and events into the datagrams that a rig's `osc` settings ask for.
 
-    python-osc builds each message once. Only the numbers are written for each frame: building a
-    whole frame anew costs ten times as much as recognising it.
+    A frame has three parts: constant messages, messages that end in a float (the time and the
+    weights), and trailing messages. The first two are built once, and only their floats are written
+    for each frame, because building a frame with python-osc costs ten times as much as recognising
+    it.
+
+    Args:
+        rig: The mouth's rig.
+        is_alive: Whether frames also have the controls of a living face.
+        bones: The avatar's skeleton. Over VMC, its bones move a living face's head and eyes.
+        prefix: Goes before every address.
+        articulation: Whether each event also sends its articulatory posteriors.
     """
 
     def __init__(
-        self, rig: Rig, prefix: str = "", articulation: bool = False, living: _Living | None = None
+        self,
+        rig: Rig,
+        is_alive: bool,
+        bones: Skeleton | None,
+        prefix: str = "",
+        articulation: bool = False,
     ) -> None:
-        self._form, self._prefix, self._articulation = rig.osc, prefix, articulation
-        form, self._names = rig.osc, rig.spelt_names
-        self._mouth = living.mouth if living else len(self._names)
-        is_vmc = form.weight == VMC_VALUE and not prefix
-        self._bones = living.bones if living and is_vmc else None
-        self._sent = [not (living and is_vmc and name in HEAD) for name in rig.names]
-        before = [message(prefix + flag, True) for flag in form.flags]
-        before += [message(prefix + form.ready, 1)] if form.ready else []
-        numbered = [message(prefix + form.clock, 0.0)] if form.clock else []
-        for name in compress(self._names, self._sent) if form.weight else ():
-            address = f"{prefix}{form.weight}"
-            label = () if "{name}" in address else (name,)
-            numbered.append(message(address.replace("{name}", name), *label, 0.0))
-        kinds = ("phone", "viseme") if form.events else ()
-        self._event_addresses = [osc_types.write_string(f"{prefix}/synface/{k}") for k in kinds]
-        self._before, self._numbered = before, [part[:-4] for part in numbered]
-        # A bundle is packed in one call: what is constant, a number, what is constant, and so on.
-        constants = [sized(part)[:-4] for part in numbered] + [b""]
-        constants[0] = b"".join(map(sized, before)) + constants[0]
-        is_followed = form.index or form.shape or form.apply or self._bones or not all(self._sent)
-        self._is_plain = form.bundle and form.clock and form.weight and not is_followed
-        self._layout = struct.Struct(">" + "f".join(f"{len(part)}s" for part in constants))
-        self._fields: list[bytes | float] = [field for c in constants for field in (c, 0.0)][:-1]
+        self._mouth_controls = len(rig.names)  # they come first in a frame
+        if is_alive:
+            rig = enliven(rig)
+        osc = self._osc = rig.osc
+        self._names = rig.spelt_names
+        self._prefix = prefix
+        self._sends_articulation = articulation
+        is_living_vmc = is_alive and osc.weight == VMC_BLEND_ADDRESS and not prefix
+        self._bones = bones if is_living_vmc else None
+        self._is_sent = [not (is_living_vmc and name in HEAD) for name in rig.names]
+        self._event_addresses = [
+            osc_types.write_string(f"{prefix}/synface/{kind}") for kind in ("phone", "viseme")
+        ]
+        self._constant_messages = self._make_constant_messages()
+        float_messages = self._make_float_messages()
+        self._float_templates = [message[:-FLOAT_BYTES] for message in float_messages]
+        self._body_layout, self._body_fields = _lay_out_body(
+            self._constant_messages, float_messages
+        )
+        has_trailer = osc.index or osc.shape or osc.apply or self._bones
+        self._is_plain = bool(
+            osc.bundle and osc.clock and osc.weight and not has_trailer and all(self._is_sent)
+        )
 
     def frame(self, frame: Frame, when: float = IMMEDIATELY) -> list[bytes]:
-        if self._is_plain and when == IMMEDIATELY:  # as for every call of a busy server
-            self._fields[1::2] = frame.time, *frame.weights.values()
-            return [AT_ONCE + self._layout.pack(*self._fields)]
-        form, after = self._form, []
-        numbers = [frame.time] if form.clock else []
-        if form.weight:
-            numbers += compress(frame.weights.values(), self._sent)
-        if form.index or form.shape:
-            weights = list(frame.weights.values())[: self._mouth]
-            top = weights.index(max(weights))
-            after += [message(self._prefix + form.index, top)] if form.index else []
-            after += [message(self._prefix + form.shape, self._names[top])] if form.shape else []
-        if self._bones:
-            after += bone_messages(frame, self._bones).values()
-        if form.apply:
-            after.append(message(self._prefix + form.apply))
-        if form.bundle:
-            self._fields[1::2] = numbers
-            return [_bundle(when, after, self._layout.pack(*self._fields))]
-        pairs = zip(self._numbered, numbers, strict=True)
-        return [*self._before, *(start + struct.pack(">f", n) for start, n in pairs), *after]
-
-    def release(self) -> list[bytes]:
-        """What follows a stream's last frame: the avatar's own animation may have the mouth."""
-        return [
-            message(self._prefix + flag, False) for flag in self._form.flags if self._form.release
+        """Return a frame's datagrams. `when` is the Unix time for a bundle's time tag."""
+        if self._is_plain and when == IMMEDIATELY:  # the fast path, for every call of a busy server
+            self._body_fields[1::2] = (frame.time, *frame.weights.values())
+            return [AT_ONCE + self._body_layout.pack(*self._body_fields)]
+        osc = self._osc
+        floats = [frame.time] if osc.clock else []
+        if osc.weight:
+            floats += compress(frame.weights.values(), self._is_sent)
+        trailer = self._trailing_messages(frame)
+        if osc.bundle:
+            self._body_fields[1::2] = floats
+            return [_bundle(when, trailer, self._body_layout.pack(*self._body_fields))]
+        float_messages = [
+            template + struct.pack(">f", value)
+            for template, value in zip(self._float_templates, floats, strict=True)
         ]
+        return [*self._constant_messages, *float_messages, *trailer]
 
     def event(self, event: Event, when: float = IMMEDIATELY) -> list[bytes]:
-        numbers = struct.pack(">2f", event.time, event.confidence)
-        labels = (event.phone, event.viseme)
-        messages = [
-            address + _label(label) + numbers
-            for address, label in zip(self._event_addresses, labels, strict=False)
-        ]
-        if self._articulation:
-            messages[:0] = [
-                message(f"{self._prefix}/synface/articulation", group, value, 0.0, 0.0)[:-8]
-                + struct.pack(">2f", event.time, posterior)
-                for group, values in event.articulation.items()
-                for value, posterior in values.items()
-            ]
-        return [_bundle(when, messages)] if messages and self._form.bundle else messages
+        """Return an event's datagrams, if the rig sends any. `when` is as for `frame`."""
+        messages = self._articulation_messages(event) if self._sends_articulation else []
+        if self._osc.events:
+            phone_address, viseme_address = self._event_addresses
+            floats = struct.pack(">2f", event.time, event.confidence)
+            messages.append(phone_address + _event_label(event.phone) + floats)
+            messages.append(viseme_address + _event_label(event.viseme) + floats)
+        return [_bundle(when, messages)] if messages and self._osc.bundle else messages
 
+    def release(self) -> list[bytes]:
+        """Return the datagrams that hand the mouth back to the avatar's own animation."""
+        if not self._osc.release:
+            return []
+        return [encode_message(self._prefix + flag, False) for flag in self._osc.flags]
 
-def encoder_for(
-    rig: Rig, is_alive: bool, bones: Skeleton | None, prefix: str = "", articulation: bool = False
-) -> OscEncoder:
-    if not is_alive:
-        return OscEncoder(rig, prefix, articulation)
-    return OscEncoder(enliven(rig), prefix, articulation, _Living(len(rig.names), bones))
+    def _make_constant_messages(self) -> list[bytes]:
+        messages = [encode_message(self._prefix + flag, True) for flag in self._osc.flags]
+        if self._osc.ready:
+            messages.append(encode_message(self._prefix + self._osc.ready, 1))
+        return messages
+
+    def _make_float_messages(self) -> list[bytes]:
+        """Return the messages for the time and for each weight, with 0.0 as their values."""
+        messages = []
+        if self._osc.clock:
+            messages.append(encode_message(self._prefix + self._osc.clock, 0.0))
+        if self._osc.weight:
+            address = self._prefix + self._osc.weight
+            for name in compress(self._names, self._is_sent):
+                if "{name}" in address:
+                    messages.append(encode_message(address.replace("{name}", name), 0.0))
+                else:
+                    messages.append(encode_message(address, name, 0.0))
+        return messages
+
+    def _trailing_messages(self, frame: Frame) -> list[bytes]:
+        osc = self._osc
+        messages = []
+        if osc.index or osc.shape:
+            weights = list(frame.weights.values())[: self._mouth_controls]
+            strongest = weights.index(max(weights))
+            if osc.index:
+                messages.append(encode_message(self._prefix + osc.index, strongest))
+            if osc.shape:
+                messages.append(encode_message(self._prefix + osc.shape, self._names[strongest]))
+        if self._bones:
+            messages += bone_messages(frame, self._bones).values()
+        if osc.apply:
+            messages.append(encode_message(self._prefix + osc.apply))
+        return messages
+
+    def _articulation_messages(self, event: Event) -> list[bytes]:
+        address = f"{self._prefix}/synface/articulation"
+        messages = []
+        for group, posteriors in event.articulation.items():
+            for value, posterior in posteriors.items():
+                template = encode_message(address, group, value, 0.0, 0.0)[: -2 * FLOAT_BYTES]
+                messages.append(template + struct.pack(">2f", event.time, posterior))
+        return messages
 
 
 class OscOutput(NamedTuple):
-    """A sender that sessions share, and how they are to use it."""
+    """A sender that several sessions share, and the options for their streams.
+
+    Attributes:
+        sender: Where the messages go.
+        time_tags: Whether bundles carry the time at which they are shown, not "immediately".
+        articulation: Whether events also send their articulatory posteriors.
+        is_relayed: Whether a `VmcRelay` uses the sender. Only it then sends without a prefix.
+        bones: The avatar's skeleton, for VMC.
+    """
 
     sender: OscSender
     time_tags: bool = False
     articulation: bool = False
-    is_relayed: bool = False  # then the relay alone speaks on the plain addresses
+    is_relayed: bool = False
     bones: Skeleton | None = None
 
     def streams(self, prefix: str = "") -> list["OscStream"]:
+        """Return the sinks for one session under this address prefix: one, or none if relayed."""
         return [] if self.is_relayed and not prefix else [OscStream(self, prefix)]
 
 
 class OscStream:
-    """One session's messages."""
+    """A sink that sends one session's messages to `output`, with `prefix` before each address."""
 
     def __init__(self, output: OscOutput, prefix: str = "") -> None:
-        self._sender, self._time_tags, self._articulation, _, self._bones = output
+        self._sender = output.sender
+        self._has_time_tags = output.time_tags
+        self._articulation = output.articulation
+        self._bones = output.bones
         self._prefix = prefix
 
     def session_attached(self, animator: Animator, pacer: Pacer) -> None:
-        self._encoder = encoder_for(
-            animator.mouth_rig, bool(animator.face), self._bones, self._prefix, self._articulation
+        """Prepare the messages of this session's rig."""
+        is_alive = bool(animator.face)
+        self._encoder = OscEncoder(
+            animator.mouth_rig, is_alive, self._bones, self._prefix, self._articulation
         )
         self._pacer = pacer
 
     def frame(self, frame: Frame) -> None:
-        when = self._tag(frame.time) if self._time_tags else IMMEDIATELY
+        """Send a frame."""
+        when = self._time_tag(frame.time) if self._has_time_tags else IMMEDIATELY
         self._sender.send(self._encoder.frame(frame, when))
 
     def event(self, event: Event) -> None:
-        self._sender.send(self._encoder.event(event, self._tag(event.time)))
+        """Send an event."""
+        when = self._time_tag(event.time) if self._has_time_tags else IMMEDIATELY
+        self._sender.send(self._encoder.event(event, when))
 
     def session_released(self) -> None:
+        """Hand the mouth back to the avatar, if the rig asks for that."""
         self._sender.send(self._encoder.release())
 
-    def _tag(self, audio_time: float) -> float:
-        """The Unix time at which a moment of the audio is shown, if time tags are on."""
-        if not self._time_tags or self._pacer.offset is None:
+    def _time_tag(self, audio_time: float) -> float:
+        """Return the Unix time at which a moment of the audio is shown."""
+        if self._pacer.offset is None:
             return IMMEDIATELY
         return audio_time + self._pacer.offset + time.time() - clock()
 
 
 class OscSink(OscStream):
-    """A sink for `synface.run` that sends the rig's OSC to each target, HOST:PORT.
+    """A sink for `synface.run` that sends the lips as OSC over UDP. It never waits for a receiver.
 
-    The host is this machine and the port is the rig's, unless they are given.
+    The `rig` of `run` decides the messages. The default one sends a bundle of `/synface/frame` and
+    `/synface/weight/NAME` for each frame, and of `/synface/phone` and `/synface/viseme` for each
+    event. docs/rigs.md has the others, such as those for VMC and VRChat.
+
+    Args:
+        *targets: Each is "HOST:PORT", "HOST" or "PORT". The default host is this machine, and the
+            default port is the rig's: 9000, or 39539 for VMC. With no targets, both defaults apply.
+        time_tags: Whether each bundle carries the time at which it is shown, in place of
+            "immediately". Some receivers sleep until then.
+        articulation: Whether each event also sends its articulatory posteriors, as
+            `/synface/articulation`.
+
+    Raises:
+        SynfaceError: A target is malformed. An unknown host is reported by `run`.
     """
 
     def __init__(self, *targets: str, time_tags: bool = False, articulation: bool = False) -> None:
         self._targets = [str(target) for target in targets]
         for target in self._targets:
-            parse_address(target, OscForm.port)
+            parse_address(target, OscForm.port)  # only as a check: the rig's port is not known yet
         super().__init__(OscOutput(OscSender((), None), time_tags, articulation))
 
     def session_attached(self, animator: Animator, pacer: Pacer) -> None:
+        """Open the sockets, now that the rig is known. `synface.run` calls this."""
         self._sender = OscSender(self._targets, animator.rig.osc.port)
         super().session_attached(animator, pacer)
 
     def close(self) -> None:
+        """Close the sockets. `synface.run` calls this when it ends."""
         self._sender.close()
 
 
-@lru_cache(maxsize=8192, typed=True)
-def message(address: str, *values: str | float) -> bytes:
+@lru_cache(maxsize=8192, typed=True)  # typed, because True, 1 and 1.0 are encoded differently
+def encode_message(address: str, *values: str | float) -> bytes:
+    """Return the bytes of one OSC message. They are cached, so pass only values that recur."""
     builder = OscMessageBuilder(address)
     for value in values:
         builder.add_arg(value)
     return builder.build().dgram
 
 
-@lru_cache(maxsize=1024)
-def _label(name: str) -> bytes:
-    """An event's type tags and its first argument, which all calls' messages have in common."""
-    return osc_types.write_string(",sff") + osc_types.write_string(name)
-
-
 def sized(part: bytes) -> bytes:
+    """Return a message with its length before it, as it stands in a bundle."""
     return len(part).to_bytes(4, "big") + part
 
 
-def _bundle(when: float, messages: Sequence[bytes], start: bytes = b"") -> bytes:
-    head = AT_ONCE if when == IMMEDIATELY else BUNDLE + osc_types.write_date(when)
-    return b"".join([head, start, *map(sized, messages)]) if messages else head + start
+@lru_cache(maxsize=1024)
+def _event_label(name: str) -> bytes:
+    """Return an event's type tags and first argument, which are the same under any prefix."""
+    return osc_types.write_string(",sff") + osc_types.write_string(name)
+
+
+def _lay_out_body(
+    constant_messages: Sequence[bytes], float_messages: Sequence[bytes]
+) -> tuple[struct.Struct, list[bytes | float]]:
+    """Prepare to pack these messages as a bundle's body in one call.
+
+    Returns:
+        A struct, and the fields to pack with it. These alternate between constant bytes and a
+        float, so `fields[1::2]` are the values of `float_messages`.
+    """
+    constants = [sized(message)[:-FLOAT_BYTES] for message in float_messages] + [b""]
+    constants[0] = b"".join(map(sized, constant_messages)) + constants[0]
+    layout = struct.Struct(">" + "f".join(f"{len(constant)}s" for constant in constants))
+    fields: list[bytes | float] = [0.0] * (2 * len(constants) - 1)
+    fields[::2] = constants
+    return layout, fields
+
+
+def _bundle(when: float, messages: Sequence[bytes], packed: bytes = b"") -> bytes:
+    """Return a bundle of `packed`, whose messages have their lengths already, and `messages`."""
+    header = AT_ONCE if when == IMMEDIATELY else BUNDLE_TAG + osc_types.write_date(when)
+    return b"".join([header, packed, *map(sized, messages)])

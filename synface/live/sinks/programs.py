@@ -1,4 +1,4 @@
-"""The avatar programs that a configuration asks for."""
+"""Opens a sink for each avatar program that a configuration names."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -11,52 +11,69 @@ from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import load_rig
 from synface.live.sinks import live_link, vmc_relay
-from synface.live.sinks.datagrams import Datagrams
-from synface.live.sinks.osc import VMC_VALUE, OscOutput, OscSender, encoder_for
+from synface.live.sinks.osc import VMC_BLEND_ADDRESS, OscEncoder, OscOutput, OscSender
 from synface.pipeline.configuration import Config
 
 PROGRAMS = ("vtube_studio", "vmc", "vrchat", "live_link")  # keys of the configuration
+# How the address of a weight starts, in the rigs that each OSC program understands.
+_WEIGHT_ADDRESSES = {"VMC": VMC_BLEND_ADDRESS, "VRChat": "/avatar/parameters/"}
 
 
 class Program(Protocol):
+    """A sink that drives one avatar program."""
+
     @property
     def is_connected(self) -> bool | None:
-        """None if there is no telling."""
+        """Whether the program is there, or None if that is unknown."""
 
-    def frame(self, frame: Frame) -> None: ...
+    def frame(self, frame: Frame) -> None:
+        """Send a frame."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop driving the program."""
 
 
 class OscProgram:
-    """A program with a rig of its own, whatever the session's is."""
+    """A sink for VRChat or a VMC receiver.
+
+    It uses the session's rig if the program understands that, and otherwise the program's own.
+
+    Args:
+        name: "VMC" or "VRChat".
+        target: HOST:PORT, of which either may be left out.
+        animator: The session's.
+        bones: The avatar's skeleton, for VMC.
+    """
 
     def __init__(self, name: str, target: str, animator: Animator, bones: Skeleton | None) -> None:
-        rig, sign = animator.mouth_rig, VMC_VALUE if name == "VMC" else "/avatar/parameters/"
-        if not (rig.osc.weight or "").startswith(sign):
+        rig = animator.mouth_rig
+        if not (rig.osc.weight or "").startswith(_WEIGHT_ADDRESSES[name]):
             rig = load_rig(name.lower())
-        self._name, self._view, self._sender = (
-            name,
-            animator.view(rig),
-            OscSender([target], rig.osc.port),
-        )
-        self._encoder = encoder_for(rig, bool(animator.face), bones)
-        self.datagrams: Datagrams = self._sender.targets[0]
+        self._name = name
+        self._view = animator.view(rig)
+        self._sender = OscSender([target], rig.osc.port)
+        self._encoder = OscEncoder(rig, bool(animator.face), bones)
+        self._target = self._sender.targets[0]
+        self._target.detect_listener()
 
     def __str__(self) -> str:
         return f"sending to {self._name} at {self._sender}"
 
     @property
     def is_connected(self) -> bool | None:
-        return self.datagrams.is_taken
+        """Whether the program is listening, or None if that is unknown."""
+        return self._target.has_listener
 
     def frame(self, frame: Frame) -> None:
+        """Send a frame, converted to the program's rig."""
         self._sender.send(self._encoder.frame(self._view.frame(frame)))
 
     def session_released(self) -> None:
+        """Hand the mouth back to the avatar, if the rig asks for that."""
         self._sender.send(self._encoder.release())
 
     def close(self) -> None:
+        """Hand the mouth back, and close the socket."""
         self.session_released()
         self._sender.close()
 
@@ -65,38 +82,58 @@ class OscProgram:
 def open_senders(
     config: Config, animator: Animator, avatar: Avatar | None, has_default: bool = True
 ) -> Iterator[tuple[OscOutput, dict[str, Program]]]:
-    """The rig's own OSC, and the programs by their keys.
+    """Open the network outputs of a configuration, and close them on exit.
 
-    With no `osc`, that goes to the rig's port if it `has_default`, and no program may be there.
+    Args:
+        config: Names the OSC targets and the programs.
+        animator: That of the sessions which will use them.
+        avatar: If it is a VRM model, its bones are sent over VMC.
+        has_default: Whether OSC goes to the rig's port on this machine when there is no target. It
+            never does beside VMC or VRChat, which may be on that port.
+
+    Yields:
+        The output for the rig's own OSC, and the programs by their keys in the configuration.
+
+    Raises:
+        SynfaceError: An address is wrong, or the relay cannot listen.
     """
-    is_vrm = avatar is not None and avatar.model.vrm is not None
-    bones = Skeleton(avatar) if avatar and is_vrm else None
-    form, relay = animator.rig.osc, config.vmc_relay
-    port = vmc_relay.AVATAR_PORT if relay and not form.apply else form.port
-    is_sent = config.osc or relay or (has_default and not config.vmc and not config.vrchat)
+    bones = Skeleton(avatar) if avatar and avatar.model.vrm is not None else None
+    port = _default_osc_port(config, animator, has_default)
     with ExitStack() as stack:
-        sender = stack.enter_context(closing(OscSender(config.osc, port if is_sent else None)))
+        sender = stack.enter_context(closing(OscSender(config.osc, port)))
         programs: dict[str, Program] = {}
-        if relay:
-            relayed = vmc_relay.VmcRelay(relay, sender, animator, bones)
-            programs["vmc_relay"] = stack.enter_context(closing(relayed))
-        for key in (key for key in PROGRAMS if getattr(config, key)):
-            programs[key] = stack.enter_context(closing(_open(key, config, animator, bones)))
-        yield OscOutput(sender, is_relayed=bool(relay), bones=bones), programs
+        if config.vmc_relay:
+            relay = vmc_relay.VmcRelay(config.vmc_relay, sender, animator, bones)
+            programs["vmc_relay"] = stack.enter_context(closing(relay))
+        for key in PROGRAMS:
+            if getattr(config, key):
+                program = _open_program(key, config, animator, bones)
+                programs[key] = stack.enter_context(closing(program))
+        yield OscOutput(sender, is_relayed=bool(config.vmc_relay), bones=bones), programs
 
 
-def _open(key: str, config: Config, animator: Animator, bones: Skeleton | None) -> Program:
-    target = given if isinstance(given := getattr(config, key), str) else LOOPBACK
+def _default_osc_port(config: Config, animator: Animator, has_default: bool) -> int | None:
+    """Return the port for OSC targets that name none, or None if no OSC is to be sent."""
+    osc = animator.rig.osc
+    if config.vmc_relay:
+        is_vmc_rig = bool(osc.apply)
+        return osc.port if is_vmc_rig else vmc_relay.AVATAR_PORT
+    if config.osc or (has_default and not config.vmc and not config.vrchat):
+        return osc.port
+    return None
+
+
+def _open_program(key: str, config: Config, animator: Animator, bones: Skeleton | None) -> Program:
+    setting = getattr(config, key)  # an address, or True for this machine
+    target = setting if isinstance(setting, str) else LOOPBACK
     if key == "vtube_studio":
         from synface.live.sinks.vtube_studio.plugin import VTubeStudio  # aiohttp is slow to import
 
         return VTubeStudio(target, animator)
-    program: OscProgram | live_link.LiveLinkSender
     if key == "live_link":
         rig = animator.mouth_rig if live_link.is_arkit(animator.names) else load_rig("arkit")
-        subject = live_link.SUBJECT if (named := config.live_link_subject) is None else named
-        program = live_link.LiveLinkSender(target, subject, animator.view(rig), animator.fps)
-    else:
-        program = OscProgram("VMC" if key == "vmc" else "VRChat", target, animator, bones)
-    program.datagrams.watch()
-    return program
+        subject = config.live_link_subject
+        if subject is None:
+            subject = live_link.DEFAULT_SUBJECT
+        return live_link.LiveLinkSender(target, subject, animator.view(rig), animator.fps)
+    return OscProgram("VMC" if key == "vmc" else "VRChat", target, animator, bones)

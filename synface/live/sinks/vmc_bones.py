@@ -1,4 +1,4 @@
-"""The head and the eyes as VMC has them: bones, in Unity's axes.
+"""Encodes the head and the eyes for the Virtual Motion Capture (VMC) protocol, as Unity bones.
 
 A bone's message holds its position as well as its rotation, and some receivers move the bone
 there. So bones are sent only for a VRM whose own positions are known.
@@ -11,7 +11,8 @@ from pythonosc.parsing import osc_types
 from synface.animation.avatars.skeleton import Skeleton
 from synface.animation.lips.frames import Frame
 
-BONE = osc_types.write_string("/VMC/Ext/Bone/Pos") + osc_types.write_string(",sfffffff")
+# The address and type tags of a bone's message. Its name, position and quaternion follow.
+BONE_HEADER = osc_types.write_string("/VMC/Ext/Bone/Pos") + osc_types.write_string(",sfffffff")
 
 
 def bone_messages(frame: Frame, skeleton: Skeleton | None) -> dict[str, bytes]:
@@ -22,7 +23,9 @@ def bone_messages(frame: Frame, skeleton: Skeleton | None) -> dict[str, bytes]:
     messages = {}
     for bone, (x, y, z, w) in skeleton.rotations(frame).items():
         right, up, ahead = skeleton.rest[bone]["translation"]
-        numbers = sign * right, up, -sign * ahead, -sign * x, -y, sign * z, w
+        position = (sign * right, up, -sign * ahead)
+        rotation = (-sign * x, -y, sign * z, w)
         name = bone[0].upper() + bone[1:]
-        messages[name] = BONE + osc_types.write_string(name) + struct.pack(">7f", *numbers)
+        floats = struct.pack(">7f", *position, *rotation)
+        messages[name] = BONE_HEADER + osc_types.write_string(name) + floats
     return messages

@@ -1,1 +1,1 @@
-"""Where live audio comes from. A source only gets it; the session does all else."""
+"""The sources of live audio. A source only fetches it, and the session does everything else."""

@@ -1,4 +1,4 @@
-"""A microphone that keeps to the clock: a backlog is dropped, and a lost device is reopened."""
+"""Feeds a session from a microphone, dropping any backlog and reopening a device that is lost."""
 
 import logging
 import math
@@ -19,17 +19,32 @@ from synface.pipeline.configuration import Channel
 from synface.recognition.bleed import compile_bleed
 
 log = logging.getLogger("synface")
-_LOST_AFTER, _RETRY = 3.0, 1.0  # seconds without sound, and between tries to get it back
-_WARN_ZEROS_AFTER = 2.0
-_FAINT, _WARN_FAINT_AFTER = 0.003, 10.0  # -50 dB, and seconds from the start
-_METER_FALL = 40  # dB a second
-_METERED_BLOCKS = 8  # at once. After each sleep the caches are cold, and numpy is dear.
+_LOST_AFTER_SECONDS = 3.0  # without any samples from the device
+_REOPEN_INTERVAL_SECONDS = 1.0
+_WARN_OF_ZEROS_SECONDS = 2.0
+_WARN_OF_FAINTNESS_SECONDS = 10.0  # from the start
+_FAINT_PEAK = 0.003  # -50 dBFS
+_METER_FALL_DB_PER_SECOND = 40
+_NO_SIGNAL_DB = -math.inf
+# The meter batches blocks to reduce NumPy's overhead, which is high when a sleep has cooled the
+# CPU's caches.
+_METER_BATCH_BLOCKS = 8
 
 
 class Microphone:
-    """A microphone for `synface.run`: the default one, or the one with `device` in its name.
+    """A source for `synface.run` that listens to a microphone until it is stopped.
 
-    `channel` counts from 1; None mixes the first two.
+    The device is opened at its own sample rate when `run` starts. If it is unplugged, it is
+    reopened when it comes back, which restarts PortAudio. If the machine stalls, the backlog is
+    dropped. The recogniser needs a fixed latency.
+
+    Args:
+        device: Part of the device's name, or its number, as `synface devices` lists them. By
+            default, the system's default microphone.
+        channel: The one input to listen to, counted from 1. By default, the first two are mixed.
+
+    Raises:
+        SynfaceError: The channel is not a valid number. A missing device is reported by `run`.
     """
 
     def __init__(self, device: str | int | None = None, *, channel: int | None = None) -> None:
@@ -37,51 +52,84 @@ class Microphone:
         self._channel = schema.convert(Channel | None, channel, "channel")
 
     def stream(self, session: Session) -> Steps:
+        """Open the device and feed the session. `synface.run` calls this."""
         return listen(session, Capture(self._device, self._channel), Meter())
 
 
 class Meter:
-    """The level, and advice when it stays too low."""
+    """Measures a microphone's level, and logs advice if it stays too low.
+
+    Attributes:
+        level: The slowly falling peak, in dBFS.
+    """
 
     def __init__(self) -> None:
-        self.level = -math.inf
+        self.level = _NO_SIGNAL_DB
         self._blocks: list[Floats] = []
-        self._zeros = 0.0  # seconds of them in a row
-        self._faint = 0.0  # seconds so far, until something louder has been heard
+        self._zero_seconds = 0.0  # in a row
+        self._faint_seconds = 0.0  # since the start
+        self._has_been_loud = False
 
-    def note(self, samples: Floats, capture: Capture) -> None:
+    def update(self, samples: Floats, capture: Capture) -> None:
+        """Measure the next block of mono samples, which came from `capture`."""
         self._blocks.append(samples)
-        if len(self._blocks) < _METERED_BLOCKS:
+        if len(self._blocks) < _METER_BATCH_BLOCKS:
             return
-        samples, self._blocks = np.concatenate(self._blocks), []
-        seconds, peak = len(samples) / capture.rate, float(np.fmax.reduce(abs(samples), initial=0))
-        self.level = max(self.level - _METER_FALL * seconds, 20 * math.log10(min(1, peak) + 1e-12))
-        before, self._zeros = self._zeros, 0.0 if peak else self._zeros + seconds
-        if before < _WARN_ZEROS_AFTER <= self._zeros:
+        batch = np.concatenate(self._blocks)
+        self._blocks = []
+        seconds = len(batch) / capture.rate
+        peak = float(np.fmax.reduce(abs(batch), initial=0))  # fmax ignores NaN
+        peak_db = 20 * math.log10(min(1, peak) + 1e-12)
+        self.level = max(self.level - _METER_FALL_DB_PER_SECOND * seconds, peak_db)
+        self._check_for_zeros(peak, seconds, capture)
+        self._check_for_faintness(peak, seconds, capture)
+
+    def _check_for_zeros(self, peak: float, seconds: float, capture: Capture) -> None:
+        before = self._zero_seconds
+        self._zero_seconds = 0.0 if peak else before + seconds
+        if before < _WARN_OF_ZEROS_SECONDS <= self._zero_seconds:
             log.warning(
                 "%s gives only zeros: is it muted, or is microphone access denied?", capture.name
             )
-        before, self._faint = self._faint, self._faint + seconds if peak < _FAINT else -math.inf
-        if before < _WARN_FAINT_AFTER <= self._faint and (peak or capture.channels > 2):
-            other = f", or choose one of its {capture.channels} inputs with --channel"
+
+    def _check_for_faintness(self, peak: float, seconds: float, capture: Capture) -> None:
+        self._has_been_loud |= peak >= _FAINT_PEAK
+        if self._has_been_loud:
+            return
+        before = self._faint_seconds
+        self._faint_seconds += seconds
+        # Zeros have their own warning, but on an interface they may just be an unused input.
+        is_muted = not peak and capture.channels <= 2
+        if before < _WARN_OF_FAINTNESS_SECONDS <= self._faint_seconds and not is_muted:
+            advice = "raise its gain"
+            if capture.channels > 1:
+                advice += f", or choose one of its {capture.channels} inputs with --channel"
             log.warning(
-                "%s has been nearly silent for %.0f s: raise its gain%s",
-                capture.name, self._faint, other if capture.channels > 1 else "",
-            )  # fmt: skip
+                "%s has been nearly silent for %.0f s: %s",
+                capture.name,
+                self._faint_seconds,
+                advice,
+            )
 
 
 def listen(session: Session, capture: Capture, meter: Meter) -> Steps:
+    """Open a microphone, and feed the session and the meter until this generator is closed.
+
+    Raises:
+        SynfaceError: The session's latency is unlimited, or the device cannot be opened.
+    """
     require_live(session.animator.setup)
     if capture.channel:
-        compile_bleed()
+        compile_bleed()  # now, since it would stall the running stream
     capture.open()
     try:
         log.info("listening to %s at %d Hz", capture.name, capture.rate)
         encoding = Encoding("samples", capture.rate)
         while True:
-            if (block := capture.read(patience(session), session.samples_wanted)) is None:
-                if capture.silent_for() > _LOST_AFTER:
-                    meter.level = -math.inf
+            block = capture.read(patience(session), session.samples_wanted)
+            if block is None:
+                if capture.silent_for() > _LOST_AFTER_SECONDS:
+                    meter.level = _NO_SIGNAL_DB
                     yield from _reopen(session, capture)
                     encoding = Encoding("samples", capture.rate)
             elif block.skipped:
@@ -89,26 +137,27 @@ def listen(session: Session, capture: Capture, meter: Meter) -> Steps:
                 log.warning("fell behind: dropped %.2f s of audio", block.skipped)
             else:
                 session.feed(block.samples, encoding)
-                meter.note(own_channel(block.samples), capture)
+                meter.update(own_channel(block.samples), capture)
             yield
     finally:
         capture.close()
 
 
 def _reopen(session: Session, capture: Capture) -> Steps:
+    """Rest the mouth, and try to open a lost microphone until it is back."""
     session.rest()
     log.warning("lost the microphone %s; waiting for it to come back", capture.name)
-    refusal = devices.portaudio().PortAudioError
+    portaudio_error = devices.portaudio().PortAudioError
     capture.close()
-    with devices.speakers_closed():
+    with devices.speakers_closed():  # a rescan restarts PortAudio, which ends all of its streams
         while True:
             try:
                 devices.rescan()
                 capture.open()
                 break
-            except (SynfaceError, refusal):
-                retry = session.clock() + _RETRY
-                while session.clock() < retry:
+            except (SynfaceError, portaudio_error):
+                retry_at = session.clock() + _REOPEN_INTERVAL_SECONDS
+                while session.clock() < retry_at:
                     time.sleep(patience(session))
                     yield
         log.info("the microphone %s is back", capture.name)

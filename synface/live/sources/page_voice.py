@@ -1,4 +1,4 @@
-"""Sound that the page sends in real time, from a visitor's file or microphone."""
+"""Feeds a session with the audio that the demo page sends, from a visitor's file or microphone."""
 
 import queue
 from contextlib import suppress
@@ -11,25 +11,33 @@ from synface.live.pacing import Timing
 from synface.live.run import Steps, patience
 from synface.live.session import Session
 
-_MOST_BLOCKS = 50  # a page sends 20 ms at a time
+_MAX_BLOCKS = 50  # a second, since a page sends 20 ms at a time
+_SAMPLE_BYTES = 4
 
 
 class PageVoice:
-    """The page's thread fills it, and the lips' thread empties it."""
+    """A queue of audio from the page server's thread to the session's thread.
+
+    Attributes:
+        is_speaking: Whether a page is sending audio. The server lets only one do so at a time.
+    """
 
     def __init__(self) -> None:
-        self.is_speaking = False  # one page at a time
-        self._blocks: queue.Queue[tuple[Floats, Encoding]] = queue.Queue(_MOST_BLOCKS)
+        self.is_speaking = False
+        self._blocks: queue.Queue[tuple[Floats, Encoding]] = queue.Queue(_MAX_BLOCKS)
 
     def put(self, data: bytes, encoding: Encoding) -> None:
-        samples = np.frombuffer(data, "<f4", len(data) // 4)
+        """Queue little-endian float32 samples, or drop them if the queue is full."""
+        samples = np.frombuffer(data, "<f4", len(data) // _SAMPLE_BYTES)
+        samples = np.clip(np.nan_to_num(samples), -1, 1)
         with suppress(queue.Full):
-            self._blocks.put_nowait((np.clip(np.nan_to_num(samples), -1, 1), encoding))
+            self._blocks.put_nowait((samples, encoding))
 
     def stream(self, session: Session) -> Steps:
-        """Until the page stops sending."""
+        """Feed the session until the page stops sending."""
         session.pacer.restart(Timing.LIVE)
         while self.is_speaking or not self._blocks.empty():
             with suppress(queue.Empty):
-                session.feed(*self._blocks.get(timeout=patience(session)))
+                samples, encoding = self._blocks.get(timeout=patience(session))
+                session.feed(samples, encoding)
             yield

@@ -1,4 +1,4 @@
-"""A file or a pipe, shown in real time."""
+"""Feeds a session from a file or a pipe, at the pace at which it would play."""
 
 import queue
 import threading
@@ -17,13 +17,27 @@ from synface.live.run import Steps, patience
 from synface.live.session import Session
 from synface.pipeline.configuration import Channel
 
-_BLOCK = 0.05  # seconds
-_AHEAD = 0.3  # that recognition runs ahead of what is shown, which lets a page queue its sound
-_Blocks = queue.Queue[Floats | Exception | None]
+_BLOCK_SECONDS = 0.05
+_QUEUED_BLOCKS = 4
+_READ_AHEAD_SECONDS = 0.3  # of recognition before what is shown, so a page can queue the sound
+_PIPE_JOIN_SECONDS = 0.2  # only its writer can end a read from a pipe, so the reader may be left
+
+# From the reading thread: blocks of samples, and last either an exception, or None for the end.
+_BlockQueue = queue.Queue[Floats | Exception | None]
 
 
 class Recording:
-    """An audio file, for `synface.run`. `channel` and `track` count from 1."""
+    """A source for `synface.run` that plays an audio file in real time, without making a sound.
+
+    Args:
+        path: Any audio or video file that `synface play` takes, or "-" for standard input.
+        loop: Whether to repeat it until `run` is stopped.
+        channel: The one channel to listen to, counted from 1. By default, channels are mixed.
+        track: The sound track, counted from 1. By default, the one that the file prefers.
+
+    Raises:
+        SynfaceError: An argument is wrong. A file that cannot be read is reported by `run`.
+    """
 
     def __init__(
         self,
@@ -37,34 +51,46 @@ class Recording:
             raise SynfaceError(f"a Recording needs a path, not {type(path).__name__}")
         if loop and path == "-":
             raise SynfaceError("standard input cannot be repeated")
-        options = InputOptions(
-            None,
-            schema.convert(Channel | None, channel, "channel"),
-            schema.convert(Channel | None, track, "track"),
-        )
-        self._open, self._loop = lambda: AudioFile(path, options), loop
+        channel = schema.convert(Channel | None, channel, "channel")
+        track = schema.convert(Channel | None, track, "track")
+        self._path = path
+        self._options = InputOptions(None, channel, track)
+        self._loop = loop
 
     def stream(self, session: Session) -> Steps:
-        return play(session, self._open(), lambda: self._open() if self._loop else None)
+        """Open the file and feed the session. `synface.run` calls this."""
+        return play(session, self._open(), self._repeat)
+
+    def _open(self) -> AudioFile:
+        return AudioFile(self._path, self._options)
+
+    def _repeat(self) -> AudioFile | None:
+        return self._open() if self._loop else None
 
 
 def play(session: Session, audio: AudioFile, following: Callable[[], AudioFile | None]) -> Steps:
-    """Play `audio`, and then whatever `following` returns until that is None."""
-    blocks, is_over = _Blocks(4), threading.Event()
-    loader = threading.Thread(target=_load, args=(audio, following, blocks, is_over), daemon=True)
-    loader.start()
-    pacer, encoding = session.pacer, Encoding("samples", audio.rate)
-    pacer.restart(Timing.RECORDED)
+    """Feed files to a session in real time, until their last frame has been sent.
+
+    Args:
+        session: A paced session.
+        audio: The first file. Each file is closed when it has been read.
+        following: Returns the next file, which must have the same sample rate, or None to end.
+            It is called on another thread.
+    """
+    blocks = _BlockQueue(_QUEUED_BLOCKS)
+    stop = threading.Event()
+    reader = threading.Thread(target=_read, args=(audio, following, blocks, stop), daemon=True)
+    reader.start()
+    encoding = Encoding("samples", audio.rate)
+    session.pacer.restart(Timing.RECORDED)
     try:
         while True:
-            if (
-                pacer.offset is not None
-                and session.clock() + _AHEAD < pacer.newest_time + pacer.offset
-            ):
+            if _is_far_enough_ahead(session):
                 time.sleep(patience(session))
             else:
                 with suppress(queue.Empty):
-                    if (block := blocks.get(timeout=patience(session))) is None:
+                    block = blocks.get(timeout=patience(session))
+                    if block is None:
                         break
                     if isinstance(block, Exception):
                         raise block
@@ -75,30 +101,38 @@ def play(session: Session, audio: AudioFile, following: Callable[[], AudioFile |
             time.sleep(patience(session))
             yield
     finally:
-        is_over.set()
-        while not blocks.empty():
+        stop.set()
+        while not blocks.empty():  # the reader may be waiting for room
             blocks.get()
-        loader.join(0.2 if audio.is_pipe else None)  # only its writer can end the wait for a pipe
+        reader.join(_PIPE_JOIN_SECONDS if audio.is_pipe else None)
 
 
-def _load(
+def _is_far_enough_ahead(session: Session) -> bool:
+    pacer = session.pacer
+    if pacer.offset is None:
+        return False
+    return session.clock() + _READ_AHEAD_SECONDS < pacer.newest_time + pacer.offset
+
+
+def _read(
     audio: AudioFile | None,
     following: Callable[[], AudioFile | None],
-    blocks: _Blocks,
-    is_over: threading.Event,
+    blocks: _BlockQueue,
+    stop: threading.Event,
 ) -> None:
-    """In a thread, as reading can take any time."""
+    """Read the files into `blocks`. This runs in a thread, since a read can take any time."""
     try:
         while audio is not None:
-            size, is_empty = round(_BLOCK * audio.rate), True
+            size = round(_BLOCK_SECONDS * audio.rate)
+            is_empty = True
             with audio:
                 for block in audio.blocks():
                     for start in range(0, len(block), size):
-                        if is_over.is_set():
+                        if stop.is_set():
                             return
                         blocks.put(block[start : start + size])
                         is_empty = False
-            audio = None if is_empty else following()
+            audio = None if is_empty else following()  # repeating an empty file would spin
         blocks.put(None)
     except Exception as error:
         blocks.put(error)

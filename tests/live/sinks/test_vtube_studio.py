@@ -22,7 +22,7 @@ from tests.helpers import FIXTURES
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
-    monkeypatch.setattr(plugin, "_RETRY", 0.05)
+    monkeypatch.setattr(plugin, "_RETRY_SECONDS", 0.05)
     caplog.set_level(logging.INFO, "synface")
 
 
@@ -135,7 +135,7 @@ def test_stored_tokens_open_and_a_damaged_file_is_replaced():
 
 
 def test_a_ping_is_answered_while_nothing_is_sent(recognizer, studio, monkeypatch):
-    monkeypatch.setattr(plugin, "_KEEP_ALIVE", 60)
+    monkeypatch.setattr(plugin, "_KEEP_ALIVE_SECONDS", 60)
     studio.heartbeat = 1.5
     with plugged_in(recognizer, studio.target) as running:
         wait_for(lambda: running.is_connected, "the connection")

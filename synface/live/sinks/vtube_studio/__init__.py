@@ -1,1 +1,1 @@
-"""A plug-in for VTube Studio, whose Live2D models take no OSC."""
+"""Drives VTube Studio as a plug-in over its WebSocket API, since it takes no OSC."""
