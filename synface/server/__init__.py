@@ -1,1 +1,1 @@
-"""What every `synface serve` has, and its WebSocket for voice agents, browsers and games."""
+"""What all `synface serve` commands share, and the WebSocket for agents, browsers and games."""

@@ -1,4 +1,4 @@
-"""What a client asks for in `/lips?...`."""
+"""Turns the query of a WebSocket's URL, `/lips?...`, into the settings of its session."""
 
 import asyncio
 from collections.abc import Iterable
@@ -21,47 +21,75 @@ from synface.recognition.settings import LatencyMs
 from synface.timebase import FRAME_MS, SAMPLE_RATE
 
 _KEYS = ("rate", "format", "rig", "fps", "latency", "alive", "token")
+_MAX_VALUE_CHARACTERS = 64  # except for the token
+_CACHED_ANIMATORS = 64
 _Rate = Annotated[int, schema.Between(MIN_RATE, MAX_RATE)]
-_LONGEST_VALUE = 64
 
 
-class Queries:
-    """The server's own options are the defaults."""
+class QueryParser:
+    """Parses queries, and caches the pipelines and animators that they ask for.
+
+    Args:
+        pipeline: The server's own, whose settings are the defaults.
+    """
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._usual = pipeline
-        self._pipeline = lru_cache(None)(self._make_pipeline)  # there are 31 latencies
-        self._animator = lru_cache(64)(self._make_animator)
-        self._builder = ThreadPoolExecutor(1)  # on the loop, that would stall every client
+        self._default = pipeline
+        self._pipeline_for = lru_cache(None)(self._make_pipeline)  # there are only 31 latencies
+        self._animator_for = lru_cache(_CACHED_ANIMATORS)(self._make_animator)
+        self._builder = ThreadPoolExecutor(1)  # building on the event loop would stall every client
 
-    async def read(self, query: Iterable[tuple[str, str]]) -> tuple[Pipeline, Animator, Encoding]:
-        asked: dict[str, str] = {}
-        for key, value in query:
-            if key not in _KEYS:
-                raise schema.unknown("query key", key[:_LONGEST_VALUE], _KEYS)
-            if key in asked or not value or (len(value) > _LONGEST_VALUE and key != "token"):
-                raise SynfaceError(f"the query must give {key} one short value")
-            asked[key] = value
-        rig, latency = asked.get("rig", "").lower(), self._usual.latency_ms
-        if rig and rig not in config_names("rigs"):
+    async def parse(self, query: Iterable[tuple[str, str]]) -> tuple[Pipeline, Animator, Encoding]:
+        """Return what a session needs for these keys and values.
+
+        Raises:
+            SynfaceError: A key is unknown or repeated, or a value is wrong.
+        """
+        values = _check_keys(query)
+        rig = values.get("rig", "").lower()
+        if rig and rig not in config_names("rigs"):  # a client must not name a file
             raise schema.unknown("bundled rig", rig, config_names("rigs"))
-        if "latency" in asked:
-            wanted = schema.convert(LatencyMs, asked["latency"], "latency")
-            latency = wanted and int(wanted // FRAME_MS) * FRAME_MS
-        fps = schema.convert(Fps, asked.get("fps", self._usual.animator().fps), "fps")
-        alive = asked.get("alive", bool(self._usual.config.alive))
-        alive = schema.convert(bool, {"1": True, "0": False}.get(str(alive), alive), "alive")
-        rate = schema.convert(_Rate, asked.get("rate", SAMPLE_RATE), "rate")
-        encoding = Encoding(find_form(asked.get("format", "s16le")), rate)
-        building = self._builder.submit(self._animator, latency, rig, fps, alive)
+        latency_ms = self._parse_latency(values.get("latency"))
+        fps = schema.convert(Fps, values.get("fps", self._default.animator().fps), "fps")
+        alive = self._parse_alive(values.get("alive"))
+        rate = schema.convert(_Rate, values.get("rate", SAMPLE_RATE), "rate")
+        encoding = Encoding(find_form(values.get("format", "s16le")), rate)
+        building = self._builder.submit(self._animator_for, latency_ms, rig, fps, alive)
         animator = await asyncio.wrap_future(building)
-        return self._pipeline(latency), animator, encoding
+        return self._pipeline_for(latency_ms), animator, encoding
 
-    def _make_pipeline(self, latency: int | None) -> Pipeline:
-        if latency == self._usual.latency_ms:
-            return self._usual
-        return Pipeline(replace(self._usual.config, latency_ms=latency))
+    def _parse_latency(self, text: str | None) -> int | None:
+        """Return milliseconds, rounded down to whole frames, or None for unlimited latency."""
+        if text is None:
+            return self._default.latency_ms
+        latency_ms = schema.convert(LatencyMs, text, "latency")
+        return None if latency_ms is None else int(latency_ms // FRAME_MS) * FRAME_MS
 
-    def _make_animator(self, latency: int | None, rig: str, fps: float, alive: bool) -> Animator:
-        chosen = load_rig(rig) if rig else self._usual.animator().mouth_rig
-        return self._pipeline(latency).make_animator(chosen, fps, alive)
+    def _parse_alive(self, text: str | None) -> bool:
+        if text is None:
+            return bool(self._default.config.alive)
+        if text in ("0", "1"):
+            return text == "1"
+        return bool(schema.convert(bool, text, "alive"))
+
+    def _make_pipeline(self, latency_ms: int | None) -> Pipeline:
+        if latency_ms == self._default.latency_ms:
+            return self._default
+        return Pipeline(replace(self._default.config, latency_ms=latency_ms))
+
+    def _make_animator(self, latency_ms: int | None, rig: str, fps: float, alive: bool) -> Animator:
+        mouth_rig = load_rig(rig) if rig else self._default.animator().mouth_rig
+        return self._pipeline_for(latency_ms).make_animator(mouth_rig, fps, alive)
+
+
+def _check_keys(query: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Return the query as a dictionary, if each key is known and has one short value."""
+    values: dict[str, str] = {}
+    for key, value in query:
+        if key not in _KEYS:
+            raise schema.unknown("query key", key[:_MAX_VALUE_CHARACTERS], _KEYS)
+        is_too_long = len(value) > _MAX_VALUE_CHARACTERS and key != "token"
+        if key in values or not value or is_too_long:
+            raise SynfaceError(f"the query must give {key} one short value")
+        values[key] = value
+    return values

@@ -1,4 +1,4 @@
-"""`synface serve websocket`: audio in, lips out, for voice agents, browsers and games."""
+"""The server of `synface serve websocket`, which takes audio and returns lips at `/lips`."""
 
 import asyncio
 import gc
@@ -10,10 +10,16 @@ from aiohttp import web
 
 from synface.pipeline.pipeline import Pipeline
 from synface.server.access import Access
-from synface.server.client import MAX_MESSAGE, Client
+from synface.server.client import MAX_MESSAGE_BYTES, Client
 from synface.server.http import serve_http
 from synface.server.pool import SessionPool
-from synface.server.query import Queries
+from synface.server.query import QueryParser
+
+# A message a little over the limit gets an error in words. One over this gets close code 1009.
+_MAX_RECEIVED_BYTES = 2 * MAX_MESSAGE_BYTES
+_CLOSE_TIMEOUT_SECONDS = 1
+_PING_INTERVAL_SECONDS = 60
+_COLLECTION_DELAY_SECONDS = 0.3
 
 
 @asynccontextmanager
@@ -24,51 +30,80 @@ async def serve_websocket(
     access: Access,
     scripts: Iterable[web.RouteDef],
 ) -> AsyncIterator[None]:
-    queries, clients, handlers = Queries(pipeline), set[Client](), set()
-    collection_at = 0.0
+    """Accept WebSocket clients for as long as this context is open.
 
-    async def lips(request: web.Request) -> web.StreamResponse:
-        if len(clients) >= pool.limits.calls:
-            pool.refuse("full", f"refused a client: {len(clients)} are connected (--max-calls)")
-            return web.Response(status=503, text="the server is full (--max-calls)\n")
-        if not pool.has_room():
-            return web.Response(status=503, text="the server is overloaded\n")
-        # Somewhat larger messages get an error in words; far larger ones, close code 1009.
-        stream = web.WebSocketResponse(
-            compress=False, max_msg_size=2 * MAX_MESSAGE, timeout=1, heartbeat=60
-        )
-        clients.add(client := Client(pool, stream, clients))
-        handlers.add(task := asyncio.current_task())
-        try:
-            await stream.prepare(request)
-            if request.transport:
-                pool.settle(request.transport)
-                await client.converse(request, queries)
-        finally:
-            clients.discard(client)
-            handlers.discard(task)
-            collect_soon()
-        return stream
-
-    def collect_soon() -> None:
-        """aiohttp keeps what a client has left unread, many megabytes, in a reference cycle."""
-        nonlocal collection_at
-        if (loop := asyncio.get_running_loop()).time() > collection_at:
-            loop.call_at(collection_at := loop.time() + 0.3, gc.collect)
-
-    async def elsewhere(_: web.Request) -> web.Response:
-        return web.Response(status=404, text="open a WebSocket to /lips\n")
-
+    Args:
+        pool: Gets a session for each client.
+        listener: A bound TCP socket.
+        pipeline: The default settings, which a client's query may override.
+        access: Says who may connect.
+        scripts: More routes, for the JavaScript client's files.
+    """
+    endpoint = _LipsEndpoint(pool, pipeline)
     routes = [
         *scripts,
-        web.get("/lips{slash:/*}", lips),
-        web.route("*", "/{path:.*}", elsewhere),
+        web.get("/lips{slash:/*}", endpoint.handle),
+        web.route("*", "/{path:.*}", _not_found),
     ]
-    async with serve_http(listener, routes, access, pool.connect):
+    async with serve_http(listener, routes, access, pool.begin_handshake):
         try:
             yield
         finally:
-            for client in clients:  # those that had no session yet
-                client.stop("the server stopped")
-            if tasks := set(filter(None, handlers)):  # they are saying goodbye
-                await asyncio.wait(tasks, timeout=1)
+            await endpoint.stop()
+
+
+class _LipsEndpoint:
+    """The handler of `/lips`, and the clients that are connected to it."""
+
+    def __init__(self, pool: SessionPool, pipeline: Pipeline) -> None:
+        self._pool = pool
+        self._queries = QueryParser(pipeline)
+        self._clients: dict[Client, asyncio.Task[object]] = {}  # each with its handler's task
+        self._collection_at = 0.0  # on the event loop's clock
+
+    async def handle(self, request: web.Request) -> web.StreamResponse:
+        """Serve one client, or answer 503 if there is no room."""
+        pool = self._pool
+        count = len(self._clients)
+        if count >= pool.limits.calls:
+            pool.refuse("full", f"refused a client: {count} are connected (--max-calls)")
+            return web.Response(status=503, text="the server is full (--max-calls)\n")
+        if not pool.has_room():
+            return web.Response(status=503, text="the server is overloaded\n")
+        websocket = web.WebSocketResponse(
+            compress=False,
+            max_msg_size=_MAX_RECEIVED_BYTES,
+            timeout=_CLOSE_TIMEOUT_SECONDS,
+            heartbeat=_PING_INTERVAL_SECONDS,
+        )
+        client = Client(pool, websocket, self._clients)
+        task = asyncio.current_task()
+        assert task
+        self._clients[client] = task
+        try:
+            await websocket.prepare(request)
+            if request.transport:
+                pool.end_handshake(request.transport)
+                await client.serve(request, self._queries)
+        finally:
+            del self._clients[client]
+            self._collect_garbage_soon()
+        return websocket
+
+    async def stop(self) -> None:
+        """Stop any clients that had no session yet, and give all a moment to say goodbye."""
+        for client in self._clients:
+            client.stop("the server stopped")
+        if self._clients:
+            await asyncio.wait(set(self._clients.values()), timeout=_CLOSE_TIMEOUT_SECONDS)
+
+    def _collect_garbage_soon(self) -> None:
+        """Free what a client left unread, which aiohttp keeps in a cycle. It can be megabytes."""
+        loop = asyncio.get_running_loop()
+        if loop.time() > self._collection_at:
+            self._collection_at = loop.time() + _COLLECTION_DELAY_SECONDS
+            loop.call_at(self._collection_at, gc.collect)
+
+
+async def _not_found(_: web.Request) -> web.Response:
+    return web.Response(status=404, text="open a WebSocket to /lips\n")
