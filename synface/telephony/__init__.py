@@ -1,4 +1,4 @@
-"""Telephone calls. `Call` is the part to embed; `synface serve` is built on it."""
+"""Lips for telephone calls: `Call` to embed in a program, and the protocols of `synface serve`."""
 
 from synface.telephony.call import Call, CallUpdate
 

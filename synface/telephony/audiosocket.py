@@ -1,4 +1,7 @@
-"""Asterisk's AudioSocket: a type byte, a big-endian 16-bit length and a payload, over TCP."""
+"""Takes calls from Asterisk over AudioSocket, with one TCP connection for each call.
+
+A message is a type byte, a big-endian 16-bit length and a payload. The first holds the call's UUID.
+"""
 
 import asyncio
 import socket
@@ -12,33 +15,47 @@ from typing import Any
 
 from synface.audio.codecs import Encoding
 from synface.live.pacing import clock
+from synface.server.http import LISTEN_BACKLOG
 from synface.telephony.switchboard import Leg, Switchboard
 
-HANG_UP, UUID, ERROR = 0x00, 0x01, 0xFF
+# Message types. Those of audio are consecutive, one for each of the RATES.
+_HANG_UP = 0x00
+_UUID = 0x01
+_AUDIO_8_KHZ = 0x10
+_AUDIO_16_KHZ = 0x12
+_ERROR = 0xFF
 RATES = (8_000, 12_000, 16_000, 24_000, 32_000, 44_100, 48_000, 96_000, 192_000)
-AUDIO = {kind: Encoding("pcm16le", rate) for kind, rate in enumerate(RATES, 0x10)}
-_SILENCE = b"\x10\x01\x40" + bytes(320)
-_NUDGE_AFTER = 0.5  # Asterisk ends a call on which neither side has sent anything for 2 s
-_NARROWBAND, _WIDEBAND = 0x10, 0x12  # the message types of 8 and 16 kHz
-_WIDEBAND_BYTES = 640  # 20 ms at 16 kHz, or 40 ms at 8 kHz
+_ENCODINGS = {kind: Encoding("pcm16le", rate) for kind, rate in enumerate(RATES, _AUDIO_8_KHZ)}
+
+_HEADER_BYTES = 3
+_UUID_BYTES = 16
+_HANG_UP_MESSAGE = bytes([_HANG_UP, 0, 0])
+_SILENCE_MESSAGE = bytes([_AUDIO_8_KHZ]) + (320).to_bytes(2) + bytes(320)  # 20 ms
+_KEEP_ALIVE_SECONDS = 0.5  # Asterisk ends a call on which neither side has sent anything for 2 s
+_AMBIGUOUS_BYTES = 640  # 20 ms at 16 kHz, or 40 ms at 8 kHz
 _TIMED_MESSAGES = 9
-_ADVICE = ". In Asterisk, name the codec: Dial(AudioSocket/HOST:PORT/UUID/c(slin))"
-_BYTES_A_SECOND = 384_000  # what a message that is not audio counts as
+_OTHER_BYTES_PER_SECOND = 384_000  # for the rate limit, of messages that are not audio
+_FORMAT_ADVICE = ". In Asterisk, name the codec: Dial(AudioSocket/HOST:PORT/UUID/c(slin))"
 
 
 def take_message(buffer: bytearray) -> tuple[int, bytes] | None:
-    """Remove the first message, if it is whole."""
-    if len(buffer) < 3 or len(buffer) < (end := 3 + (buffer[1] << 8 | buffer[2])):
+    """Remove the first message, and return its type and payload; None if it is not yet whole."""
+    if len(buffer) < _HEADER_BYTES:
         return None
-    message = buffer[0], bytes(buffer[3:end])
+    end = _HEADER_BYTES + (buffer[1] << 8 | buffer[2])
+    if len(buffer) < end:
+        return None
+    message = (buffer[0], bytes(buffer[_HEADER_BYTES:end]))
     del buffer[:end]
     return message
 
 
 @asynccontextmanager
 async def serve_audiosocket(board: Switchboard, listener: socket.socket) -> AsyncIterator[None]:
-    loop = asyncio.get_running_loop()
-    server = await loop.create_server(lambda: AudioSocket(board), sock=listener, backlog=512)
+    """Accept calls on a bound TCP socket for as long as this context is open."""
+    server = await asyncio.get_running_loop().create_server(
+        lambda: AudioSocket(board), sock=listener, backlog=LISTEN_BACKLOG
+    )
     try:
         yield
     finally:
@@ -46,103 +63,130 @@ async def serve_audiosocket(board: Switchboard, listener: socket.socket) -> Asyn
 
 
 class RateCheck:
-    """Asterisk before 20.17, 21.12, 22.7 and 23.1 labels 16 kHz audio as 8 kHz.
+    """Finds the true sample rate of 640-byte messages that are labelled as 8 kHz.
 
-    The pace of its messages tells the truth: one each 20 ms, where 8 kHz would take 40 ms.
+    Asterisk before 20.17, 21.12, 22.7 and 23.1 gives 16 kHz audio that label. Such messages come
+    every 20 ms, whereas true 8 kHz ones of that size come every 40 ms.
     """
 
     def __init__(self) -> None:
         self._arrivals: deque[float] = deque(maxlen=_TIMED_MESSAGES)
-        self._type = _NARROWBAND
+        self._type = _AUDIO_8_KHZ
 
     def true_type(self, now: float) -> int:
+        """Note that such a message arrived at `now`, and return the type that it should have."""
         self._arrivals.append(now)
         if len(self._arrivals) == _TIMED_MESSAGES:
             interval = statistics.median(b - a for a, b in pairwise(self._arrivals))
             if 0.018 < interval < 0.022:
-                self._type = _WIDEBAND
+                self._type = _AUDIO_16_KHZ
             elif 0.038 < interval < 0.042:
-                self._type = _NARROWBAND
+                self._type = _AUDIO_8_KHZ
         return self._type
 
 
 class AudioSocket(asyncio.Protocol):
+    """One connection, whose audio feeds one call on `board`."""
+
     def __init__(self, board: Switchboard) -> None:
-        self._board, self._buffer = board, bytearray()
-        self._leg: Leg | None = None
-        self._is_waiting = self._is_over = False  # for its turn; the caller has said its last
+        self._board = board
+        self._buffer = bytearray()
+        self._leg: Leg | None = None  # until the UUID has come
+        self._is_throttled = False  # reading is paused, because the sender is too fast
+        self._is_finished = False  # no more messages are taken
         self._rate_check = RateCheck()
 
     def connection_made(self, transport: Any) -> None:
+        """Start the time within which the UUID must come."""
         self._transport: asyncio.Transport = transport
-        self._board.connect(transport)
+        self._board.begin_handshake(transport)
 
     def data_received(self, data: bytes) -> None:
+        """Handle every message that these bytes complete."""
         self._buffer += data
-        while not (self._is_waiting or self._is_over) and (message := take_message(self._buffer)):
+        while not (self._is_throttled or self._is_finished):
+            message = take_message(self._buffer)
+            if message is None:
+                return
             kind, payload = message
-            if not self._leg:
-                self._greet(kind, payload)
-            elif kind in (HANG_UP, ERROR):
-                self._finish("Asterisk reported an error" if kind == ERROR else "hung up")
-            else:  # what is not audio is DTMF, or a type that a later Asterisk adds
-                rate = AUDIO[kind].units_a_second if kind in AUDIO else _BYTES_A_SECOND
-                if wait := self._leg.spend(len(payload) / rate):
-                    self._is_waiting = True
+            leg = self._leg
+            if not leg:
+                self._start_call(kind, payload)
+            elif kind == _HANG_UP:
+                self._hang_up("hung up")
+            elif kind == _ERROR:
+                self._hang_up("Asterisk reported an error")
+            else:  # audio, or else DTMF or a type that a later Asterisk adds
+                encoding = _ENCODINGS.get(kind)
+                byte_rate = encoding.units_a_second if encoding else _OTHER_BYTES_PER_SECOND
+                if wait := leg.throttle(len(payload) / byte_rate):
+                    self._is_throttled = True
                     self._transport.pause_reading()
-                    asyncio.get_running_loop().call_later(wait, self._go_on, self._leg, *message)
+                    asyncio.get_running_loop().call_later(wait, self._resume, leg, kind, payload)
                 else:
-                    self._hear(self._leg, kind, payload)
+                    self._feed(leg, kind, payload)
 
     def eof_received(self) -> bool:
-        self._finish("hung up")
-        return self._leg is not None  # then it stays open until the call has ended
+        """Hang up. The connection stays open until the audio that was sent has been shown."""
+        self._hang_up("hung up")
+        return self._leg is not None
 
     def connection_lost(self, _: Exception | None) -> None:
-        self._finish("hung up")
+        """Hang up."""
+        self._hang_up("hung up")
 
-    def _greet(self, kind: int, payload: bytes) -> None:
-        self._board.settle(self._transport)
-        if kind == UUID and len(payload) == 16:
+    def _start_call(self, kind: int, payload: bytes) -> None:
+        """Handle the first message, and close the connection unless that starts a call."""
+        self._board.end_handshake(self._transport)
+        if kind == _UUID and len(payload) == _UUID_BYTES:
             peer = self._transport.get_extra_info("peername")
-            self._leg = self._board.open(str(uuid.UUID(bytes=payload)), peer, advice=_ADVICE)
-        elif kind != HANG_UP:  # a health check connects and says nothing
+            call_id = str(uuid.UUID(bytes=payload))
+            self._leg = self._board.open(call_id, peer, advice=_FORMAT_ADVICE)
+        elif kind != _HANG_UP:  # a health check may just hang up
             self._board.refuse("malformed", "a connection did not start with an AudioSocket UUID")
         if self._leg:
             self._leg.on_end = self._close
-            self._keep_open(self._leg)
+            self._keep_alive(self._leg)
         else:
             self._close()
 
-    def _hear(self, leg: Leg, kind: int, payload: bytes) -> None:
-        if kind not in AUDIO or not payload or self._is_over:
+    def _feed(self, leg: Leg, kind: int, payload: bytes) -> None:
+        if kind not in _ENCODINGS or not payload or self._is_finished:
             return
-        if kind == _NARROWBAND and len(payload) == _WIDEBAND_BYTES:
+        if kind == _AUDIO_8_KHZ and len(payload) == _AMBIGUOUS_BYTES:
             kind = self._rate_check.true_type(clock())
-        leg.session.feed(payload, AUDIO[kind])
+        leg.session.feed(payload, _ENCODINGS[kind])
         self._board.wake()
 
-    def _go_on(self, leg: Leg, kind: int, payload: bytes) -> None:
-        self._is_waiting, leg.last_message = False, clock()
-        self._hear(leg, kind, payload)
+    def _resume(self, leg: Leg, kind: int, payload: bytes) -> None:
+        """Handle the message that had to wait, and then those behind it."""
+        self._is_throttled = False
+        leg.last_message_at = clock()
+        self._feed(leg, kind, payload)
         self._transport.resume_reading()
         self.data_received(b"")
 
-    def _keep_open(self, leg: Leg) -> None:
-        if not self._transport.is_closing():
-            is_quiet = clock() - leg.last_message >= _NUDGE_AFTER
-            if is_quiet and not self._transport.get_write_buffer_size():
-                self._transport.write(_SILENCE)
-            asyncio.get_running_loop().call_later(_NUDGE_AFTER, self._keep_open, leg)
+    def _keep_alive(self, leg: Leg) -> None:
+        """Send silence at intervals while the caller sends nothing, until the connection closes."""
+        if self._transport.is_closing():
+            return
+        is_quiet = leg.idle_seconds(clock()) >= _KEEP_ALIVE_SECONDS
+        if is_quiet and not self._transport.get_write_buffer_size():
+            self._transport.write(_SILENCE_MESSAGE)
+        asyncio.get_running_loop().call_later(_KEEP_ALIVE_SECONDS, self._keep_alive, leg)
 
-    def _finish(self, why: str) -> None:
-        if self._leg and not self._is_over:
-            self._board.hang_up(self._leg, why)
-        self._is_over = True
+    def _hang_up(self, reason: str) -> None:
+        if self._leg and not self._is_finished:
+            self._board.hang_up(self._leg, reason)
+        self._is_finished = True
         self._buffer.clear()
 
     def _close(self) -> None:
-        self._is_over = True
-        if not (transport := self._transport).is_closing():
-            transport.write(bytes(3))
-            transport.abort() if transport.get_write_buffer_size() else transport.close()
+        self._is_finished = True
+        if self._transport.is_closing():
+            return
+        self._transport.write(_HANG_UP_MESSAGE)
+        if self._transport.get_write_buffer_size():
+            self._transport.abort()  # closing would wait for a peer that does not read
+        else:
+            self._transport.close()

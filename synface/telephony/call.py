@@ -1,4 +1,4 @@
-"""One direction of a telephone call, for a host program to feed."""
+"""The public `Call`, with which a program that has its own phone stack gets lips for a call."""
 
 import threading
 from dataclasses import dataclass, field
@@ -16,26 +16,54 @@ from synface.live.pacing import Timing
 from synface.live.session import Session
 from synface.pipeline.recognizer import Recognizer, pipeline_of
 
-_NOTHING = np.zeros(0, np.int16)
-_Gap = Annotated[float, schema.Between(0, 3600)]
+_NO_AUDIO = np.zeros(0, np.int16)
+_GapSeconds = Annotated[float, schema.Between(0, 3600)]
 
 
 @dataclass(slots=True)
 class CallUpdate(Update):
-    """An `Update`, with int16 `audio` delayed to match its frames if the call was asked for it."""
+    """What a `Call` recognised since its last update. Any of the lists may be empty.
 
-    audio: Shorts = field(default_factory=lambda: _NOTHING, compare=False)
+    Times are in seconds of the call's audio, gaps included.
+
+    Attributes:
+        events: An `Event` for each phone that has started.
+        frames: The new lip `Frame`s, in order.
+        segments: A `Segment` for each phone that has finished.
+        audio: Mono int16 samples at the call's `sample_rate`, delayed by the recogniser's latency
+            so that they play in step with `frames`. It is empty unless the call has `audio=True`.
+    """
+
+    audio: Shorts = field(default_factory=lambda: _NO_AUDIO, compare=False)
 
 
 class Call:
-    """Payloads in; events and lip frames out.
+    """Turns one direction of a telephone call into phone events and lip frames.
 
-    `codec` is mulaw, alaw, pcm16le, pcm16be, g722 or opus. `sample_rate` is 8000 unless given;
-    16000 for G.722, and 48000 for Opus. With `audio=True`, each update has as much audio as was
-    fed, `latency_ms` late.
+    It starts no thread, prints nothing and does not pace its output: each method returns at once
+    with what its audio has decided. Feed a call from one thread at a time; different calls run in
+    parallel.
 
-    It starts no thread and prints nothing. Feed a call from one thread at a time; different calls
-    run in parallel.
+    Example:
+        call = Call(Recognizer(), "mulaw", rig="arkit", fps=30)
+        for payload in payloads:
+            show(call.feed(payload).frames)
+        show(call.close().frames)
+
+    Args:
+        recognizer: The model and latency. All calls can share one.
+        codec: "mulaw", "alaw", "pcm16le", "pcm16be", "g722" or "opus".
+        sample_rate: In Hz. The default is 8,000, but G.722 is always at 16,000, and Opus is decoded
+            at 48,000 by default.
+        rig: A bundled rig's name, or the path of a rig file. The default is "oculus".
+        fps: Frames a second, from 1 to 240. The default is 60.
+        audio: Whether each update also has the decoded audio: as much as was fed, delayed to match
+            the frames. The recogniser then needs a fixed latency.
+        alive: Whether to move the eyes, the brows and the head too. The default is False. The
+            recogniser's configuration may change the defaults of `rig`, `fps` and `alive`.
+
+    Raises:
+        SynfaceError: An argument is wrong.
     """
 
     def __init__(
@@ -49,76 +77,107 @@ class Call:
         audio: bool = False,
         alive: bool | None = None,
     ) -> None:
-        encoding = make_encoding(codec, sample_rate)
-        if audio and recognizer.latency_ms is None:
-            raise SynfaceError("audio=True needs a recognizer with a fixed latency_ms")
+        self._encoding = make_encoding(codec, sample_rate)
+        self._delay_line: _DelayLine | None = None
+        if audio:
+            if recognizer.latency_ms is None:
+                raise SynfaceError("audio=True needs a recognizer with a fixed latency_ms")
+            self._delay_line = _DelayLine(round(recognizer.latency_ms * self.sample_rate / 1000))
         pipeline = pipeline_of(recognizer)
-        delay = round((recognizer.latency_ms or 0) * encoding.rate / 1000)
-        self._encoding, self._delay_line = encoding, _DelayLine(delay) if audio else None
         self._session = Session(
-            pipeline, encoding, [self._delay_line] if self._delay_line else [],
-            animator=pipeline.animator(rig, fps, alive), timing=Timing.IMMEDIATE,
-        )  # fmt: skip
-        self._closed = False
-        self._lock = threading.Lock()  # the kernels run without the GIL
+            pipeline,
+            self._encoding,
+            [self._delay_line] if self._delay_line else [],
+            animator=pipeline.animator(rig, fps, alive),
+            timing=Timing.IMMEDIATE,
+        )
+        self._is_closed = False
+        self._lock = threading.Lock()  # the compiled code runs without the GIL
 
     @property
     def sample_rate(self) -> int:
+        """The sample rate of the decoded audio, in Hz."""
         return self._encoding.rate
 
     def feed(self, payload: bytes | bytearray | memoryview) -> CallUpdate:
-        """Take the next payload, without its packet header: any length, but for Opus one packet."""
+        """Recognise the next audio, and return what it has decided.
+
+        Args:
+            payload: Encoded audio, in order and without packet headers. It may have any length,
+                but for Opus it must be one packet.
+
+        Raises:
+            SynfaceError: The payload is not bytes, is malformed, or is certainly in another codec;
+                or the call is closed.
+        """
         if not isinstance(payload, bytes | bytearray | memoryview):
             raise SynfaceError(f"a payload must be bytes, not {type(payload).__name__}")
         with self._lock:
-            self._open_session().feed(bytes(payload), self._encoding)
+            self._check_open()
+            self._session.feed(bytes(payload), self._encoding)
             return self._poll()
 
     def gap(self, seconds: float) -> CallUpdate:
-        """Account for audio that was lost or never sent, up to an hour, so that time stays true."""
-        count = round(schema.convert(_Gap, seconds, "seconds") * self.sample_rate)
+        """Account for audio that was lost or never sent, so that later times stay true.
+
+        Its start is concealed and fades to silence, and the update is as for that audio. Only its
+        first second gets frames.
+
+        Args:
+            seconds: How much is missing, from 0 to 3,600.
+
+        Raises:
+            SynfaceError: The length is out of range, or the call is closed.
+        """
+        samples = round(schema.convert(_GapSeconds, seconds, "seconds") * self.sample_rate)
         with self._lock:
-            self._open_session().gap(count / self.sample_rate)
+            self._check_open()
+            self._session.gap(samples / self.sample_rate)
             update = self._poll()
-        if self._delay_line:
-            update.audio = np.pad(update.audio, (0, count - len(update.audio)))
+        if self._delay_line:  # the session skips most of a long gap
+            update.audio = np.pad(update.audio, (0, samples - len(update.audio)))
         return update
 
     def close(self) -> CallUpdate:
-        """End the call, and return what remains. The last event and the last frame are at rest."""
+        """End the call, and return what remains. The last event and the last frame are at rest.
+
+        Closing it again returns an empty update.
+        """
         with self._lock:
-            if self._closed:
+            if self._is_closed:
                 return CallUpdate()
-            self._closed = True
+            self._is_closed = True
             self._session.skip()
             if self._delay_line:
-                self._delay_line.delay = 0
+                self._delay_line.delay_samples = 0
             return self._poll()
 
-    def _open_session(self) -> Session:
-        if self._closed:
+    def _check_open(self) -> None:
+        if self._is_closed:
             raise SynfaceError("the call is closed")
-        return self._session
 
     def _poll(self) -> CallUpdate:
-        update, audio = (
-            self._session.poll(),
-            self._delay_line.take() if self._delay_line else _NOTHING,
-        )
+        update = self._session.poll()
+        audio = self._delay_line.take() if self._delay_line else _NO_AUDIO
         return CallUpdate(update.events, update.frames, update.segments, audio)
 
 
 class _DelayLine:
-    def __init__(self, delay: int) -> None:
-        self.delay, self._held = delay, np.zeros(delay, np.float32)
+    """A sink that collects its session's audio, and holds the newest `delay_samples` back."""
+
+    def __init__(self, delay_samples: int) -> None:
+        self.delay_samples = delay_samples
+        self._buffer = np.zeros(delay_samples, np.float32)
 
     def frame(self, frame: Frame) -> None:
-        pass
+        """Ignore a frame: this sink only takes the audio."""
 
-    def session_audio(self, samples: Floats, _rate: int, _time: float) -> None:
-        self._held = np.concatenate([self._held, samples])
+    def session_audio(self, samples: Floats, _rate: int, _start: float) -> None:
+        """Append the next samples."""
+        self._buffer = np.concatenate([self._buffer, samples])
 
     def take(self) -> Shorts:
-        due, held = np.split(self._held, [len(self._held) - self.delay])
-        self._held = held.copy()
-        return np.clip(due * 32768, -32768, 32767).astype(np.int16)
+        """Remove all but the newest `delay_samples`, and return them as int16."""
+        ready, held = np.split(self._buffer, [len(self._buffer) - self.delay_samples])
+        self._buffer = held.copy()  # a view would keep all of it in memory
+        return np.clip(ready * 32768, -32768, 32767).astype(np.int16)

@@ -1,7 +1,10 @@
-"""A server's calls: which sinks each has, which leads, and when each ends."""
+"""Starts and ends a telephone server's calls, and routes each one's lips to its sinks.
+
+An avatar has one face, so one call is the lead: it gets the plain OSC addresses, the loudspeaker
+and the avatar programs. Calls that overlap are also tagged, which is to send them under `/call/ID`.
+"""
 
 import logging
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,59 +15,94 @@ from synface.audio.codecs import Encoding
 from synface.live.pacing import clock
 from synface.live.session import REST_AFTER, Session, require_live
 from synface.live.sink import Sink
-from synface.live.sinks.osc import OscOutput, message
+from synface.live.sinks.osc import OscOutput, encode_message
 from synface.pipeline.pipeline import Pipeline
-from synface.server.limits import Allowance, Limits, safe_id
+from synface.server.limits import Limits, TokenBucket, safe_id
 from synface.server.pool import SessionPool
 
 log = logging.getLogger("synface")
-USUAL = Encoding("mulaw", 8_000)
-_LEAD_PATIENCE = 0.6  # seconds without audio after which a call that has some takes the lead
-_MOST_DETAILS, _LONGEST_DETAIL = 32, 500
-_MOST_BACKLOG = 10.0  # seconds, beyond which a sender over TCP has to wait
+MULAW_8_KHZ = Encoding("mulaw", 8_000)  # what a call is expected to hold until its audio comes
+_LEAD_TIMEOUT_SECONDS = 0.6  # without audio, after which a call that has some takes the lead
+_OVERLOAD_GRACE_SECONDS = 1  # added to the idle timeout, since messages may be waiting unread
+_MAX_BACKLOG_SECONDS = 10.0  # beyond which a sender over TCP has to wait
+_MAX_BACKLOG_WAIT_SECONDS = 0.1  # for each of its messages
+_MAX_DETAILS = 32
+_MAX_DETAIL_CHARACTERS = 500
 
 
 @dataclass(eq=False)
 class Leg:
-    """One direction of a call."""
+    """One direction of a call.
+
+    Attributes:
+        name: Its id, which is unique among the calls in progress.
+        session: Recognises its audio.
+        rate_limit: Limits how fast it may send.
+        details: Its `source` address and any custom parameters, which say who is calling.
+        last_message_at: On the clock. None once it has hung up, so that it cannot time out.
+        has_ended: Whether the switchboard has removed it.
+        on_end: Is called then, for the protocol to clean up.
+    """
 
     name: str
     session: Session
-    allowance: Allowance
-    details: dict[str, str]  # which call this is
-    last_message: float = field(default_factory=clock)
-    ended: bool = False
-    on_end: Callable[[], object] = bool
+    rate_limit: TokenBucket
+    details: dict[str, str]
+    last_message_at: float | None = field(default_factory=clock)
+    has_ended: bool = False
+    on_end: Callable[[], object] | None = None
 
-    def spend(self, seconds: float) -> float:
-        """Note a message over TCP, and return how long it has to wait: it is never dropped."""
-        self.last_message = now = clock()
-        excess = self.session.backlog.seconds - _MOST_BACKLOG
-        return max(self.allowance.spend(seconds, now), min(excess, 0.1))
+    def idle_seconds(self, now: float) -> float:
+        """Return the time since its last message, or 0 if it has hung up."""
+        return 0.0 if self.last_message_at is None else now - self.last_message_at
+
+    def throttle(self, seconds: float) -> float:
+        """Count a TCP message of this much audio, and return the seconds for which it must wait."""
+        now = self.last_message_at = clock()
+        excess = self.session.backlog.seconds - _MAX_BACKLOG_SECONDS
+        return max(self.rate_limit.spend(seconds, now), min(excess, _MAX_BACKLOG_WAIT_SECONDS))
 
 
 @dataclass(frozen=True)
 class Routing:
-    """The lead call, the oldest whose id contains `follow`, uses the plain addresses.
+    """Where the calls' lips go.
 
-    Calls that overlap also use `/call/ID/...`. With `tag_calls` every call uses that alone.
+    Attributes:
+        osc: The OSC output that all calls share.
+        lead_sinks: Further sinks, for the lead call only.
+        page_sink: Makes a sink for the preview page, from a call's id and whether it is the lead.
+        follow: Only a call whose id contains this may lead. If it has a "=" or ":", it must
+            instead match the end of a call's detail, written as KEY=VALUE.
+        tag_calls: Whether every call is sent under `/call/ID`, and none to the plain addresses.
     """
 
     osc: OscOutput
-    lead_sinks: Sequence[Sink] = ()  # beside those addresses
-    page_sink: Callable[[str, bool], Sink] | None = None  # by a call's id, and whether it leads
+    lead_sinks: Sequence[Sink] = ()
+    page_sink: Callable[[str, bool], Sink] | None = None
     follow: str = ""
     tag_calls: bool = False
 
 
 class Switchboard(SessionPool):
+    """A pool of telephone calls, which the RTP, AudioSocket and Twilio servers open and feed.
+
+    Args:
+        pipeline: The model and settings of all calls.
+        limits: What the server accepts.
+        routing: Where the lips go.
+
+    Raises:
+        SynfaceError: The pipeline's latency is unlimited.
+    """
+
     def __init__(self, pipeline: Pipeline, limits: Limits, routing: Routing) -> None:
         super().__init__(limits)
         require_live(pipeline.setup)
-        self.legs: dict[str, Leg] = {}
-        self._pipeline, self._routing = pipeline, routing
-        # An avatar program knows one face, so its presets get the lead call and nothing else.
-        self._announces = pipeline.animator().rig.osc.events or routing.tag_calls
+        self._legs: dict[str, Leg] = {}  # by name, oldest first
+        self._pipeline = pipeline
+        self._routing = routing
+        # A rig without events is for an avatar program, which should get the lead call alone.
+        self._sends_all_calls = pipeline.animator().rig.osc.events or routing.tag_calls
         self._lead: Leg | None = None
         self._lead_sinks: list[Sink] = []
         self._untagged: Leg | None = None  # a call that has been alone so far
@@ -72,134 +110,171 @@ class Switchboard(SessionPool):
     def open(
         self, name: str, peer: Any, details: Mapping[str, str] | None = None, advice: str = ""
     ) -> Leg | None:
-        """A new call from the address `peer`, or None if there is no room.
+        """Start a call and return it, or return None if there is no room.
 
-        `advice` says how to mend a wrong format.
+        Args:
+            name: Its id, as the caller gave it. It is made safe and unique.
+            peer: The caller's socket address.
+            details: The caller's custom parameters.
+            advice: Is appended to a warning of a wrong audio format, to say how to mend that.
         """
         if not self.has_room():
             return None
-        base = name = safe_id(name)
-        for number in range(2, len(self.legs) + 2):
-            name = f"{base}-{number}" if name in self.legs else name
-        page = self._routing.page_sink
-        sinks = [page(name, False)] if page else []
-        warn = partial(_warn_of_call, name, advice)
-        refuse = partial(self._refuse_format, name, advice)
-        usage = self.metrics.usage
-        session = Session(self._pipeline, USUAL, sinks, usage=usage, warn=warn, refuse=refuse)
-        allowance = Allowance(self.limits.speed, clock())
-        leg = self.legs[name] = Leg(name, session, allowance, _described(peer, details or {}))
-        self.add(session, lambda why: self.end(leg, why))
+        name = self._unique_name(safe_id(name))
+        page_sink = self._routing.page_sink
+        session = Session(
+            self._pipeline,
+            MULAW_8_KHZ,
+            [page_sink(name, False)] if page_sink else [],
+            usage=self.metrics.usage,
+            warn=partial(_warn_of_call, name, advice),
+            refuse=partial(self._report_wrong_format, name, advice),
+        )
+        rate_limit = TokenBucket(self.limits.speed, clock())
+        leg = Leg(name, session, rate_limit, _safe_details(peer, details or {}))
+        self._legs[name] = leg
+        self.add(session, partial(self.end, leg))
         self._announce("/synface/call", name, "start")
-        for pair in leg.details.items():
-            self._announce("/synface/call-detail", name, *pair)
-        self._tag(leg)
-        self._choose_lead()
+        for key, value in leg.details.items():
+            self._announce("/synface/call-detail", name, key, value)
+        self._tag_if_needed(leg)
+        self._fill_vacant_lead()
         log.info("call %s started from %s", name, leg.details["source"])
         return leg
 
-    def hang_up(self, leg: Leg, why: str = "hung up") -> None:
-        """End it after the audio that it has sent."""
-        leg.last_message = math.inf
-        leg.session.skip(then=lambda: self.end(leg, why))
+    def hang_up(self, leg: Leg, reason: str = "hung up") -> None:
+        """End a call once the audio that it has sent has been recognised."""
+        leg.last_message_at = None
+        leg.session.skip(then=partial(self.end, leg, reason))
         self.wake()
 
-    def end(self, leg: Leg, why: str) -> None:
-        if leg.ended:
+    def end(self, leg: Leg, reason: str) -> None:
+        """End a call now with its mouth at rest, and pass the lead on. A second time is ignored."""
+        if leg.has_ended:
             return
-        leg.ended = True
-        del self.legs[leg.name], self.sessions[leg.session]
+        leg.has_ended = True
+        del self._legs[leg.name]
+        self.remove(leg.session)
         self._announce("/synface/call", leg.name, "end")
         try:
             leg.session.close()
         except Exception as error:  # it is at rest all the same
             self.refuse("error", f"internal error {error!r}")
         # Only now, with the face at rest: whoever reads this line may stop the server.
-        log.info("call %s ended after %.1f s: %s", leg.name, leg.session.time, why)
-        on_end, leg.on_end = leg.on_end, bool
-        on_end()
+        log.info("call %s ended after %.1f s: %s", leg.name, leg.session.time, reason)
+        if leg.on_end:
+            leg.on_end()
+            leg.on_end = None  # breaks the reference cycle through its connection
         if leg is self._untagged:
             self._untagged = None
         if leg is self._lead:
             self._lead = None
-            self._choose_lead()
+            self._fill_vacant_lead()
 
     def describe_calls(self) -> list[dict[str, object]]:
-        """For any thread."""
+        """Return the calls in progress, for the page. Any thread may call this."""
         return [
             {"id": leg.name, "source": leg.details["source"], "isLead": leg is self._lead}
-            for leg in list(self.legs.values())
+            for leg in list(self._legs.values())
         ]
 
     def by_priority(self) -> list[Session]:
-        return [
-            leg.session for leg in sorted(self.legs.values(), key=lambda x: x is not self._lead)
-        ]
+        """Return the lead call's session, and then the others, oldest first."""
+        legs = sorted(self._legs.values(), key=lambda leg: leg is not self._lead)
+        return [leg.session for leg in legs]
 
-    def keep_house(self, now: float) -> None:
-        super().keep_house(now)
-        patience = self.limits.idle_seconds + (1 if self.load.is_full(now) else 0)
-        for leg in [leg for leg in self.legs.values() if leg.last_message < now - patience]:
-            if not leg.session.backlog.seconds:
-                self.end(leg, "idle")
-        if (lead := self._lead) and lead.session.audio_ends_at < now - _LEAD_PATIENCE:
-            sounding = (x for x in self._wanted() if x.session.audio_ends_at > now - REST_AFTER)
-            if heir := next(sounding, None):
-                lead.session.remove(self._lead_sinks)
-                self._crown(heir)
+    def housekeep(self, now: float) -> None:
+        """Check for overload, end idle calls, and replace a lead call that has gone quiet."""
+        super().housekeep(now)
+        self._end_idle_calls(now)
+        self._replace_quiet_lead(now)
 
-    def _refuse_format(self, name: str, advice: str, complaint: str) -> None:
-        """The call stays open, since closing it could hang up on the caller."""
+    def _unique_name(self, wanted: str) -> str:
+        name = wanted
+        number = 1
+        while name in self._legs:
+            number += 1
+            name = f"{wanted}-{number}"
+        return name
+
+    def _report_wrong_format(self, name: str, advice: str, message: str) -> None:
+        """Log the error, but keep the call, since ending it could hang up on the caller."""
         self.metrics.dropped["mislabelled"] += 1
-        log.error("error: call %s: %s, so its mouth stays at rest%s", name, complaint, advice)
+        log.error("error: call %s: %s, so its mouth stays at rest%s", name, message, advice)
 
-    def _tag(self, leg: Leg) -> None:
+    def _end_idle_calls(self, now: float) -> None:
+        timeout = self.limits.idle_seconds
+        if self.load.is_full(now):
+            timeout += _OVERLOAD_GRACE_SECONDS
+        for leg in list(self._legs.values()):
+            if leg.idle_seconds(now) > timeout and not leg.session.backlog.seconds:
+                self.end(leg, "idle")
+
+    def _tag_if_needed(self, new_leg: Leg) -> None:
+        """Send a new call under `/call/ID`, and with it any call that was alone until now."""
         routing = self._routing
-        if len(self.legs) == 1 and not routing.tag_calls and not routing.follow:
-            self._untagged = leg
-        elif self._announces:
-            for other in filter(None, (self._untagged, leg)):
-                other.session.add(routing.osc.streams(f"/call/{other.name}"))
+        if len(self._legs) == 1 and not routing.tag_calls and not routing.follow:
+            self._untagged = new_leg
+        elif self._sends_all_calls:
+            for leg in (self._untagged, new_leg):
+                if leg:
+                    leg.session.add(routing.osc.streams(f"/call/{leg.name}"))
             self._untagged = None
 
-    def _choose_lead(self) -> None:
-        if self._lead is None and (lead := next(self._wanted(), None)):
-            self._crown(lead)
+    def _fill_vacant_lead(self) -> None:
+        if self._lead is None and (leg := next(self._lead_candidates(), None)):
+            self._make_lead(leg)
 
-    def _wanted(self) -> Iterator[Leg]:
-        """The calls that may lead, oldest first."""
+    def _replace_quiet_lead(self, now: float) -> None:
+        lead = self._lead
+        if not lead or lead.session.audio_ends_at >= now - _LEAD_TIMEOUT_SECONDS:
+            return
+        for leg in self._lead_candidates():
+            if leg.session.audio_ends_at > now - REST_AFTER:
+                lead.session.remove(self._lead_sinks)
+                self._make_lead(leg)
+                return
+
+    def _lead_candidates(self) -> Iterator[Leg]:
+        """Return the calls that may lead, oldest first."""
         follow = self._routing.follow.lower()
-        if ":" not in follow and "=" not in follow:
-            part = follow and safe_id(follow)
-            return (leg for leg in self.legs.values() if part in leg.name.lower())
-        return (
-            leg
-            for leg in self.legs.values()
-            if any(f"{k}={v}".lower().endswith(follow) for k, v in leg.details.items())
-        )
+        return (leg for leg in self._legs.values() if _matches(leg, follow))
 
-    def _crown(self, lead: Leg) -> None:
+    def _make_lead(self, leg: Leg) -> None:
         routing = self._routing
-        self._lead, self._lead_sinks = lead, list(routing.lead_sinks)
-        if routing.page_sink:
-            self._lead_sinks.append(routing.page_sink(lead.name, True))
+        sinks: list[Sink] = []
         if not routing.tag_calls:
-            self._lead_sinks[:0] = routing.osc.streams()
-            self._announce("/synface/call", lead.name, "lead")
-        lead.session.add(self._lead_sinks)
+            sinks += routing.osc.streams()
+            self._announce("/synface/call", leg.name, "lead")
+        sinks += routing.lead_sinks
+        if routing.page_sink:
+            sinks.append(routing.page_sink(leg.name, True))
+        self._lead = leg
+        self._lead_sinks = sinks
+        leg.session.add(sinks)
 
     def _announce(self, address: str, *values: str) -> None:
-        if self._announces:
-            self._routing.osc.sender.send([message(address, *values)])
+        if self._sends_all_calls:
+            self._routing.osc.sender.send([encode_message(address, *values)])
+
+
+def _matches(leg: Leg, follow: str) -> bool:
+    """Return whether a call satisfies `Routing.follow`, which is given in lower case."""
+    if ":" in follow or "=" in follow:
+        return any(f"{key}={value}".lower().endswith(follow) for key, value in leg.details.items())
+    return not follow or safe_id(follow) in leg.name.lower()
 
 
 def _warn_of_call(name: str, advice: str, message: str) -> None:
     log.warning("warning: call %s: %s%s", name, message, advice)
 
 
-def _described(peer: Any, details: Mapping[str, str]) -> dict[str, str]:
-    def clean(text: str) -> str:
-        return "".join(filter(str.isprintable, text[:_LONGEST_DETAIL]))
+def _safe_details(peer: Any, details: Mapping[str, str]) -> dict[str, str]:
+    """Return a caller's parameters, printable and limited in size, with its address added."""
 
-    given = {clean(k): clean(v) for k, v in list(details.items())[:_MOST_DETAILS]}
-    return given | {"source": show_address(peer) if peer else "unknown"}
+    def clean(text: str) -> str:
+        return "".join(filter(str.isprintable, text[:_MAX_DETAIL_CHARACTERS]))
+
+    safe = {clean(key): clean(value) for key, value in list(details.items())[:_MAX_DETAILS]}
+    safe["source"] = show_address(peer) if peer else "unknown"
+    return safe

@@ -141,7 +141,7 @@ def played(arrivals, delay=0.04):
     """(start, number) of what a buffer gives out, for (arrival, sequence, timestamp, number)."""
     buffer, time, out = JitterBuffer(delay), 0.0, []
     for now, *packet in [*sorted(arrivals), (1e6,)]:
-        for gap, payload, *_ in buffer.due(now):
+        for gap, payload, *_ in buffer.take_due(now):
             out.append((round(time + gap, 3), payload[0]))
             time += gap + 0.02
         if packet:
