@@ -1,1 +1,1 @@
-"""Lips for voice agents. Each module needs the extra of its name. See docs/agents.md."""
+"""Lips for voice agents. `pipecat` and `livekit` each need the extra of that name."""

@@ -125,7 +125,7 @@ def test_messages_are_small_and_can_be_compact(recognizer, pcm):
 
 
 def test_a_slow_first_compilation_does_not_hold_up_the_start(recognizer, pcm, monkeypatch):
-    started, load = threading.Event(), Voice._session
+    started, load = threading.Event(), Voice._new_session
 
     class Witness(LipSync):
         async def push_frame(self, frame, *direction):
@@ -133,7 +133,7 @@ def test_a_slow_first_compilation_does_not_hold_up_the_start(recognizer, pcm, mo
                 started.set()
             await super().push_frame(frame, *direction)
 
-    monkeypatch.setattr(Voice, "_session", lambda *given: started.wait(60) and load(*given))
+    monkeypatch.setattr(Voice, "_new_session", lambda *given: started.wait(60) and load(*given))
     assert lips_of(run_agent(Witness(recognizer), spoken(pcm), 20), 1)
 
 
