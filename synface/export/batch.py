@@ -24,97 +24,125 @@ from synface.language.english import has_cmudict
 from synface.pipeline.compiling import showing_compilation
 
 log = logging.getLogger("synface")
-_WORTH_A_WORKER = 4 * 10**6  # bytes of recordings; a worker takes over a second to start
-_NAMED = 20  # failures in the summary
-_exporter: list[Exporter] = []  # a worker's own
+MAX_WORKERS = 60  # a process pool on Windows can hardly have more
+_BYTES_PER_WORKER = 4 * 10**6  # of recordings that justify one; it takes over a second to start
+_MAX_LISTED_FAILURES = 20
+_CLEAN_UP_SECONDS = 2  # for an orphaned worker to remove its half-written file
+_BAR_FORMAT = "{l_bar}{bar}| {n:.0f} s of audio [{elapsed}<{remaining}]"
+_worker_exporter: Exporter | None = None  # set only in a worker process
 
 
-def run_jobs(jobs: list[Job], make: Callable[[], Exporter], workers: int | None = None) -> int:
-    """Report each failure, and count them. `make` must be fit to send to another process."""
-    exporter = make()
-    jobs = _with_usable_scripts(jobs, exporter.options.language)
+def run_jobs(
+    jobs: list[Job], make_exporter: Callable[[], Exporter], workers: int | None = None
+) -> int:
+    """Export each job, with a progress bar, and print the error of each that fails.
+
+    Args:
+        jobs: The recordings and their outputs.
+        make_exporter: Is called here and in each worker process, so it must be picklable unless
+            `workers` is 1.
+        workers: The most processes to use. By default, as many as the cores and the amount of
+            audio justify.
+
+    Returns:
+        The number of jobs that failed. If there is only one job, its error is raised instead.
+    """
+    exporter = make_exporter()
+    jobs = _drop_unusable_scripts(jobs, exporter.options.language)
     if len(jobs) == 1:
-        _export_one(exporter, jobs[0])
-        if jobs[0].is_in_folder:
-            _sum_up(jobs)
+        _export_only_job(exporter, jobs[0])
+        if jobs[0].is_from_folder:
+            _log_summary(jobs)
         return 0
     with showing_compilation():
-        _ = exporter.pipeline, exporter.animator  # compile once, and fail before any work
-    size = sum(os.path.getsize(job.source) for job in jobs if os.path.isfile(job.source))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = min(workers or min(cores or 1, 1 + size // _WORTH_A_WORKER), len(jobs), 60)
+        exporter.prepare()  # compile once for all workers, and fail before any work
+    workers = min(workers or _default_workers(jobs), len(jobs), MAX_WORKERS)
     if workers > 1 and all(job.source != "-" for job in jobs):
-        results = _in_parallel(jobs, make, workers)
+        results = _export_in_parallel(jobs, make_exporter, workers)
     else:
-        results = ((job, _attempt(exporter, job)) for job in jobs)
+        results = ((job, _try_export(exporter, job)) for job in jobs)
     failed: list[str] = []
-    for job, error in tqdm(results, "exporting", len(jobs), unit="file", disable=None):
+    for job, error in tqdm(results, desc="exporting", total=len(jobs), unit="file", disable=None):
         if error:
             tqdm.write(f"synface: error: {error}", sys.stderr)
             failed.append(job.source)
-    _sum_up([job for job in jobs if job.source not in failed])
+    _log_summary([job for job in jobs if job.source not in failed])
     if failed:
-        names = "".join(f"\n  {name}" for name in sorted(failed)[:_NAMED])
+        names = "".join(f"\n  {name}" for name in sorted(failed)[:_MAX_LISTED_FAILURES])
         print(f"synface: error: {len(failed)} of {len(jobs)} files failed:{names}", file=sys.stderr)
     return len(failed)
 
 
-def _sum_up(done: list[Job]) -> None:
-    scripted = sum(job.script is not None for job in done)
-    log.info("recordings exported: %d; with a script: %d", len(done), scripted)
+def _default_workers(jobs: list[Job]) -> int:
+    total_bytes = sum(os.path.getsize(job.source) for job in jobs if os.path.isfile(job.source))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 1 + total_bytes // _BYTES_PER_WORKER)
 
 
-def _with_usable_scripts(jobs: list[Job], language: str) -> list[Job]:
-    has_texts = any(job.script and not is_textgrid(job.script) for job in jobs)
-    if has_texts and language == "en" and not has_cmudict():
+def _log_summary(exported: list[Job]) -> None:
+    scripted = sum(job.script is not None for job in exported)
+    log.info("recordings exported: %d; with a script: %d", len(exported), scripted)
+
+
+def _drop_unusable_scripts(jobs: list[Job], language: str) -> list[Job]:
+    """Return the jobs without their scripts, with a warning, if CMUdict is needed and missing."""
+    has_text_scripts = any(job.script and not is_textgrid(job.script) for job in jobs)
+    if has_text_scripts and language == "en" and not has_cmudict():
         log.warning('warning: the scripts are not used; they need: pip install ".[script]"')
         return [job._replace(script=None) for job in jobs]
     return jobs
 
 
-def _export_one(exporter: Exporter, job: Job) -> None:
+def _export_only_job(exporter: Exporter, job: Job) -> None:
+    """Export a job with a progress bar that counts seconds of audio, not files."""
     with job.open(exporter.options.input) as audio, showing_compilation():
-        _ = exporter.pipeline, exporter.animator
-        _make_room(job)
-        form = "{l_bar}{bar}| {n:.0f} s of audio [{elapsed}<{remaining}]"
-        with tqdm(
-            desc=Path(audio.name).name, total=audio.seconds, bar_format=form, disable=None
-        ) as bar:
+        exporter.prepare()
+        _make_subfolders(job)
+        name = Path(audio.name).name
+        with tqdm(desc=name, total=audio.seconds, bar_format=_BAR_FORMAT, disable=None) as bar:
 
-            def show(seconds: float) -> None:
-                bar.total = bar.total and max(bar.total, seconds + 1e-6)
+            def show_progress(seconds: float) -> None:
+                if bar.total:  # a recording may be longer than its header says
+                    bar.total = max(bar.total, seconds + 1e-6)
                 bar.update(seconds - bar.n)
 
-            exporter.export(audio, job.target, job.script, show)
+            exporter.export(audio, job.target, job.script, show_progress)
 
 
-def _attempt(exporter: Exporter, job: Job) -> str:
-    """The error, if there is one."""
+def _try_export(exporter: Exporter, job: Job) -> str:
+    """Export a job. Return an error message that names its recording, or "" if all went well."""
     try:
         with job.open(exporter.options.input) as audio:
-            _make_room(job)
-            exporter.export(audio, job.target, job.script, float)
+            _make_subfolders(job)
+            exporter.export(audio, job.target, job.script)
     except (SynfaceError, OSError) as error:
         return str(error) if job.source in str(error) else f"{job.source}: {reason(error)}"
     return ""
 
 
-def _make_room(job: Job) -> None:
-    if job.target and job.is_in_folder:
+def _make_subfolders(job: Job) -> None:
+    if job.target and job.is_from_folder:
         job.target.parent.mkdir(parents=True, exist_ok=True)
 
 
-def _in_parallel(
-    jobs: list[Job], make: Callable[[], Exporter], workers: int
+def _export_in_parallel(
+    jobs: list[Job], make_exporter: Callable[[], Exporter], workers: int
 ) -> Iterator[tuple[Job, str]]:
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start, (make,))
+    """Yield each job as it finishes, with its error message or ""."""
+    pool = ProcessPoolExecutor(
+        workers,
+        mp_context=multiprocessing.get_context("spawn"),
+        initializer=_start_worker,
+        initargs=(make_exporter,),
+    )
     try:
-        waiting = {pool.submit(_work, job): job for job in jobs}
-        for done in as_completed(waiting):
+        submitted = {pool.submit(_export_in_worker, job): job for job in jobs}
+        for future in as_completed(submitted):
+            job = submitted[future]
             try:
-                yield waiting[done], done.result()
+                yield job, future.result()
             except BrokenProcessPool:
-                yield waiting[done], f"{waiting[done].source}: a worker died; try a lower --jobs"
+                yield job, f"{job.source}: a worker died; try a lower --jobs"
     except BaseException:
         for worker in multiprocessing.active_children():
             worker.terminate()
@@ -123,27 +151,30 @@ def _in_parallel(
         pool.shutdown(cancel_futures=True)
 
 
-def _start(make: Callable[[], Exporter]) -> None:
+def _start_worker(make_exporter: Callable[[], Exporter]) -> None:
+    global _worker_exporter
     os.environ["OMP_NUM_THREADS"] = "1"
+    # The parent handles Ctrl-C and sends SIGTERM, which raises KeyboardInterrupt here.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.basicConfig(format="synface: %(message)s")
     warnings.showwarning = show_warning
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    _exporter.append(make())
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    _worker_exporter = make_exporter()
 
 
-def _end_with_parent() -> None:
-    """Even one that was killed, and could not say so."""
+def _exit_with_parent() -> None:
+    """End this worker when its parent has gone, even if that was killed and could not stop it."""
     if parent := multiprocessing.parent_process():
         parent.join()
         signal.raise_signal(signal.SIGTERM)
-        time.sleep(2)
+        time.sleep(_CLEAN_UP_SECONDS)
         os._exit(1)
 
 
-def _work(job: Job) -> str:
+def _export_in_worker(job: Job) -> str:
+    assert _worker_exporter
     try:
-        return _attempt(_exporter[0], job)
-    except KeyboardInterrupt:  # its half-written file is gone by now
+        return _try_export(_worker_exporter, job)
+    except KeyboardInterrupt:  # the unwinding has removed the half-written file
         os._exit(1)

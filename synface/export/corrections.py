@@ -1,4 +1,4 @@
-"""A TextGrid whose phones are shown as they stand, in place of what would be recognised."""
+"""Reads a corrected TextGrid, whose phones are shown in place of those that would be recognised."""
 
 from collections import deque
 from pathlib import Path
@@ -15,59 +15,79 @@ from synface.recognition.hmm import STATES_PER_PHONE, middle_state, state_of
 from synface.recognition.script_follower import SpokenWord
 from synface.timebase import FRAME_RATE
 
-_SLACK = 0.5  # seconds by which the labels and the recording may differ in length
-_LARGEST = 200 * 10**6  # bytes
+_MAX_MISMATCH_SECONDS = 0.5  # between the labels' length and the recording's
+_MAX_FILE_BYTES = 200 * 10**6
 
 
 def is_textgrid(path: Path) -> bool:
-    """Whether a file that was given as a script is a TextGrid."""
+    """Return whether a file that was given as a script is a TextGrid, judging by its suffix."""
     return path.suffix.lower() == ".textgrid"
 
 
 class Corrections:
-    """Gives the engine's `Guide` the states of a TextGrid's tier of phones.
+    """A `Follower` that gives the engine's `Guide` the HMM states of a TextGrid's phone tier.
 
-    Raises SynfaceError if the file cannot be read, or has a label that is not among `phones`.
+    Args:
+        path: The TextGrid.
+        phones: The model's phones, in its order.
+
+    Attributes:
+        words: The words of the TextGrid's word tier, or None if it has no such tier.
+
+    Raises:
+        SynfaceError: The file cannot be read, or has a label that is not among `phones`.
     """
 
-    is_exact = True
+    is_exact = True  # the labels overrule the network and the gate
 
     def __init__(self, path: Path, phones: list[str]) -> None:
         self._path = path
-        text = read_text(path, code_page="cp1252", most=_LARGEST)
+        text = read_text(path, code_page="cp1252", most=_MAX_FILE_BYTES)
         try:
             tiers = read_tiers(text)
             intervals = name_phones(phone_tier(tiers, phones), phones)
         except SynfaceError as error:
             raise SynfaceError(f"{path}: {error}") from None
-        self._seconds = intervals[-1].end
-        self._states = _states(intervals, phones)
-        self._rest = middle_state(phones.index(SILENCE))
-        self._frames = 0
-        words = next((tier for name, tier in tiers if name.lower().endswith("words")), None)
-        self.words = None if words is None else deque(SpokenWord(*w) for w in words if w.text)
+        self._labelled_seconds = intervals[-1].end
+        self._states = _frame_states(intervals, phones)
+        self._silence_state = middle_state(phones.index(SILENCE))
+        self._next_frame = 0
+        self.words: deque[SpokenWord] | None = None
+        word_tier = next((tier for name, tier in tiers if name.lower().endswith("words")), None)
+        if word_tier is not None:
+            self.words = deque(SpokenWord(*interval) for interval in word_tier if interval.text)
 
     def follow(self, logits: Floats, is_end: bool) -> tuple[Ints, np.ndarray]:
-        """Return the states of the next `len(logits)` frames, and that each is the speaker's.
+        """Return the labelled states of the next frames. Those past the last label are silence.
 
-        Raises SynfaceError at the end, if the labels were not made for a recording of this length.
+        Args:
+            logits: The network's output, (frames, states). Only its length is used.
+            is_end: Whether these are the recording's last frames.
+
+        Returns:
+            Each frame's HMM state, and whether it is surely the near speaker's, which all are.
+
+        Raises:
+            SynfaceError: At the end, if the labels were made for a recording of another length.
         """
-        states = np.full(len(logits), self._rest)
-        labelled = self._states[self._frames : self._frames + len(logits)]
+        states = np.full(len(logits), self._silence_state)
+        labelled = self._states[self._next_frame : self._next_frame + len(logits)]
         states[: len(labelled)] = labelled
-        self._frames += len(logits)
-        seconds = self._frames / FRAME_RATE
-        if is_end and abs(seconds - self._seconds) > _SLACK:
+        self._next_frame += len(logits)
+        seconds = self._next_frame / FRAME_RATE
+        if is_end and abs(seconds - self._labelled_seconds) > _MAX_MISMATCH_SECONDS:
             raise SynfaceError(
-                f"{self._path} ends at {self._seconds:.2f} s, and the recording at {seconds:.2f} s"
+                f"{self._path} ends at {self._labelled_seconds:.2f} s, "
+                f"and the recording at {seconds:.2f} s"
             )
         return states, np.ones(len(states), bool)
 
 
-def _states(intervals: list[Interval], phones: list[str]) -> Ints:
-    """Each frame's HMM state. A phone's states share its frames evenly."""
-    parts = [np.zeros(0, np.int16)]
+def _frame_states(intervals: list[Interval], phones: list[str]) -> Ints:
+    """Return each frame's HMM state. A phone's states share its frames evenly."""
+    runs = [np.zeros(0, np.int16)]
     for phone, start, end in in_frames(intervals):
-        positions = STATES_PER_PHONE * (np.arange(end - start) + 0.5) // (end - start)
-        parts.append(state_of(phones.index(phone), 0) + positions.astype(np.int16))
-    return np.concatenate(parts)
+        frame_centres = np.arange(end - start) + 0.5
+        positions = STATES_PER_PHONE * frame_centres // (end - start)
+        runs.append(state_of(phones.index(phone), 0) + positions.astype(np.int16))
+    return np.concatenate(runs)

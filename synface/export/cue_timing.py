@@ -1,138 +1,198 @@
-"""Times the cues of drawn mouths as an animator would: few, readable and a little early."""
+"""Times the cues of drawn mouths as an animator would: few, readable and a little early.
+
+A cue shows one mouth shape for a span of frames. A contact is a shape in which the lips shut (p, b,
+m) or touch the teeth (f, v); viewers miss those most, so they are never dropped. A tween is an
+in-between shape on the way from one shape to a very different one.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
-_LEAD = 0.02  # seconds. Lips move before their sound, and a late drawing is noticed first.
-_READABLE = 0.07  # A drawing that is up for less only flickers,
-_GLIMPSE = 0.05  # though a contact or an in-between reads in one frame of film.
-_WORTH_KEEPING = 0.6  # of its least time; a shorter cue is dropped rather than stretched
-_AT_ONCE, _UNSETTLED = 60, 8  # cues
+# A time in seconds and the shape that starts then. None in place of a shape marks the end.
+ShapeChange = tuple[float, str | None]
+
+_LEAD_SECONDS = 0.02  # lips move before their sound, and a late drawing is noticed first
+_MIN_CUE_SECONDS = 0.07  # a drawing that is shown for less only flickers
+_MIN_BRIEF_CUE_SECONDS = 0.05  # a contact or a tween can be read in one frame of film
+_MIN_STRETCHED_SHARE = 0.6  # of its minimum length; a shorter cue is dropped, not stretched
+_WINDOW_CUES = 60  # that are adjusted together, which bounds the memory and the search
+_PENDING_CUES = 8  # the newest, which are held back because later cues may still change them
+_EPSILON = 1e-6  # frames; keeps a rounding error from moving a time by a whole frame
 
 
 @dataclass
 class TimedCue:
-    start: int  # in frames
+    """A mouth shape that is shown from frame `start` up to, but not including, frame `end`."""
+
+    start: int
     end: int
     shape: str
 
     @property
     def length(self) -> int:
+        """The number of frames for which it is shown."""
         return self.end - self.start
 
 
 @dataclass(frozen=True)
 class CueTiming:
+    """Turns the exact times at which a mouth changes shape into cues on whole frames.
+
+    Attributes:
+        fps: The cues' frames a second.
+        contacts: The shapes that must never be dropped.
+        tweens: `tweens[a][b]` is the shape to show on the way from `a` to `b`, if there is one.
+        min_hold_seconds: The user's minimum length for every cue that is not a contact.
+    """
+
     fps: float
-    contacts: frozenset[str] = frozenset()  # shapes that must never be lost
-    tweens: dict[str, dict[str, str]] = field(default_factory=dict)  # from -> to -> between
-    hold: float = 0.0  # seconds that the user asks of every cue but a contact
+    contacts: frozenset[str] = frozenset()
+    tweens: dict[str, dict[str, str]] = field(default_factory=dict)
+    min_hold_seconds: float = 0.0
 
-    def time(self, changes: Iterable[tuple[float, str | None]]) -> Iterator[TimedCue]:
-        """From (seconds, shape) changes that end with (the duration, None). No gap is left."""
-        return joined(self._with_tweens(self._readable(joined(self._on_frames(changes)))))
+    def make_cues(self, changes: Iterable[ShapeChange]) -> Iterator[TimedCue]:
+        """Yield cues that cover the recording with no gap.
 
-    def _on_frames(self, changes: Iterable[tuple[float, str | None]]) -> Iterator[TimedCue]:
-        start, shape = 0, None
-        held: list[TimedCue] = []
-        for seconds, following in changes:
-            end = (
-                round((seconds - _LEAD) * self.fps) if following else int(seconds * self.fps + 1e-6)
-            )
-            if shape is not None and (end := max(end, start + (shape in self.contacts))) > start:
-                held.append(TimedCue(start, end, shape))
+        Args:
+            changes: In order of time. The last must be (the recording's duration, None).
+        """
+        cues = merge_repeats(self._snap_to_frames(changes))
+        cues = self._enforce_min_lengths(cues)
+        return merge_repeats(self._insert_tweens(cues))
+
+    def _snap_to_frames(self, changes: Iterable[ShapeChange]) -> Iterator[TimedCue]:
+        """Yield a cue for each shape that spans a frame. A contact always gets at least one."""
+        start = 0
+        shape = None
+        pending: list[TimedCue] = []
+        for seconds, next_shape in changes:
+            whole_frames = int(seconds * self.fps + _EPSILON)
+            end = round((seconds - _LEAD_SECONDS) * self.fps) if next_shape else whole_frames
+            if shape in self.contacts:
+                end = max(end, start + 1)
+            if shape is not None and end > start:
+                pending.append(TimedCue(start, end, shape))
                 start = end
-            if following is None:  # contacts may have been pushed beyond the end
-                last = int(seconds * self.fps + 1e-6)
-                yield from (
-                    TimedCue(c.start, min(c.end, last), c.shape) for c in held if c.start < last
-                )
-            elif len(held) > _UNSETTLED:
-                yield held.pop(0)
-            shape = following
+            if next_shape is None:
+                # Contacts may have pushed the last cues beyond the end of the recording.
+                for cue in pending:
+                    if cue.start < whole_frames:
+                        yield TimedCue(cue.start, min(cue.end, whole_frames), cue.shape)
+            elif len(pending) > _PENDING_CUES:
+                yield pending.pop(0)
+            shape = next_shape
 
-    def _readable(self, cues: Iterator[TimedCue]) -> Iterator[TimedCue]:
-        waiting: list[TimedCue] = []
+    def _enforce_min_lengths(self, cues: Iterator[TimedCue]) -> Iterator[TimedCue]:
+        """Yield the cues with the short ones stretched or dropped, a window at a time."""
+        window: list[TimedCue] = []
         for cue in cues:
-            waiting.append(cue)
-            if len(waiting) > _AT_ONCE:
-                self._settle(waiting, _UNSETTLED // 2)
-                yield from waiting[:-_UNSETTLED]
-                del waiting[:-_UNSETTLED]
-        self._settle(waiting, 0)
-        yield from waiting
+            window.append(cue)
+            if len(window) > _WINDOW_CUES:
+                self._fix_short_cues(window, skip_last=_PENDING_CUES // 2)
+                yield from window[:-_PENDING_CUES]
+                del window[:-_PENDING_CUES]
+        self._fix_short_cues(window, skip_last=0)
+        yield from window
 
-    def _settle(self, cues: list[TimedCue], spared: int) -> None:
-        """Stretch or drop each short cue but the last `spared`, the shortest first."""
-        accepted: set[int] = set()
+    def _fix_short_cues(self, cues: list[TimedCue], skip_last: int) -> None:
+        """Stretch or drop each short cue in place: contacts first, and then the shortest first."""
+        kept_ids: set[int] = set()  # of cues that must stay, even if they are still too short
         while len(cues) > 1:
+            candidates = cues[: max(len(cues) - skip_last, 0)]
             short = [
                 n
-                for n, cue in enumerate(cues[: max(len(cues) - spared, 0)])
-                if cue.length < self._least(cue.shape) and id(cue) not in accepted
+                for n, cue in enumerate(candidates)
+                if cue.length < self._min_frames(cue.shape) and id(cue) not in kept_ids
             ]
             if not short:
                 return
-            at = min(short, key=lambda n: (cues[n].shape not in self.contacts, cues[n].length))
-            cue, sides = cues[at], [cues[n] for n in (at - 1, at + 1) if 0 <= n < len(cues)]
-            parts_contacts = len(sides) == 2 and all(s.shape in self.contacts for s in sides)
-            if cue.shape in self.contacts or (parts_contacts and not self.hold):
-                self._stretch(cue, sides, is_needed=True)
-                accepted.add(id(cue))
-            elif cue.length < _WORTH_KEEPING * self._least(cue.shape) or not self._stretch(
-                cue, sides
-            ):
-                self._drop(cue, [s for s in sides if s.shape not in self.contacts] or sides)
-                cues[:] = joined(c for c in cues if c is not cue)
-
-    def _stretch(self, cue: TimedCue, sides: list[TimedCue], is_needed: bool = False) -> bool:
-        """Take frames from the neighbours' spare ones. A contact leaves them one, if need be."""
-
-        def spare(side: TimedCue) -> int:
-            gives_way = cue.shape in self.contacts and side.shape not in self.contacts
-            return max(side.length - (1 if gives_way else self._least(side.shape)), 0)
-
-        lacking = self._least(cue.shape) - cue.length
-        if sum(map(spare, sides)) < lacking and not is_needed:
-            return False
-        for _ in range(min(lacking, sum(map(spare, sides)))):
-            if (side := max(sides, key=spare)).end == cue.start:
-                side.end = cue.start = cue.start - 1
+            index = min(short, key=lambda n: (cues[n].shape not in self.contacts, cues[n].length))
+            cue = cues[index]
+            neighbours = [cues[n] for n in (index - 1, index + 1) if 0 <= n < len(cues)]
+            if self._must_keep(cue, neighbours):
+                self._stretch(cue, neighbours)
+                kept_ids.add(id(cue))
+            elif self._is_worth_stretching(cue, neighbours):
+                self._stretch(cue, neighbours)
             else:
-                side.start = cue.end = cue.end + 1
-        return True
+                self._give_away_frames(cue, neighbours)
+                cues[:] = merge_repeats(other for other in cues if other is not cue)
 
-    def _drop(self, cue: TimedCue, heirs: list[TimedCue]) -> None:
-        """The shorter neighbour gets its time."""
-        heir = min(reversed(heirs), key=lambda side: side.length)
-        heir.start, heir.end = min(heir.start, cue.start), max(heir.end, cue.end)
+    def _must_keep(self, cue: TimedCue, neighbours: list[TimedCue]) -> bool:
+        """Return whether it is a contact, or parts two contacts and the user has set no hold."""
+        is_between_contacts = len(neighbours) == 2 and all(
+            neighbour.shape in self.contacts for neighbour in neighbours
+        )
+        return cue.shape in self.contacts or (is_between_contacts and not self.min_hold_seconds)
 
-    def _with_tweens(self, cues: Iterator[TimedCue]) -> Iterator[TimedCue]:
-        before, frames = "", self._frames(max(_GLIMPSE, self.hold))
+    def _is_worth_stretching(self, cue: TimedCue, neighbours: list[TimedCue]) -> bool:
+        """Return whether it is nearly long enough, and its neighbours can spare the rest."""
+        min_frames = self._min_frames(cue.shape)
+        if cue.length < _MIN_STRETCHED_SHARE * min_frames:
+            return False
+        spare = sum(self._spare_frames(neighbour, cue) for neighbour in neighbours)
+        return cue.length + spare >= min_frames
+
+    def _stretch(self, cue: TimedCue, neighbours: list[TimedCue]) -> None:
+        """Lengthen it towards its minimum, taking each frame from the neighbour with most spare."""
+        missing = self._min_frames(cue.shape) - cue.length
+        spare = sum(self._spare_frames(neighbour, cue) for neighbour in neighbours)
+        for _ in range(min(missing, spare)):
+            donor = max(neighbours, key=lambda neighbour: self._spare_frames(neighbour, cue))
+            if donor.end == cue.start:
+                cue.start -= 1
+                donor.end = cue.start
+            else:
+                cue.end += 1
+                donor.start = cue.end
+
+    def _spare_frames(self, donor: TimedCue, receiver: TimedCue) -> int:
+        """Return how many frames `donor` can give. For a contact, others give all but one."""
+        gives_way = receiver.shape in self.contacts and donor.shape not in self.contacts
+        kept_frames = 1 if gives_way else self._min_frames(donor.shape)
+        return max(donor.length - kept_frames, 0)
+
+    def _give_away_frames(self, cue: TimedCue, neighbours: list[TimedCue]) -> None:
+        """Extend the shorter neighbour over this cue, but a contact only if there is no other."""
+        candidates = [other for other in neighbours if other.shape not in self.contacts]
+        # Reversed, so that the later one wins a tie.
+        receiver = min(reversed(candidates or neighbours), key=lambda other: other.length)
+        receiver.start = min(receiver.start, cue.start)
+        receiver.end = max(receiver.end, cue.end)
+
+    def _insert_tweens(self, cues: Iterator[TimedCue]) -> Iterator[TimedCue]:
+        """Yield the cues, with a tween in the first frames of each one that needs it."""
+        tween_frames = self._to_frames(max(_MIN_BRIEF_CUE_SECONDS, self.min_hold_seconds))
+        previous_shape = ""
         for cue in cues:
-            if between := self.tweens.get(before, {}).get(cue.shape):
-                if cue.length < frames + self._least(cue.shape):  # no time to get there at all
-                    cue.shape = between
+            if tween := self.tweens.get(previous_shape, {}).get(cue.shape):
+                if cue.length < tween_frames + self._min_frames(cue.shape):
+                    cue.shape = tween  # there is no time to reach the shape itself
                 else:
-                    yield TimedCue(cue.start, cue.start + frames, between)
-                    cue.start += frames
-            before = cue.shape
+                    yield TimedCue(cue.start, cue.start + tween_frames, tween)
+                    cue.start += tween_frames
+            previous_shape = cue.shape
             yield cue
 
-    def _least(self, shape: str) -> int:
-        return self._frames(_GLIMPSE if shape in self.contacts else max(_READABLE, self.hold))
+    def _min_frames(self, shape: str) -> int:
+        if shape in self.contacts:
+            return self._to_frames(_MIN_BRIEF_CUE_SECONDS)
+        return self._to_frames(max(_MIN_CUE_SECONDS, self.min_hold_seconds))
 
-    def _frames(self, seconds: float) -> int:
-        """The user's hold is rounded up, and our own times to the nearest frame."""
+    def _to_frames(self, seconds: float) -> int:
+        """Return one frame or more. The user's hold is rounded up, and others to the nearest."""
         frames = seconds * self.fps
-        return max(math.ceil(frames - 1e-6) if seconds == self.hold else round(frames), 1)
+        if seconds == self.min_hold_seconds:
+            return max(math.ceil(frames - _EPSILON), 1)
+        return max(round(frames), 1)
 
 
-def joined(cues: Iterable[TimedCue]) -> Iterator[TimedCue]:
-    """Neighbours of one shape become one cue."""
-    for _, same in groupby(cues, lambda cue: cue.shape):
-        first, *others = same
-        first.end = (others or [first])[-1].end
+def merge_repeats(cues: Iterable[TimedCue]) -> Iterator[TimedCue]:
+    """Yield one cue for each run of the same shape: the run's first, extended in place."""
+    for _, run in groupby(cues, lambda cue: cue.shape):
+        first, *others = run
+        if others:
+            first.end = others[-1].end
         yield first

@@ -1,20 +1,15 @@
-"""One recording to cues, weights or a film, at full speed."""
+"""Recognises one recording at a time, and writes it in the chosen format."""
 
-import io
 import logging
 import os
-import shutil
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import TextIO
 
 from synface._support.atomic import replacing
-from synface.animation.avatars.mouth import Avatar, load_avatar
+from synface.animation.avatars.mouth import load_avatar
 from synface.animation.avatars.mouth_pictures import MouthPictures
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Update
@@ -25,10 +20,11 @@ from synface.audio.samples import own_channel
 from synface.errors import SynfaceError
 from synface.export.corrections import Corrections, is_textgrid
 from synface.export.cue_timing import CueTiming
-from synface.export.formats import FORMATS
-from synface.export.gltf import TalkingModel
-from synface.export.keys import in_blocks
-from synface.export.performance import Performance, spooled
+from synface.export.formats import FORMATS, Content
+from synface.export.gltf import AnimatedAvatar
+from synface.export.keyframes import split_into_blocks
+from synface.export.take import Performance
+from synface.export.text_files import open_output
 from synface.export.vrma import write_vrma
 from synface.language.pronouncer import Pronouncer
 from synface.language.script import Script, read_script
@@ -40,221 +36,276 @@ from synface.recognition.script_follower import ScriptFollower
 from synface.timebase import FRAME_RATE
 
 log = logging.getLogger("synface")
-_POOR_MATCH = 0.3  # of the speech is in the script
+_MIN_SCRIPTED_SHARE = 0.3  # of the speech; a script that matches less draws a warning
+_CONTACT_VISEMES = ("PP", "FF")  # the lips shut, or the lower lip on the teeth
+_cached_pronouncer = lru_cache(1)(Pronouncer)
 
 
 @dataclass(frozen=True)
 class ExportOptions:
+    """The settings of an export that are not part of the configuration.
+
+    Attributes:
+        format: A key of `FORMATS`.
+        rig: The rig, if the user named it for this export. It is also the configuration's `rig`,
+            but a format that cannot use it then raises an error in place of taking its own.
+        input: How the recordings are read.
+        language: The scripts' language code.
+        mouths: For a film, the user's own mouth pictures.
+        substitutes: For some shapes, another name to write in the cues.
+        avatar: The path of the 3D model to animate, or to take the rig from.
+        is_joined: All recordings go into one 3D model, which `Exporter.write_model` writes.
+        writes_full_path: Cue files hold the recording's absolute path, as Rhubarb's do.
+    """
+
     format: str
-    rig: str | None = None  # that the user named for this export
+    rig: str | None = None
     input: InputOptions = field(default_factory=InputOptions)
-    language: str = "en"  # of scripts
-    mouths: MouthPictures | None = None  # for a film
-    shown_as: dict[str, str] = field(default_factory=dict)  # as for Performance
-    avatar: str | None = None  # the model to animate, or to take the rig from
-    is_joined: bool = False  # all recordings go into one model, which `write_model` writes
-    names_full_path: bool = False  # cue files hold the recording's absolute path, as Rhubarb's do
+    language: str = "en"
+    mouths: MouthPictures | None = None
+    substitutes: dict[str, str] = field(default_factory=dict)
+    avatar: str | None = None
+    is_joined: bool = False
+    writes_full_path: bool = False
 
 
 class Exporter:
-    """`load` makes the pipeline of a configuration. It waits until there is a file to read."""
+    """Exports any number of recordings with the same settings.
+
+    Args:
+        config: The model, the rig and the lips' settings.
+        options: The format, and the other settings of the export.
+        make_pipeline: Builds the pipeline. It is not called until the pipeline is needed, so
+            that a mistake in the settings or a missing file is reported before any compiling.
+
+    Raises:
+        SynfaceError: The format cannot be written with this rig, avatar or frame rate.
+    """
 
     def __init__(
-        self, config: Config, options: ExportOptions, load: Callable[[Config], Pipeline]
+        self, config: Config, options: ExportOptions, make_pipeline: Callable[[Config], Pipeline]
     ) -> None:
-        self.options, self.form, self._load = options, FORMATS[options.format], load
+        self.options = options
+        self._make_pipeline = make_pipeline
+        self._format = FORMATS[options.format]
+        content = self._format.content
         self._avatar = load_avatar(options.avatar, config.rig) if options.avatar else None
-        self._is_alive = bool(config.alive) and self.form.shows not in ("phones", "shapes")
-        self._model = self._new_model(self._avatar) if self.form.shows == "model" else None
-        self._rig, self._hold = self._choose_rig(config), config.lips.min_hold_ms / 1000
-        self._fps = config.fps or self.form.fps
-        if self._is_cued:  # the cues are timed afterwards, with hindsight
+        self._is_alive = bool(config.alive) and content not in (Content.PHONES, Content.CUES)
+        self._model = self._new_model() if content is Content.ANIMATED_MODEL else None
+        self._rig = self._choose_rig(config)
+        self._min_hold_seconds = config.lips.min_hold_ms / 1000
+        self._fps = config.fps or self._format.default_fps
+        self._uses_cues = content is Content.CUES or options.mouths is not None
+        if self._uses_cues:
             self._fps = min(self._fps, FRAME_RATE)
+            # CueTiming applies the hold afterwards, when it can see the shapes on both sides.
             config = replace(config, lips=replace(config.lips, min_hold_ms=0))
-        if self.form.rates and self._fps not in self.form.rates:
+        if self._format.allowed_fps and self._fps not in self._format.allowed_fps:
             raise SynfaceError(
                 f"{options.format} is read only at --fps 30 or 60, not {self._fps:g}"
             )
-        self._config, self._scripts = config, dict[Path, Script]()
+        self._config = config
+        self._last_script: dict[Path, Script] = {}  # a cache of one; recordings often share it
 
     @cached_property
     def pipeline(self) -> Pipeline:
-        return self._load(self._config)
+        """The recogniser, which is loaded and compiled on first use."""
+        return self._make_pipeline(self._config)
 
     @cached_property
     def animator(self) -> Animator | None:
-        """None for a format that shows no mouth, which then need not be compiled or moved."""
+        """The animator, or None for a format of phones, which spares compiling and running it."""
         if self._rig is None:
             return None
-        fps = FRAME_RATE if self._is_cued else self._fps
+        fps = FRAME_RATE if self._uses_cues else self._fps
         return self.pipeline.make_animator(self._rig, fps, self._is_alive)
+
+    def prepare(self) -> None:
+        """Load and compile the pipeline and the animator now, in place of on first use."""
+        _ = self.pipeline
+        _ = self.animator
 
     def export(
         self,
         audio: AudioFile,
         target: Path | None,
         script: Path | None,
-        on_progress: Callable[[float], object],
+        on_progress: Callable[[float], object] | None = None,
     ) -> None:
-        """`target` is None for standard output. `on_progress` gets the seconds done so far."""
-        named = os.path.abspath if self.options.names_full_path else os.path.basename
-        name = "-" if audio.is_pipe else named(audio.name)
-        performance = Performance(name, audio.rate, fps=self._fps, shown_as=self.options.shown_as)
+        """Recognise a recording, and write the result.
+
+        Args:
+            audio: The recording, which is read to its end.
+            target: The file to write, or None for standard output, which takes only text formats.
+                With `options.is_joined`, nothing is written until `write_model`.
+            script: What is said, or a TextGrid of phones to show in place of the recognised ones.
+            on_progress: Is called after each block with the seconds of audio done so far.
+
+        Raises:
+            SynfaceError: The recording or the script cannot be read or used.
+        """
+        take = Performance(
+            self._take_name(audio), audio.rate, fps=self._fps, substitutes=self.options.substitutes
+        )
         engine = self.pipeline.engine(audio.rate, is_detailed=True)
         engine.warn = partial(
             log.warning, "warning: %s: %s (see --track and --channel)", audio.name
         )
-        follower = self._follower(script)
+        follower = self._make_follower(script) if script else None
         if follower:
             engine.follow(Guide(self.pipeline.setup, follower))
-        performance.words = follower.words if follower else deque() if script else None
+            take.words = follower.words
+        elif script:
+            take.words = deque()  # a script with no words still gets the format's word fields
         tracker = LipTracker(self.animator, engine) if self.animator else SegmentTracker(engine)
-        performance.updates = _updates(audio, tracker, performance, on_progress)
+        take.updates = _recognise(audio, tracker, take, on_progress)
         if self.animator:
-            self._describe_rig(performance, self.animator)
-        if self.form.write:
-            with _open(target, audio.is_pipe) as out:
-                self.form.write(performance, out)
-        elif target and self.animator and self.form.shows in ("model", "vrm"):
-            self._animate(performance, self.animator, target)
-        elif target:
-            from synface.export.video import write_video  # Pillow is slow to import
-
-            with replacing(target) as unfinished:
-                write_video(performance, self.options.mouths, unfinished, self.options.format)
-        if (
-            isinstance(follower, ScriptFollower)
-            and follower.scripted < _POOR_MATCH * follower.speech
-        ):
-            share = 100 * follower.scripted / follower.speech
-            log.warning(
-                "warning: only %.0f%% of the speech in %s is in %s", share, audio.name, script
-            )
+            take.controls = self.animator.names
+            if self.animator.rig.shapes:
+                self._set_cue_timing(take, self.animator)
+        self._write(take, target, is_streamed=audio.is_pipe)
+        if isinstance(follower, ScriptFollower):
+            _warn_of_poor_match(follower, audio, script)
 
     def write_model(self, target: Path) -> None:
-        """With the animations so far."""
+        """Write the 3D model with the animations so far, and start again with none."""
         assert self._model
-        model, self._model = self._model, self._new_model(self._avatar)
-        model.write(target)
+        finished = self._model
+        self._model = self._new_model()
+        finished.write(target)
 
-    def _new_model(self, avatar: Avatar | None) -> TalkingModel:
-        if not avatar:
+    def _new_model(self) -> AnimatedAvatar:
+        if not self._avatar:
             raise SynfaceError(
                 "a .glb needs the model to animate: --avatar FILE. A .vrma needs none"
             )
-        return TalkingModel(avatar, self._is_alive)
-
-    def _animate(self, performance: Performance, animator: Animator, target: Path) -> None:
-        name = "speech" if performance.name == "-" else Path(performance.name).stem
-        name = name.encode(errors="replace").decode()
-        blocks = in_blocks(performance.updates, animator.rest(0))
-        if not self._model:
-            return write_vrma(name, animator.rig.spelt_names, blocks, self._is_alive, target)
-        self._model.add_take(name, animator.names, blocks)
-        if not self.options.is_joined:
-            self.write_model(target)
-
-    @property
-    def _is_cued(self) -> bool:
-        return self.form.shows == "shapes" or self.options.mouths is not None
+        return AnimatedAvatar(self._avatar, self._is_alive)
 
     def _choose_rig(self, config: Config) -> Rig | None:
-        shows, named = self.form.shows, self.options.rig
-        usual = load_rig(config.rig) if config.rig else None  # a mistake in it is worth a word
+        """Return the rig whose output the format holds, or None if it holds only phones."""
+        content = self._format.content
+        # Loaded even if it goes unused, so that a mistake in it is reported.
+        configured = load_rig(config.rig) if config.rig else None
         if self.options.mouths:
             return self.options.mouths.rig
-        if shows in ("phones", "pose"):
-            return load_rig("pose") if shows == "pose" else None
-        if self._avatar and named and not self._avatar.is_rig_given:
-            raise SynfaceError(
-                f"the rig {named} is not written in the names of {self._avatar.model.name}; "
-                "leave --rig out, or start from the one that `synface rig` writes"
-            )
-        if self._avatar:
-            return self._avatar.rig
-        if shows == "vrm":
-            return usual if usual and named else load_rig("vrm1")
-        if shows == "weights":
-            return usual or load_rig(DEFAULT_RIG)
-        if usual and (usual.shapes if shows == "shapes" else is_arkit(usual.names)):
-            return usual
-        if named:
-            raise SynfaceError(
-                f"{self.options.format} needs a rig of "
-                + (
-                    "shapes, such as rhubarb, preston-blair or azure"
-                    if shows == "shapes"
-                    else "ARKit's controls"
-                )
-                + f"; for the weights of {named}, use --format csv"
-            )
-        return load_rig("rhubarb" if shows == "shapes" else "arkit")
-
-    def _follower(self, path: Path | None) -> ScriptFollower | Corrections | None:
-        if path is None:
+        if content is Content.PHONES:
             return None
+        if content is Content.FILM:
+            return load_rig("pose")
+        if self._avatar:
+            if self.options.rig and not self._avatar.is_rig_given:
+                raise SynfaceError(
+                    f"the rig {self.options.rig} is not written in the names of "
+                    f"{self._avatar.model.name}; "
+                    "leave --rig out, or start from the one that `synface rig` writes"
+                )
+            return self._avatar.rig
+        if content is Content.VRM_ANIMATION:
+            return configured if configured and self.options.rig else load_rig("vrm1")
+        if content is Content.WEIGHTS:
+            return configured or load_rig(DEFAULT_RIG)
+        if content is Content.CUES:
+            if configured and configured.shapes:
+                return configured
+            return self._fallback_rig("rhubarb", "shapes, such as rhubarb, preston-blair or azure")
+        if configured and is_arkit(configured.names):
+            return configured
+        return self._fallback_rig("arkit", "ARKit's controls")
+
+    def _fallback_rig(self, name: str, requirement: str) -> Rig:
+        """Return the format's own rig, or raise if the user named one that does not suit it."""
+        if self.options.rig:
+            raise SynfaceError(
+                f"{self.options.format} needs a rig of {requirement}; "
+                f"for the weights of {self.options.rig}, use --format csv"
+            )
+        return load_rig(name)
+
+    def _take_name(self, audio: AudioFile) -> str:
+        if audio.is_pipe:
+            return "-"
+        if self.options.writes_full_path:
+            return os.path.abspath(audio.name)
+        return os.path.basename(audio.name)
+
+    def _make_follower(self, path: Path) -> ScriptFollower | Corrections | None:
+        """Return what guides the decoder by this file, or None for a script with no words."""
         if self.pipeline.latency_ms is not None:
             raise SynfaceError("a script needs whole recordings; leave the latency out")
         if is_textgrid(path):
             return Corrections(path, self.pipeline.setup.model.header.phones)
-        if path not in self._scripts:
-            self._scripts = {path: read_script(path, _pronouncer(self.options.language))}
-        if not self._scripts[path].words:
+        if path not in self._last_script:
+            self._last_script = {path: read_script(path, _cached_pronouncer(self.options.language))}
+        script = self._last_script[path]
+        if not script.words:
             log.warning("warning: the script %s has no words in %r", path, self.options.language)
             return None
-        return ScriptFollower(self.pipeline.setup, self._scripts[path])
+        return ScriptFollower(self.pipeline.setup, script)
 
-    def _describe_rig(self, performance: Performance, animator: Animator) -> None:
-        performance.controls, rig = animator.names, animator.rig
-        if rig.shapes:
-            names, visemes = animator.names, animator.setup.visemes
-            phones = zip(
-                animator.setup.model.header.phones, animator.controls.shape_of, strict=True
-            )
-            shown = [(visemes[phone], names[shape]) for phone, shape in phones]
-            performance.rest = next(shape for viseme, shape in shown if viseme == "sil")
-            contacts = {shape for viseme, shape in shown if viseme in ("PP", "FF")}
-            contacts -= {shape for viseme, shape in shown if viseme not in ("PP", "FF", "sil")}
-            performance.timing = CueTiming(
-                self._fps, frozenset(contacts), rig.named_tweens, self._hold
-            )
+    def _set_cue_timing(self, take: Performance, animator: Animator) -> None:
+        """Give the take the rest shape and the cue timing of a rig of shapes."""
+        phones = animator.setup.model.header.phones
+        viseme_shapes = [
+            (animator.setup.visemes[phone], animator.names[shape_index])
+            for phone, shape_index in zip(phones, animator.controls.shape_of, strict=True)
+        ]
+        take.rest_shape = next(shape for viseme, shape in viseme_shapes if viseme == "sil")
+        # A shape is a contact only if no sound but p, b, m, f or v shows it. Silence may share it.
+        contacts = {shape for viseme, shape in viseme_shapes if viseme in _CONTACT_VISEMES}
+        contacts -= {
+            shape for viseme, shape in viseme_shapes if viseme not in (*_CONTACT_VISEMES, "sil")
+        }
+        take.timing = CueTiming(
+            self._fps, frozenset(contacts), animator.rig.named_tweens, self._min_hold_seconds
+        )
+
+    def _write(self, take: Performance, target: Path | None, is_streamed: bool) -> None:
+        """Run the format's writer, which drives the recognition by reading the take's updates."""
+        if self._format.write_text:
+            with open_output(target, is_streamed) as out:
+                self._format.write_text(take, out)
+        elif target and self._format.content is Content.FILM:
+            from synface.export.video import write_video  # Pillow is slow to import
+
+            with replacing(target) as unfinished:
+                write_video(take, self.options.mouths, unfinished, self.options.format)
+        elif target and self.animator:
+            self._write_3d_animation(take, self.animator, target)
+
+    def _write_3d_animation(self, take: Performance, animator: Animator, target: Path) -> None:
+        name = "speech" if take.name == "-" else Path(take.name).stem
+        name = name.encode(errors="replace").decode()  # a file's name may not be valid Unicode
+        blocks = split_into_blocks(take.updates, animator.rest(0))
+        if self._model:
+            self._model.add_take(name, animator.names, blocks)
+            if not self.options.is_joined:
+                self.write_model(target)
+        else:
+            write_vrma(name, animator.rig.spelt_names, blocks, self._is_alive, target)
 
 
-_pronouncer = lru_cache(1)(Pronouncer)
-
-
-def _updates(
+def _recognise(
     audio: AudioFile,
     tracker: SegmentTracker,
-    performance: Performance,
-    on_progress: Callable[[float], object],
+    take: Performance,
+    on_progress: Callable[[float], object] | None,
 ) -> Iterator[Update]:
-    samples = 0
+    """Yield the update of each block of audio, keeping the take's `duration` up to date."""
+    sample_count = 0
     for block in audio.blocks():
-        samples += len(block)
-        performance.duration = samples / audio.rate
-        performance.on_sound(own_channel(block))
+        sample_count += len(block)
+        take.duration = sample_count / audio.rate
+        if take.on_audio:
+            take.on_audio(own_channel(block))
         yield tracker.push(block)
-        on_progress(performance.duration)
+        if on_progress:
+            on_progress(take.duration)
     yield tracker.flush()
 
 
-@contextmanager
-def _open(target: Path | None, is_pipe: bool) -> Iterator[TextIO]:
-    """Output appears whole or not at all, except that a pipe's results flow on as they come."""
-    if target is not None:
-        with (
-            replacing(target) as unfinished,
-            unfinished.open("w", encoding="utf-8", newline="") as out,
-        ):
-            yield out
-        return
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", newline="")
-    if is_pipe:
-        yield sys.stdout
-        return
-    with spooled(()) as held:
-        yield held
-        held.seek(0)
-        shutil.copyfileobj(held, sys.stdout)
+def _warn_of_poor_match(follower: ScriptFollower, audio: AudioFile, script: Path | None) -> None:
+    if follower.scripted < _MIN_SCRIPTED_SHARE * follower.speech:
+        percent = 100 * follower.scripted / follower.speech
+        log.warning(
+            "warning: only %.0f%% of the speech in %s is in %s", percent, audio.name, script
+        )

@@ -1,4 +1,4 @@
-"""A model with animations added. All that it held stays as it was, byte for byte."""
+"""Adds animations to a binary glTF model. The data that it already held is kept byte for byte."""
 
 import copy
 import io
@@ -16,74 +16,101 @@ from synface.animation.avatars.model import Bind, target_count
 from synface.animation.avatars.mouth import Avatar
 from synface.animation.avatars.skeleton import Skeleton
 from synface.errors import SynfaceError, warn
-from synface.export.keys import Block, Channel, Floats32File
+from synface.export.keyframes import AnimationChannel, FloatSpool, FrameBlock
 
-_FLOAT = 5126
-_TYPES = {"weights": "SCALAR", "translation": "VEC3", "rotation": "VEC4"}
-_COMPONENTS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}
+_FLOAT_COMPONENT_TYPE = 5126  # glTF's code for float32
+_FLOAT_BYTES = 4
+_ACCESSOR_TYPES = {"weights": "SCALAR", "translation": "VEC3", "rotation": "VEC4"}
+_COMPONENT_COUNTS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}
+# The morph targets of one mesh that a rig moves, each with its control's weights, (frames,).
+_TargetWeights = list[tuple[Bind, Doubles]]
 
 
-class Animations:
-    """Adds animations to a glTF document, and their data to the end of its own."""
+class AnimatedGlb:
+    """A copy of the file `glb`, to which animations are added. Their data goes after its own."""
 
     def __init__(self, glb: Glb) -> None:
         self.json = copy.deepcopy(glb.json)
-        self._rest = glb.rest
+        self._other_chunks = glb.rest
         self._binary = tempfile.TemporaryFile()  # noqa: SIM115
         self._binary.write(glb.binary)
-        self._accessors: dict[tuple[str, bytes], int] = {}
-        buffers = self.json.setdefault("buffers", [])
-        if not buffers or "uri" in buffers[0]:  # only the first can be the file's own
-            buffers.insert(0, {})
-            for view in self.json.get("bufferViews", ()):
-                for part in (view, *view.get("extensions", {}).values()):
-                    part["buffer"] = part.get("buffer", -1) + 1
+        self._accessor_indices: dict[tuple[str, bytes], int] = {}  # by type, bounds and hash
+        self._reserve_first_buffer()
 
-    def add(self, wanted_name: str, channels: Iterable[Channel]) -> None:
-        """Add one animation. If its name is taken, a number follows that."""
+    def add_animation(self, name: str, channels: Iterable[AnimationChannel]) -> None:
+        """Add an animation, and close its channels' files. A name that is taken gets a number."""
         animations = self.json.setdefault("animations", [])
-        taken = {animation.get("name") for animation in animations}
-        name = wanted_name
-        for number in range(2, len(taken) + 2):
-            name = f"{wanted_name} {number}" if name in taken else name
-        targets, samplers = [], []
-        for number, channel in enumerate(channels):
-            targets.append(
-                {"sampler": number, "target": {"node": channel.node, "path": channel.path}}
-            )
-            bounds = {"min": [channel.first_time], "max": [channel.last_time]}
-            times = self._store(channel.times, "SCALAR", bounds)
-            values = self._store(channel.values, _TYPES[channel.path], {})
+        taken_names = {animation.get("name") for animation in animations}
+        unique_name = name
+        number = 2
+        while unique_name in taken_names:
+            unique_name = f"{name} {number}"
+            number += 1
+        targets = []
+        samplers = []
+        for index, channel in enumerate(channels):
+            target = {"node": channel.node, "path": channel.path}
+            targets.append({"sampler": index, "target": target})
+            time_bounds = {"min": [channel.first_time], "max": [channel.last_time]}
+            times = self._store(channel.times, "SCALAR", time_bounds)
+            values = self._store(channel.values, _ACCESSOR_TYPES[channel.path], bounds={})
             samplers.append({"input": times, "output": values, "interpolation": "LINEAR"})
-        animations.append({"name": name, "channels": targets, "samplers": samplers})
+        animations.append({"name": unique_name, "channels": targets, "samplers": samplers})
 
     def write(self, path: Path) -> None:
         """Write the file, whole or not at all. Nothing can be added afterwards."""
         self.json["buffers"][0]["byteLength"] = self._binary.seek(0, io.SEEK_END)
-        with self._binary, replacing(path) as partial, partial.open("wb") as out:
-            write_glb(out, self.json, self._binary, self._rest)
+        with self._binary, replacing(path) as unfinished, unfinished.open("wb") as out:
+            write_glb(out, self.json, self._binary, self._other_chunks)
 
-    def _store(self, floats: Floats32File, kind: str, bounds: Json) -> int:
-        """Return the number of an accessor for these floats. Meshes that move alike share one."""
-        key = f"{kind}{bounds}", floats.hash.digest()
-        if key not in self._accessors:
-            views = self.json.setdefault("bufferViews", [])
+    def _reserve_first_buffer(self) -> None:
+        """Make buffer 0 the file's own binary chunk, since glTF allows no other to be that."""
+        buffers = self.json.setdefault("buffers", [])
+        if buffers and "uri" not in buffers[0]:
+            return
+        buffers.insert(0, {})
+        for view in self.json.get("bufferViews", ()):
+            for reference in (view, *view.get("extensions", {}).values()):
+                reference["buffer"] = reference.get("buffer", -1) + 1
+
+    def _store(self, floats: FloatSpool, accessor_type: str, bounds: Json) -> int:
+        """Return the index of an accessor for these floats. Meshes that move alike share one."""
+        key = (f"{accessor_type}{bounds}", floats.hash.digest())
+        if key not in self._accessor_indices:
+            accessor = {
+                "bufferView": self._append_view(floats),
+                "componentType": _FLOAT_COMPONENT_TYPE,
+                "count": floats.count // _COMPONENT_COUNTS[accessor_type],
+                "type": accessor_type,
+            }
             accessors = self.json.setdefault("accessors", [])
-            self._binary.write(bytes(-self._binary.tell() % 4))
-            view = {"buffer": 0, "byteOffset": self._binary.tell(), "byteLength": 4 * floats.count}
-            floats.file.seek(0)
-            shutil.copyfileobj(floats.file, self._binary)
-            count = floats.count // _COMPONENTS[kind]
-            accessor = {"bufferView": len(views), "componentType": _FLOAT, "count": count}
-            self._accessors[key] = len(accessors)
-            views.append(view)
-            accessors.append(accessor | {"type": kind} | bounds)
+            self._accessor_indices[key] = len(accessors)
+            accessors.append(accessor | bounds)
         floats.file.close()
-        return self._accessors[key]
+        return self._accessor_indices[key]
+
+    def _append_view(self, floats: FloatSpool) -> int:
+        """Append the floats to the binary chunk, and return the index of their buffer view."""
+        padding = -self._binary.tell() % _FLOAT_BYTES
+        self._binary.write(bytes(padding))
+        offset = self._binary.tell()
+        floats.file.seek(0)
+        shutil.copyfileobj(floats.file, self._binary)
+        views = self.json.setdefault("bufferViews", [])
+        views.append({"buffer": 0, "byteOffset": offset, "byteLength": _FLOAT_BYTES * floats.count})
+        return len(views) - 1
 
 
-class TalkingModel(Animations):
-    """An avatar that gains an animation for each recording."""
+class AnimatedAvatar(AnimatedGlb):
+    """A copy of an avatar that gains an animation for each recording.
+
+    Args:
+        avatar: The 3D model and its rig.
+        is_alive: Whether to turn the bones of the head and the eyes too.
+
+    Raises:
+        SynfaceError: The mouth has no morph targets, as when it is a texture.
+    """
 
     def __init__(self, avatar: Avatar, is_alive: bool) -> None:
         super().__init__(avatar.model.glb)
@@ -98,46 +125,65 @@ class TalkingModel(Animations):
         if is_alive and "head" not in avatar.model.bones:
             warn(f"{avatar.model.name} has no bone named Head, so its head stays still")
 
-    def add_take(self, name: str, controls: list[str], blocks: Iterable[Block]) -> None:
-        """Add an animation of frames whose weights are those of `controls`."""
-        nodes, skeleton = self.json["nodes"], self._skeleton
+    def add_take(self, name: str, controls: list[str], blocks: Iterable[FrameBlock]) -> None:
+        """Add the animation `name`, from frames whose weights are those of `controls`."""
+        morph_channels = self._make_morph_channels(controls)
+        bone_channels = self._make_bone_channels()
+        for block in blocks:
+            weights_by_mesh = self._weights_by_mesh(controls, block)
+            for channel in morph_channels:
+                node = self.json["nodes"][channel.node]
+                channel.add(block, self._all_target_weights(node, weights_by_mesh[node["mesh"]]))
+            if self._skeleton:
+                poses = [self._skeleton.rotations(frame) for frame in block.frames]
+                for bone, channel in bone_channels.items():
+                    channel.add(block, np.array([rotations[bone] for rotations in poses]))
+        self.add_animation(name, [*morph_channels, *bone_channels.values()])
+
+    def _make_morph_channels(self, controls: list[str]) -> list[AnimationChannel]:
+        """Return a channel for each node whose mesh the controls move."""
         shapes = [self._model.shapes[name] for name in controls if name in self._model.shapes]
         meshes = {bind.mesh for shape in shapes for bind in shape.binds}
-        morphs = [
-            Channel(n, "weights") for n, node in enumerate(nodes) if node.get("mesh") in meshes
+        return [
+            AnimationChannel(index, "weights")
+            for index, node in enumerate(self.json["nodes"])
+            if node.get("mesh") in meshes
         ]
-        bones = {}
-        for bone, number in skeleton.nodes.items() if skeleton else ():
-            bones[bone] = Channel(number, "rotation")
-            if skeleton and nodes[number].pop("matrix", None):  # a matrix cannot be animated
-                nodes[number].update(skeleton.rest[bone])
-        for block in blocks:
-            moves = self._moves(controls, block)
-            for channel in morphs:
-                node = nodes[channel.node]
-                channel.add(block, self._weights(node, moves[node["mesh"]]))
-            rotations = [skeleton.rotations(frame) for frame in block.frames] if skeleton else []
-            for bone, channel in bones.items():
-                channel.add(block, np.array([turns[bone] for turns in rotations]))
-        self.add(name, [*morphs, *bones.values()])
 
-    def _moves(self, controls: list[str], block: Block) -> dict[int, list[tuple[Bind, Doubles]]]:
-        """For each mesh, the morph targets that move and their weights."""
-        moves: dict[int, list[tuple[Bind, Doubles]]] = {}
+    def _make_bone_channels(self) -> dict[str, AnimationChannel]:
+        """Return a channel for each bone that turns, and prepare its node for being animated."""
+        if not self._skeleton:
+            return {}
+        channels = {}
+        for bone, index in self._skeleton.nodes.items():
+            channels[bone] = AnimationChannel(index, "rotation")
+            node = self.json["nodes"][index]
+            # glTF cannot animate a matrix, so it becomes a translation, a rotation and a scale.
+            if node.pop("matrix", None):
+                node.update(self._skeleton.rest[bone])
+        return channels
+
+    def _weights_by_mesh(self, controls: list[str], block: FrameBlock) -> dict[int, _TargetWeights]:
+        """Group the morph targets that move, with their weights, by their mesh's index."""
+        by_mesh: dict[int, _TargetWeights] = {}
         for control, weights in zip(controls, block.weights.T, strict=True):
             if shape := self._model.shapes.get(control):
                 shown = (weights > 0.5).astype(float) if shape.is_binary else weights
                 for bind in shape.binds:
-                    moves.setdefault(bind.mesh, []).append((bind, shown))
-        return moves
+                    by_mesh.setdefault(bind.mesh, []).append((bind, shown))
+        return by_mesh
 
-    def _weights(self, node: Json, moves: list[tuple[Bind, Doubles]]) -> Doubles:
-        """A channel sets all of a mesh's targets, so the others keep the weights that they had."""
+    def _all_target_weights(self, node: Json, moving: _TargetWeights) -> Doubles:
+        """Return the weights of all the morph targets of a node's mesh, (frames, targets).
+
+        A channel must set all of them, so those that do not move keep the model's own weights.
+        """
         mesh = self.json["meshes"][node["mesh"]]
-        rows = np.zeros((len(moves[0][1]), target_count(mesh)))
-        usual = (node.get("weights") or mesh.get("weights") or [])[: rows.shape[1]]
-        rows[:, : len(usual)] = usual
-        rows[:, [bind.target for bind, _ in moves]] = 0.0
-        for bind, weights in moves:
+        _, first_weights = moving[0]
+        rows = np.zeros((len(first_weights), target_count(mesh)))
+        defaults = (node.get("weights") or mesh.get("weights") or [])[: rows.shape[1]]
+        rows[:, : len(defaults)] = defaults
+        rows[:, [bind.target for bind, _ in moving]] = 0.0
+        for bind, weights in moving:
             rows[:, bind.target] += bind.gain * weights
         return rows

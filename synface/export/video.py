@@ -1,4 +1,4 @@
-"""A take as a film: the face, or the user's own mouths, with the sound."""
+"""Encodes a take as a film: the drawn face or the user's own mouths, with the sound."""
 
 import itertools
 import math
@@ -10,18 +10,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from synface._support.arrays import Floats
 from synface.animation.avatars.mouth_pictures import MouthPictures
 from synface.audio.resampler import make_resampler, push_samples
 from synface.export.drawing import Pixels, draw_face, draw_mouths
-from synface.export.performance import Performance
+from synface.export.take import Performance
 
-_SOUND_RATE = 48_000
+_SOUND_RATE = 48_000  # Hz
+_SAMPLE_BYTES = 4  # float32
+_PADDING_SAMPLES = _SOUND_RATE // 50  # 20 ms of silence after the recording
+_MAX_FPS_DENOMINATOR = 1001  # enough for NTSC's rates, such as 30000/1001
 
 
 class _Codecs(NamedTuple):
+    """A container's encoders and their settings, by FFmpeg's names."""
+
     video: str
-    pixels: str
-    options: dict[str, str]
+    pixel_format: str
+    video_options: dict[str, str]
     audio: str
 
 
@@ -35,44 +41,59 @@ _CONTAINERS = {
 
 
 def write_video(
-    performance: Performance, mouths: MouthPictures | None, path: Path, container: str
+    take: Performance, mouths: MouthPictures | None, path: Path, container: str
 ) -> None:
+    """Write a film of `mouths`, or else of the bundled face, in "mp4", "webm" or "mov"."""
     with tempfile.TemporaryDirectory(prefix="synface") as folder:
-        with open(sound := Path(folder, "sound"), "wb") as out:
-            resampler = make_resampler(performance.rate, _SOUND_RATE)
-            performance.on_sound = lambda x: out.write(
-                push_samples(resampler, x).clip(-1, 1).tobytes()
-            )
-            frames = draw_mouths(performance, mouths) if mouths else draw_face(performance)
-            out.write(bytes(4 * _SOUND_RATE // 50))
-        encode_film(frames, performance.fps, sound, path, container)
+        sound = Path(folder, "sound")
+        with sound.open("wb") as sound_file:
+            resampler = make_resampler(take.sample_rate, _SOUND_RATE)
+
+            def save_audio(samples: Floats) -> None:
+                sound_file.write(push_samples(resampler, samples).clip(-1, 1).tobytes())
+
+            take.on_audio = save_audio
+            # Either call reads the whole recording, so the sound is complete when it returns.
+            frames = draw_mouths(take, mouths) if mouths else draw_face(take)
+            sound_file.write(bytes(_SAMPLE_BYTES * _PADDING_SAMPLES))
+        encode_film(frames, take.fps, sound, path, container)
 
 
 def encode_film(
     frames: Iterator[Pixels], fps: float, sound: Path, path: Path, container: str = "mp4"
 ) -> None:
-    """`sound` holds mono float32 at 48 kHz."""
+    """Encode pictures and sound into one file.
+
+    Args:
+        frames: At least one picture, all of the same size.
+        fps: Pictures a second.
+        sound: A file of headerless mono float32 at 48 kHz. What outlasts the pictures is left out.
+        path: The file to write.
+        container: "mp4", "webm" or "mov".
+    """
     import av
 
-    first, at = next(frames), 0
+    first_frame = next(frames)
     codecs = _CONTAINERS[container]
-    options = {"movflags": "+faststart"} if container == "mp4" else {}
+    container_options = {"movflags": "+faststart"} if container == "mp4" else {}
     with (
-        av.open(f"file:{path}", "w", container, options) as film,
-        sound.open("rb") as raw,
+        av.open(f"file:{path}", "w", container, container_options) as film,
+        sound.open("rb") as sound_file,
     ):
-        video: Any = film.add_stream(
-            codecs.video, Fraction(fps).limit_denominator(1001), dict(codecs.options)
-        )
-        video.pix_fmt = codecs.pixels
+        frame_rate = Fraction(fps).limit_denominator(_MAX_FPS_DENOMINATOR)
+        video: Any = film.add_stream(codecs.video, frame_rate, dict(codecs.video_options))
+        video.pix_fmt = codecs.pixel_format
         audio: Any = film.add_stream(codecs.audio, _SOUND_RATE, layout="mono")
-        video.height, video.width, _ = first.shape
-        for frame in itertools.chain([first], frames):
+        video.height, video.width, _ = first_frame.shape
+        sound_bytes_per_frame = _SAMPLE_BYTES * math.ceil(_SOUND_RATE / fps)
+        samples_written = 0
+        for frame in itertools.chain([first_frame], frames):
             film.mux(video.encode(av.VideoFrame.from_ndarray(frame, "rgb24")))
-            if len(
-                samples := np.frombuffer(raw.read(4 * math.ceil(_SOUND_RATE / fps)), np.float32)
-            ):
+            samples = np.frombuffer(sound_file.read(sound_bytes_per_frame), np.float32)
+            if len(samples):
                 block = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")
-                block.rate, block.pts, at = _SOUND_RATE, at, at + len(samples)
+                block.rate = _SOUND_RATE
+                block.pts = samples_written
+                samples_written += len(samples)
                 film.mux(audio.encode(block))
-        film.mux([*video.encode(), *audio.encode()])
+        film.mux([*video.encode(), *audio.encode()])  # with no frame, an encoder flushes

@@ -1,7 +1,12 @@
-"""A VRM Animation: expressions, gaze and the head, for any VRM."""
+"""Writes a VRM Animation (.vrma): expressions, gaze and head motion that play on any VRM avatar.
+
+The file is a glTF with no mesh. It has a humanoid skeleton, a node whose rotation is the gaze, and
+a node for each expression, whose translation along x is that expression's weight.
+"""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,76 +16,122 @@ from synface.animation.avatars.model import VRM_1_NAMES
 from synface.animation.face.rotations import Quaternion, from_degrees, gaze_degrees, head_rotation
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import HEAD
-from synface.export.gltf import Animations
-from synface.export.keys import Block, Channel
+from synface.export.gltf import AnimatedGlb
+from synface.export.keyframes import AnimationChannel, FrameBlock
 
+_EXTENSION = "VRMC_vrm_animation"
 _PRESETS = {*VRM_1_NAMES.values(), "angry", "surprised", "blink", "neutral"}
-_GAZE = ("lookUp", "lookDown", "lookLeft", "lookRight", "gazeYaw", "gazePitch")  # lookAt does that
-# The bones that the format requires, in a T-pose: each one's parent, and its place in metres.
+# These controls get no expression, because the gaze is the rotation of the node `lookAt`.
+_GAZE_CONTROLS = {"lookUp", "lookDown", "lookLeft", "lookRight", "gazeYaw", "gazePitch"}
+_X_AXIS = [1, 0, 0]
+
+
+class _Bone(NamedTuple):
+    parent: str | None
+    offset: tuple[float, float, float]  # from the parent, in metres
+
+
+# The bones that the format requires, in a T-pose. The right limbs mirror the left ones.
 _TRUNK = {
-    "hips": (None, (0, 0.9, 0)),
-    "spine": ("hips", (0, 0.1, 0)),
-    "head": ("spine", (0, 0.45, 0)),
+    "hips": _Bone(None, (0, 0.9, 0)),
+    "spine": _Bone("hips", (0, 0.1, 0)),
+    "head": _Bone("spine", (0, 0.45, 0)),
 }
-_LEFT = {
-    "UpperLeg": ("hips", (0.08, -0.05, 0)), "LowerLeg": ("UpperLeg", (0, -0.4, 0)),
-    "Foot": ("LowerLeg", (0, -0.4, 0)), "UpperArm": ("spine", (0.17, 0.33, 0)),
-    "LowerArm": ("UpperArm", (0.25, 0, 0)), "Hand": ("LowerArm", (0.24, 0, 0)),
-}  # fmt: skip
+_LEFT_LIMBS = {
+    "UpperLeg": _Bone("hips", (0.08, -0.05, 0)),
+    "LowerLeg": _Bone("UpperLeg", (0, -0.4, 0)),
+    "Foot": _Bone("LowerLeg", (0, -0.4, 0)),
+    "UpperArm": _Bone("spine", (0.17, 0.33, 0)),
+    "LowerArm": _Bone("UpperArm", (0.25, 0, 0)),
+    "Hand": _Bone("LowerArm", (0.24, 0, 0)),
+}
 
 
 def write_vrma(
-    name: str, controls: list[str], blocks: Iterable[Block], is_alive: bool, path: Path
+    name: str, controls: list[str], blocks: Iterable[FrameBlock], is_alive: bool, path: Path
 ) -> None:
-    """Write the animation `name`, of frames whose weights are those of `controls`."""
-    nodes, bones = _skeleton()
+    """Write one recording's animation.
+
+    Args:
+        name: The animation's name.
+        controls: The names of the frames' weights. Each becomes an expression, except those that
+            turn the head or the eyes.
+        blocks: The frames.
+        is_alive: Whether to animate the gaze and the head too.
+        path: The file to write.
+    """
+    nodes, bone_nodes = _make_skeleton()
     extension: Json = {
         "specVersion": "1.0",
-        "humanoid": {"humanBones": {bone: {"node": node} for bone, node in bones.items()}},
+        "humanoid": {"humanBones": {bone: {"node": node} for bone, node in bone_nodes.items()}},
         "expressions": {},
     }
-    roots = [0]
+    roots = [bone_nodes["hips"]]
 
-    def new_node(label: str) -> int:
-        roots.append(len(nodes))
+    def add_root_node(label: str) -> int:
+        index = len(nodes)
         nodes.append({"name": label})
-        return roots[-1]
+        roots.append(index)
+        return index
 
-    turns: dict[Channel, Callable[[Frame], Quaternion]] = {}
-    if is_alive:  # UniVRM removes the expressions' nodes, so this one must come before them
-        extension["lookAt"] = {"node": new_node("lookAt")}
-        turns[Channel(roots[-1], "rotation")] = lambda frame: from_degrees(*gaze_degrees(frame))
-        turns[Channel(bones["head"], "rotation")] = head_rotation
-    expressions: dict[int, Channel] = {}  # by the control's column
+    rotation_channels: dict[AnimationChannel, Callable[[Frame], Quaternion]] = {}
+    if is_alive:
+        # UniVRM removes the expressions' nodes, so this one must come before them.
+        gaze_node = add_root_node("lookAt")
+        extension["lookAt"] = {"node": gaze_node}
+        rotation_channels[AnimationChannel(gaze_node, "rotation")] = _gaze_rotation
+        rotation_channels[AnimationChannel(bone_nodes["head"], "rotation")] = head_rotation
+
+    expression_channels: dict[int, AnimationChannel] = {}  # by the control's column
     for column, control in enumerate(controls):
-        preset = VRM_1_NAMES.get(control.lower(), control.lower())
-        if control not in HEAD and not {control, preset} & {*_GAZE}:
-            kind, label = ("preset", preset) if preset in _PRESETS else ("custom", control)
-            extension["expressions"].setdefault(kind, {})[label] = {"node": new_node(label)}
-            expressions[column] = Channel(roots[-1], "translation")
+        if expression := _expression_for(control):
+            group, label = expression
+            node = add_root_node(label)
+            extension["expressions"].setdefault(group, {})[label] = {"node": node}
+            expression_channels[column] = AnimationChannel(node, "translation")
+
     for block in blocks:
-        for column, channel in expressions.items():
-            channel.add(block, np.outer(block.weights[:, column].clip(0, 1), [1, 0, 0]))
-        for channel, rotation in turns.items():
-            channel.add(block, np.array([rotation(frame) for frame in block.frames]))
+        for column, channel in expression_channels.items():
+            channel.add(block, np.outer(block.weights[:, column].clip(0, 1), _X_AXIS))
+        for channel, rotation_of in rotation_channels.items():
+            channel.add(block, np.array([rotation_of(frame) for frame in block.frames]))
+
     document = {
         "asset": {"version": "2.0", "generator": f"synface {synface.__version__}"},
-        "scene": 0, "scenes": [{"nodes": roots}], "nodes": nodes,
-        "extensionsUsed": ["VRMC_vrm_animation"], "extensions": {"VRMC_vrm_animation": extension},
-    }  # fmt: skip
-    animations = Animations(Glb(document))
-    animations.add(name, [*expressions.values(), *turns])
-    animations.write(path)
+        "scene": 0,
+        "scenes": [{"nodes": roots}],
+        "nodes": nodes,
+        "extensionsUsed": [_EXTENSION],
+        "extensions": {_EXTENSION: extension},
+    }
+    glb = AnimatedGlb(Glb(document))
+    glb.add_animation(name, [*expression_channels.values(), *rotation_channels])
+    glb.write(path)
 
 
-def _skeleton() -> tuple[list[Json], dict[str, int]]:
-    table = dict[str, tuple[str | None, tuple[float, float, float]]](_TRUNK)
-    for side, sign in ("left", 1), ("right", -1):
-        for part, (parent, (x, y, z)) in _LEFT.items():
-            table[side + part] = (side + parent if parent in _LEFT else parent), (sign * x, y, z)
-    numbers = {bone: number for number, bone in enumerate(table)}
-    nodes: list[Json] = [{"name": bone, "translation": place} for bone, (_, place) in table.items()]
-    for bone, (above, _) in table.items():
-        if above:
-            nodes[numbers[above]].setdefault("children", []).append(numbers[bone])
-    return nodes, numbers
+def _expression_for(control: str) -> tuple[str, str] | None:
+    """Return a control's group ("preset" or "custom") and name, or None if it is a rotation."""
+    preset = VRM_1_NAMES.get(control.lower(), control.lower())
+    if control in HEAD or control in _GAZE_CONTROLS or preset in _GAZE_CONTROLS:
+        return None
+    return ("preset", preset) if preset in _PRESETS else ("custom", control)
+
+
+def _gaze_rotation(frame: Frame) -> Quaternion:
+    return from_degrees(*gaze_degrees(frame))
+
+
+def _make_skeleton() -> tuple[list[Json], dict[str, int]]:
+    """Return the bones' glTF nodes, and each bone's index among them."""
+    bones = dict(_TRUNK)
+    for side, sign in (("left", 1), ("right", -1)):
+        for limb, bone in _LEFT_LIMBS.items():
+            parent = side + bone.parent if bone.parent in _LEFT_LIMBS else bone.parent
+            x, y, z = bone.offset
+            bones[side + limb] = _Bone(parent, (sign * x, y, z))
+    indices = {name: index for index, name in enumerate(bones)}
+    nodes: list[Json] = [{"name": name, "translation": bone.offset} for name, bone in bones.items()]
+    for name, bone in bones.items():
+        if bone.parent:
+            nodes[indices[bone.parent]].setdefault("children", []).append(indices[name])
+    return nodes, indices

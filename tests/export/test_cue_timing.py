@@ -16,7 +16,7 @@ def timed(runs, fps=100, hold=0.0):
     times = np.cumsum([0, 30, *(length for _, length in runs), 99]) / 100
     timing = CueTiming(fps, frozenset("AG"), {"A": {"D": "C"}, "X": {"D": "C"}}, hold)
     return times, list(
-        timing.time(zip(times, ["X", *(s for s, _ in runs), "X", None], strict=True))
+        timing.make_cues(zip(times, ["X", *(s for s, _ in runs), "X", None], strict=True))
     )
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import synface
 from synface._support.bundled import DEMO
-from synface.export.keys import needed_keys
+from synface.export.keyframes import needed_keys
 from tests.harness.browser import Site, node_modules, serve_cdn_locally
 from tests.heads import VOWELS, document, saved, with_eye_ranges
 

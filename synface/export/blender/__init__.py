@@ -1,1 +1,1 @@
-"""The Blender add-on. `synface blender` copies it out, and only Blender imports it."""
+"""Holds the Blender add-on. `synface blender` copies it out, and only Blender imports it."""

@@ -1,4 +1,10 @@
-"""Blender's add-on: shape keys from a recording. `synface blender` writes it out for installing."""
+"""A Blender add-on that animates a head's shape keys from a recording.
+
+It runs in Blender's own Python, 3.10 or later, which cannot import synface. So it is a single file,
+and runs `synface export` as a subprocess. `synface blender` writes a copy of it to install.
+
+In Blender's terms, a mesh has one `Key`, which holds a key block for each of its shapes.
+"""
 
 import csv
 import json
@@ -20,69 +26,115 @@ bl_info = {
     "location": "3D Viewport > Sidebar > synface",
     "category": "Animation",
 }
-PYTHON = ""  # that has synface; `synface blender` fills it in
+PYTHON = ""  # the path of a Python that has synface; `synface blender` fills it in
+_POLL_SECONDS = 0.1
+_MAX_ERROR_CHARACTERS = 600
+_CHARACTER_PIXELS = 8  # the usual width of one in the sidebar
+_GLB_HEADERS = struct.Struct("<4s3I4s")  # magic, version, file size; chunk size, chunk type
 
 
-class Job:
-    """One run of synface, and what it is to be applied to."""
+class ExportJob:
+    """Starts `synface export` with the panel's settings, and applies its result to the selection.
+
+    Raises:
+        RuntimeError: No head or no sound has been chosen, or synface cannot be found.
+    """
 
     def __init__(self, context: Any) -> None:
-        scene = self.scene = context.scene
-        self.keys, self.start = shape_keys(context), scene.synface_start
-        if not self.keys:
+        self.scene = context.scene
+        self.shape_keys = selected_shape_keys(context)
+        self.start_frame = self.scene.synface_start
+        if not self.shape_keys:
             raise RuntimeError("Select a head that has shape keys")
-        if not scene.synface_sound:
+        if not self.scene.synface_sound:
             raise RuntimeError("Choose a sound")
-        self.sound, self.folder = (
-            bpy.path.abspath(scene.synface_sound),
-            tempfile.TemporaryDirectory(),
-        )
-        (model := Path(self.folder.name, "head.glb")).write_bytes(names_as_glb(self.keys))
-        self.table, self.log = model.with_name("keys.csv"), model.with_name("log")
-        fps = scene.render.fps / scene.render.fps_base
-        command = [*program(), "export", os.path.abspath(self.sound), "--avatar", str(model)]
-        command += ["--fps", str(fps), "-o", str(self.table), *["--alive"] * scene.synface_alive]
-        for flag, path in ("--transcript", scene.synface_script), ("--rig", scene.synface_rig):
-            command += [flag, os.path.abspath(bpy.path.abspath(path))] if path else []
-        own = {k: v for k, v in os.environ.items() if k not in ("PYTHONHOME", "PYTHONPATH")}
-        with self.log.open("wb") as log:
-            self.process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=self.folder.name,
-                env=own | {"PYTHONIOENCODING": "utf-8"},
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )  # fmt: skip
+        self.sound_path = bpy.path.abspath(self.scene.synface_sound)
+        self.folder = tempfile.TemporaryDirectory()
+        self.model_path = Path(self.folder.name, "head.glb")
+        self.csv_path = Path(self.folder.name, "keys.csv")
+        self.log_path = Path(self.folder.name, "log")
+        self.model_path.write_bytes(names_as_glb(self.shape_keys))
+        self.process = self._start(self._command())
 
     def apply(self) -> tuple[str, str]:
-        """Returns the kind of report, and its text."""
+        """Wait for synface, key the shapes, and put the sound on the timeline.
+
+        Returns:
+            The type of a report for the user, "INFO" or "WARNING", and its text.
+
+        Raises:
+            RuntimeError: synface failed. The text is its error message.
+        """
         has_failed = self.process.wait() != 0
-        said = self.log.read_text("utf-8", "replace")
-        said = said.replace(str(self.table.with_name("head.glb")), "the selected head")
+        log = self.log_path.read_text("utf-8", "replace")
+        log = log.replace(str(self.model_path), "the selected head")
         if has_failed:
-            raise RuntimeError(said.rpartition("error: ")[2].strip()[-600:] or "synface stopped")
-        with self.table.open(encoding="utf-8", newline="") as lines:
+            last_error = log.rpartition("error: ")[2].strip()
+            raise RuntimeError(last_error[-_MAX_ERROR_CHARACTERS:] or "synface stopped")
+        with self.csv_path.open(encoding="utf-8", newline="") as lines:
             names, *rows = csv.reader(lines)
-        moved = 0
-        for name, values in zip(names, zip(*rows, strict=True), strict=False):
-            for key in self.keys:
-                if block := key.key_blocks.get(name) or key.key_blocks.get(name.removeprefix("'")):
-                    moved += 1
-                    write_keys(key, block, self.start, list(map(float, values)))
-        add_sound(self.scene, self.sound, self.start)
+        shape_count = self._key_shapes(names, rows)
+        add_sound_strip(self.scene, self.sound_path, self.start_frame)
         workspace = bpy.context.workspace
         if getattr(workspace, "sequencer_scene", True) is None:  # from Blender 5.0 on
             workspace.sequencer_scene = self.scene
-        self.scene.frame_end = max(self.scene.frame_end, self.start + len(rows) - 1)
-        warnings = [line.partition("warning: ")[2] for line in said.splitlines()]
-        done = f"Keyed {moved} shapes over {len(rows)} frames"
-        return "WARNING" if any(warnings) else "INFO", ". ".join(filter(None, [done, *warnings]))
+        self.scene.frame_end = max(self.scene.frame_end, self.start_frame + len(rows) - 1)
+        after_markers = (line.partition("warning: ")[2] for line in log.splitlines())
+        warnings = [text for text in after_markers if text]
+        summary = f"Keyed {shape_count} shapes over {len(rows)} frames"
+        return "WARNING" if warnings else "INFO", ". ".join([summary, *warnings])
 
     def close(self) -> None:
+        """Stop synface if it is still running, and delete the temporary files."""
         self.process.kill()
         self.process.wait()
         self.folder.cleanup()
 
+    def _command(self) -> list[str]:
+        scene = self.scene
+        fps = scene.render.fps / scene.render.fps_base
+        command = [*synface_command(), "export", os.path.abspath(self.sound_path)]
+        command += ["--avatar", str(self.model_path), "--fps", str(fps), "-o", str(self.csv_path)]
+        if scene.synface_alive:
+            command.append("--alive")
+        for flag, path in (("--transcript", scene.synface_script), ("--rig", scene.synface_rig)):
+            if path:
+                command += [flag, os.path.abspath(bpy.path.abspath(path))]
+        return command
 
-def program() -> list[str]:
+    def _start(self, command: list[str]) -> subprocess.Popen[bytes]:
+        environment = dict(os.environ, PYTHONIOENCODING="utf-8")
+        # These would lead synface's Python to Blender's modules.
+        environment.pop("PYTHONHOME", None)
+        environment.pop("PYTHONPATH", None)
+        with self.log_path.open("wb") as log:
+            return subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=self.folder.name,
+                env=environment,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+
+    def _key_shapes(self, names: list[str], rows: list[list[str]]) -> int:
+        """Key every shape that has a column in the CSV, and return how many there were."""
+        shape_count = 0
+        columns = zip(*rows, strict=True)
+        for name, column in zip(names, columns, strict=False):
+            # synface puts an apostrophe before a name that a spreadsheet would run as a formula.
+            unescaped_name = name.removeprefix("'")
+            for key in self.shape_keys:
+                block = key.key_blocks.get(name) or key.key_blocks.get(unescaped_name)
+                if block:
+                    shape_count += 1
+                    write_keyframes(key, block, self.start_frame, [float(v) for v in column])
+        return shape_count
+
+
+def synface_command() -> list[str]:
+    """Return the command that runs synface. Raises RuntimeError if it cannot be found."""
     if os.path.isfile(PYTHON):
         return [PYTHON, "-m", "synface"]
     if found := shutil.which("synface"):
@@ -90,133 +142,168 @@ def program() -> list[str]:
     raise RuntimeError("synface has moved. Run `synface blender` and install the add-on again")
 
 
-def shape_keys(context: Any) -> list[Any]:
-    """Of what is selected, and of the teeth, tongue and lashes under the same parent."""
-    family = set(context.selected_objects)
-    for member in context.selected_objects:
-        family |= set(
-            (
-                member.parent if member.type == "MESH" and member.parent else member
-            ).children_recursive
-        )
-    return list({m.data.shape_keys for m in family if m.type == "MESH" and m.data.shape_keys})
+def selected_shape_keys(context: Any) -> list[Any]:
+    """Return the `Key` of each selected mesh, and of the others under the same parent.
+
+    That takes in teeth, a tongue and lashes, which are often meshes of their own.
+    """
+    objects = set(context.selected_objects)
+    for selected in context.selected_objects:
+        root = selected.parent if selected.type == "MESH" and selected.parent else selected
+        objects |= set(root.children_recursive)
+    meshes = [item.data for item in objects if item.type == "MESH"]
+    return list({mesh.shape_keys for mesh in meshes if mesh.shape_keys})
 
 
-def names_as_glb(keys: list[Any]) -> bytes:
-    """synface finds a mouth by its shapes' names, so the model needs nothing else."""
-    names = sorted({block.name for key in keys for block in key.key_blocks[1:]})
+def names_as_glb(shape_keys: list[Any]) -> bytes:
+    """Return a GLB that holds only the shapes' names, by which synface finds the mouth."""
+    # Each first block is the basis, not a shape.
+    names = sorted({block.name for key in shape_keys for block in key.key_blocks[1:]})
     mesh = {"primitives": [{"targets": [{}] * len(names)}], "extras": {"targetNames": names}}
-    text = json.dumps({"nodes": [{"mesh": 0}], "meshes": [mesh]}).encode()
-    return struct.pack("<4s3I4s", b"glTF", 2, 20 + len(text), len(text), b"JSON") + text
+    chunk = json.dumps({"nodes": [{"mesh": 0}], "meshes": [mesh]}).encode()
+    file_size = _GLB_HEADERS.size + len(chunk)
+    return _GLB_HEADERS.pack(b"glTF", 2, file_size, len(chunk), b"JSON") + chunk
 
 
-def write_keys(key: Any, block: Any, start: int, values: list[float]) -> None:
-    """Keys before and after the sound stay."""
-    block.keyframe_insert("value", frame=start)
-    data = key.animation_data
-    if getattr(data, "action_slot", None):  # from Blender 4.4 on
-        curves = data.action.layers[0].strips[0].channelbag(data.action_slot).fcurves
+def write_keyframes(key: Any, block: Any, start_frame: int, values: list[float]) -> None:
+    """Give a shape one value a frame from `start_frame` on. Keyframes outside that span stay."""
+    block.keyframe_insert("value", frame=start_frame)  # creates the action and the curve
+    animation = key.animation_data
+    if getattr(animation, "action_slot", None):  # from Blender 4.4 on
+        curves = animation.action.layers[0].strips[0].channelbag(animation.action_slot).fcurves
     else:
-        curves = data.action.fcurves
-    curve, last = curves.find(block.path_from_id("value")), len(values) - 1
+        curves = animation.action.fcurves
+    curve = curves.find(block.path_from_id("value"))
     points = curve.keyframe_points
-    for point in reversed([p for p in points if start <= p.co.x <= start + last]):
+    last = len(values) - 1
+    replaced = [point for point in points if start_frame <= point.co.x <= start_frame + last]
+    for point in reversed(replaced):
         points.remove(point, fast=True)
-    needed = [
-        n for n, v in enumerate(values) if n in (0, last) or not values[n - 1] == v == values[n + 1]
+    # A frame within a run of equal values needs no keyframe.
+    keyed_frames = [
+        n
+        for n, value in enumerate(values)
+        if n in (0, last) or value != values[n - 1] or value != values[n + 1]
     ]
-    points.add(len(needed))
-    for point, n in zip(points[-len(needed) :], needed, strict=True):
-        point.co, point.interpolation = (start + n, values[n]), "LINEAR"
+    points.add(len(keyed_frames))
+    for point, n in zip(points[-len(keyed_frames) :], keyed_frames, strict=True):
+        point.co = (start_frame + n, values[n])
+        point.interpolation = "LINEAR"
     curve.update()
 
 
-def add_sound(scene: Any, path: str, start: int) -> None:
+def add_sound_strip(scene: Any, path: str, start_frame: int) -> None:
+    """Put the sound on a new channel of the sequencer, unless it already starts at that frame."""
     editor = scene.sequence_editor_create()
-    strips = editor.strips if hasattr(editor, "strips") else editor.sequences
+    strips = editor.strips if hasattr(editor, "strips") else editor.sequences  # the older name
     for strip in strips:
-        is_same = strip.type == "SOUND" and bpy.path.abspath(strip.sound.filepath) == path
-        if is_same and strip.frame_start == start:
+        is_same_sound = strip.type == "SOUND" and bpy.path.abspath(strip.sound.filepath) == path
+        if is_same_sound and strip.frame_start == start_frame:
             return
     channel = 1 + max((strip.channel for strip in strips), default=0)
-    strips.new_sound(Path(path).name, path, channel, start)
+    strips.new_sound(Path(path).name, path, channel, start_frame)
 
 
+# Blender shows an operator's docstring as its button's tooltip.
 class Animate(bpy.types.Operator):
     """Key the selected head's mouth to the sound. Esc cancels"""
 
-    bl_idname, bl_label, bl_options = "synface.animate", "Animate lips", {"REGISTER", "UNDO"}
+    bl_idname = "synface.animate"
+    bl_label = "Animate lips"
+    bl_options = {"REGISTER", "UNDO"}  # noqa: RUF012
     is_running = False
 
     @classmethod
     def poll(cls, context: Any) -> bool:
+        """Return whether the button is enabled, which it is while no job is running."""
         return not Animate.is_running
 
     def execute(self, context: Any) -> set[str]:
-        """From a script, it waits."""
-        return self._end(context) if self._begin(context) else {"CANCELLED"}
+        """Run a job and wait for it. Blender calls this when a script runs the operator."""
+        if not self._start_job(context):
+            return {"CANCELLED"}
+        return self._finish_job(context)
 
     def invoke(self, context: Any, event: Any) -> set[str]:
-        if not self._begin(context):
+        """Start a job in the background. Blender calls this when the button is pressed."""
+        if not self._start_job(context):
             return {"CANCELLED"}
-        self.timer = context.window_manager.event_timer_add(0.1, window=context.window)
+        self.timer = context.window_manager.event_timer_add(_POLL_SECONDS, window=context.window)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
     def modal(self, context: Any, event: Any) -> set[str]:
+        """Handle an event while the job runs: cancel on Esc, and finish once synface has exited."""
         if event.type == "ESC":
             self.cancel(context)
-            return self._say(context, "INFO", "Cancelled")
-        return {"PASS_THROUGH"} if self.job.process.poll() is None else self._end(context)
+            self._show_status(context, "INFO", "Cancelled")
+            return {"CANCELLED"}
+        if self.job.process.poll() is None:
+            return {"PASS_THROUGH"}
+        return self._finish_job(context)
 
     def cancel(self, context: Any) -> None:
+        """Stop the job if it is still running, and release its files and the timer."""
         Animate.is_running = False
         self.job.close()
         if self.timer:
             context.window_manager.event_timer_remove(self.timer)
 
-    def _begin(self, context: Any) -> bool:
+    def _start_job(self, context: Any) -> bool:
+        """Return whether a job was started. If not, the reason is shown."""
         try:
-            self.job, self.timer = Job(context), None
+            self.job = ExportJob(context)
         except (RuntimeError, OSError) as error:
-            self._say(context, "ERROR", str(error))
+            self._show_status(context, "ERROR", str(error))
             return False
+        self.timer = None
         Animate.is_running = True
         context.window_manager.synface_status = "Listening. The first run also compiles."
         return True
 
-    def _end(self, context: Any) -> set[str]:
+    def _finish_job(self, context: Any) -> set[str]:
         try:
-            self._say(context, *self.job.apply())
-        except (RuntimeError, OSError, ReferenceError) as error:  # the last: an undo meanwhile
-            return self._say(context, "ERROR", str(error))
+            report_type, text = self.job.apply()
+            self._show_status(context, report_type, text)
+        # A ReferenceError means that an undo removed the head while synface was running.
+        except (RuntimeError, OSError, ReferenceError) as error:
+            self._show_status(context, "ERROR", str(error))
+            return {"CANCELLED"}
         finally:
             self.cancel(context)
         return {"FINISHED"}
 
-    def _say(self, context: Any, kind: str, text: str) -> set[str]:
+    def _show_status(self, context: Any, report_type: str, text: str) -> None:
+        """Show a message in the panel and as one of Blender's reports."""
         context.window_manager.synface_status = text
-        self.report({kind}, text)
-        for area in context.screen.areas if context.screen else ():
-            area.tag_redraw()
-        return {"CANCELLED"}
+        self.report({report_type}, text)
+        if context.screen:
+            for area in context.screen.areas:
+                area.tag_redraw()
 
 
 class SYNFACE_PT_panel(bpy.types.Panel):
-    bl_label = bl_category = "synface"
-    bl_space_type, bl_region_type = "VIEW_3D", "UI"
+    """The synface tab of the 3D viewport's sidebar."""
+
+    bl_label = "synface"
+    bl_category = "synface"
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
 
     def draw(self, context: Any) -> None:
+        """Lay out the settings, the button and the last status."""
         for name in SETTINGS:
             self.layout.prop(context.scene, name)
         self.layout.operator(Animate.bl_idname, icon="SOUND")
-        lines = self.layout.column(align=True)
-        for line in textwrap.wrap(context.window_manager.synface_status, context.region.width // 8):
-            lines.label(text=line)
+        status_column = self.layout.column(align=True)
+        line_length = context.region.width // _CHARACTER_PIXELS
+        for line in textwrap.wrap(context.window_manager.synface_status, line_length):
+            status_column.label(text=line)
 
 
 def path_property(name: str, description: str = "") -> Any:
-    """From Blender 4.5 on, a path may start at the blend file only if its property says so."""
+    """Return a property for a file's path, which may be relative to the blend file."""
+    # From Blender 4.5 on, a property must declare that it takes such paths.
     options = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
     return bpy.props.StringProperty(
         name=name, description=description, subtype="FILE_PATH", options=options
@@ -233,6 +320,7 @@ SETTINGS = {
 
 
 def register() -> None:
+    """Add the settings, the operator and the panel. Blender calls this to enable the add-on."""
     for name, setting in SETTINGS.items():
         setattr(bpy.types.Scene, name, setting)
     bpy.types.WindowManager.synface_status = bpy.props.StringProperty()
@@ -241,6 +329,7 @@ def register() -> None:
 
 
 def unregister() -> None:
+    """Remove all that `register` added."""
     bpy.utils.unregister_class(SYNFACE_PT_panel)
     bpy.utils.unregister_class(Animate)
     del bpy.types.WindowManager.synface_status

@@ -1,4 +1,8 @@
-"""The lips inside an ONNX file: a small GRU from `tools/assets/fit_head.py`, and then a rig."""
+"""Builds the mouth of an ONNX file: a small GRU, and then a rig.
+
+The GRU stands in for the decoder and the lip animation, which are not in the graph.
+`tools/assets/fit_head.py` trains it to imitate them.
+"""
 
 import numpy as np
 
@@ -8,41 +12,66 @@ from synface.animation.lips import pose
 from synface.animation.lips.rigs import INPUTS, OWN_SHARES, Rig, make_controls
 from synface.export.onnx.graph import Graph, Node
 
-HEAD = ASSETS / "mouth-head.npz"
-HEAD_DELAY = 4  # frames, by which it shows the sound late
-CUE_GROUPS: dict[str, list[str]] = schema.read_yaml(CONFIGS / "visemes/english.yaml")["visemes"]
-CUE_PHONES = [phone for group in CUE_GROUPS.values() for phone in group]
+HEAD = ASSETS / "mouth-head.npz"  # the GRU's weights, named as in its torch module
+HEAD_DELAY = 4  # frames by which the GRU's output lags the sound
+_ENGLISH_VISEMES = CONFIGS / "visemes/english.yaml"
+# The GRU reads these phones, whatever phones the recogniser has.
+ENGLISH_PHONES_BY_VISEME: dict[str, list[str]] = schema.read_yaml(_ENGLISH_VISEMES)["visemes"]
+ENGLISH_PHONES = [phone for phones in ENGLISH_PHONES_BY_VISEME.values() for phone in phones]
 
 
-def channels(g: Graph, cues: Node) -> Node:
-    """`pose.CHANNELS`. The arrays are torch's, for Linear and GRU."""
+def mouth_channels(g: Graph, inputs: Node) -> Node:
+    """Advance the GRU by a frame, and return the values of `pose.CHANNELS`, from 0 to 1."""
     with np.load(HEAD) as file:
         arrays = dict(file)
 
-    def linear(name: str, x: Node) -> Node:
-        return g("Gemm", x, arrays[name.format("weight")].T, arrays[name.format("bias")])
+    def linear(name_pattern: str, x: Node) -> Node:
+        weight = arrays[name_pattern.format("weight")]
+        bias = arrays[name_pattern.format("bias")]
+        return g("Gemm", x, weight.T, bias)
 
-    hidden = g.remembered(width := arrays["gru.weight_hh_l0"].shape[1])
-    x = g("Relu", linear("first.{}", cues))
-    given, kept = linear("gru.{}_ih_l0", x), linear("gru.{}_hh_l0", hidden)
-    gates = g("Sigmoid", g("Add", given, kept))
-    reset, stay = g.part(gates, 0, width), g.part(gates, width, width)
-    recalled = g("Mul", reset, g.part(kept, 2 * width, width))
-    new = g("Tanh", g("Add", g.part(given, 2 * width, width), recalled))
-    g.next_state[hidden] = following = g("Add", new, g("Mul", stay, g("Sub", hidden, new)))
-    last = linear("last.{}", g("Relu", linear("middle.{}", following)))
-    return g("Clip", g("Add", last, pose.REST), 0, 1)
+    width = arrays["gru.weight_hh_l0"].shape[1]
+    hidden = g.add_state(width)
+    x = g("Relu", linear("first.{}", inputs))
+
+    from_input = linear("gru.{}_ih_l0", x)
+    from_hidden = linear("gru.{}_hh_l0", hidden)
+    gates = g("Sigmoid", g("Add", from_input, from_hidden))
+    reset_gate = g.slice(gates, 0, width)
+    update_gate = g.slice(gates, width, width)
+    reset_hidden = g("Mul", reset_gate, g.slice(from_hidden, 2 * width, width))
+    candidate = g("Tanh", g("Add", g.slice(from_input, 2 * width, width), reset_hidden))
+    next_hidden = g("Add", candidate, g("Mul", update_gate, g("Sub", hidden, candidate)))
+    g.next_state[hidden] = next_hidden
+
+    x = g("Relu", linear("middle.{}", next_hidden))
+    change_from_rest = linear("last.{}", x)
+    return g("Clip", g("Add", change_from_rest, pose.REST), 0, 1)
 
 
-def weights(g: Graph, mouth: Node, rig: Rig, name: str) -> Node:
-    """`rigs.apply_rig`, with the rest of the face at 0."""
-    jaw, own = g.part(mouth, pose.JAW, 1), g("Min", g("MatMul", mouth, OWN_SHARES[:, None]), 1)
-    opening = g("Mul", jaw, g("Sub", 1, g.part(mouth, pose.CLOSURE, 1)))
-    jawbone, one = g("Mul", jaw, g("Sub", 1, own)), g("Add", g("Mul", jaw, 0), 1)
-    inputs = g.join(mouth, opening, jawbone, g("Mul", opening, own), one)
-    controls, choices = make_controls(rig, (), {}), np.eye(INPUTS.index("one") + 1, len(INPUTS))
-    factors = (
-        g("MatMul", inputs, choices[:, n]) for n in (controls.first_inputs, controls.second_inputs)
-    )
-    gains = controls.gains[:, None] * np.eye(len(rig.names))[controls.controls]
-    return g("Min", g("Max", g("MatMul", g("Mul", *factors), gains), controls.floors), 1, name=name)
+def rig_weights(g: Graph, mouth: Node, rig: Rig, name: str) -> Node:
+    """Add the node `name`: the rig's weights, as `apply_rig` gives them for a motionless face.
+
+    Each weight is a sum of terms, and each term is a gain times two of the rig's inputs.
+    """
+    inputs = _rig_inputs(g, mouth)
+    controls = make_controls(rig, (), {})
+    # Column n picks input n. The face's inputs come after "one", and their columns are zeros.
+    selectors = np.eye(INPUTS.index("one") + 1, len(INPUTS))
+    first_factors = g("MatMul", inputs, selectors[:, controls.first_inputs])
+    second_factors = g("MatMul", inputs, selectors[:, controls.second_inputs])
+    terms = g("Mul", first_factors, second_factors)
+    gains = controls.gains[:, None] * np.eye(len(rig.names))[controls.controls]  # (terms, controls)
+    sums = g("MatMul", terms, gains)
+    return g("Min", g("Max", sums, controls.floors), 1, name=name)
+
+
+def _rig_inputs(g: Graph, mouth: Node) -> Node:
+    """Return the mouth's channels and the inputs derived from them: `INPUTS`, up to "one"."""
+    jaw = g.slice(mouth, pose.JAW, 1)
+    lips_share = g("Min", g("MatMul", mouth, OWN_SHARES[:, None]), 1)  # of the gap between the lips
+    opening = g("Mul", jaw, g("Sub", 1, g.slice(mouth, pose.CLOSURE, 1)))
+    jawbone = g("Mul", jaw, g("Sub", 1, lips_share))
+    one = g("Add", g("Mul", jaw, 0), 1)  # made from a node, so that it has the batch's size
+    parting = g("Mul", opening, lips_share)
+    return g.concat(mouth, opening, jawbone, parting, one)

@@ -1,4 +1,4 @@
-"""The recogniser and a mouth as one ONNX graph that takes 10 ms at a time. See docs/onnx.md."""
+"""Assembles the recogniser, the gate and a mouth into one ONNX file. See docs/onnx.md."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,13 @@ from synface.animation.lips.rigs import Rig
 from synface.errors import SynfaceError
 from synface.export.onnx.gate import gate_node
 from synface.export.onnx.graph import Graph, Node
-from synface.export.onnx.mouth import CUE_GROUPS, CUE_PHONES, HEAD_DELAY, channels, weights
+from synface.export.onnx.mouth import (
+    ENGLISH_PHONES,
+    ENGLISH_PHONES_BY_VISEME,
+    HEAD_DELAY,
+    mouth_channels,
+    rig_weights,
+)
 from synface.export.onnx.network import front_end, network_body
 from synface.phones import SILENCE, VISEMES
 from synface.recognition import features
@@ -23,6 +29,9 @@ from synface.recognition.gate import GateSettings
 from synface.recognition.hmm import STATES_PER_PHONE
 from synface.recognition.model import Model
 from synface.timebase import FRAME_MS, SAMPLE_RATE
+
+_SILENT_VISEMES = pose.REST[pose.SIL :]  # the viseme posteriors of certain silence
+_LOG_ENERGY_UNIT = 4  # by which the mouth network's two inputs of loudness are divided
 
 
 def write_onnx(
@@ -33,75 +42,136 @@ def write_onnx(
     path: Path,
     rig: Rig | None = None,
 ) -> int:
-    """Write the graph to `path`, with the weights of `rig` if given, and return its state's size.
+    """Write a graph that takes 10 ms of audio at a time, and gives the visemes' posteriors.
 
-    Raises SynfaceError for a rig of fixed shapes.
+    Args:
+        model: The phone network.
+        detector: The speaker detector.
+        gate: The gate's settings, which are fixed in the file.
+        latency_ms: The delay from a sound to the outputs that describe it, its own frame included.
+        path: The file to write.
+        rig: If given, the graph also gives this rig's weights.
+
+    Returns:
+        The number of values in the graph's state.
+
+    Raises:
+        SynfaceError: The rig has fixed shapes in place of weights.
     """
     if rig and rig.shapes:
         raise SynfaceError("an ONNX file needs a rig of weights, such as arkit, oculus or vrm1")
-    g, delay, header = Graph(), int(latency_ms // FRAME_MS) - 1, model.header
+    delay = int(latency_ms // FRAME_MS) - 1  # frames
+    g = Graph()
     front = front_end(g)
-    heard = network_body(g, model, front.features)
+    encoded = network_body(g, model, front.features)
     is_open = gate_node(g, front, detector, gate)
-    head = max(d for d in header.delays if d <= delay)
-    visemes = _classes(g, model, heard, head, VISEMES, [header.visemes[p] for p in header.phones])
-    resting = pose.REST[pose.SIL :]
-    visemes = g.delayed(visemes, resting, delay - head)
-    g(
-        "Identity",
-        g.choose(g.delayed(is_open, [0], delay - DELAY), visemes, resting),
-        name="visemes",
-    )
+
+    g("Identity", _gated_visemes(g, model, encoded, is_open, delay), name="visemes")
     outputs = {"visemes": len(VISEMES)}
-    facts = {"visemes": " ".join(VISEMES), "sample_rate": SAMPLE_RATE, "delay_frames": delay}
+    metadata = {
+        "visemes": " ".join(VISEMES),
+        "sample_rate": str(SAMPLE_RATE),
+        "delay_frames": str(delay),
+    }
     if rig:
-        given = cues(g, model, heard, front.mel, min(delay, HEAD_DELAY))
-        mouth = channels(g, g.choose(is_open, given, _silent_cues()))
-        weights(g, g.delayed(mouth, pose.REST, delay - HEAD_DELAY), rig, name="weights")
+        mouth_inputs = cues(g, model, encoded, front.mel, min(delay, HEAD_DELAY))
+        mouth = mouth_channels(g, g.where(is_open, mouth_inputs, _silent_mouth_inputs()))
+        rig_weights(g, g.delay(mouth, pose.REST, delay - HEAD_DELAY), rig, name="weights")
         outputs["weights"] = len(rig.names)
-        facts["weights"] = " ".join(re.sub(r"[\s%]", lambda c: quote(c[0]), n) for n in rig.names)
-    whole = g.finish(outputs)
-    onnx.helper.set_model_props(whole, {key: str(value) for key, value in facts.items()})
-    onnx.checker.check_model(whole, full_check=True)
-    with replacing(path) as partial:
-        partial.write_bytes(whole.SerializeToString())
+        metadata["weights"] = " ".join(_escape_spaces(name) for name in rig.names)
+
+    onnx_model = g.finish(outputs)
+    onnx.helper.set_model_props(onnx_model, metadata)
+    onnx.checker.check_model(onnx_model, full_check=True)
+    with replacing(path) as unfinished:
+        unfinished.write_bytes(onnx_model.SerializeToString())
     return g.state_size
 
 
-def cues(g: Graph, model: Model, heard: Node, mel: Node, delay: int) -> Node:
-    """What the mouth's head is given, in terms that any model has: phones, and the loudness.
+def cues(g: Graph, model: Model, encoded: Node, mel: Node, delay: int) -> Node:
+    """Return the inputs of the mouth network, in terms that any model can supply.
 
-    The phones are of the frame that it shows, of the newest frame, and of one between.
+    They are the square roots of three sets of posteriors, and then two measures of loudness. The
+    posteriors are of the English phones in the frame that the mouth shows, of the visemes half as
+    far back, and of the visemes in the newest frame.
+
+    Args:
+        g: The graph to add to.
+        model: The phone network.
+        encoded: The output of its body.
+        mel: The newest frame's log mel energies.
+        delay: How many frames back the mouth shows.
     """
     header = model.header
-    visemes = [header.visemes[p] for p in header.phones]
-    phones = [p if p in CUE_PHONES else CUE_GROUPS[header.visemes[p]][0] for p in header.phones]
-    shown, between, newest = (
-        max([d for d in header.delays if d <= most], default=min(header.delays))
-        for most in (delay, delay // 2, 0)
+    visemes = [header.visemes[phone] for phone in header.phones]
+    # A phone that English lacks counts as the first English phone of the same viseme.
+    english_phones = [
+        phone if phone in ENGLISH_PHONES else ENGLISH_PHONES_BY_VISEME[viseme][0]
+        for phone, viseme in zip(header.phones, visemes, strict=True)
+    ]
+
+    def head_within(max_delay: int) -> int:
+        return max((d for d in header.delays if d <= max_delay), default=min(header.delays))
+
+    posteriors = g.concat(
+        _class_posteriors(g, model, encoded, head_within(delay), ENGLISH_PHONES, english_phones),
+        _class_posteriors(g, model, encoded, head_within(delay // 2), VISEMES, visemes),
+        _class_posteriors(g, model, encoded, head_within(0), VISEMES, visemes),
     )
-    chances = g.join(
-        _classes(g, model, heard, shown, CUE_PHONES, phones),
-        *(_classes(g, model, heard, head, VISEMES, visemes) for head in (between, newest)),
+    log_mean_energy = g("Log", g.mean(g("Exp", mel)))
+    return g.concat(
+        g("Sqrt", posteriors),
+        g("Div", log_mean_energy, _LOG_ENERGY_UNIT),
+        g("Div", g.mean(mel), _LOG_ENERGY_UNIT),
     )
-    level = g("Log", g.mean(g("Exp", mel)))
-    return g.join(g("Sqrt", chances), g("Div", level, 4), g("Div", g.mean(mel), 4))
 
 
-def _silent_cues() -> list[float]:
-    """What `cues` gives in digital silence, which the mouth is given while the gate is shut."""
-    phones = [float(phone == SILENCE) for phone in CUE_PHONES]
-    visemes = pose.REST[pose.SIL :].tolist()
-    return [*phones, *2 * visemes, *2 * [np.log(features.FLOOR) / 4]]
+def _silent_mouth_inputs() -> list[float]:
+    """Return the mouth network's inputs for digital silence, used while the gate is shut."""
+    phones = [float(phone == SILENCE) for phone in ENGLISH_PHONES]
+    visemes = _SILENT_VISEMES.tolist()
+    loudness = np.log(features.FLOOR) / _LOG_ENERGY_UNIT
+    return [*phones, *visemes, *visemes, loudness, loudness]
 
 
-def _classes(
-    g: Graph, model: Model, x: Node, head: int, names: Sequence[str], members: list[str]
+def _gated_visemes(g: Graph, model: Model, encoded: Node, is_open: Node, delay: int) -> Node:
+    """Return the viseme posteriors of `delay` frames back, or silence if the gate is shut."""
+    header = model.header
+    # The network has heads for only some delays. A delay line makes up the difference.
+    head_delay = max(d for d in header.delays if d <= delay)
+    visemes = [header.visemes[phone] for phone in header.phones]
+    posteriors = _class_posteriors(g, model, encoded, head_delay, VISEMES, visemes)
+    posteriors = g.delay(posteriors, _SILENT_VISEMES, delay - head_delay)
+    was_open = g.delay(is_open, [0], delay - DELAY)
+    return g.where(was_open, posteriors, _SILENT_VISEMES)
+
+
+def _class_posteriors(
+    g: Graph,
+    model: Model,
+    encoded: Node,
+    head_delay: int,
+    classes: Sequence[str],
+    phone_classes: list[str],
 ) -> Node:
-    """The probability of each of `names`. `members` has each phone's."""
-    weight, bias = (
-        model.arrays[f"head{head}.{part}"][: model.header.states] for part in ("weight", "bias")
-    )
-    shown = np.eye(len(names))[[names.index(member) for member in members]]
-    states = g("Softmax", g("Gemm", x, weight.T, bias), axis=1)
-    return g("MatMul", states, shown.repeat(STATES_PER_PHONE, axis=0))
+    """Return the posterior of each class, summed over the HMM states of its phones.
+
+    Args:
+        g: The graph to add to.
+        model: The phone network.
+        encoded: The output of its body.
+        head_delay: Which of its heads to use, by that head's delay in frames.
+        classes: The classes' names, in the order of the result.
+        phone_classes: The class of each of the model's phones.
+    """
+    # A head's first outputs are the states. The articulatory features follow them.
+    weight = model.arrays[f"head{head_delay}.weight"][: model.header.states]
+    bias = model.arrays[f"head{head_delay}.bias"][: model.header.states]
+    state_posteriors = g("Softmax", g("Gemm", encoded, weight.T, bias), axis=1)
+    phone_to_class = np.eye(len(classes))[[classes.index(name) for name in phone_classes]]
+    return g("MatMul", state_posteriors, phone_to_class.repeat(STATES_PER_PHONE, axis=0))
+
+
+def _escape_spaces(name: str) -> str:
+    """Percent-encode white space and %, so that the name can go in a space-separated list."""
+    return re.sub(r"[\s%]", lambda match: quote(match[0]), name)

@@ -1,0 +1,66 @@
+"""Defines `Performance`, the input of every format's writer."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from synface._support.arrays import Floats
+from synface.animation.lips.frames import Update
+from synface.export.cue_timing import CueTiming, ShapeChange, TimedCue, merge_repeats
+from synface.recognition.script_follower import SpokenWord
+
+
+@dataclass
+class Performance:
+    """A take: one recording, which is read and recognised as a writer iterates over `updates`.
+
+    Attributes:
+        name: The recording's file name or path, or "-" for a pipe.
+        sample_rate: The recording's, in Hz.
+        updates: The events, frames and segments of each block of audio. They can be read once.
+        controls: The names of each frame's weights. Empty if the updates have no frames.
+        fps: The output's frames a second.
+        rest_shape: For a rig of shapes, the shape of the mouth at rest.
+        timing: For a rig of shapes, how its cues are timed.
+        substitutes: For some shapes, another name to write once the cues have been timed.
+        words: The script's words, or None without a script. Each is added before its phones
+            appear in `updates`, and the writer removes it.
+        on_audio: A writer that needs the sound sets this, and is called with each mono block.
+        duration: The seconds read so far. It is final once `updates` is exhausted.
+    """
+
+    name: str
+    sample_rate: int
+    updates: Iterable[Update] = ()
+    controls: list[str] = field(default_factory=list)
+    fps: float = 0.0
+    rest_shape: str = ""
+    timing: CueTiming | None = None
+    substitutes: dict[str, str] = field(default_factory=dict)
+    words: deque[SpokenWord] | None = None
+    on_audio: Callable[[Floats], object] | None = None
+    duration: float = 0.0
+
+    def cues(self) -> Iterator[TimedCue]:
+        """Consume `updates`, and yield the mouth cues, timed in frames of the output.
+
+        The frames in `updates` must be those of a rig of shapes, at 100 a second.
+        """
+        timing = self.timing or CueTiming(self.fps)
+        cues = timing.make_cues(self._shape_changes())
+        return merge_repeats(TimedCue(c.start, c.end, self.substitute(c.shape)) for c in cues)
+
+    def substitute(self, shape: str) -> str:
+        """Return the name to write for one of the rig's shapes."""
+        return self.substitutes.get(shape, shape)
+
+    def _shape_changes(self) -> Iterator[ShapeChange]:
+        shape = self.rest_shape
+        yield 0.0, shape
+        for update in self.updates:
+            for frame in update.frames:
+                # In a rig of shapes, the shape that shows has weight 1 and all others have 0.
+                if not frame.weights[shape] and frame.time < self.duration:
+                    shape = max(frame.weights, key=frame.weights.__getitem__)
+                    yield frame.time, shape
+        yield self.duration, None
