@@ -1,4 +1,4 @@
-"""`synface app`."""
+"""`synface app` follows the microphone, with a web page on which everything is set up."""
 
 import argparse
 import logging
@@ -6,7 +6,7 @@ import webbrowser
 from contextlib import closing, suppress
 from pathlib import Path
 
-from synface.cli.options import number
+from synface.cli.argument_types import number
 from synface.web.app.controls import AppControls
 from synface.web.app.instance import Instance
 from synface.web.app.run import run_app
@@ -17,21 +17,36 @@ log = logging.getLogger("synface")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--config", type=Path, metavar="FILE",
-        help="where the settings are kept (default: in your configuration folder)")  # fmt: skip
-    add("--preview-port", type=number(int, 0, 65535), metavar="PORT",
-        help="default: 8642, or a free port if that is taken")  # fmt: skip
-    add("--browser", action=argparse.BooleanOptionalAction, default=True, help="open the page")
+    """Add the command's options."""
+    parser.add_argument(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help="keep the settings in this YAML file (default: one in your configuration folder)",
+    )
+    parser.add_argument(
+        "--preview-port",
+        type=number(int, 0, 65535),
+        metavar="PORT",
+        help="serve the page on this port (default: 8642, or a free port if that is taken)",
+    )
+    parser.add_argument(
+        "--browser",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="open the page in a browser (default: on)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
+    """Run the app until it is stopped. If it is already running, only show its page."""
     store = Store(args.config)
     with closing(Instance(store.path)) as instance:
-        if url := instance.claim():  # a second double click shows the page again
-            log.info("it is running already, at %s", url)
+        running_url = instance.claim()
+        if running_url:
+            log.info("it is running already, at %s", running_url)
             if args.browser:
-                webbrowser.open(url)
+                webbrowser.open(running_url)
             return
         controls = AppControls(store)
         store.clear_unfinished(controls.config)

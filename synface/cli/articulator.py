@@ -1,28 +1,49 @@
-"""`synface articulator`."""
+"""`synface articulator` trains the hidden-articulator model on measured lip movements."""
 
 import argparse
 from pathlib import Path
 
 from synface.animation.articulator.model import MAX_VALUES, save_articulator
 from synface.animation.articulator.recordings import find_recordings
-from synface.cli.options import number, require
+from synface.cli.argument_types import number
+from synface.cli.extras import require_extra
 from synface.errors import SynfaceError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("tracks", type=Path,
-        help="a folder of audio files with a CSV (time,opening,width) beside each, one such CSV, "
-        "or a lip manifest")  # fmt: skip
-    add("-o", "--output", type=Path, required=True, metavar="FILE", help="the model to write")
-    add("--values", type=number(int, 2, MAX_VALUES), default=8, metavar="N",
-        help="mouth positions to tell apart (default: 8)")  # fmt: skip
-    add("--model", type=Path, metavar="FILE",
-        help="the recogniser to train for (default: the bundled one)")  # fmt: skip
+    """Add the command's options."""
+    parser.add_argument(
+        "tracks",
+        type=Path,
+        help="the lip measurements: a folder of recordings with a CSV (time,opening,width) beside "
+        "each, one such CSV, or a lip manifest",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="write the articulator model to this file",
+    )
+    parser.add_argument(
+        "--values",
+        type=number(int, 2, MAX_VALUES),
+        default=8,
+        metavar="N",
+        help="distinguish this many mouth positions (default: 8)",
+    )
+    parser.add_argument(
+        "--model",
+        type=Path,
+        metavar="FILE",
+        help="train it for this recognition model (default: the bundled one)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    require("train", "scipy")
+    """Train the articulator model, and write it."""
+    require_extra("train", "scipy")
     from synface.animation.articulator.training import train
 
     recordings = find_recordings(args.tracks)

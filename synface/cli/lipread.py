@@ -1,27 +1,59 @@
-"""`synface lipread`."""
+"""`synface lipread` recognises words from a list or a grammar, in audio or in exported mouths."""
 
 import argparse
 from pathlib import Path
 
-from synface.cli.options import require
+from synface.cli.extras import require_extra
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("files", nargs="+", type=Path, metavar="FILE",
-        help="audio, exported cues (tsv, json, xml) or an exported pose (csv)")  # fmt: skip
-    add("--words", type=Path, metavar="FILE", help="the words or phrases, one a line")
-    rule = parser.add_mutually_exclusive_group().add_argument
-    rule("--grammar", type=Path, metavar="FILE", help="sentences like: turn (left | right) [now]")
-    rule("--bigram", type=Path, metavar="FILE", help="example sentences, one a line")
-    add("--channel", metavar="NAME|FILE", help="default: ear, lips or cues, to suit each file")
-    add("--model", type=Path, metavar="FILE", help="the recogniser, for audio")
+    """Add the command's options."""
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="audio, exported cues (tsv, json or xml), or a csv exported with --rig pose",
+    )
+    parser.add_argument(
+        "--words",
+        type=Path,
+        metavar="FILE",
+        help="recognise the words or phrases in this file, one a line",
+    )
+    language_model = parser.add_mutually_exclusive_group()
+    language_model.add_argument(
+        "--grammar",
+        type=Path,
+        metavar="FILE",
+        help="allow only this file's sentences, written like: turn (left | right) [now]",
+    )
+    language_model.add_argument(
+        "--bigram",
+        type=Path,
+        metavar="FILE",
+        help="favour the word order of this file's example sentences, one a line",
+    )
+    parser.add_argument(
+        "--channel",
+        metavar="NAME|FILE",
+        help="use this model of confusions: ear, lips, cues, or a file from `synface confusable "
+        "--learn` (default: the one that suits each input)",
+    )
+    parser.add_argument(
+        "--model",
+        type=Path,
+        metavar="FILE",
+        help="recognise audio with this model (default: the bundled one)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    require("words", "kaldifst", "pocketsphinx")
+    """Print each file's words on a line, after its name if there are several files."""
+    require_extra("words", "kaldifst", "pocketsphinx")
     from synface.words.lipreading import choose_grammar, read_files
 
     grammar = choose_grammar(args.words, args.grammar, args.bigram)
     for path, words in read_files(args.files, grammar, args.channel, args.model):
-        print(f"{path}\t" * (len(args.files) > 1) + " ".join(words))
+        prefix = f"{path}\t" if len(args.files) > 1 else ""
+        print(prefix + " ".join(words))

@@ -1,4 +1,4 @@
-"""`synface live`."""
+"""`synface live` follows a microphone, and sends the lips to OSC, the page and avatar programs."""
 
 import argparse
 import logging
@@ -6,35 +6,55 @@ from contextlib import suppress
 
 from synface.audio import devices
 from synface.audio.capture import Capture
-from synface.cli.options import add_channel, make_pipeline
-from synface.cli.outputs import Progress, add_outputs, run_command
+from synface.cli.options import add_channel_option, make_pipeline
+from synface.cli.outputs import StatusSink, add_live_options, run_session
 from synface.live.session import require_live
 from synface.live.sources.microphone import Meter, listen
 
+log = logging.getLogger("synface")
+_BAR_CHARACTERS = 24
+_BAR_RANGE_DB = 70  # below full scale
+_NO_SIGNAL_DB = -120
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     parser.add_argument(
-        "--device", metavar="NAME", help="part of a microphone's name; see `synface devices`"
+        "--device",
+        metavar="NAME",
+        help="use the microphone whose name contains this; see `synface devices` "
+        "(default: the system's)",
     )
-    add_channel(parser)
-    add_outputs(parser)
+    add_channel_option(parser)
+    add_live_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    devices.portaudio()  # say that it is missing before any compiling
-    require_live((pipeline := make_pipeline(args)).setup)
-    devices.find_device(device := pipeline.config.device, "input")
-    capture, meter = Capture(device, pipeline.config.channel), Meter()
+    """Follow the microphone until Ctrl-C, with a level meter in the status line."""
+    devices.portaudio()  # if it is missing, say so before the wait for compiling
+    pipeline = make_pipeline(args)
+    require_live(pipeline.setup)
+    devices.find_device(pipeline.config.device, "input")  # raises before any output is opened
+    capture = Capture(pipeline.config.device, pipeline.config.channel)
+    meter = Meter()
 
-    def losses() -> str:
-        overflows = f", {capture.overflows} overflows" if capture.overflows else ""
-        return f"dropped {capture.dropped:.2f} s{overflows}"
-
-    def status(progress: Progress) -> str:
-        bar = "#" * round(min(max(meter.level + 70, 0), 70) * 24 / 70)
-        level = f"{meter.level:4.0f} dB" if meter.level > -120 else "no signal"
-        return f"level [{bar:24}] {level:9}  viseme {progress.viseme:3}  {losses()}"
+    def format_status(status: StatusSink) -> str:
+        return f"{_format_level(meter.level)}  viseme {status.viseme:3}  {_format_losses(capture)}"
 
     with suppress(KeyboardInterrupt):
-        run_command(args, pipeline, lambda session, _: listen(session, capture, meter), status)
-    logging.getLogger("synface").info("stopped; %s", losses())
+        run_session(
+            args, pipeline, lambda session, _: listen(session, capture, meter), format_status
+        )
+    log.info("stopped; %s", _format_losses(capture))
+
+
+def _format_level(level_db: float) -> str:
+    above_bottom_db = min(max(level_db + _BAR_RANGE_DB, 0), _BAR_RANGE_DB)
+    bar = "#" * round(above_bottom_db * _BAR_CHARACTERS / _BAR_RANGE_DB)
+    reading = f"{level_db:4.0f} dB" if level_db > _NO_SIGNAL_DB else "no signal"
+    return f"level [{bar:{_BAR_CHARACTERS}}] {reading:9}"
+
+
+def _format_losses(capture: Capture) -> str:
+    overflows = f", {capture.overflows} overflows" if capture.overflows else ""
+    return f"dropped {capture.dropped:.2f} s{overflows}"

@@ -1,10 +1,12 @@
-"""`synface onnx`."""
+"""`synface onnx` writes the recogniser, the gate and optionally a mouth as one ONNX file."""
 
 import argparse
 from pathlib import Path
 
 from synface.animation.lips.rigs import load_rig
-from synface.cli.options import add_gate, number, require, with_gate_options
+from synface.cli.argument_types import number
+from synface.cli.extras import require_extra
+from synface.cli.options import add_gate_options, with_gate_options
 from synface.pipeline.configuration import Config
 from synface.pipeline.pipeline import make_gate
 from synface.recognition.detector import BUNDLED_DETECTOR, load_detector
@@ -13,22 +15,42 @@ from synface.recognition.settings import DEFAULT_LATENCY_MS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("-o", "--output", type=Path, required=True, metavar="FILE", help="such as synface.onnx")
-    add("--model", type=Path, metavar="FILE", help="default: the bundled model")
-    add("--latency", type=number(float, 10, 300), default=DEFAULT_LATENCY_MS, metavar="MS",
-        help="10 to 300; at 50, the default, the output is of the frame four back")  # fmt: skip
-    add("--rig", metavar="NAME", help="also give this rig's weights, such as arkit's")
-    add_gate(parser)
+    """Add the command's options."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="write to this file, such as synface.onnx",
+    )
+    parser.add_argument(
+        "--model", type=Path, metavar="FILE", help="convert this model (default: the bundled one)"
+    )
+    parser.add_argument(
+        "--latency",
+        type=number(float, 10, 300),
+        default=DEFAULT_LATENCY_MS,
+        metavar="MS",
+        help="delay the outputs by 10 to 300 ms, so that they describe the frame MS/10 - 1 back "
+        "(default: 50)",
+    )
+    parser.add_argument(
+        "--rig",
+        metavar="NAME",
+        help="also output the weights of this rig, such as arkit (default: only the visemes)",
+    )
+    add_gate_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    require("onnx", "onnx")
+    """Write the ONNX file, and print the size of its state."""
+    require_extra("onnx", "onnx")
     from synface.export.onnx.writer import write_onnx
 
     rig = load_rig(args.rig) if args.rig else None
     config = with_gate_options(Config(), args)
     model = load_model(args.model or BUNDLED_MODEL)
     detector = load_detector(config.detector or BUNDLED_DETECTOR)
-    size = write_onnx(model, detector, make_gate(config), args.latency, args.output, rig)
-    print(f"wrote {args.output}; its state has {size} values")
+    state_size = write_onnx(model, detector, make_gate(config), args.latency, args.output, rig)
+    print(f"wrote {args.output}; its state has {state_size} values")

@@ -1,59 +1,101 @@
-"""`synface train`."""
+"""`synface train` trains the live recognition model from a recipe, or resumes such a run."""
 
 import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from synface.cli.options import add_teacher, number, require, require_studio
+from synface.cli.argument_types import number
+from synface.cli.extras import require_extra, require_studio
+from synface.cli.options import add_teacher_options
 
 if TYPE_CHECKING:
     from synface.training.material import Places
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
+    """Add the command's options."""
+    parser.add_argument(
         "corpus",
         type=Path,
-        help="a folder with the recipe's manifests; or one manifest, or labelled recordings",
+        help="a folder with the recipe's manifests, a single manifest, or labelled recordings",
     )
-    add("-o", "--output", type=Path, required=True, metavar="FOLDER",
-        help="for the model and the checkpoint; run again to resume")  # fmt: skip
-    add("--recipe", metavar="NAME|FILE",
-        help="default: english; for your own data, `own`, from the bundled model")  # fmt: skip
-    add("--start-from", type=Path, metavar="MODEL", help="begin with this model's weights")
-    add("--workers", type=number(int, 0, 64), default=0, metavar="N",
-        help="processes that augment audio meanwhile (default: 0)")  # fmt: skip
-    add("--stop-after", type=number(int, 1), metavar="N", help="pause after N rounds")
-    add_teacher(parser)
-    add_places(parser, "the output folder")
-
-
-def add_places(parser: argparse.ArgumentParser, usual_cache: str) -> None:
-    add = parser.add_argument
-    add("--cache", type=Path, metavar="FOLDER", help=f"for decoded audio (default: {usual_cache})")
-    add("--soundfont", type=Path, metavar="FILE",
-        help="General MIDI instruments to learn to ignore, played by FluidSynth")  # fmt: skip
-
-
-def places(args: argparse.Namespace, usual_cache: Path) -> "Places":
-    from synface.training.material import Places
-
-    teacher = getattr(args, "teacher", None)
-    return Places(args.corpus, args.cache or usual_cache, args.soundfont, teacher, args.whisper)
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FOLDER",
+        help="write the model and the checkpoint to this folder; run again to resume",
+    )
+    parser.add_argument(
+        "--recipe",
+        metavar="NAME|FILE",
+        help="train by this bundled recipe or YAML file (default: english; for one manifest or "
+        "labelled recordings, own, which fine-tunes the bundled model)",
+    )
+    parser.add_argument(
+        "--start-from", type=Path, metavar="MODEL", help="begin with this model's weights"
+    )
+    parser.add_argument(
+        "--workers",
+        type=number(int, 0, 64),
+        default=0,
+        metavar="N",
+        help="augment the audio in this many extra processes (default: 0)",
+    )
+    parser.add_argument(
+        "--stop-after",
+        type=number(int, 1),
+        metavar="N",
+        help="stop after this many more rounds, to resume later (default: run them all)",
+    )
+    add_teacher_options(parser)
+    add_data_options(parser, default_cache="the output folder")
 
 
 def run(args: argparse.Namespace) -> None:
-    require("train", "torch", "scipy")
+    """Train the model, writing it and a checkpoint to the output folder."""
+    require_extra("train", "torch", "scipy")
     from synface._support.memory import keep_freed_memory
     from synface.training.choice import choose_run
     from synface.training.run import train
 
     recipe, args.corpus, start_from = choose_run(args.corpus, args.recipe, args.start_from)
-    if recipe.schedule.teacher_weight or recipe.data.realign:
+    uses_teacher = recipe.schedule.teacher_weight or recipe.data.realign
+    if uses_teacher:
         require_studio()
     keep_freed_memory()
     train(
-        recipe, places(args, args.output), args.output,
-        start_from=start_from, workers=args.workers, stop_after=args.stop_after,
-    )  # fmt: skip
+        recipe,
+        make_data_paths(args, default_cache=args.output),
+        args.output,
+        start_from=start_from,
+        workers=args.workers,
+        stop_after=args.stop_after,
+    )
+
+
+def add_data_options(parser: argparse.ArgumentParser, default_cache: str) -> None:
+    """Add the options that all training commands share. `default_cache` is only for the help."""
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        metavar="FOLDER",
+        help=f"keep the decoded audio in this folder (default: {default_cache})",
+    )
+    parser.add_argument(
+        "--soundfont",
+        type=Path,
+        metavar="FILE",
+        help="learn to ignore the instruments of this General MIDI SoundFont; needs FluidSynth",
+    )
+
+
+def make_data_paths(args: argparse.Namespace, default_cache: Path) -> "Places":
+    """Return the locations of the corpus, the cache, the SoundFont, the teacher and Whisper."""
+    from synface.training.material import Places
+
+    # Not every training command has these two options.
+    teacher = getattr(args, "teacher", None)
+    whisper = getattr(args, "whisper", None)
+    return Places(args.corpus, args.cache or default_cache, args.soundfont, teacher, whisper)
