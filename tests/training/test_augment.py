@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from synface.training.augment import channel, processing, voices, vowels, wordless
+from synface.training.augment import channel, processing, reverb, voices, vowels, wordless
 from synface.training.augment.take import Take
 
 
@@ -12,7 +12,7 @@ def test_augmentation_keeps_the_labels_in_place(speech, seed):
         np.zeros(500), np.exp(-np.arange(999) / 50) * rng.uniform(-1, 1, 999)
     ).astype(np.float32)
     for changed in (
-        channel.reverberate(audio, [late_room], rng),
+        reverb.reverberate(audio, [late_room], rng),
         channel.telephone(audio, 0.05, rng),
         channel.equalise(audio, rng),
         processing.suppress_noise(audio, rng),
@@ -32,7 +32,9 @@ def test_stretching_holds_a_vowel_with_its_label(speech):
     assert audio.reshape(-1, 160)[labels == 4].std(axis=1).min() > 0.005
 
 
-@pytest.mark.parametrize("change", [voices.revoice, voices.shift, voices.whisper, voices.hurry])
+@pytest.mark.parametrize(
+    "change", [voices.revoice, voices.shift, voices.whisper, voices.change_tempo]
+)
 @pytest.mark.parametrize("seed", range(3))
 def test_another_voice_keeps_each_frame_with_its_origin(speech, change, seed):
     take = Take(speech[:160_000].copy(), np.zeros(1000, np.int16), np.arange(1000))
@@ -76,6 +78,6 @@ def test_a_measured_room_starts_at_its_direct_sound(seed):
     rng = np.random.default_rng(seed)
     tail = 0.1 * np.exp(-np.arange(4000) / 900) * rng.uniform(-1, 1, 4000)
     room = np.concatenate([np.zeros(700), [1], tail], dtype=np.float32)
-    response = channel.measured_room([room], rng)
+    response = reverb.measured_room([room], rng)
     direct, rest = (np.linalg.norm(part) for part in np.split(response, [40]))
     assert np.abs(response).argmax() < 5 and -7 <= 20 * np.log10(direct / rest) <= 16

@@ -1,4 +1,4 @@
-"""Who speaks in a row, and how: the first half of augmentation."""
+"""The first half of augmentation: chooses who speaks in an example, and how."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,136 +12,177 @@ from synface.audio.samples import to_mono
 from synface.phones import SILENCE
 from synface.recognition.hmm import middle_state, phone_of
 from synface.timebase import HOP
-from synface.training.augment import channel, household, humming, voices, vowels, wordless
-from synface.training.augment.take import Take, spell
+from synface.training.augment import household, humming, voices, vowels, wordless
+from synface.training.augment.channel import NORMAL_SPEED, change_speed
+from synface.training.augment.draws import chance
+from synface.training.augment.dsp import db_to_gain
+from synface.training.augment.take import Take, label_sounding_frames
 from synface.training.corpus import Corpus
 from synface.training.recipe import Augment
 
-HUMMED_PHONE, OPEN_PHONE = "M", "AA"
-_GATED = 0.05  # of rows have dead pauses, as from silence suppression
-_STEADY_FRAMES = 4  # of a phone's middle state, to hum or laugh with
-_OPEN_VOWELS = (OPEN_PHONE, "AE", "AH", "AO", "EH")  # that lend a laugh their throat
-_REPLAYED = 0.4  # of the voices without words are recordings, if there are any
-
-
-def chance(share: float, rng: Generator) -> bool:
-    """A share of 0 draws no number, so that a recipe's rows stay the same as keys are added."""
-    return share > 0 and rng.random() < share
+HUMMED_PHONE = "M"
+_OPEN_PHONE = "AA"  # the label of synthetic laughs, screams and the like
+_OPEN_VOWELS = (_OPEN_PHONE, "AE", "AH", "AO", "EH")  # real ones give a laugh its formants
+_MIN_STEADY_FRAMES = 4  # in a phone's middle state, for it to be hummed or laughed with
+_SPARE_FRAMES = 20  # of extra speech, for a change of voice to read ahead into
+_PERTURBED_SPEEDS = (18, 19, 21, 22, 23)  # in twentieths: 0.9 to 1.15
+_ZEROED_PAUSES_SHARE = 0.05  # of examples have digital silence in their pauses, as from a call
+_RECORDED_OUTBURST_SHARE = 0.4  # of outbursts are real recordings, if there are any
 
 
 @dataclass
 class Speaker:
+    """Makes clean takes of a voice: the corpus's speech, changed or not, or synthetic sounds.
+
+    Attributes:
+        augment: The probability of each change.
+        corpus: The speech to draw on.
+        phones: The model's phones, in the order of their HMM states.
+        wordless_recordings: Real laughs, screams and the like, each with the phone that labels it.
+    """
+
     augment: Augment
     corpus: Corpus
     phones: Sequence[str]
-    recordings: Sequence[tuple[Floats, str]] = ()  # of voices without words, with their phones
+    wordless_recordings: Sequence[tuple[Floats, str]] = ()
 
     def speak(self, start: int, frames: int, rng: Generator) -> Take:
-        """`frames` of the corpus from frame `start`, in its own voice or another."""
-        if chance(self.augment.hummed, rng) and len(self._long_hums):
+        """Return `frames` of the corpus from frame `start`, in its own voice or another.
+
+        With the recipe's probabilities, humming or wordless outbursts take the speech's place.
+        """
+        if chance(self.augment.hummed, rng) and len(self._hummable_frames):
             return self._hum(frames, rng)
-        take = self._changed(start, frames, rng) or self._plain(start, frames, rng)
-        if OPEN_PHONE in self.phones and chance(self.augment.wordless, rng):
-            take = self._burst_out(take, rng)
-        if rng.random() < _GATED:
-            spoken = phone_of(take.states) != self.phones.index(SILENCE)
-            take = take._replace(audio=take.audio * np.repeat(spoken, HOP))
+        take = self._in_another_voice(start, frames, rng)
+        if take is None:
+            take = self._in_own_voice(start, frames, rng)
+        if _OPEN_PHONE in self.phones and chance(self.augment.wordless, rng):
+            take = self._with_outbursts(take, rng)
+        if rng.random() < _ZEROED_PAUSES_SHARE:
+            is_speech = phone_of(take.states) != self.phones.index(SILENCE)
+            take = take._replace(audio=take.audio * np.repeat(is_speech, HOP))
         return take
 
     def vowels(self, frames: int, rng: Generator) -> Take:
-        """Vowels from the recipe's formants."""
+        """Return `frames` of held vowels, synthesised from the recipe's formants."""
         formants = {self.phones.index(p): hertz for p, hertz in self.augment.formants.items()}
         silence = self.phones.index(SILENCE)
         return vowels.synthesise(frames, formants, self.augment.highest_pitch, silence, rng)
 
     def cut(self, start: int, frames: int) -> Take:
-        """Return `frames` of the corpus from frame `start`, unchanged."""
+        """Return `frames` of the corpus from frame `start`, unchanged. It wraps round."""
         origins = np.arange(start, start + frames) % len(self.corpus.states)
-        audio = to_mono(np.asarray(self.corpus.audio).reshape(-1, HOP)[origins].ravel())
-        return Take(audio, self.corpus.states[origins], origins)
+        pcm = np.asarray(self.corpus.audio).reshape(-1, HOP)[origins].ravel()
+        return Take(to_mono(pcm), self.corpus.states[origins], origins)
 
-    def _plain(self, start: int, frames: int, rng: Generator) -> Take:
-        speed = int(rng.choice([18, 19, 21, 22, 23])) if rng.random() < self.augment.speed else 20
-        take = self.cut(start, frames * speed // 20 + 2)
-        audio = take.audio if speed == 20 else channel.change_speed(take.audio, speed)
-        take = take.retimed(audio, ((np.arange(frames) + 0.5) * speed / 20).astype(int))
+    def _in_own_voice(self, start: int, frames: int, rng: Generator) -> Take:
+        """Return speech that may have speed perturbation, or a vowel or two held."""
+        speed = NORMAL_SPEED
+        if rng.random() < self.augment.speed:
+            speed = int(rng.choice(_PERTURBED_SPEEDS))
+        take = self.cut(start, frames * speed // NORMAL_SPEED + 2)
+        audio = take.audio if speed == NORMAL_SPEED else change_speed(take.audio, speed)
+        source_frames = ((np.arange(frames) + 0.5) * speed / NORMAL_SPEED).astype(int)
+        take = take.retimed(audio, source_frames)
         if rng.random() < self.augment.stretched:
-            take = vowels.stretch(take, self._held, rng)
+            take = vowels.stretch(take, self._held_vowels, rng)
         return take.retimed(take.audio, np.arange(frames))
 
-    def _changed(self, start: int, frames: int, rng: Generator) -> Take | None:
-        augment, spare = self.augment, 20
+    def _in_another_voice(self, start: int, frames: int, rng: Generator) -> Take | None:
+        """Apply the first change of voice that is drawn. Return None if none is."""
+        augment = self.augment
         if chance(augment.sung, rng):
-            held = [middle_state(phone) for phone in self._held]
-            return voices.sing(self.cut(start, frames + spare), frames, held, rng)
-        for share, change, tempo in (
+            vowel_states = [middle_state(phone) for phone in self._held_vowels]
+            return voices.sing(self.cut(start, frames + _SPARE_FRAMES), frames, vowel_states, rng)
+        for probability, change, max_tempo in (
             (augment.revoiced, voices.revoice, 1),
             (augment.shifted, voices.shift, 1),
             (augment.whispered, voices.whisper, 1),
-            (augment.hurried, voices.hurry, voices.FASTEST),
+            (augment.hurried, voices.change_tempo, voices.MAX_TEMPO),
         ):
-            if chance(share, rng):
-                return change(self.cut(start, int(frames * tempo) + spare), frames, rng)
+            if chance(probability, rng):
+                speech = self.cut(start, int(frames * max_tempo) + _SPARE_FRAMES)
+                return change(speech, frames, rng)
         return None
 
     def _hum(self, frames: int, rng: Generator) -> Take:
-        """A tune, or an m that is held in the middle of speech."""
-        middle, phone = int(rng.choice(self._long_hums)), self.phones.index(HUMMED_PHONE)
+        """Return a hummed tune, or speech in which an m is held."""
+        centre = int(rng.choice(self._hummable_frames))
+        phone = self.phones.index(HUMMED_PHONE)
         if rng.random() < 0.6:
-            around = self.cut(middle - humming.AROUND, 2 * humming.AROUND).audio
-            return humming.hum(around, frames, phone, self.phones.index(SILENCE), rng)
-        take = self.cut(middle - int(rng.integers(6, 8 + frames // 3)), frames)
-        take = vowels.stretch(take, [phone], rng)
+            speech = self._audio_around(centre, humming.CONTEXT_FRAMES)
+            return humming.hum(speech, frames, phone, self.phones.index(SILENCE), rng)
+        frames_before = int(rng.integers(6, 8 + frames // 3))
+        take = vowels.stretch(self.cut(centre - frames_before, frames), [phone], rng)
         return take.retimed(take.audio, np.arange(frames))
 
-    def _burst_out(self, speech: Take, rng: Generator) -> Take:
-        """Laughs, screams and the like, with pauses and some of the speech between them."""
-        frames, rest = len(speech.states), middle_state(self.phones.index(SILENCE))
-        level = np.float32(max(2.5 * speech.audio.std(), 1e-3))
-        parts, talks = list[Take](), rng.choice([0, 0.4])
+    def _with_outbursts(self, speech: Take, rng: Generator) -> Take:
+        """Replace `speech` with outbursts, between which are pauses and perhaps parts of it."""
+        frames = len(speech.states)
+        silence_state = middle_state(self.phones.index(SILENCE))
+        peak_level = np.float32(max(2.5 * speech.audio.std(), 1e-3))
+        speech_probability = rng.choice([0, 0.4])
+        parts: list[Take] = []
         while sum(len(part.states) for part in parts) < frames:
-            if rng.random() < talks:
-                chosen = np.arange(rng.integers(60, 200)) + rng.integers(frames // 2)
-                chosen = chosen[chosen < frames]
-                parts.append(speech.retimed(speech.audio.reshape(-1, HOP)[chosen].ravel(), chosen))
-            pause = max(int(rng.integers(-20, 70)), 0)
-            (audio, is_open), phone = self._outburst(rng)
-            states = spell(np.pad(is_open, (pause, 0)), self.phones.index(phone), rest)
-            gain = level * np.float32(10 ** (rng.uniform(-5, 10) / 20))
-            parts.append(Take.made_up(np.pad(audio * gain, (pause * HOP, 0)), states))
-        take = Take(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+            if rng.random() < speech_probability:
+                parts.append(_random_part(speech, rng))
+            pause_frames = max(int(rng.integers(-20, 70)), 0)
+            outburst, phone = self._draw_outburst(rng)
+            is_open = np.pad(outburst.is_open, (pause_frames, 0))
+            states = label_sounding_frames(is_open, self.phones.index(phone), silence_state)
+            gain = peak_level * np.float32(db_to_gain(rng.uniform(-5, 10)))
+            audio = np.pad(outburst.audio * gain, (pause_frames * HOP, 0))
+            parts.append(Take.made_up(audio, states))
+        take = Take(*(np.concatenate(field) for field in zip(*parts, strict=True)))
         floor = household.room_tone(frames * HOP, rng)
-        return take.retimed(take.audio[: len(floor)] + level * floor, np.arange(frames))
+        return take.retimed(take.audio[: len(floor)] + peak_level * floor, np.arange(frames))
 
-    def _outburst(self, rng: Generator) -> tuple[wordless.Outburst, str]:
-        if self.recordings and rng.random() < _REPLAYED:
-            # A long recording counts for more than a short one, but does not drown it.
-            weights = np.array([len(audio) for audio, _ in self.recordings]) ** 0.7
-            audio, phone = self.recordings[rng.choice(len(weights), p=weights / weights.sum())]
-            return wordless.replay(audio, phone == OPEN_PHONE, rng), phone
-        if not len(self._open_vowels) or rng.random() < 0.3:
-            return wordless.synthesise(None, rng), OPEN_PHONE
-        middles = self._open_vowels[rng.integers(len(self._open_vowels)) :][: rng.integers(2, 12)]
+    def _draw_outburst(self, rng: Generator) -> tuple[wordless.Outburst, str]:
+        """Return a recorded or synthetic outburst, and the phone that labels it."""
+        recordings = self.wordless_recordings
+        if recordings and rng.random() < _RECORDED_OUTBURST_SHARE:
+            # A long recording is chosen more often than a short one, but does not crowd it out.
+            weights = np.array([len(audio) for audio, _ in recordings]) ** 0.7
+            audio, phone = recordings[rng.choice(len(weights), p=weights / weights.sum())]
+            return wordless.replay(audio, phone == _OPEN_PHONE, rng), phone
+        if not len(self._open_vowel_frames) or rng.random() < 0.3:
+            return wordless.synthesise(None, rng), _OPEN_PHONE
+        # Vowels that follow each other in the corpus are mostly one speaker's.
+        first = rng.integers(len(self._open_vowel_frames))
+        centres = self._open_vowel_frames[first : first + rng.integers(2, 12)]
         if rng.random() < 0.6:
-            return wordless.synthesise(self.cut(middles[0] - 2, 4).audio, rng), OPEN_PHONE
-        reach = int(rng.integers(5, 9))
-        vowels = [self.cut(middle - reach, 2 * reach).audio for middle in middles]
-        return wordless.chuckle(vowels, rng), OPEN_PHONE
+            return wordless.synthesise(self._audio_around(centres[0], 2), rng), _OPEN_PHONE
+        frames_each_side = int(rng.integers(5, 9))
+        real_vowels = [self._audio_around(centre, frames_each_side) for centre in centres]
+        return wordless.chuckle(real_vowels, rng), _OPEN_PHONE
+
+    def _audio_around(self, centre: int, frames_each_side: int) -> Floats:
+        return self.cut(centre - frames_each_side, 2 * frames_each_side).audio
 
     @cached_property
-    def _held(self) -> list[int]:
+    def _held_vowels(self) -> list[int]:
         return [self.phones.index(phone) for phone in self.augment.held_vowels]
 
     @cached_property
-    def _long_hums(self) -> Ints:
-        return self._steadiest([HUMMED_PHONE])
+    def _hummable_frames(self) -> Ints:
+        return self._steady_centres([HUMMED_PHONE])
 
     @cached_property
-    def _open_vowels(self) -> Ints:
-        return self._steadiest([phone for phone in _OPEN_VOWELS if phone in self.phones])
+    def _open_vowel_frames(self) -> Ints:
+        return self._steady_centres([phone for phone in _OPEN_VOWELS if phone in self.phones])
 
-    def _steadiest(self, phones: Sequence[str]) -> Ints:
-        """The frames in the middle of the corpus's steadiest such phones."""
-        steady = np.isin(self.corpus.states, [middle_state(self.phones.index(p)) for p in phones])
-        starts, ends = np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2).T
-        return ((starts + ends) // 2)[ends - starts >= _STEADY_FRAMES]
+    def _steady_centres(self, phones: Sequence[str]) -> Ints:
+        """Return the central frame of each of these phones in the corpus that is long enough."""
+        middle_states = [middle_state(self.phones.index(phone)) for phone in phones]
+        is_steady = np.isin(self.corpus.states, middle_states)
+        edges = np.flatnonzero(np.diff(is_steady, prepend=False, append=False))
+        starts, ends = edges.reshape(-1, 2).T
+        return ((starts + ends) // 2)[ends - starts >= _MIN_STEADY_FRAMES]
+
+
+def _random_part(take: Take, rng: Generator) -> Take:
+    """Return up to 2 s of a take, starting somewhere in its first half."""
+    frames = len(take.states)
+    chosen = np.arange(rng.integers(60, 200)) + rng.integers(frames // 2)
+    chosen = chosen[chosen < frames]
+    return take.retimed(take.audio.reshape(-1, HOP)[chosen].ravel(), chosen)

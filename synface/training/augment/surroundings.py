@@ -1,4 +1,4 @@
-"""All that lies between a row's speaker and the program: the second half of augmentation."""
+"""The second half of augmentation: all that lies between an example's speaker and the program."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,143 +9,187 @@ from numpy.random import Generator
 from synface._support.arrays import Floats, Shorts
 from synface.audio.samples import to_mono
 from synface.timebase import HOP
-from synface.training.augment import channel, household, instruments, processing
-from synface.training.augment.speaker import chance
+from synface.training.augment import channel, household, instruments, processing, reverb
+from synface.training.augment.draws import chance, pick
+from synface.training.augment.dsp import db_to_gain
+from synface.training.augment.noise import background_noise
 from synface.training.augment.take import Take
 from synface.training.recipe import Augment
 
-_MUTED = 0.04  # of rows have a stretch muted, even in mid-word
+_MUTED_SHARE = 0.04  # of examples have a stretch muted, even in mid-word
 
 
 @dataclass
 class Surroundings:
+    """Adds rooms, music, noise, microphones, software and telephone lines to clean takes.
+
+    Attributes:
+        augment: The probability of each effect.
+        silence_state: The HMM state of a long silence.
+        babble_speech: 16-bit speech to make babble from.
+        noises: Recordings without a voice. This and the next three may be empty.
+        rooms: Measured room impulse responses.
+        tunes: Tunes on sampled instruments.
+        music: Recordings of music without a voice.
+    """
+
     augment: Augment
-    rest: int  # the HMM state of a long silence
-    crowd: Shorts  # speech to make babble from
+    silence_state: int
+    babble_speech: Shorts
     noises: Sequence[Floats]
     rooms: Sequence[Floats]
-    tunes: Sequence[Floats]  # on sampled instruments
+    tunes: Sequence[Floats]
     music: Sequence[Floats] = ()
 
-    def alone(self, frames: int, rng: Generator) -> Take:
-        """Noise or music, and no speech."""
+    def noise_only(self, frames: int, rng: Generator) -> Take:
+        """Return a take of noise or music, with every frame labelled as silence."""
         if chance(self.augment.music, rng):
             sound = self.any_music(frames * HOP, rng)
         else:
             sound = self.any_sound(frames * HOP, 1.5 * self.augment.instruments, rng)
-        if self.augment.wordless and rng.random() < 0.5:  # or all that starts would be a voice
-            sound = household.switched(sound, rng)
+        if self.augment.wordless and rng.random() < 0.5:
+            # Otherwise the network would learn that any sound with an onset is a laugh or a scream.
+            sound = household.switch_on_and_off(sound, rng)
         audio = sound * np.float32(0.05)
-        if rng.random() < 0.2:  # a muted start, or a muted row
-            audio[: rng.integers(len(audio) * 3 // 2)] = 0
-        return Take.made_up(audio, np.full(frames, self.rest, np.int16))
+        if rng.random() < 0.2:
+            muted_samples = rng.integers(len(audio) * 3 // 2)  # a third of the time, all of them
+            audio[:muted_samples] = 0
+        return Take.made_up(audio, np.full(frames, self.silence_state, np.int16))
 
-    def deliver(self, take: Take, rng: Generator) -> Take:
-        """Through a room, a microphone, a program and a line."""
+    def apply(self, take: Take, rng: Generator) -> Take:
+        """Send a take through a room, a microphone, software and a line, in that order.
+
+        Frames whose speech is lost on the way are relabelled in place as silence.
+        """
         augment = self.augment
-        audio = self._room(take.audio, rng)
+        audio, room = self._reverberate(take.audio, rng)
+        audio = self._add_music_and_noise(audio, room, rng)
         if rng.random() < augment.equaliser:
             audio = channel.equalise(audio, rng)
-        by_phone = rng.random() < augment.telephone
-        quiet = rng.random() < (0.05 if by_phone else 0.2)
-        decibels = rng.uniform(-62, -35) if quiet else rng.uniform(-35, -16)
-        audio = audio * np.float32(10 ** (decibels / 20) / (audio.std() + 1e-6))
-        take = self._process(take._replace(audio=audio), quiet, rng)
-        audio = take.audio
-        if rng.random() < augment.clipping:
-            audio = audio * np.float32(rng.uniform(1, 8) / (np.abs(audio).max() + 1e-6))
-        audio = np.clip(audio, -1, 1)
-        if not quiet and chance(augment.codec, rng):
-            audio = processing.encode_and_decode(audio, rng)
-        if by_phone:
-            lossy = rng.random() < augment.packet_loss
-            audio = channel.telephone(audio, rng.uniform(0.02, 0.1) * lossy, rng)
-        elif rng.random() < 0.5:
-            audio = (np.round(audio * 32768) / 32768).astype(np.float32)
-        if rng.random() < _MUTED:
+        is_telephone = rng.random() < augment.telephone
+        is_quiet = rng.random() < (0.05 if is_telephone else 0.2)
+        level_dbfs = rng.uniform(-62, -35) if is_quiet else rng.uniform(-35, -16)
+        audio = audio * np.float32(db_to_gain(level_dbfs) / (audio.std() + 1e-6))
+        take = self._process(take._replace(audio=audio), is_quiet, rng)
+        audio = self._transmit(take.audio, is_telephone, is_quiet, rng)
+        if rng.random() < _MUTED_SHARE:
             start = int(rng.integers(len(take.states)))
             end = start + int(rng.integers(15, 100))
             audio[start * HOP : end * HOP] = 0
-            take.relabel(slice(start, end), self.rest)
+            take.relabel(slice(start, end), self.silence_state)
         return take._replace(audio=audio)
 
-    def _room(self, audio: Floats, rng: Generator) -> Floats:
-        room = None
-        if self.rooms and chance(self.augment.measured_room, rng):
-            audio = channel.convolve(audio, room := channel.measured_room(self.rooms, rng))
-        elif chance(self.augment.echo, rng):
-            audio = channel.echo(audio, self.rooms, rng)
-        elif rng.random() < self.augment.room:
-            audio = channel.reverberate(audio, self.rooms, rng)
-        noisy = self.augment.noise
-        if chance(self.augment.music, rng):
-            music, noisy = self.any_music(len(audio), rng), noisy / 3
-            if room is not None and rng.random() < 0.3:  # from loudspeakers
-                music = channel.convolve(music, room)
-            level = audio.std() / (music.std() + 1e-5) * 10 ** (-rng.triangular(2, 9, 25) / 20)
-            audio = audio + np.float32(level) * music
-        if rng.random() < noisy:
-            level = audio.std() * np.float32(10 ** (-rng.uniform(3, 30) / 20))
-            audio = audio + level * self.background(len(audio), rng)
-        return audio
-
-    def _process(self, take: Take, quiet: bool, rng: Generator) -> Take:
-        augment = self.augment
-        for share, process in (
-            (augment.suppression, processing.suppress_noise),
-            (augment.gain_control, processing.control_gain),
-        ):
-            if chance(share, rng):
-                take = take._replace(audio=process(take.audio, rng))
-        if chance(augment.gate, rng):
-            return processing.gate(take, self.rest, rng)
-        if quiet or not chance(augment.level_steps, rng):
-            return take
-        if rng.random() < 0.5:
-            return take._replace(audio=processing.step_level(take.audio, rng))
-        noise = self.any_sound(len(take.audio), augment.instruments, rng)
-        return processing.interrupt(take, noise, self.rest, rng)
-
-    def any_sound(self, length: int, musical: float, rng: Generator) -> Floats:
-        """Anything but speech, at unit power."""
+    def any_sound(self, length: int, instrument_probability: float, rng: Generator) -> Floats:
+        """Return a household noise, an instrument or ordinary noise, at unit power."""
         if chance(self.augment.household, rng):
-            sound = household.clatter(length, rng)
-            return sound / (sound.std() + np.float32(1e-7))
-        if chance(musical, rng):
-            return self._played(length, rng)
-        return channel.background(length, self.noises, rng)
+            return _at_unit_power(household.household_noise(length, rng))
+        if chance(instrument_probability, rng):
+            return self._instrument(length, rng)
+        return background_noise(length, self.noises, rng)
 
     def any_music(self, length: int, rng: Generator) -> Floats:
-        """At unit power. A small stock is soon learnt by heart, so it is layered and coloured."""
+        """Return music at unit power.
 
-        def part() -> Floats:
-            if self.music and rng.random() < 0.85:
-                return channel.excerpt(length, self.music, rng)
-            return self._played(length, rng)
-
-        sound = part()
+        The network would soon memorise a small stock, so it is often layered and equalised.
+        """
+        sound = self._music_layer(length, rng)
         if rng.random() < 0.3:
-            sound = sound + np.float32(rng.uniform(0.2, 1)) * part()
+            gain = np.float32(rng.uniform(0.2, 1))
+            sound = sound + gain * self._music_layer(length, rng)
         if rng.random() < 0.5:
             sound = channel.equalise(sound, rng)
-        return sound / (sound.std() + np.float32(1e-7))
-
-    def _played(self, length: int, rng: Generator) -> Floats:
-        if self.tunes and rng.random() < 0.6:
-            tune = self.tunes[int(rng.integers(len(self.tunes)))]
-            sound = channel.looped(tune, -int(rng.integers(len(tune))), length * 3 // 2)
-            sound = channel.change_speed(sound, int(rng.integers(15, 27)))[:length]
-        else:
-            sound = instruments.play(length, rng)
-        return sound / (sound.std() + np.float32(1e-7))
+        return _at_unit_power(sound)
 
     def background(self, length: int, rng: Generator) -> Floats:
-        """Noise at unit power, which may be a crowd of the corpus's own speakers."""
+        """Return noise at unit power, which may include the babble of 3 to 8 corpus speakers."""
         noise = self.any_sound(length, self.augment.instruments, rng)
         if chance(self.augment.babble, rng):
-            speech, noise = np.asarray(self.crowd), noise * np.float32(rng.uniform(0, 2))
-            for start in rng.integers(len(speech), size=rng.integers(3, 9)):
+            speech = np.asarray(self.babble_speech)
+            noise = noise * np.float32(rng.uniform(0, 2))
+            talkers = rng.integers(3, 9)
+            for start in rng.integers(len(speech), size=talkers):
                 voice = to_mono(np.resize(speech[start : start + length], length))
                 noise += voice / (voice.std() + np.float32(1e-4))
             noise /= noise.std() + np.float32(1e-5)
         return noise
+
+    def _reverberate(self, audio: Floats, rng: Generator) -> tuple[Floats, Floats | None]:
+        """Apply at most one kind of room. Return the audio, and the response of a measured room."""
+        if self.rooms and chance(self.augment.measured_room, rng):
+            room = reverb.measured_room(self.rooms, rng)
+            return reverb.convolve(audio, room), room
+        if chance(self.augment.echo, rng):
+            audio = reverb.far_microphone(audio, self.rooms, rng)
+        elif rng.random() < self.augment.room:
+            audio = reverb.reverberate(audio, self.rooms, rng)
+        return audio, None
+
+    def _add_music_and_noise(self, audio: Floats, room: Floats | None, rng: Generator) -> Floats:
+        noise_probability = self.augment.noise
+        if chance(self.augment.music, rng):
+            noise_probability /= 3
+            music = self.any_music(len(audio), rng)
+            if room is not None and rng.random() < 0.3:  # it comes from loudspeakers in that room
+                music = reverb.convolve(music, room)
+            snr_db = rng.triangular(2, 9, 25)
+            gain = audio.std() / (music.std() + 1e-5) * db_to_gain(-snr_db)
+            audio = audio + np.float32(gain) * music
+        if rng.random() < noise_probability:
+            snr_db = rng.uniform(3, 30)
+            gain = audio.std() * np.float32(db_to_gain(-snr_db))
+            audio = audio + gain * self.background(len(audio), rng)
+        return audio
+
+    def _process(self, take: Take, is_quiet: bool, rng: Generator) -> Take:
+        """Apply noise suppression and gain control, then a gate or sudden changes of level."""
+        augment = self.augment
+        if chance(augment.suppression, rng):
+            take = take._replace(audio=processing.suppress_noise(take.audio, rng))
+        if chance(augment.gain_control, rng):
+            take = take._replace(audio=processing.control_gain(take.audio, rng))
+        if chance(augment.gate, rng):
+            return processing.gate(take, self.silence_state, rng)
+        if is_quiet or not chance(augment.level_steps, rng):
+            return take
+        if rng.random() < 0.5:
+            return take._replace(audio=processing.step_level(take.audio, rng))
+        noise = self.any_sound(len(take.audio), augment.instruments, rng)
+        return processing.interrupt(take, noise, self.silence_state, rng)
+
+    def _transmit(
+        self, audio: Floats, is_telephone: bool, is_quiet: bool, rng: Generator
+    ) -> Floats:
+        """Apply clipping and a codec, then a telephone line or rounding to 16 bits."""
+        augment = self.augment
+        if rng.random() < augment.clipping:
+            overdrive = rng.uniform(1, 8)
+            audio = audio * np.float32(overdrive / (np.abs(audio).max() + 1e-6))
+        audio = np.clip(audio, -1, 1)
+        if not is_quiet and chance(augment.codec, rng):
+            audio = processing.encode_and_decode(audio, rng)
+        if is_telephone:
+            is_lossy = rng.random() < augment.packet_loss
+            packet_loss = rng.uniform(0.02, 0.1) * is_lossy
+            audio = channel.telephone(audio, packet_loss, rng)
+        elif rng.random() < 0.5:
+            audio = (np.round(audio * 32768) / 32768).astype(np.float32)
+        return audio
+
+    def _music_layer(self, length: int, rng: Generator) -> Floats:
+        if self.music and rng.random() < 0.85:
+            return channel.excerpt(length, self.music, rng)
+        return self._instrument(length, rng)
+
+    def _instrument(self, length: int, rng: Generator) -> Floats:
+        """Return a sampled or a synthetic instrument, at unit power."""
+        if self.tunes and rng.random() < 0.6:
+            tune = pick(self.tunes, rng)
+            sound = channel.looped(tune, -int(rng.integers(len(tune))), length * 3 // 2)
+            sound = channel.change_speed(sound, int(rng.integers(15, 27)))[:length]
+        else:
+            sound = instruments.play(length, rng)
+        return _at_unit_power(sound)
+
+
+def _at_unit_power(sound: Floats) -> Floats:
+    return sound / (sound.std() + np.float32(1e-7))
