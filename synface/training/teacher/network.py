@@ -1,4 +1,4 @@
-"""The teacher's own small network, which reads phones off Whisper's encoding."""
+"""The teacher's own small network, which classifies phones from Whisper's encoding."""
 
 import torch
 from torch import Tensor, nn
@@ -6,40 +6,55 @@ from torch.nn import functional
 
 from synface.training.teacher.whisper import ENCODING_SIZE, STEPS_PER_UNIT, STRIDE
 
+EMBEDDING_SIZE = 128  # of the vector that the head reads for each frame
 _WIDTH = 256
-_DILATIONS = (1, 2, 4, 1)
-REACH = sum(_DILATIONS)  # positions to each side that a frame depends on
-FRAME_WIDTH = 128  # of what the head reads
+_DILATIONS = (1, 2, 4, 1)  # of each block, in the encoder's positions
 
 
 class _Convolution(nn.Module):
-    """A residual block over three positions. As one matrix product it trains twice as fast."""
+    """A residual block: a dilated convolution over three positions, a ReLU and a projection.
+
+    The convolution is written as one matrix product, which trains twice as fast.
+    """
 
     def __init__(self, dilation: int) -> None:
         super().__init__()
         self.dilation = dilation
-        self.mix, self.back = nn.Linear(3 * _WIDTH, _WIDTH), nn.Linear(_WIDTH, _WIDTH)
+        self.mix = nn.Linear(3 * _WIDTH, _WIDTH)
+        self.back = nn.Linear(_WIDTH, _WIDTH)
 
     def forward(self, x: Tensor) -> Tensor:
-        gap, length = self.dilation, x.shape[-2]
-        padded = functional.pad(functional.layer_norm(x, (_WIDTH,)), (0, 0, gap, gap))
-        three = torch.cat([padded[..., k * gap : k * gap + length, :] for k in range(3)], -1)
-        return x + self.back(self.mix(three).relu_())
+        dilation = self.dilation
+        positions = x.shape[-2]
+        padded = functional.pad(functional.layer_norm(x, (_WIDTH,)), (0, 0, dilation, dilation))
+        taps = [padded[..., k * dilation : k * dilation + positions, :] for k in range(3)]
+        return x + self.back(self.mix(torch.cat(taps, -1)).relu_())
 
 
 class TeacherNetwork(nn.Module):
-    """It ends as the live network does, in a normalised vector for each frame and a linear head."""
+    """Convolutions over the encoder's positions, each of which is then split into 10 ms frames.
+
+    It ends as the live network does, in a normalised vector for each frame and a linear `head`, so
+    that the engine can apply that head itself.
+
+    Args:
+        outputs: The size of the head.
+    """
 
     def __init__(self, outputs: int) -> None:
         super().__init__()
         self.input = nn.Linear(ENCODING_SIZE, _WIDTH)
         self.blocks = nn.Sequential(*map(_Convolution, _DILATIONS))
-        self.split = nn.Linear(_WIDTH, STRIDE * FRAME_WIDTH)
-        self.head = nn.Linear(FRAME_WIDTH, outputs)
+        self.split = nn.Linear(_WIDTH, STRIDE * EMBEDDING_SIZE)
+        self.head = nn.Linear(EMBEDDING_SIZE, outputs)
 
     def forward(self, encoding: Tensor) -> Tensor:
-        """int8 (..., positions, ENCODING_SIZE) -> the head's input (..., frames, FRAME_WIDTH)."""
-        kind = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else torch.float
-        x = self.blocks(self.input(encoding.to(kind).div_(STEPS_PER_UNIT)))
-        frames = self.split(functional.layer_norm(x, (_WIDTH,)))
-        return functional.layer_norm(frames.reshape(*x.shape[:-2], -1, FRAME_WIDTH), (FRAME_WIDTH,))
+        """Turn int8 (..., positions, ENCODING_SIZE) into (..., frames, EMBEDDING_SIZE).
+
+        The caller applies `head` to the result.
+        """
+        dtype = torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else torch.float
+        x = self.blocks(self.input(encoding.to(dtype).div_(STEPS_PER_UNIT)))
+        embeddings = self.split(functional.layer_norm(x, (_WIDTH,)))
+        embeddings = embeddings.reshape(*x.shape[:-2], -1, EMBEDDING_SIZE)
+        return functional.layer_norm(embeddings, (EMBEDDING_SIZE,))

@@ -1,4 +1,4 @@
-"""The teacher's file, and the teacher at work on a recording of any length."""
+"""Loads and saves a teacher, and runs it on a recording of any length."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,89 +16,130 @@ from synface.errors import SynfaceError
 from synface.recognition.model import Model, ModelHeader, check_tables
 from synface.timebase import HOP
 from synface.training.teacher.download import find_whisper
-from synface.training.teacher.network import FRAME_WIDTH, TeacherNetwork
+from synface.training.teacher.network import EMBEDDING_SIZE, TeacherNetwork
 from synface.training.teacher.whisper import STRIDE, WhisperEncoder, WhisperEncoding
 
 BUNDLED_TEACHER = MODELS / "whisper-base.teacher"
 _FILE = Archive("synface-teacher", 1, "a teacher")
-# Whisper hears 10 s at a time, of which 1 s at each end is only context. In frames:
-_KEPT, _CONTEXT = 800, 100
+# Whisper is given windows of 10 s. The middle is kept, and each end is only context.
+_KEPT_FRAMES = 800
+_CONTEXT_FRAMES = 100
 
 
 @dataclass
 class Teacher:
-    model: Model  # the phones and the HMM's tables, with one head at a delay of 0
+    """A loaded teacher.
+
+    Attributes:
+        model: Its phones and the HMM's tables, and its head as that of a model with a delay of 0.
+        network: Its trained part.
+        encoder: Whisper's frozen encoder.
+    """
+
+    model: Model
     network: TeacherNetwork
     encoder: WhisperEncoder
 
     def log_posteriors(self, audio: Floats) -> Floats:
-        """(frames, states) of a whole clip at 16 kHz, with a frame for its last few samples too."""
-        listening = Listening(self)
-        pieces = [*listening.push(audio), *listening.finish(-(-len(audio) // HOP))]
-        nothing = np.zeros((0, FRAME_WIDTH), np.float32)
-        return self.read_head(np.concatenate([nothing, *(piece.vectors for piece in pieces)]))
+        """Return (frames, states) for a whole 16 kHz clip. A last, partial frame counts too."""
+        stream = TeacherStream(self)
+        frames = -(-len(audio) // HOP)
+        pieces = [*stream.push(audio), *stream.finish(frames)]
+        empty = np.zeros((0, EMBEDDING_SIZE), np.float32)  # an empty clip has no pieces
+        return self.classify(np.concatenate([empty, *(piece.embeddings for piece in pieces)]))
 
     @torch.inference_mode()
-    def read_head(self, heard: Floats) -> Floats:
-        logits = self.network.head(torch.from_numpy(heard))
-        return logits[:, : self.model.header.states].log_softmax(1).numpy()
-
-    @torch.inference_mode()
-    def read_encoding(self, encoding: WhisperEncoding) -> Floats:
+    def embed(self, encoding: WhisperEncoding) -> Floats:
+        """Run the network up to its head, and return embeddings (frames, EMBEDDING_SIZE)."""
         return self.network(torch.tensor(encoding)).numpy()
 
-
-class HeardPiece(NamedTuple):
-    """A piece of a recording."""
-
-    audio: Floats  # (frames * HOP,)
-    vectors: Floats  # (frames, FRAME_WIDTH): what the teacher's head reads
-    context_end: int  # the frames of the recording that had to be heard for it
+    @torch.inference_mode()
+    def classify(self, embeddings: Floats) -> Floats:
+        """Apply the head to embeddings, and return log posteriors (frames, states)."""
+        logits = self.network.head(torch.from_numpy(embeddings))
+        return logits[:, : self.model.header.states].log_softmax(1).numpy()
 
 
-class Listening:
-    """Gives a recording to the teacher in overlapping windows, however it arrives."""
+class EmbeddedPiece(NamedTuple):
+    """Consecutive frames of a recording, as the teacher has processed them.
+
+    Attributes:
+        audio: Their samples, shaped (frames * HOP,).
+        embeddings: The head's input, shaped (frames, EMBEDDING_SIZE).
+        context_end: The embeddings depend on the recording up to this frame.
+    """
+
+    audio: Floats
+    embeddings: Floats
+    context_end: int
+
+
+class TeacherStream:
+    """Runs a teacher on one recording in overlapping windows, however the audio is divided."""
 
     def __init__(self, teacher: Teacher) -> None:
-        self._teacher, self._waiting = teacher, np.zeros(0, np.float32)
-        self._start = self._done = 0  # the frame at which `_waiting` starts; frames given out
+        self._teacher = teacher
+        self._buffer = np.zeros(0, np.float32)
+        self._buffer_start = 0  # the frame of the recording at which the buffer starts
+        self._next_frame = 0  # the first that has not been yielded
 
-    def push(self, audio: Floats) -> Iterator[HeardPiece]:
-        """Take 16 kHz mono. Enough is held back that the last window is never a mere scrap."""
-        self._waiting = np.concatenate([self._waiting, audio])
-        while self._start + len(self._waiting) // HOP >= self._done + _KEPT + 2 * _CONTEXT:
-            yield self._hear(self._done + _KEPT, self._done + _KEPT + _CONTEXT)
+    def push(self, audio: Floats) -> Iterator[EmbeddedPiece]:
+        """Take the next 16 kHz mono audio, and yield the pieces that it completes.
 
-    def finish(self, frames: int) -> Iterator[HeardPiece]:
-        """The rest of a recording of `frames` in all."""
-        if frames > self._done:
-            self._waiting = np.pad(self._waiting, (0, STRIDE * HOP))
-            yield self._hear(frames, frames + frames % STRIDE)
+        A second more than the context is held back, so that the last window is never very short.
+        """
+        self._buffer = np.concatenate([self._buffer, audio])
+        received_frames = self._buffer_start + len(self._buffer) // HOP
+        while received_frames >= self._next_frame + _KEPT_FRAMES + 2 * _CONTEXT_FRAMES:
+            end = self._next_frame + _KEPT_FRAMES
+            yield self._next_piece(end, end + _CONTEXT_FRAMES)
 
-    def _hear(self, end: int, context_end: int) -> HeardPiece:
-        window, kept = self._waiting[: (context_end - self._start) * HOP], self._start
-        first, last = self._done - kept, end - kept
-        vectors = self._teacher.read_encoding(self._teacher.encoder.encode(window))
-        self._done, self._start = end, max(end - _CONTEXT, 0)
-        self._waiting = self._waiting[(self._start - kept) * HOP :]
-        return HeardPiece(window[first * HOP : last * HOP], vectors[first:last], context_end)
+    def finish(self, total_frames: int) -> Iterator[EmbeddedPiece]:
+        """Yield what remains of a recording that is `total_frames` long."""
+        if total_frames > self._next_frame:
+            # The encoder takes only whole positions.
+            self._buffer = np.pad(self._buffer, (0, STRIDE * HOP))
+            yield self._next_piece(total_frames, total_frames + total_frames % STRIDE)
+
+    def _next_piece(self, end: int, context_end: int) -> EmbeddedPiece:
+        """Encode the buffer up to frame `context_end`, and return its new frames up to `end`."""
+        window_start = self._buffer_start
+        window = self._buffer[: (context_end - window_start) * HOP]
+        embeddings = self._teacher.embed(self._teacher.encoder.encode(window))
+        kept = slice(self._next_frame - window_start, end - window_start)
+        self._next_frame = end
+        self._buffer_start = max(end - _CONTEXT_FRAMES, 0)
+        self._buffer = self._buffer[(self._buffer_start - window_start) * HOP :]
+        audio = window[kept.start * HOP : kept.stop * HOP]
+        return EmbeddedPiece(audio, embeddings[kept], context_end)
 
 
 def load_teacher(path: Path | None = None, whisper: Path | None = None) -> Teacher:
-    """The bundled teacher unless `path` names another. `whisper` is as for `find_whisper`."""
-    with _FILE.read(path or BUNDLED_TEACHER) as (fields, stored):
-        header = schema.convert(ModelHeader, fields)
-        arrays = {name: np.array(array, np.float32) for name, array in stored.items()}
+    """Load a teacher together with Whisper's encoder, which may have to be downloaded.
+
+    Args:
+        path: A teacher's file, or None for the bundled one.
+        whisper: Where Whisper's weights are, as for `find_whisper`.
+
+    Raises:
+        SynfaceError: Either file is missing, damaged or of another kind.
+    """
+    with _FILE.read(path or BUNDLED_TEACHER) as (header_fields, stored_arrays):
+        header = schema.convert(ModelHeader, header_fields)
+        arrays = {name: np.array(array, np.float32) for name, array in stored_arrays.items()}
         network = TeacherNetwork(header.outputs)
         shapes = {name: tuple(tensor.shape) for name, tensor in network.state_dict().items()}
         check_tables(Model(header, arrays), shapes)
-        if (header.width, header.blocks, header.delays) != (FRAME_WIDTH, [], [0]):
+        if (header.width, header.blocks, header.delays) != (EMBEDDING_SIZE, [], [0]):
             raise SynfaceError("its header is not a teacher's")
     network.load_state_dict({name: torch.from_numpy(arrays[name]) for name in shapes})
-    arrays |= {f"head0.{part}": arrays[f"head.{part}"] for part in ("weight", "bias")}
+    # The engine looks for the head under the name that it has in a live model.
+    arrays["head0.weight"] = arrays["head.weight"]
+    arrays["head0.bias"] = arrays["head.bias"]
     return Teacher(Model(header, arrays), network, WhisperEncoder(find_whisper(whisper)))
 
 
 def save_teacher(model: Model, network: TeacherNetwork, path: Path) -> None:
+    """Write a teacher's file: the model's header and tables, and the network in float16."""
     weights = {name: tensor.numpy().astype("<f2") for name, tensor in network.state_dict().items()}
     _FILE.write(path, model.header, model.arrays | weights)
