@@ -1,4 +1,4 @@
-"""Fits a live model to one person: the teacher hears their speech, and the model learns from it."""
+"""Adapts a live model to one person: the teacher labels their speech, and the model learns it."""
 
 import contextlib
 import gzip
@@ -24,13 +24,14 @@ from synface.training.choice import with_network_of
 from synface.training.labelling import TeacherLabeller
 from synface.training.material import Places
 from synface.training.recipe import load_recipe
-from synface.training.run import train
+from synface.training.run import MODEL_FILE, train
 from synface.training.teacher.teacher import load_teacher
 
 log = logging.getLogger("synface")
-LEAST_SPEECH_SECONDS = 15
-MOST_SECONDS = 600  # of audio, which keeps the whole job within five minutes
-_PIECE_SECONDS = 20
+
+MIN_SPEECH_SECONDS = 15
+MAX_AUDIO_SECONDS = 600  # which keeps the whole job within five minutes
+_MAX_CLIP_SECONDS = 20
 
 
 def adapt(
@@ -40,65 +41,80 @@ def adapt(
     teacher: Path | None = None,
     whisper: Path | None = None,
 ) -> None:
-    """`source` is a recording, or a folder of them."""
+    """Fine-tune a model on one person's untranscribed speech, with the recipe `person`.
+
+    Args:
+        source: A recording, or a folder of them. Only the first MAX_AUDIO_SECONDS are used.
+        output: Where to write the new model.
+        start_from: The model to adapt.
+        teacher: A teacher's file, or None for the bundled one.
+        whisper: Where Whisper's weights are, as for `find_whisper`.
+
+    Raises:
+        SynfaceError: There is no audio, or it has less than MIN_SPEECH_SECONDS of speech.
+    """
     recordings = find_audio(source) if source.is_dir() else [source]
     if not recordings or not source.exists():
         raise SynfaceError(f"there is no audio in {source}")
     for path in recordings:
         note_input(path)
     recipe = with_network_of(load_recipe("person"), start_from)
-    with replacing(output) as partial, tempfile.TemporaryDirectory() as name:
-        folder, label = Path(name), TeacherLabeller(load_teacher(teacher, whisper), None)
-        seconds = _write_corpus(_pieces(recordings), label, folder / recipe.data.train)
-        if seconds < LEAST_SPEECH_SECONDS:
+    with replacing(output) as partial, tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        labeller = TeacherLabeller(load_teacher(teacher, whisper), language=None)
+        seconds = _write_corpus(_read_clips(recordings), labeller, folder / recipe.data.train)
+        if seconds < MIN_SPEECH_SECONDS:
             raise SynfaceError(
-                f"{source} has {seconds:.0f} s of speech; it needs {LEAST_SPEECH_SECONDS} s or "
+                f"{source} has {seconds:.0f} s of speech; it needs {MIN_SPEECH_SECONDS} s or "
                 "more, and a few minutes are best"
             )
         log.info("learning from %.0f s of speech", seconds)
-        with contextlib.redirect_stdout(io.StringIO()):  # it names the temporary files
-            train(recipe, Places(folder, folder, None, teacher, whisper), folder,
-                  start_from=start_from)  # fmt: skip
-        partial.write_bytes((folder / "model.synface").read_bytes())
+        paths = Places(corpus=folder, cache=folder, teacher=teacher, whisper=whisper)
+        with contextlib.redirect_stdout(io.StringIO()):  # it would name the temporary files
+            train(recipe, paths, folder, start_from=start_from)
+        partial.write_bytes((folder / MODEL_FILE).read_bytes())
 
 
-def _pieces(recordings: Iterable[Path]) -> Iterator[Floats]:
-    """16 kHz clips of the first `MOST_SECONDS`. A recording that cannot be read is named."""
-    left = float(MOST_SECONDS)
+def _read_clips(recordings: Iterable[Path]) -> Iterator[Floats]:
+    """Yield the first MAX_AUDIO_SECONDS as 16 kHz clips. Log and skip unreadable recordings."""
+    seconds_left = float(MAX_AUDIO_SECONDS)
     for path in recordings:
         try:
-            speech = _beginning(path, left)
+            speech = _read_beginning(path, seconds_left)
         except SynfaceError as error:
             log.warning("skipped: %s", error)
             continue
-        yield from np.array_split(speech, 1 + len(speech) // (_PIECE_SECONDS * SAMPLE_RATE))
-        left -= len(speech) / SAMPLE_RATE
-        if left < 0.1:
-            log.info("only the first %d minutes are used", MOST_SECONDS // 60)
+        yield from np.array_split(speech, 1 + len(speech) // (_MAX_CLIP_SECONDS * SAMPLE_RATE))
+        seconds_left -= len(speech) / SAMPLE_RATE
+        if seconds_left < 0.1:
+            log.info("only the first %d minutes are used", MAX_AUDIO_SECONDS // 60)
             return
 
 
-def _beginning(path: Path, seconds: float) -> Floats:
+def _read_beginning(path: Path, seconds: float) -> Floats:
+    """Return up to `seconds` of a recording at 16 kHz, without decoding the rest."""
     with AudioFile(path) as audio:
-        blocks, left = [np.zeros(0, np.float32)], round(seconds * audio.rate)
+        blocks = [np.zeros(0, np.float32)]
+        samples_left = round(seconds * audio.rate)
         for block in audio:
-            blocks.append(block[:left])
-            if (left := left - len(block)) <= 0:
+            blocks.append(block[:samples_left])
+            samples_left -= len(block)
+            if samples_left <= 0:
                 break
         return resample(np.concatenate(blocks), audio.rate)
 
 
-def _write_corpus(pieces: Iterable[Floats], label: TeacherLabeller, manifest: Path) -> float:
-    """Keep the pieces that hold speech, beside their manifest, and return its seconds."""
-    frames = 0
+def _write_corpus(clips: Iterable[Floats], labeller: TeacherLabeller, manifest: Path) -> float:
+    """Write a manifest, with the clips that hold speech beside it. Return the seconds of speech."""
+    speech_frames = 0
     with gzip.open(manifest, "wt") as out:
-        for number, piece in enumerate(pieces):
+        for number, clip in enumerate(clips):
             try:
-                phones = label(piece, "")["phones"]
-            except SynfaceError:  # a pause
+                phones = labeller(clip, "")["phones"]
+            except SynfaceError:  # the clip has no speech
                 continue
             name = f"{number}.wav"
-            soundfile.write(manifest.with_name(name), piece, SAMPLE_RATE, "FLOAT")
+            soundfile.write(manifest.with_name(name), clip, SAMPLE_RATE, "FLOAT")
             print(json.dumps({"id": name, "audio": name, "phones": phones}), file=out)
-            frames += sum(end - start for phone, start, end, _ in phones if phone != SILENCE)
-    return frames / FRAME_RATE
+            speech_frames += sum(end - start for phone, start, end, _ in phones if phone != SILENCE)
+    return speech_frames / FRAME_RATE

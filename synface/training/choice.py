@@ -1,4 +1,4 @@
-"""Which recipe, data and first weights `synface train` uses, from what the user named."""
+"""Chooses the recipe, the data and the initial model for `synface train`, from its arguments."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,32 +10,45 @@ from synface.training.recipe import NetworkShape, Recipe, load_recipe
 
 
 def with_network_of(recipe: Recipe, model: Path) -> Recipe:
-    """The recipe, made to go on from this model."""
+    """Return the recipe with this model's network shape, so that it can fine-tune the model."""
     header = load_model(model).header
     return replace(recipe, network=NetworkShape(header.width, header.blocks, header.delays))
 
 
 def choose_run(
-    corpus: Path, name: str | None, start_from: Path | None
+    corpus: Path, recipe_name: str | None, start_from: Path | None
 ) -> tuple[Recipe, Path, Path | None]:
-    """The recipe, the folder that its paths start from, and the model to begin with.
+    """Work out what to train.
 
-    A manifest, or a folder of labelled recordings, takes the place of the recipe's training data.
-    With no recipe named, the bundled model then learns from it.
+    Args:
+        corpus: A folder with the recipe's manifests. Or a manifest, or a folder of labelled
+            recordings, which then replaces the recipe's training data.
+        recipe_name: A bundled recipe or a file. If it is None, a folder with the manifests of
+            `english` gets that recipe. Other data gets `own`, which fine-tunes `start_from` or the
+            bundled model.
+        start_from: The model that the user named to start from, if any.
+
+    Returns:
+        The recipe, the folder that its paths are relative to, and the model to start from, if any.
+
+    Raises:
+        SynfaceError: `corpus` is none of the three.
     """
-    recipe = load_recipe(name or "english")
+    recipe = load_recipe(recipe_name or "english")
     if corpus.is_file():
-        folder, data = corpus.parent, corpus.name
+        folder = corpus.parent
+        training_data = corpus.name
     elif (corpus / recipe.data.train).exists():
         return recipe, corpus, start_from
     elif find_labels(corpus):
-        folder, data = corpus, "."
+        folder = corpus
+        training_data = "."
     else:
         raise SynfaceError(
             f"there is no {corpus / recipe.data.train}. Name a manifest, or a folder with the "
             "recipe's manifests or with labelled recordings"
         )
-    if not name:
+    if not recipe_name:
         start_from = start_from or BUNDLED_MODEL
         recipe = with_network_of(load_recipe("own"), start_from)
-    return replace(recipe, data=replace(recipe.data, train=data)), folder, start_from
+    return replace(recipe, data=replace(recipe.data, train=training_data)), folder, start_from

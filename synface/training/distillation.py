@@ -1,4 +1,8 @@
-"""What the teacher hears in a corpus, stored once. It serves every changed copy of a clip too."""
+"""Computes the teacher's soft targets for a corpus, and realigns its labels to them.
+
+The teacher runs once, on the clean audio. Each augmented frame knows the corpus frame that it came
+from, so the same targets serve every augmented copy of a clip.
+"""
 
 from dataclasses import replace
 
@@ -9,47 +13,56 @@ from synface._support.arrays import Floats
 from synface.recognition.alignment import force_align
 from synface.recognition.hmm import phone_of, phone_starts, states_of
 from synface.training.corpus import Corpus, cache_results, fingerprint
-from synface.training.encodings import encode_corpus, piece_edges
-from synface.training.targets import LIKELIEST, Targets
+from synface.training.encodings import encode_corpus, piece_spans
+from synface.training.targets import Targets
 from synface.training.teacher.teacher import Teacher
 from synface.training.teacher.whisper import STRIDE
 
-_ENTRY = np.dtype([("state", "<i2"), ("weight", "<f2")])
-_UNHEARD = 1e-4  # the posterior of a state that is not among the teacher's likeliest
+_TOP_STATES = 6  # the teacher's likeliest states that are kept for each frame
+_ENTRY = np.dtype([("state", "<i2"), ("weight", "<f2")])  # one of those, in the cached file
+_POSTERIOR_FLOOR = 1e-4  # stands in for the posteriors of all other states
 
 
 def teacher_targets(corpus: Corpus, teacher: Teacher) -> Targets:
-    """The likeliest states of each of the corpus's frames, cached at 9 MB an hour."""
-    name = fingerprint(teacher.model.arrays["head0.weight"].data)
-    path = corpus.path.with_suffix(f".{name}.targets")
+    """Return the teacher's likeliest states in each frame, with their renormalised posteriors.
+
+    They are cached beside the corpus's audio, at 9 MB an hour.
+    """
+    teacher_id = fingerprint(teacher.model.arrays["head0.weight"].data)
+    path = corpus.path.with_suffix(f".{teacher_id}.targets")
     if not path.exists():
         encoding = encode_corpus(corpus, teacher.encoder)
 
-        def hear(start: int, end: int) -> bytes:
+        def compute_piece(start: int, end: int) -> bytes:
             torch.set_num_threads(1)
-            heard = teacher.read_head(teacher.read_encoding(encoding[start:end]))
-            best = torch.from_numpy(heard).topk(LIKELIEST)
-            entries = np.empty(best.indices.shape, _ENTRY)
-            entries["state"], entries["weight"] = best.indices, best.values.softmax(1)
-            odd = len(corpus.states) % STRIDE if end == len(encoding) else 0
-            return np.pad(entries.view("<i4"), ((0, odd), (0, 0)), "edge").tobytes()
+            log_posteriors = teacher.classify(teacher.embed(encoding[start:end]))
+            top = torch.from_numpy(log_posteriors).topk(_TOP_STATES)
+            entries = np.empty(top.indices.shape, _ENTRY)
+            entries["state"] = top.indices
+            entries["weight"] = top.values.softmax(1)
+            # An odd frame at the corpus's end has no encoding, so it repeats the one before.
+            missing_frames = len(corpus.states) % STRIDE if end == len(encoding) else 0
+            return np.pad(entries.view("<i4"), ((0, missing_frames), (0, 0)), "edge").tobytes()
 
-        cache_results(path, hear, piece_edges(corpus), "asking the teacher")
-    entries = np.asarray(np.memmap(path, _ENTRY, "r")).reshape(-1, LIKELIEST)
+        cache_results(path, compute_piece, piece_spans(corpus), "asking the teacher")
+    entries = np.asarray(np.memmap(path, _ENTRY, "r")).reshape(-1, _TOP_STATES)
     return Targets(entries["state"], entries["weight"])
 
 
-def realign(corpus: Corpus, taught: Targets, states: int) -> Corpus:
-    """The same phones in each clip, with their boundaries where the teacher hears them."""
+def realign(corpus: Corpus, soft_targets: Targets, state_count: int) -> Corpus:
+    """Return the corpus with each clip's phones force-aligned to the teacher's posteriors.
+
+    Only the boundaries move. A clip that is too short for its phones keeps its labels.
+    """
     labels = corpus.states.copy()
-    for start, end in zip(corpus.starts, [*corpus.starts[1:], len(labels)], strict=True):
-        own = labels[start:end]
-        phones = phone_of(own[phone_starts(own)])
-        scores: Floats = np.full((len(own), states), np.log(_UNHEARD), np.float32)
-        heard = np.log(taught.weights[start:end].astype(np.float32) + np.float32(_UNHEARD))
-        np.put_along_axis(scores, taught.states[start:end], heard, 1)
-        lengths = force_align(scores, phones.tolist(), [False] * len(phones))
-        if lengths is not None:
-            path = states_of(phones)
-            own[:] = np.repeat(path.ravel(), lengths.ravel())
+    for start, end in zip(corpus.starts, corpus.ends, strict=True):
+        clip_labels = labels[start:end]
+        phones = phone_of(clip_labels[phone_starts(clip_labels)])
+        scores: Floats = np.full((end - start, state_count), np.log(_POSTERIOR_FLOOR), np.float32)
+        posteriors = soft_targets.weights[start:end].astype(np.float32)
+        top_scores = np.log(posteriors + np.float32(_POSTERIOR_FLOOR))
+        np.put_along_axis(scores, soft_targets.states[start:end], top_scores, 1)
+        durations = force_align(scores, phones.tolist(), [False] * len(phones))
+        if durations is not None:
+            labels[start:end] = np.repeat(states_of(phones).ravel(), durations.ravel())
     return replace(corpus, states=labels)

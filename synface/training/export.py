@@ -1,4 +1,4 @@
-"""A torch network and its training data, as a model file."""
+"""Converts between a torch network and a model file, and estimates the decoder's tables for it."""
 
 import numpy as np
 import torch
@@ -11,66 +11,96 @@ from synface.timebase import FRAME_RATE
 from synface.training.network import TorchNetwork
 from synface.training.recipe import NetworkShape
 
-ENOUGH_FRAMES = 3600 * FRAME_RATE  # to count the HMM's tables anew; with fewer, the old ones stay
+# A model that is fine-tuned on less than this hour keeps the tables that it started with.
+MIN_FRAMES_FOR_TABLES = 3600 * FRAME_RATE
 
 
 def export_model(
-    network: TorchNetwork, header: ModelHeader, states: Shorts, sample: tuple[Floats, Shorts]
+    network: TorchNetwork,
+    header: ModelHeader,
+    corpus_states: Shorts,
+    sample_features: Floats,
+    sample_states: Shorts,
 ) -> Model:
-    """`states` labels the whole corpus; `sample` is rows of features with their states."""
-    arrays = export_weights(network) | hmm_tables(states, header.states)
-    features, labels = sample
+    """Return a model with the network's weights and newly estimated tables.
+
+    Args:
+        network: The trained network.
+        header: The new model's header.
+        corpus_states: The label of every frame of the corpus, for the HMM's tables.
+        sample_features: Some examples (examples, frames, FEATURES), for the similarity table.
+        sample_states: Their labels, shaped (examples, frames).
+    """
+    arrays = export_weights(network) | hmm_tables(corpus_states, header.states)
+    features = torch.from_numpy(sample_features).transpose(0, 1)
     with torch.no_grad():
-        heads, _ = network(torch.from_numpy(features).transpose(0, 1), network.rest(len(features)))
-    return Model(header, arrays | {"similarity": similarity_table(heads[0], labels.T, header)})
+        logits, _ = network(features, network.rest(len(sample_features)))
+    arrays["similarity"] = similarity_table(logits[0], sample_states.T, header)
+    return Model(header, arrays)
 
 
 def import_weights(network: TorchNetwork, model: Model) -> None:
-    """Give a network of the same shape the weights of a model file."""
-    names = _names(network.shape)
-    network.load_state_dict({names[name]: torch.from_numpy(model.arrays[name]) for name in names})
-
-
-def _names(shape: NetworkShape) -> dict[str, str]:
-    """The name in torch of each array of the model file."""
-    layers = {"input": "input.{}"}
-    for n, kind in enumerate(shape.blocks):
-        if kind == "lstm":
-            layers[f"{n}.input"] = f"blocks.{n}.lstm.{{}}_ih_l0"
-            layers[f"{n}.recurrent"] = f"blocks.{n}.lstm.{{}}_hh_l0"
-        else:
-            layers |= {f"{n}.{half}": f"blocks.{n}.{half}.{{}}" for half in ("up", "down")}
-    layers |= {f"head{delay}": f"heads.{n}.{{}}" for n, delay in enumerate(shape.delays)}
-    parts = ("weight", "bias")
-    return {f"{name}.{part}": path.format(part) for name, path in layers.items() for part in parts}
+    """Load a model's weights into a network of the same shape."""
+    names = _torch_names(network.shape)
+    network.load_state_dict({key: torch.from_numpy(model.arrays[n]) for n, key in names.items()})
 
 
 def export_weights(network: TorchNetwork) -> dict[str, Floats]:
     """Return a copy of the network's weights and biases, under their names in a model file."""
     tensors = network.state_dict()
-    return {name: tensors[path].numpy().copy() for name, path in _names(network.shape).items()}
+    return {name: tensors[key].numpy().copy() for name, key in _torch_names(network.shape).items()}
 
 
-def hmm_tables(states: Shorts, count: int) -> dict[str, Floats]:
-    """State priors, self-loop probabilities and a phone bigram, each with one count added."""
-    frames = np.bincount(states, minlength=count) + 2.0
+def hmm_tables(states: Shorts, state_count: int) -> dict[str, Floats]:
+    """Estimate the HMM's tables from frame labels, with add-one smoothing.
+
+    Returns:
+        `priors` and `stay`, which are each state's frequency and self-loop probability, and
+        `bigram`, which is the probability of each next phone (column) after each phone (row).
+    """
+    frame_counts = np.bincount(states, minlength=state_count) + 2.0  # one to stay, one to leave
     visits = states[np.diff(states, prepend=-1) != 0]
+    exit_counts = np.bincount(visits, minlength=state_count) + 1
     phones = phone_of(visits[position_of(visits) == FIRST])
-    pairs = np.ones((count // STATES_PER_PHONE,) * 2)
-    np.add.at(pairs, (phones[:-1], phones[1:]), 1)
+    phone_count = state_count // STATES_PER_PHONE
+    pair_counts = np.ones((phone_count, phone_count))
+    np.add.at(pair_counts, (phones[:-1], phones[1:]), 1)
     tables = {
-        "priors": frames / frames.sum(),
-        "stay": 1 - (np.bincount(visits, minlength=count) + 1) / frames,
-        "bigram": pairs / pairs.sum(axis=1, keepdims=True),
+        "priors": frame_counts / frame_counts.sum(),
+        "stay": 1 - exit_counts / frame_counts,
+        "bigram": pair_counts / pair_counts.sum(axis=1, keepdims=True),
     }
     return {name: table.astype(np.float32) for name, table in tables.items()}
 
 
 def similarity_table(logits: Tensor, states: Shorts, header: ModelHeader) -> Floats:
-    """The Bhattacharyya overlap of each two phones' mean posteriors. `states` labels `logits`."""
+    """Return how alike each two phones are to the network, from 0 to 1.
+
+    That is the Bhattacharyya coefficient of their mean posteriors, over the frames in which each is
+    the label. `logits` is shaped (..., outputs), and `states` (...) has their labels.
+    """
     posteriors = logits[..., : header.states].softmax(-1)
-    by_phone = sum_by_phone(posteriors.flatten(0, -2).numpy())
-    confusions = np.eye(len(header.phones))
-    np.add.at(confusions, phone_of(states.ravel()), by_phone)
+    phone_posteriors = sum_by_phone(posteriors.flatten(0, -2).numpy())
+    confusions = np.eye(len(header.phones))  # so that a phone that never occurs is like itself
+    np.add.at(confusions, phone_of(states.ravel()), phone_posteriors)
     roots = np.sqrt(confusions / confusions.sum(axis=1, keepdims=True))
     return (roots @ roots.T).astype(np.float32)
+
+
+def _torch_names(shape: NetworkShape) -> dict[str, str]:
+    """Map the name of each weight and bias in a model file to its key in torch's state dict."""
+    templates = {"input": "input.{}"}
+    for number, kind in enumerate(shape.blocks):
+        if kind == "lstm":
+            templates[f"{number}.input"] = f"blocks.{number}.lstm.{{}}_ih_l0"
+            templates[f"{number}.recurrent"] = f"blocks.{number}.lstm.{{}}_hh_l0"
+        else:
+            templates[f"{number}.up"] = f"blocks.{number}.up.{{}}"
+            templates[f"{number}.down"] = f"blocks.{number}.down.{{}}"
+    for number, delay in enumerate(shape.delays):
+        templates[f"head{delay}"] = f"heads.{number}.{{}}"
+    return {
+        f"{layer}.{part}": template.format(part)
+        for layer, template in templates.items()
+        for part in ("weight", "bias")
+    }

@@ -1,6 +1,8 @@
-"""The training loss: phone state, viseme and articulatory features, in one pass over the logits.
+"""The training loss: cross-entropies of the HMM state, the viseme and the articulatory features.
 
-Seven small softmaxes for each head cost a quarter of a step in torch, hence the kernel.
+A head's outputs are the states, and then the classes of each articulatory group. Each of those
+ranges has a softmax, and a viseme's posterior is the sum of its states'. Seven small softmaxes for
+each head cost a quarter of a step in torch, so one kernel computes the loss and its gradient.
 """
 
 from typing import Any, NamedTuple
@@ -17,82 +19,112 @@ from synface.recognition.model import ModelHeader
 from synface.training.recipe import Schedule
 
 _VISEME_COUNT = len(VISEMES)
+_MIN_LOGIT = -60  # relative to a frame's largest
 
 
 class Objective(NamedTuple):
-    visemes: Ints  # (states,): the viseme that each shows
-    edges: Ints  # (groups + 1,): where each feature group starts among a head's outputs
-    feature_targets: Ints  # (states, groups): the output that is true for a state
+    """The loss of one head. It is a named tuple so that the kernel can take it.
+
+    Attributes:
+        state_visemes: The viseme of each state.
+        group_edges: The first output of each articulatory group, and the end of the last group.
+        feature_targets: The correct output of each group for each state, shaped (states, groups).
+        viseme_weight: Of the viseme term. The state term has a weight of 1.
+        feature_weight: Of each articulatory group's term.
+    """
+
+    state_visemes: Ints
+    group_edges: Ints
+    feature_targets: Ints
     viseme_weight: float
     feature_weight: float
 
     def __call__(self, logits: Tensor, states: Tensor, weights: Tensor) -> Tensor:
-        """The mean cross-entropy of logits (..., outputs) against `Targets` (..., entries)."""
-        rows = (tensor.flatten(0, -2).contiguous() for tensor in (logits.float(), states, weights))
-        return _Loss.apply(*rows, self)
+        """Return the mean loss of logits (..., outputs) against `Targets` shaped (..., entries)."""
+        by_frame = [x.flatten(0, -2).contiguous() for x in (logits.float(), states, weights)]
+        return _Loss.apply(*by_frame, self)
 
 
 def make_objective(header: ModelHeader, schedule: Schedule) -> Objective:
-    shown = np.array([VISEMES.index(header.visemes[phone]) for phone in header.phones], np.int64)
-    values, edges = header.feature_layout()
+    """Return the loss for a model with this header, with the schedule's weights."""
+    phone_visemes = [VISEMES.index(header.visemes[phone]) for phone in header.phones]
+    phone_features, group_edges = header.feature_layout()
     return Objective(
-        shown.repeat(STATES_PER_PHONE),
-        edges + header.states,
-        (values + header.states).repeat(STATES_PER_PHONE, axis=0),
-        float(schedule.viseme_weight),
-        float(schedule.feature_weight),
+        state_visemes=np.array(phone_visemes, np.int64).repeat(STATES_PER_PHONE),
+        group_edges=group_edges + header.states,
+        feature_targets=(phone_features + header.states).repeat(STATES_PER_PHONE, axis=0),
+        viseme_weight=float(schedule.viseme_weight),
+        feature_weight=float(schedule.feature_weight),
     )
 
 
 class _Loss(torch.autograd.Function):
+    """Computes the gradient during the forward pass, so that the backward pass only scales it."""
+
     @staticmethod
     def forward(
         ctx: Any, logits: Tensor, states: Tensor, weights: Tensor, objective: Objective
     ) -> Tensor:
-        # One shift serves every group: no group lies 60 nats below another.
-        ctx.gradient = (logits - logits.amax(1, keepdim=True)).clamp_(min=-60).exp_()
-        arrays = (tensor.numpy() for tensor in (ctx.gradient, states, weights))
-        return torch.tensor(_descend(objective, *arrays))
+        # One shift serves all of a frame's softmaxes, since none lies 60 nats below another.
+        shifted = logits - logits.amax(1, keepdim=True)
+        buffer = shifted.clamp_(min=_MIN_LOGIT).exp_()
+        loss = _loss_and_gradient(objective, buffer.numpy(), states.numpy(), weights.numpy())
+        ctx.gradient = buffer
+        return torch.tensor(loss)
 
     @staticmethod
-    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor, None, None, None]:
-        return ctx.gradient.mul_(outer[0] / len(ctx.gradient)), None, None, None
+    def backward(ctx: Any, *grad_outputs: Tensor) -> tuple[Tensor, None, None, None]:
+        return ctx.gradient.mul_(grad_outputs[0] / len(ctx.gradient)), None, None, None
 
 
 @kernel
-def _descend(objective: Objective, odds: Floats, states: Shorts, weights: Floats) -> float:
-    """Return the mean loss, and overwrite exp(logits) with each row's gradient."""
-    visemes, edges, feature_targets, viseme_weight, feature_weight = objective
-    heard, pull = np.empty(_VISEME_COUNT, np.float32), np.empty(_VISEME_COUNT, np.float32)
+def _loss_and_gradient(
+    objective: Objective, exp_logits: Floats, states: Shorts, weights: Floats
+) -> float:
+    """Return the mean loss, and overwrite each frame of `exp_logits` with its loss's gradient."""
+    visemes, group_edges, feature_targets, viseme_weight, feature_weight = objective
+    viseme_posteriors = np.empty(_VISEME_COUNT, np.float32)
+    # A state's gradient is its posterior times its viseme's factor, less its target weight.
+    viseme_factors = np.empty(_VISEME_COUNT, np.float32)
     loss = 0.0
-    for row in range(len(odds)):
-        out = odds[row]
-        _share_out(out[: len(visemes)], 1.0)
-        for group in range(len(edges) - 1):
-            _share_out(out[edges[group] : edges[group + 1]], feature_weight)
-        heard[:], pull[:] = 0.0, 1 + viseme_weight
+    for frame in range(len(exp_logits)):
+        # The softmaxes. An articulatory group's is scaled by its weight, as its gradient will be.
+        out = exp_logits[frame]
+        _normalise(out[: len(visemes)], 1.0)
+        for group in range(len(group_edges) - 1):
+            _normalise(out[group_edges[group] : group_edges[group + 1]], feature_weight)
+        viseme_posteriors[:] = 0.0
+        viseme_factors[:] = 1 + viseme_weight
         for state in range(len(visemes)):
-            heard[visemes[state]] += out[state]
+            viseme_posteriors[visemes[state]] += out[state]
+
+        # The loss.
         for entry in range(states.shape[1]):
-            state, weight = states[row, entry], weights[row, entry]
-            shown, features = heard[visemes[state]], 1.0
+            state = states[frame, entry]
+            weight = weights[frame, entry]
+            viseme_posterior = viseme_posteriors[visemes[state]]
+            feature_posterior = 1.0  # the product over all groups
             for target in feature_targets[state]:
-                features *= out[target] / feature_weight if feature_weight else 1.0
-            loss -= weight * (np.log(out[state]) + viseme_weight * np.log(shown))
-            loss -= weight * feature_weight * np.log(features)
-            pull[visemes[state]] -= viseme_weight * weight / shown
+                feature_posterior *= out[target] / feature_weight if feature_weight else 1.0
+            loss -= weight * (np.log(out[state]) + viseme_weight * np.log(viseme_posterior))
+            loss -= weight * feature_weight * np.log(feature_posterior)
+            viseme_factors[visemes[state]] -= viseme_weight * weight / viseme_posterior
+
+        # The gradient.
         for state in range(len(visemes)):
-            out[state] *= pull[visemes[state]]
+            out[state] *= viseme_factors[visemes[state]]
         for entry in range(states.shape[1]):
-            state, weight = states[row, entry], weights[row, entry]
+            state = states[frame, entry]
+            weight = weights[frame, entry]
             out[state] -= weight
             for target in feature_targets[state]:
                 out[target] -= feature_weight * weight
-    return loss / len(odds)
+    return loss / len(exp_logits)
 
 
 @kernel
-def _share_out(values: Floats, total: float) -> None:
+def _normalise(values: Floats, total: float) -> None:
+    """Scale values in place, so that they sum to `total`."""
     scale = np.float32(total) / values.sum()
     for k in range(len(values)):
         values[k] *= scale

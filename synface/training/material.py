@@ -1,4 +1,4 @@
-"""Everything that a recipe names, read and checked before training starts."""
+"""Reads and checks all the data that a recipe names, before training starts."""
 
 from collections.abc import Container
 from dataclasses import dataclass
@@ -19,119 +19,175 @@ from synface.training.augment.soundfont import cached_tunes
 from synface.training.augment.speaker import HUMMED_PHONE, Speaker
 from synface.training.augment.surroundings import Surroundings
 from synface.training.corpus import Corpus, load_corpus
+from synface.training.examples import ExampleMaker
 from synface.training.recipe import Recipe
-from synface.training.rows import Rows
 from synface.training.targets import Targets
 
 
 @dataclass(frozen=True)
 class Places:
-    """Where things are on this machine. Unlike the recipe, they may change when a run resumes."""
+    """Where a run's files are on this machine. Unlike the recipe, they may change when it resumes.
+
+    Attributes:
+        corpus: The folder that the recipe's paths are relative to.
+        cache: The folder for decoded audio, and for what is derived from it.
+        soundfont: A General MIDI sound font, to play tunes on as noise.
+        teacher: A teacher's file, or None for the bundled one.
+        whisper: Where Whisper's weights are, as for `find_whisper`.
+    """
 
     corpus: Path
     cache: Path
     soundfont: Path | None = None
-    teacher: Path | None = None  # None is the bundled one
-    whisper: Path | None = None  # None is the hub's
+    teacher: Path | None = None
+    whisper: Path | None = None
 
 
 @dataclass
-class Material:
+class TrainingData:
+    """What a run trains and is scored on.
+
+    Attributes:
+        header: The header of the model that will be trained.
+        rows: Makes the augmented examples.
+        train_clips: The clips that those are made from.
+        dev_clips: The held-out clips, by the name of their manifest.
+    """
+
     header: ModelHeader
-    rows: Rows
-    dev: dict[str, list[Clip]]
-    clips: list[Clip]  # of training
+    rows: ExampleMaker
+    train_clips: list[Clip]
+    dev_clips: dict[str, list[Clip]]
 
 
 def gather(
-    recipe: Recipe, places: Places, start: Model | None = None, rank: int = 0, processes: int = 1
-) -> Material:
-    """The phones are the data's, and those of `start`, the model that training goes on from."""
-    data, augment = recipe.data, recipe.augment
-    known = start.header.phones if start else listed_phones(data.visemes)
-    clips = [
-        c for name in (data.train, *data.more) for c in read_clips(places.corpus / name, known)
-    ]
-    dev = {name: read_clips(places.corpus / name, known) for name in data.dev}
-    header = _header(recipe, [*clips, *(clip for part in dev.values() for clip in part)], start)
+    recipe: Recipe,
+    paths: Places,
+    initial_model: Model | None = None,
+    rank: int = 0,
+    processes: int = 1,
+) -> TrainingData:
+    """Load a recipe's data, and fill the cache with whatever it lacks.
+
+    Args:
+        recipe: Names the data.
+        paths: Where it is.
+        initial_model: The model that training starts from, whose phones are kept. Without one, the
+            phones are those that occur in the data.
+        rank: This process's number, from 0.
+        processes: How many processes train together.
+
+    Raises:
+        SynfaceError: A file is missing or wrong, or the recipe does not fit the data.
+    """
+    data = recipe.data
+    known_phones = initial_model.header.phones if initial_model else listed_phones(data.visemes)
+    train_clips = []
+    for name in (data.train, *data.more):
+        train_clips += read_clips(paths.corpus / name, known_phones)
+    dev_clips = {name: read_clips(paths.corpus / name, known_phones) for name in data.dev}
+    all_clips = train_clips + [clip for clips in dev_clips.values() for clip in clips]
+    header = _make_header(recipe, _choose_phones(all_clips, initial_model))
+    sources = {clip.source for clip in train_clips}
     for source in data.repeats:
-        if source not in (sources := {clip.source for clip in clips}):
+        if source not in sources:
             raise unknown("source in data.repeats:", source, sorted(sources))
-    wordless = _wordless(places.corpus, data.wordless, header.phones)
-    noises, rooms, music = (
-        _sounds(places.corpus, folder, wordless) for folder in (data.noise, data.rooms, data.music)
-    )
-    places.cache.mkdir(parents=True, exist_ok=True)
-    tunes = cached_tunes(places.soundfont, places.cache) if places.soundfont else []
-    corpus, taught = load_corpus(clips, header.phones, SILENCE, places.cache), None
+
+    wordless = _read_wordless(paths.corpus, data.wordless, header.phones)
+    noises = _read_sounds(paths.corpus, data.noise, excluded=wordless)
+    rooms = _read_sounds(paths.corpus, data.rooms, excluded=wordless)
+    music = _read_sounds(paths.corpus, data.music, excluded=wordless)
+    paths.cache.mkdir(parents=True, exist_ok=True)
+    tunes = cached_tunes(paths.soundfont, paths.cache) if paths.soundfont else []
+
+    corpus = load_corpus(train_clips, header.phones, SILENCE, paths.cache)
+    soft_targets = None
     if recipe.schedule.teacher_weight or data.realign:
-        corpus, taught = _consult_teacher(recipe, places, header, corpus)
-    rest = middle_state(header.phones.index(SILENCE))
-    speaker = Speaker(augment, corpus, header.phones, list(wordless.values()))
-    surroundings = Surroundings(augment, rest, corpus.audio, noises, rooms, tunes, music)
-    rows = Rows(recipe, corpus, speaker, surroundings, taught, rank, processes)
-    return Material(header, rows, dev, clips)
+        corpus, soft_targets = _apply_teacher(recipe, paths, header, corpus)
+
+    silence_state = middle_state(header.phones.index(SILENCE))
+    speaker = Speaker(recipe.augment, corpus, header.phones, list(wordless.values()))
+    surroundings = Surroundings(
+        recipe.augment, silence_state, corpus.audio, noises, rooms, tunes, music
+    )
+    examples = ExampleMaker(recipe, corpus, speaker, surroundings, soft_targets, rank, processes)
+    return TrainingData(header, examples, train_clips, dev_clips)
 
 
-def _header(recipe: Recipe, clips: list[Clip], start: Model | None) -> ModelHeader:
-    data, augment, shape = recipe.data, recipe.augment, recipe.network
-    phones = sorted({SILENCE} | {segment.phone for clip in clips for segment in clip.phones})
-    if start:
-        if new := sorted(set(phones) - set(start.header.phones)):
-            raise SynfaceError(
-                f"the model to start from has no phone {new[0]}; name a --recipe to start afresh"
-            )
-        phones = start.header.phones
-    for phone in (*augment.held_vowels, *augment.formants, *[HUMMED_PHONE] * (augment.hummed > 0)):
+def _choose_phones(clips: list[Clip], initial_model: Model | None) -> list[str]:
+    """Return the initial model's phones, which must cover the clips', or else the clips' own."""
+    used = {SILENCE} | {segment.phone for clip in clips for segment in clip.phones}
+    if not initial_model:
+        return sorted(used)
+    if missing := used - set(initial_model.header.phones):
+        raise SynfaceError(
+            f"the model to start from has no phone {min(missing)}; name a --recipe to start afresh"
+        )
+    return initial_model.header.phones
+
+
+def _make_header(recipe: Recipe, phones: list[str]) -> ModelHeader:
+    """Describe the model that a recipe trains, after checking the phones that it names."""
+    augmented_phones = [*recipe.augment.held_vowels, *recipe.augment.formants]
+    if recipe.augment.hummed:
+        augmented_phones.append(HUMMED_PHONE)
+    for phone in augmented_phones:
         if phone not in phones:
             raise unknown("phone in augment:", phone, phones)
+    data = recipe.data
     features = load_features(data.articulation, phones) if data.articulation else {}
     visemes = load_visemes(data.visemes, phones)
+    shape = recipe.network
     return ModelHeader(phones, visemes, features, shape.width, shape.blocks, shape.delays)
 
 
-def _consult_teacher(
-    recipe: Recipe, places: Places, header: ModelHeader, corpus: Corpus
+def _apply_teacher(
+    recipe: Recipe, paths: Places, header: ModelHeader, corpus: Corpus
 ) -> tuple[Corpus, Targets | None]:
+    """Return the corpus, realigned if the recipe asks, and the soft targets if it uses them."""
+    # These imports need the `studio` extra.
     from synface.training.distillation import realign, teacher_targets
-    from synface.training.teacher.teacher import load_teacher  # these need the `studio` extra
+    from synface.training.teacher.teacher import load_teacher
 
-    teacher = load_teacher(places.teacher, places.whisper)
+    teacher = load_teacher(paths.teacher, paths.whisper)
     if teacher.model.header.phones != header.phones:
         raise SynfaceError(
             "the teacher has other phones than this corpus; set schedule.teacher_weight to 0 and "
             "data.realign to false, or train one with `synface teach` and name it with --teacher"
         )
-    taught = teacher_targets(corpus, teacher)
+    soft_targets = teacher_targets(corpus, teacher)
     if recipe.data.realign:
-        corpus = realign(corpus, taught, header.states)
-    return corpus, taught if recipe.schedule.teacher_weight else None
+        corpus = realign(corpus, soft_targets, header.states)
+    return corpus, (soft_targets if recipe.schedule.teacher_weight else None)
 
 
-def _wordless(
+def _read_wordless(
     corpus: Path, patterns: dict[str, str], phones: list[str]
 ) -> dict[Path, tuple[Floats, str]]:
-    """Each recording of a voice without words, with the phone of the first pattern it matches."""
-    found: dict[Path, tuple[Floats, str]] = {}
+    """Read the recordings of `data.wordless`. Each gets the phone of its first matching pattern."""
+    recordings: dict[Path, tuple[Floats, str]] = {}
     for pattern, phone in patterns.items():
         if phone not in phones:
             raise unknown("phone in data.wordless:", phone, phones)
-        place = corpus / pattern
-        paths = [path for path in find_audio(place.parent) if fnmatch(path.name, place.name)]
-        if not paths:
-            raise SynfaceError(f"data.wordless: no recording matches {place}")
-        for path in paths:
-            if path not in found and (sound := read_speech(path)).any():
-                found[path] = sound, phone
-    return found
+        glob = corpus / pattern
+        matches = [path for path in find_audio(glob.parent) if fnmatch(path.name, glob.name)]
+        if not matches:
+            raise SynfaceError(f"data.wordless: no recording matches {glob}")
+        for path in matches:
+            if path in recordings:
+                continue
+            sound = read_speech(path)
+            if sound.any():
+                recordings[path] = sound, phone
+    return recordings
 
 
-def _sounds(corpus: Path, folder: str | None, voices: Container[Path]) -> list[Floats]:
-    """The recordings in a folder, but for `voices`."""
+def _read_sounds(corpus: Path, folder: str | None, excluded: Container[Path]) -> list[Floats]:
+    """Read the recordings in a folder at 16 kHz, except empty ones and those in `excluded`."""
     if folder is None:
         return []
-    paths = (path for path in find_audio(corpus / folder) if path not in voices)
-    sounds = [sound for path in paths if len(sound := read_speech(path))]
+    sounds = [read_speech(path) for path in find_audio(corpus / folder) if path not in excluded]
+    sounds = [sound for sound in sounds if len(sound)]
     if not sounds:
         raise SynfaceError(
             f"{corpus / folder} has no audio; fill it, or set it to none in the recipe"

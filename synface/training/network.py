@@ -1,4 +1,4 @@
-"""The network in torch. `synface.recognition.network` runs the same sums in numba."""
+"""The live network in torch, for training. `synface.recognition.network` is its twin in numba."""
 
 import torch
 from torch import Tensor, nn
@@ -7,75 +7,97 @@ from synface.recognition.features import FEATURES
 from synface.training import integer_layers
 from synface.training.recipe import NetworkShape
 
+_LSTM_GAIN = 2  # on an LSTM's output, before it is added to the residual stream
 
-def _normalise(x: Tensor) -> Tensor:
+
+def _layer_norm(x: Tensor) -> Tensor:
+    """Normalise the last axis, without a learned gain or bias."""
     return torch.native_layer_norm(x, x.shape[-1:], None, None, 1e-5)[0]
 
 
-def _in_integers() -> bool:
+def _use_integers() -> bool:
+    """Return whether to use `integer_layers`. They round, so they serve only for training."""
     return torch.is_grad_enabled() and integer_layers.are_faster()
 
 
 class _Linear(nn.Linear):
     def forward(self, x: Tensor) -> Tensor:
-        return integer_layers.linear(self, x) if _in_integers() else super().forward(x)
+        return integer_layers.linear(self, x) if _use_integers() else super().forward(x)
 
 
 class _Recurrent(nn.Module):
+    """A residual LSTM block. Its state is the hidden and the cell state: (2, batch, width)."""
+
     def __init__(self, width: int) -> None:
         super().__init__()
         self.lstm = nn.LSTM(width, width)
-        with torch.no_grad():
-            self.lstm.get_parameter("bias_hh_l0")[width : 2 * width] += 1  # start by remembering
+        with torch.no_grad():  # raise the forget gate's bias, so that it starts by remembering
+            self.lstm.get_parameter("bias_hh_l0")[width : 2 * width] += 1
 
     def forward(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        if _in_integers():
-            out, after = integer_layers.lstm(self.lstm, _normalise(x), state)
-            return x.add(out, alpha=2), after
-        out, (hidden, cell) = self.lstm(_normalise(x), (state[:1].to(x), state[1:].to(x)))
-        return x + 2 * out, torch.cat([hidden, cell]).detach().float()
+        if _use_integers():
+            out, next_state = integer_layers.lstm(self.lstm, _layer_norm(x), state)
+            return x.add(out, alpha=_LSTM_GAIN), next_state
+        out, (hidden, cell) = self.lstm(_layer_norm(x), (state[:1].to(x), state[1:].to(x)))
+        return x + _LSTM_GAIN * out, torch.cat([hidden, cell]).detach().float()
 
 
 class _FeedForward(nn.Module):
+    """A residual block with one hidden layer. It has no state, and passes on what it is given."""
+
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.up, self.down = _Linear(width, 2 * width), _Linear(2 * width, width)
+        self.up = _Linear(width, 2 * width)
+        self.down = _Linear(2 * width, width)
 
     def forward(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        return x + self.down(self.up(_normalise(x)).relu_()), state
+        return x + self.down(self.up(_layer_norm(x)).relu_()), state
 
 
 class TorchNetwork(nn.Module):
-    """Residual LSTM and feed-forward blocks under one head for each delay.
+    """Residual LSTM and feed-forward blocks, with one linear head for each delay.
 
-    The head for delay d describes the frame d frames back: its phone state, then its
-    articulatory features.
+    The head for delay d describes the frame d frames back. In a phone model, its outputs are the
+    logits of the HMM states and then those of the articulatory features.
+
+    Args:
+        shape: The width, the blocks and the delays.
+        outputs: The size of each head.
+        inputs: The features of a frame.
     """
 
     def __init__(self, shape: NetworkShape, outputs: int, inputs: int = FEATURES) -> None:
         super().__init__()
         self.shape = shape
-        kinds = {"lstm": _Recurrent, "mlp": _FeedForward}
+        block_types = {"lstm": _Recurrent, "mlp": _FeedForward}
         self.input = _Linear(inputs, shape.width)
-        self.blocks = nn.ModuleList(kinds[kind](shape.width) for kind in shape.blocks)
+        self.blocks = nn.ModuleList(block_types[kind](shape.width) for kind in shape.blocks)
         self.heads = nn.ModuleList(_Linear(shape.width, outputs) for _ in shape.delays)
 
-    def rest(self, rows: int) -> Tensor:
-        """The state at the start of a stream: (blocks, 2, rows, width)."""
-        return torch.zeros(len(self.blocks), 2, rows, self.shape.width)
+    def rest(self, batch_size: int) -> Tensor:
+        """Return the recurrent state at the start of a stream: zeros (blocks, 2, batch, width)."""
+        return torch.zeros(len(self.blocks), 2, batch_size, self.shape.width)
 
     def forward(
         self, features: Tensor, state: Tensor, stride: int = 1, offset: int = 0
     ) -> tuple[list[Tensor], Tensor]:
-        """Features (frames, rows, FEATURES) -> each head's logits, and the next state.
+        """Run the network on a chunk of frames.
 
-        With a `stride`, head k sees only every stride-th frame, from (k + offset) % stride.
+        Args:
+            features: Shaped (frames, batch, inputs).
+            state: The recurrent state before the first of them.
+            stride: To save work, each head is computed on only one frame in this many.
+            offset: The first frame of head k is (k + offset) % stride.
+
+        Returns:
+            Each head's logits, shaped (its frames, batch, outputs), and the next state.
         """
-        x, after = self.input(features), []
-        for block, before in zip(self.blocks, state, strict=True):
-            x, kept = block(x, before)
-            after.append(kept)
-        x = _normalise(x)
+        x = self.input(features)
+        next_states = []
+        for block, block_state in zip(self.blocks, state, strict=True):
+            x, next_state = block(x, block_state)
+            next_states.append(next_state)
+        x = _layer_norm(x)
         phases = [x[start::stride].contiguous() for start in range(stride)]
         logits = [head(phases[(k + offset) % stride]) for k, head in enumerate(self.heads)]
-        return logits, torch.stack(after)
+        return logits, torch.stack(next_states)

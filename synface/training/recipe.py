@@ -1,4 +1,7 @@
-"""A training recipe. `configs/recipes/english.yaml` explains each key."""
+"""A training recipe: the data, the network, the augmentation and the schedule of one run.
+
+The fields are the keys of the YAML files in `configs/recipes`, and checkpoints store them too.
+"""
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -15,6 +18,25 @@ Count = Annotated[int, Between(1)]
 
 @dataclass
 class Data:
+    """What to train on. Paths are relative to the corpus folder, except for the two tables.
+
+    Attributes:
+        train: The training manifest, or a folder of labelled recordings.
+        more: Further ones to train on.
+        dev: Held-out manifests to score on.
+        noise: A folder of recordings without speech.
+        rooms: A folder of room impulse responses.
+        music: A folder of music and game sounds without voices.
+        wordless: Maps file patterns to phones, for recordings of laughs, screams and the like. The
+            first pattern that matches counts, and such a file is not also used as noise.
+        repeats: Maps a manifest's `source` to how often an epoch uses its clips; 1 if not listed.
+        realign: Whether the teacher first moves the boundaries of the labels.
+        plain_share: For `synface teach` only: the share of the clips that it uses as they are.
+        changed_share: For `synface teach` only: its augmented audio, as a share of the corpus.
+        visemes: The map from phones to visemes: a bundled name, or a file beside the recipe.
+        articulation: The same for the articulatory features. With None, none are trained.
+    """
+
     train: str = "train.jsonl.gz"
     more: list[str] = field(default_factory=list)
     dev: list[str] = field(default_factory=list)
@@ -32,6 +54,14 @@ class Data:
 
 @dataclass
 class NetworkShape:
+    """The architecture of the live network.
+
+    Attributes:
+        width: The size of the residual stream and of each LSTM: a multiple of 32.
+        blocks: The kind of each residual block, from the input on. At least one is an LSTM.
+        delays: The look-ahead of each head in 10 ms frames, rising from 0.
+    """
+
     width: Annotated[int, Between(32, 1024)] = 192
     blocks: list[Literal["lstm", "mlp"]] = field(default_factory=lambda: ["lstm", "lstm"])
     delays: list[Annotated[int, Between(0, 29)]] = field(default_factory=lambda: [0, 1, 2, 3, 4])
@@ -48,42 +78,73 @@ class NetworkShape:
 
 @dataclass
 class Augment:
-    speed: Share = 0.5
-    warp: Share = 0.5
-    equaliser: Share = 0.6
-    noise: Share = 0.4
-    babble: Share = 0.0
-    room: Share = 0.15
-    telephone: Share = 0.22
-    packet_loss: Share = 0.25
+    """The probability that an example gets each augmentation, unless its comment says otherwise.
+
+    An example gets at most one change of voice, of which the first to be drawn counts: `hummed`,
+    `sung`, `revoiced`, `shifted`, `whispered`, `hurried`. The same holds for `measured_room`,
+    `echo` and `room`. Only an unchanged voice gets `speed` and `stretched`.
+    """
+
+    speed: Share = 0.5  # speed perturbation, by 0.9 to 1.15 times
+    warp: Share = 0.5  # vocal tract length perturbation: the frequency axis, by up to 8%
+    equaliser: Share = 0.6  # a random frequency response
+    noise: Share = 0.4  # at 3 to 30 dB SNR; a third as likely if there is music
+    babble: Share = 0.0  # of those noises include 3 to 8 other speakers
+    room: Share = 0.15  # mild reverberation
+    telephone: Share = 0.22  # 8 kHz, a band-pass and G.711
+    packet_loss: Share = 0.25  # of the telephone examples
     clipping: Share = 0.04
-    noise_only: Share = 0.05
-    stretched: Share = 0.04
-    synthetic: Share = 0.015
-    highest_pitch: Annotated[float, Between(100, 1000)] = 330.0
-    revoiced: Share = 0.0
-    shifted: Share = 0.0
-    sung: Share = 0.0
+    noise_only: Share = 0.05  # no speech at all
+    stretched: Share = 0.04  # one or two of `held_vowels` last up to 3.5 s
+    synthetic: Share = 0.015  # vowels made from `formants`, in place of speech
+    highest_pitch: Annotated[float, Between(100, 1000)] = 330.0  # of those vowels, in Hz
+    revoiced: Share = 0.0  # another pitch, with the formants moved separately
+    shifted: Share = 0.0  # pitch and formants moved together, as by a voice changer
+    sung: Share = 0.0  # on a tune, with `held_vowels` drawn out
     whispered: Share = 0.0
-    hurried: Share = 0.0
-    hummed: Share = 0.0
-    instruments: Share = 0.0
-    echo: Share = 0.0
-    gate: Share = 0.0
-    level_steps: Share = 0.0
-    gain_control: Share = 0.0
-    suppression: Share = 0.0
-    codec: Share = 0.0
-    measured_room: Share = 0.0
-    music: Share = 0.0
-    household: Share = 0.0
-    wordless: Share = 0.0
-    held_vowels: list[str] = field(default_factory=list)
+    hurried: Share = 0.0  # faster, or sometimes slower, at the same pitch
+    hummed: Share = 0.0  # the phone M, held
+    instruments: Share = 0.0  # of the noises are instruments or typing
+    echo: Share = 0.0  # strong reverberation, as at a far microphone
+    gate: Share = 0.0  # a noise gate
+    level_steps: Share = 0.0  # sudden changes of level, or a burst of loud noise
+    gain_control: Share = 0.0  # a compressor, or automatic gain control
+    suppression: Share = 0.0  # of noise, by spectral subtraction
+    codec: Share = 0.0  # GSM, ADPCM or Opus at a low bit rate
+    measured_room: Share = 0.0  # one of `data.rooms`, at a random distance
+    music: Share = 0.0  # 2 to 25 dB under the voice; also of the examples without speech
+    household: Share = 0.0  # of the noises are synthetic dishes, doors, claps, paper or machines
+    wordless: Share = 0.0  # laughs, screams, crying, coughs, yawns and held notes
+    held_vowels: list[str] = field(default_factory=list)  # the phones that may be drawn out
+    # The formants of each synthetic vowel in a man's voice, in Hz.
     formants: dict[str, list[Annotated[float, Between(100, 5000)]]] = field(default_factory=dict)
 
 
 @dataclass
 class Schedule:
+    """How long to train, in what batches, and with which optimiser and loss.
+
+    A run is a series of rounds, each of which ends in a checkpoint. For a round, each process makes
+    `groups` x `rows` augmented examples, of `chunks` x `frames` frames each. An optimiser step
+    takes the next chunk of one group, so a round has `groups` x `chunks` steps.
+
+    Attributes:
+        rounds: The length of the run.
+        passes: How often each example is trained on before it is dropped.
+        groups: The batches of examples that take turns within a round.
+        rows: The batch size of one process, in examples.
+        chunks: The pieces of an example. The recurrent state carries across them; gradients do not.
+        frames: The length of a chunk, in 10 ms frames.
+        rate: The peak learning rate.
+        weight_decay: Decoupled, as in AdamW.
+        decay_share: The last part of the run, over which the learning rate falls to 0.
+        viseme_weight: Of the viseme term in the loss. The HMM state's term has a weight of 1.
+        feature_weight: Of each articulatory group's term.
+        teacher_weight: The share of each target that is the teacher's posterior, and not the label.
+        optimiser: "muon" for the blocks' matrices with AdamW for the rest, or "adamw" for all.
+        score_every: The rounds between two scorings on `data.dev`. Each also writes the model.
+    """
+
     rounds: Count = 100
     passes: Count = 1
     groups: Count = 16
@@ -102,6 +163,8 @@ class Schedule:
 
 @dataclass
 class Recipe:
+    """All the settings of a training run. `seed` fixes the initial weights and every example."""
+
     seed: Annotated[int, Between(0)] = 0
     data: Data = field(default_factory=Data)
     network: NetworkShape = field(default_factory=NetworkShape)
@@ -110,21 +173,34 @@ class Recipe:
 
 
 def load_recipe(name: str) -> Recipe:
-    """A bundled recipe or a file. With `extends`, its keys replace those of a bundled one."""
+    """Read a bundled recipe by its name, or a file by its path.
+
+    A recipe that `extends` a bundled one inherits its keys, and replaces them one by one within
+    each section.
+
+    Raises:
+        SynfaceError: There is no such recipe, or a key or a value is wrong.
+    """
     path = find_config("recipes", "recipe", name)
-    own = schema.read_yaml(path)
+    settings = schema.read_yaml(path)
     try:
-        parent = schema.convert(str | None, own.pop("extends", None), "extends")
-        if parent and parent not in config_names("recipes"):
-            raise schema.unknown("bundled recipe", parent, config_names("recipes"))
-        data: dict[str, Any] = asdict(load_recipe(parent)) if parent else {}
-        for key, value in own.items():
-            sections = isinstance(value, dict) and isinstance(data.get(key), dict)
-            data[key] = data[key] | value if sections else value
-        recipe = schema.versioned(Recipe, data, also=("extends",))
+        recipe = schema.versioned(Recipe, _with_inherited_keys(settings), also=("extends",))
     except SynfaceError as error:
         raise SynfaceError(f"{path}: {error}") from None
-    for key in ("visemes", "articulation"):  # a file is beside the recipe
-        if (table := getattr(recipe.data, key)) and Path(table).suffix:
+    for key in ("visemes", "articulation"):
+        table = getattr(recipe.data, key)
+        if table and Path(table).suffix:  # a file beside the recipe, and not a bundled name
             setattr(recipe.data, key, str((path.parent / table).resolve()))
     return recipe
+
+
+def _with_inherited_keys(settings: dict[str, Any]) -> dict[str, Any]:
+    """Take `extends` out of a recipe's settings, and lay the others over the recipe it names."""
+    parent = schema.convert(str | None, settings.pop("extends", None), "extends")
+    if parent and parent not in config_names("recipes"):
+        raise schema.unknown("bundled recipe", parent, config_names("recipes"))
+    merged: dict[str, Any] = asdict(load_recipe(parent)) if parent else {}
+    for key, value in settings.items():
+        is_section = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merged[key] | value if is_section else value
+    return merged

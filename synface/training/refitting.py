@@ -1,7 +1,6 @@
-"""What a model carries beside its weights, after training has gone on from it."""
+"""Keeps a fine-tuned model's confidence calibration and learned decoder penalties up to date."""
 
 from dataclasses import replace
-from itertools import accumulate, takewhile
 
 import numpy as np
 
@@ -12,29 +11,29 @@ from synface.evaluation.posteriors import Posteriors
 from synface.recognition.model import Model
 from synface.timebase import FRAME_RATE
 
-_MOST_FRAMES = 15 * 60 * FRAME_RATE  # that are fitted on
+_FITTING_FRAMES = 15 * 60 * FRAME_RATE
 
 
-def inherit(model: Model, start: Model, keeps_tables: bool) -> Model:
-    """Give `model` the calibration and the learned penalties of the model that it started from.
+def inherit(model: Model, initial_model: Model, keep_tables: bool) -> Model:
+    """Return `model` with the calibration and the learned penalties of the one it started from.
 
-    With `keeps_tables`, it takes the HMM's tables too.
+    With `keep_tables`, it takes all other arrays that are not the network's weights too.
     """
-    tables = [name for name in start.arrays if "." not in name]
-    kept = {name: start.arrays[name] for name in tables if keeps_tables or name == "penalties"}
-    return Model(replace(model.header, calibration=start.header.calibration), model.arrays | kept)
+    inherited = {}
+    for name, array in initial_model.arrays.items():
+        is_table = "." not in name  # a layer's arrays are LAYER.weight and LAYER.bias
+        if name == "penalties" or (keep_tables and is_table):
+            inherited[name] = array
+    header = replace(model.header, calibration=initial_model.header.calibration)
+    return Model(header, model.arrays | inherited)
 
 
-def refit(model: Model, held_out: list[Clip], trained_on: list[Clip]) -> Model:
-    """Fit the calibration and the learned penalties again, if the model has them.
+def refit(model: Model, dev_clips: list[Clip], train_clips: list[Clip]) -> Model:
+    """Fit the model's learned penalties and its calibration again, if it has them.
 
-    Clips that it trained on are used only to make up for too few that were held out.
+    They are fitted on 15 minutes of clips. Training clips only make up for too few held-out ones.
     """
-    rng = np.random.default_rng(0)
-    clips = [part[n] for part in (held_out, trained_on) for n in rng.permutation(len(part))]
-    totals = accumulate(clip.frames for clip in clips)
-    count = 1 + len(list(takewhile(lambda frames: frames < _MOST_FRAMES, totals)))
-    speech = [(clip, read_clip(clip)) for clip in clips[:count]]
+    speech = [(clip, read_clip(clip)) for clip in _choose_clips(dev_clips, train_clips)]
     if "penalties" in model.arrays:
         penalties = fit_penalties(Posteriors.compute(model, speech))
         model = Model(model.header, model.arrays | {"penalties": penalties})
@@ -42,3 +41,17 @@ def refit(model: Model, held_out: list[Clip], trained_on: list[Clip]) -> Model:
         header = replace(model.header, calibration=fit_calibration(model, speech))
         model = Model(header, model.arrays)
     return model
+
+
+def _choose_clips(dev_clips: list[Clip], train_clips: list[Clip]) -> list[Clip]:
+    """Return shuffled clips, the held-out ones first, until they reach _FITTING_FRAMES."""
+    rng = np.random.default_rng(0)
+    chosen = []
+    frames = 0
+    for clips in (dev_clips, train_clips):
+        for index in rng.permutation(len(clips)):
+            chosen.append(clips[index])
+            frames += clips[index].frames
+            if frames >= _FITTING_FRAMES:
+                return chosen
+    return chosen

@@ -1,9 +1,8 @@
-"""A whole training run: data, rounds, checkpoints, dev scores and the model file."""
+"""Runs the training of a live model, from a recipe to a model file with dev scores."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,100 +12,94 @@ from torch import distributed
 from torch.utils.data import DataLoader, Dataset
 from tqdm import tqdm
 
-from synface._support.atomic import replacing
-from synface._support.text import reason
 from synface.errors import SynfaceError
 from synface.evaluation.manifest import Clip, read_clip
 from synface.evaluation.scoring import score_clips
 from synface.pipeline.configuration import Config
 from synface.pipeline.pipeline import Pipeline, make_setup
-from synface.recognition.model import Model, load_model, save_model
+from synface.recognition.model import Model, ModelHeader, load_model, save_model
 from synface.recognition.setup import pack_model
-from synface.training.corpus import fingerprint
-from synface.training.export import ENOUGH_FRAMES, export_model, import_weights
-from synface.training.learner import Learner
+from synface.training.checkpoint import Checkpoint
+from synface.training.examples import ExampleMaker
+from synface.training.export import MIN_FRAMES_FOR_TABLES, export_model, import_weights
 from synface.training.loss import make_objective
-from synface.training.material import Material, Places, gather
+from synface.training.material import Places, TrainingData, gather
 from synface.training.network import TorchNetwork
 from synface.training.recipe import Recipe
 from synface.training.refitting import inherit, refit
-from synface.training.rows import Rows
+from synface.training.trainer import Trainer
 
-_SPAN = 6  # rounds until the same rows come again, with several passes
-_SAMPLE_ROWS = 128  # that the similarity table is measured on
+MODEL_FILE = "model.synface"
+_CHECKPOINT_FILE = "checkpoint.pt"
+_REUSE_INTERVAL_ROUNDS = 6  # until the same examples come again, if there are several passes
+_SIMILARITY_EXAMPLES = 128  # that the similarity table is measured on
+_LOSS_WINDOW_STEPS = 50  # that the progress bar's loss is averaged over
 
 
 def train(
     recipe: Recipe,
-    places: Places,
+    paths: Places,
     folder: Path,
     *,
     start_from: Path | None = None,
     workers: int = 0,
     stop_after: int | None = None,
 ) -> None:
-    """Train into `folder`, going on from its checkpoint if it has one."""
-    with _processes() as (rank, processes):
-        if rank:
-            distributed.barrier()  # the first process fills the cache
-        start = load_model(start_from) if start_from else None
-        material = gather(recipe, places, start, rank, processes)
-        if processes > 1 and not rank:
+    """Train a model, and print its losses and dev scores. Under torchrun, all processes call this.
+
+    Args:
+        recipe: What to train.
+        paths: Where the data and the cache are.
+        folder: Gets the model and the checkpoint. If it has a checkpoint, the run resumes from it.
+        start_from: A model whose weights to start from, in place of random ones.
+        workers: The processes that make examples ahead. With 0, they are made between rounds.
+        stop_after: The most rounds to train in this call. The schedule stays that of the whole run.
+
+    Raises:
+        SynfaceError: The data, `start_from` or the checkpoint does not fit the recipe, or the
+            training diverges.
+    """
+    schedule = recipe.schedule
+    with _process_group() as (rank, processes):
+        is_main = rank == 0
+        if not is_main:
+            distributed.barrier()  # wait while the main process fills the cache
+        initial_model = load_model(start_from) if start_from else None
+        data = gather(recipe, paths, initial_model, rank, processes)
+        if is_main and processes > 1:
             distributed.barrier()
-        learner = _learner(recipe, material, rank, start)
-        identity = {
-            "recipe": asdict(recipe),
-            "processes": processes,
-            "phones": material.header.phones,
-            "corpus": material.rows.corpus.path.stem
-            + fingerprint(material.rows.corpus.states.data),
-        }
-        done = _resume(folder / "checkpoint.pt", identity, learner, rank)
-        plan = recipe.schedule
-        end = min(plan.rounds, done + stop_after) if stop_after else plan.rounds
-        if done == plan.rounds and not rank:
-            print(f"all {done} rounds were done already; to train on, --start-from its model")
-        steps = plan.groups * plan.chunks
-        rounds = _rounds(material.rows, range(done, end), workers)
-        bar = tqdm(
-            total=plan.rounds * steps, initial=done * steps, unit="step", disable=rank > 0 or None
-        )
-        with bar:
-            for number, (features, targets) in enumerate(rounds, done + 1):
-                losses = []
-                for loss in learner.learn(number - 1, features, targets):
-                    losses.append(loss)
-                    bar.set_postfix(loss=f"{np.mean(losses[-50:]):.3f}", refresh=False)
-                    bar.update()
-                if not np.isfinite(losses).all():
-                    raise SynfaceError("training diverged; lower schedule.rate")
-                _checkpoint(folder / "checkpoint.pt", identity, learner, number, rank)
-                if not rank:
-                    bar.write(f"round {number} of {plan.rounds}: loss {np.mean(losses):.3f}")
-                    if number % plan.score_every == 0 and number < end:
-                        _publish(learner, material, start, folder, is_last=False)
-        if not rank:
-            _publish(learner, material, start, folder, is_last=True)
-            print(f"wrote {folder / 'model.synface'}")
 
+        trainer = _make_trainer(recipe, data.header, rank, initial_model)
+        checkpoint = Checkpoint(folder / _CHECKPOINT_FILE, data.rows, data.header.phones)
+        first = checkpoint.restore(trainer)
+        end = min(schedule.rounds, first + stop_after) if stop_after else schedule.rounds
+        if is_main and first == schedule.rounds:
+            print(f"all {first} rounds were done already; to train on, --start-from its model")
 
-def _rounds(rows: Rows, rounds: range, workers: int) -> Iterator[Any]:
-    """Each round's features and targets. A span of rounds is made once for all its passes."""
-    numbers = [n // (_SPAN * rows.recipe.schedule.passes) * _SPAN + n % _SPAN for n in rounds]
-    loader = DataLoader(
-        cast(Dataset[Any], rows), None, sampler=list(dict.fromkeys(numbers)), num_workers=workers,
-        prefetch_factor=1 if workers else None,
-    )  # fmt: skip
-    fresh, kept = iter(loader), {}
-    for place, number in enumerate(numbers, 1):
-        if number not in kept:
-            kept[number] = next(fresh)
-        yield kept[number] if number in numbers[place:] else kept.pop(number)
+        rounds = _load_rounds(data.rows, range(first, end), workers)
+        steps_per_round = schedule.groups * schedule.chunks
+        with tqdm(
+            total=schedule.rounds * steps_per_round,
+            initial=first * steps_per_round,
+            unit="step",
+            disable=None if is_main else True,  # None shows it only on a terminal
+        ) as bar:
+            for number, (features, targets) in enumerate(rounds, first):
+                loss = _run_steps(trainer.train_round(number, features, targets), bar)
+                done = number + 1
+                checkpoint.save(trainer, done)
+                if is_main:
+                    bar.write(f"round {done} of {schedule.rounds}: loss {loss:.3f}")
+                    if done % schedule.score_every == 0 and done < end:
+                        _save_and_score(trainer.network, data, initial_model, folder, is_last=False)
+        if is_main:
+            _save_and_score(trainer.network, data, initial_model, folder, is_last=True)
+            print(f"wrote {folder / MODEL_FILE}")
 
 
 @contextmanager
-def _processes() -> Iterator[tuple[int, int]]:
-    """This process's rank and the number of processes, which torchrun sets."""
+def _process_group() -> Iterator[tuple[int, int]]:
+    """Join the processes that torchrun started, if any. Yield our rank and their number."""
     if int(os.environ.get("WORLD_SIZE", "1")) == 1:
         yield 0, 1
         return
@@ -117,81 +110,86 @@ def _processes() -> Iterator[tuple[int, int]]:
         distributed.destroy_process_group()
 
 
-def _learner(recipe: Recipe, material: Material, rank: int, start: Model | None) -> Learner:
-    header = material.header
+def _make_trainer(
+    recipe: Recipe, header: ModelHeader, rank: int, initial_model: Model | None
+) -> Trainer:
     torch.manual_seed(recipe.seed)
     torch.set_flush_denormal(True)
     network = TorchNetwork(recipe.network, header.outputs)
-    if start:
-        if start.header.layers() != header.layers():
+    if initial_model:
+        if initial_model.header.layers() != header.layers():
             raise SynfaceError("the model to start from has another network than this recipe")
-        import_weights(network, start)
-    objective = make_objective(header, recipe.schedule)
-    return Learner(recipe, network, objective, rank)
+        import_weights(network, initial_model)
+    return Trainer(recipe, network, make_objective(header, recipe.schedule), rank)
 
 
-def _checkpoint(
-    path: Path, identity: dict[str, Any], learner: Learner, done: int, rank: int
+def _load_rounds(examples: ExampleMaker, rounds: range, workers: int) -> Iterator[Any]:
+    """Yield the features and the targets of each round, as tensors.
+
+    With several passes, a set of examples is made once and kept until its last use. Two passes use
+    the sets 0 to 5, 0 to 5 again, 6 to 11, and so on.
+    """
+    cycle_rounds = _REUSE_INTERVAL_ROUNDS * examples.recipe.schedule.passes
+    set_numbers = [
+        number // cycle_rounds * _REUSE_INTERVAL_ROUNDS + number % _REUSE_INTERVAL_ROUNDS
+        for number in rounds
+    ]
+    loader = DataLoader(
+        cast(Dataset[Any], examples),
+        batch_size=None,
+        sampler=list(dict.fromkeys(set_numbers)),  # each once, in the order of first use
+        num_workers=workers,
+        prefetch_factor=1 if workers else None,
+    )
+    new_sets = iter(loader)
+    kept_sets = {}
+    for index, number in enumerate(set_numbers):
+        if number not in kept_sets:
+            kept_sets[number] = next(new_sets)
+        is_used_again = number in set_numbers[index + 1 :]
+        yield kept_sets[number] if is_used_again else kept_sets.pop(number)
+
+
+def _run_steps(step_losses: Iterator[float], bar: tqdm) -> float:
+    """Run a round's steps while showing their progress, and return their mean loss."""
+    losses = []
+    for loss in step_losses:
+        losses.append(loss)
+        bar.set_postfix(loss=f"{np.mean(losses[-_LOSS_WINDOW_STEPS:]):.3f}", refresh=False)
+        bar.update()
+    if not np.isfinite(losses).all():
+        raise SynfaceError("training diverged; lower schedule.rate")
+    return float(np.mean(losses))
+
+
+def _save_and_score(
+    network: TorchNetwork,
+    data: TrainingData,
+    initial_model: Model | None,
+    folder: Path,
+    is_last: bool,
 ) -> None:
-    mine = torch.stack(learner.carried)
-    carried = [torch.empty_like(mine) for _ in range(identity["processes"])]
-    if len(carried) > 1:
-        distributed.all_gather(carried, mine)
-    if not rank:
-        carried[0] = mine
-        with replacing(path) as partial, partial.open("wb") as out:
-            torch.save({**identity, **learner.state_dict(), "done": done, "carried": carried}, out)
+    """Write the model file, and print its scores on each dev set.
 
-
-def _resume(path: Path, identity: dict[str, Any], learner: Learner, rank: int) -> int:
-    """Load the checkpoint, if there is one, and return the rounds it has done."""
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return 0
-    try:
-        saved = torch.load(path, weights_only=True)
-        saved["recipe"] = _with_new_keys(saved["recipe"], identity["recipe"])
-        changed = [key for key, value in identity.items() if saved.get(key, value) != value]
-    except Exception as error:  # torch raises many kinds
-        cause = reason(error).splitlines()[0]
-        raise SynfaceError(f"{path} is damaged ({cause}); move it away to start afresh") from None
-    if changed:
-        raise SynfaceError(
-            f"{path} is from a run that differs in its {' and '.join(changed)}; "
-            "choose another folder, and --start-from its model to keep what it learnt"
-        )
-    learner.load_state_dict(saved)
-    learner.carried = list(saved["carried"][rank])
-    return int(saved["done"])
-
-
-def _with_new_keys(saved: dict[str, Any], recipe: dict[str, Any]) -> dict[str, Any]:
-    """An older checkpoint's recipe. Keys that were added since cannot make it another run."""
-    return {
-        key: value | saved[key] if isinstance(value, dict) else saved[key]
-        for key, value in recipe.items()
-    }
-
-
-def _publish(
-    learner: Learner, material: Material, start: Model | None, folder: Path, is_last: bool
-) -> None:
-    features, targets = material.rows.make(0, _SAMPLE_ROWS)
-    sample = features, targets.states[..., 0]
-    model = export_model(learner.network, material.header, material.rows.corpus.states, sample)
-    if start:
-        is_small = len(material.rows.corpus.states) < ENOUGH_FRAMES
-        model = inherit(model, start, keeps_tables=is_small)
-        if is_last and not is_small:
-            held_out = [clip for clips in material.dev.values() for clip in clips]
-            model = refit(model, held_out, material.clips)
-    save_model(model, folder / "model.synface")
-    for name, clips in material.dev.items():
+    Only the last model of a call has its calibration and penalties fitted again.
+    """
+    corpus_states = data.rows.corpus.states
+    features, targets = data.rows.make(0, _SIMILARITY_EXAMPLES)
+    labels = targets.states[..., 0]
+    model = export_model(network, data.header, corpus_states, features, labels)
+    if initial_model:
+        is_small_corpus = len(corpus_states) < MIN_FRAMES_FOR_TABLES
+        model = inherit(model, initial_model, keep_tables=is_small_corpus)
+        if is_last and not is_small_corpus:
+            dev_clips = [clip for clips in data.dev_clips.values() for clip in clips]
+            model = refit(model, dev_clips, data.train_clips)
+    save_model(model, folder / MODEL_FILE)
+    for name, clips in data.dev_clips.items():
         scores = ", ".join(f"{key} {value:.2f}" for key, value in _score(model, clips).items())
         tqdm.write(f"{name}: {scores}")
 
 
 def _score(model: Model, clips: list[Clip]) -> dict[str, float]:
-    """Scores through the real engine, at the default latency."""
+    """Score a model through the real engine, at the default latency."""
     pipeline = Pipeline(Config(), make_setup(pack_model(model), Config()))
     return score_clips(pipeline, ((clip, read_clip(clip)) for clip in clips))

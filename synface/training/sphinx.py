@@ -1,4 +1,4 @@
-"""Forced alignment with PocketSphinx, down to the three states of each phone."""
+"""Force-aligns transcripts with PocketSphinx, down to the three states of each phone."""
 
 import re
 from pathlib import Path
@@ -18,98 +18,141 @@ from synface.phones import SILENCE, VISEMES
 from synface.pipeline.configuration import Config
 from synface.pipeline.pipeline import Pipeline
 from synface.timebase import SAMPLE_RATE
-from synface.training.fit import check_fit
+from synface.training.transcript_check import check_transcript
 
-LONGEST_SECONDS = 120  # the search keeps every state of every frame
-_LEAST_FIT = 0.48  # agreement with the live model; a wrong transcript gets about 0.25
-_SHIFT = 1  # frames by which labels move later, to the middle of PocketSphinx's 25.6 ms window
+_MIN_SAMPLES = SAMPLE_RATE // 10
+_MAX_SECONDS = 120  # the search keeps every state of every frame
+_MIN_AGREEMENT = 0.48  # with the live model; a wrong transcript gets about 0.25
+_SHIFT_FRAMES = 1  # labels move later by this, to the middle of PocketSphinx's 25.6 ms window
+_FILLER_PREFIXES = ("<", "[", "+")  # of PocketSphinx's words for silence and noises
+_VARIANT_SUFFIX = re.compile(r"\(\d+\)$")  # a word's second pronunciation is called "word(2)"
 
 
 class Aligner:
-    """English with CMUdict, which `dictionary` adds to; or another language, with both its own."""
+    """Aligns one recording at each call.
+
+    Args:
+        acoustic_model: The folder of a PocketSphinx model for another language; None for English.
+        dictionary: A file of pronunciations. For English it adds to CMUdict. For another language
+            it replaces CMUdict, and no other word is guessed.
+
+    Raises:
+        SynfaceError: Either of them cannot be read.
+    """
 
     def __init__(self, acoustic_model: Path | None = None, dictionary: Path | None = None) -> None:
-        self._pipeline, self._is_english = Pipeline(Config(latency_ms=None)), not acoustic_model
-        arpabet = set(self._pipeline.setup.visemes) if self._is_english else None
-        self._own = read_dictionary(dictionary, arpabet) if dictionary else {}
+        self._pipeline = Pipeline(Config(latency_ms=None))  # to check each alignment against
+        self._is_english = not acoustic_model
+        allowed_phones = set(self._pipeline.setup.visemes) if self._is_english else None
+        self._dictionary = read_dictionary(dictionary, allowed_phones) if dictionary else {}
         self._options: dict[str, Any] = {
             "lm": None,
-            "dict": None,
+            "dict": None,  # words are added as they turn up
             "bestpath": False,
             "loglevel": "FATAL",
         }
-        self._options |= {"hmm": str(acoustic_model)} if acoustic_model else {}
-        self._decoder = self._start()
+        if acoustic_model:
+            self._options["hmm"] = str(acoustic_model)
+        self._decoder = self._make_decoder()
 
     def __call__(self, speech: Floats, text: str) -> dict[str, list[Any]]:
-        """The `words` and `phones` of a manifest entry, for 16 kHz speech."""
-        decoder, words = self._decoder, [word.lower() for word in written_words(text)]
-        if len(speech) > LONGEST_SECONDS * SAMPLE_RATE:
-            raise SynfaceError(f"it is longer than {LONGEST_SECONDS} s; cut it into sentences")
-        if not words or len(speech) < SAMPLE_RATE // 10:
-            raise SynfaceError("it has no sound" if words else "it has no transcript")
-        if unknown := [word for word in dict.fromkeys(words) if not self._learn(word)]:
+        """Return the `words` and `phones` of a manifest entry, for 16 kHz speech.
+
+        Raises:
+            SynfaceError: The recording is empty or too long, or the text is empty, has a word
+                without a pronunciation, or does not fit the speech.
+        """
+        words = [word.lower() for word in written_words(text)]
+        if len(speech) > _MAX_SECONDS * SAMPLE_RATE:
+            raise SynfaceError(f"it is longer than {_MAX_SECONDS} s; cut it into sentences")
+        if not words:
+            raise SynfaceError("it has no transcript")
+        if len(speech) < _MIN_SAMPLES:
+            raise SynfaceError("it has no sound")
+        unknown = [word for word in dict.fromkeys(words) if not self._add_word(word)]
+        if unknown:
             raise SynfaceError(f"not in the dictionary: {', '.join(unknown)}")
-        pcm = np.clip(speech * 32768, -32768, 32767).astype(np.int16).tobytes()
-        try:
-            decoder.set_align_text(" ".join(words))
-            self._search(pcm)  # finds the words
-            decoder.set_alignment()
-            self._search(pcm)  # finds their states
-            entry = _entry(decoder.get_alignment() or ())
-        except RuntimeError:
-            self._decoder, entry = self._start(), {"words": []}
-        if [word[0] for word in entry["words"]] != words:
+        entry = self._align(speech, words)
+        if entry is None or [word for word, _, _ in entry["words"]] != words:
             raise SynfaceError("the transcript does not fit the speech")
-        self._check(entry["phones"], speech)
+        self._check_against_recognition(entry["phones"], speech)
         return entry
 
-    def _learn(self, word: str) -> bool:
-        """Tell the decoder how a word is said, and return whether that is known."""
+    def _add_word(self, word: str) -> bool:
+        """Give the decoder a word's pronunciations, and return whether it has any."""
         if self._decoder.lookup_word(word) is None:
-            can_guess = self._is_english or not self._own
-            ways = self._own.get(word) or (english.pronounce(word) if can_guess else [])
-            for number, phones in enumerate(ways, 1):
+            can_guess = self._is_english or not self._dictionary
+            pronunciations = self._dictionary.get(word, [])
+            if not pronunciations and can_guess:
+                pronunciations = english.pronounce(word)
+            for number, phones in enumerate(pronunciations, 1):
+                variant = word if number == 1 else f"{word}({number})"
                 try:
-                    self._decoder.add_word(word + f"({number})" * (number > 1), " ".join(phones))
+                    self._decoder.add_word(variant, " ".join(phones))
                 except RuntimeError:
                     raise SynfaceError(f"the acoustic model lacks a phone of {word!r}") from None
         return self._decoder.lookup_word(word) is not None
 
-    def _check(self, phones: list[Any], speech: Floats) -> None:
-        visemes = self._pipeline.setup.visemes
-        shown = [VISEMES.index(visemes.get(phone, "aa")) for phone, *_ in phones]
-        labelled = np.repeat(shown, [end - start for _, start, end, _ in phones])
-        events = recognise(self._pipeline, speech, SAMPLE_RATE)
-        heard = label_frames(((e.time, VISEMES.index(e.viseme)) for e in events), len(labelled), 0)
-        check_fit(labelled, heard, _LEAST_FIT if self._is_english else 0)
+    def _align(self, speech: Floats, words: list[str]) -> dict[str, list[Any]] | None:
+        """Find the words in one pass, and their states in a second. Return None if that fails."""
+        pcm = np.clip(speech * 32768, -32768, 32767).astype(np.int16).tobytes()
+        try:
+            self._decoder.set_align_text(" ".join(words))
+            self._decode(pcm)
+            self._decoder.set_alignment()
+            self._decode(pcm)
+            return _manifest_fields(self._decoder.get_alignment() or ())
+        except RuntimeError:
+            self._decoder = self._make_decoder()  # the old one may be left in mid-utterance
+            return None
 
-    def _start(self) -> pocketsphinx.Decoder:
+    def _check_against_recognition(self, segments: list[Any], speech: Floats) -> None:
+        """Raise SynfaceError if the live model recognises something too unlike these phones."""
+        viseme_of = self._pipeline.setup.visemes
+        # Another language's phones count as an open mouth, since only their silences are compared.
+        visemes = [VISEMES.index(viseme_of.get(phone, "aa")) for phone, *_ in segments]
+        labelled = np.repeat(visemes, [end - start for _, start, end, _ in segments])
+        events = recognise(self._pipeline, speech, SAMPLE_RATE)
+        changes = [(event.time, VISEMES.index(event.viseme)) for event in events]
+        recognised = label_frames(changes, len(labelled), 0)
+        check_transcript(labelled, recognised, _MIN_AGREEMENT if self._is_english else 0)
+
+    def _make_decoder(self) -> pocketsphinx.Decoder:
         try:
             return pocketsphinx.Decoder(**self._options)
         except RuntimeError:
             raise SynfaceError("PocketSphinx cannot load that acoustic model") from None
 
-    def _search(self, pcm: bytes) -> None:
+    def _decode(self, pcm: bytes) -> None:
         self._decoder.start_utt()
         self._decoder.process_raw(pcm, full_utt=True)
         self._decoder.end_utt()
 
 
-def _entry(alignment: Any) -> dict[str, list[Any]]:
+def _manifest_fields(alignment: Any) -> dict[str, list[Any]]:
+    """Turn PocketSphinx's alignment into the `words` and `phones` of a manifest entry."""
     words: list[Any] = []
-    phones: list[Any] = []
+    segments: list[Any] = []
     for word in alignment:
-        filler = word.name.startswith(("<", "[", "+"))
-        if not filler:
-            start = word.start + _SHIFT
-            words.append([re.sub(r"\(\d+\)$", "", word.name), start, start + word.duration])
+        is_filler = word.name.startswith(_FILLER_PREFIXES)
+        if not is_filler:
+            start = word.start + _SHIFT_FRAMES
+            words.append([_VARIANT_SUFFIX.sub("", word.name), start, start + word.duration])
         for phone in word:
-            name, states = SILENCE if filler else phone.name, [state.duration for state in phone]
-            states = [states[0] + _SHIFT * (not phones), sum(states[1:-1]), states[-1]]
-            start = phones[-1][2] if phones else 0
-            if phones and name == phones[-1][0] == SILENCE:  # one pause, however many noises
-                _, start, _, before = phones.pop()
-                states = [before[0], sum(before[1:]) + sum(states[:2]), states[2]]
-            phones.append([name, start, start + sum(states), states])
-    return {"words": words, "phones": phones}
+            name = SILENCE if is_filler else phone.name
+            _append_segment(segments, name, [state.duration for state in phone])
+    return {"words": words, "phones": segments}
+
+
+def _append_segment(segments: list[Any], phone: str, state_frames: list[int]) -> None:
+    """Append [phone, start, end, frames of each state]. All inner states become the middle one."""
+    durations = [state_frames[0], sum(state_frames[1:-1]), state_frames[-1]]
+    if not segments:
+        start = 0
+        durations[0] += _SHIFT_FRAMES
+    elif phone == segments[-1][0] == SILENCE:  # one pause, however many noises it has
+        _, start, _, earlier = segments.pop()
+        durations = [earlier[0], sum(earlier[1:]) + sum(durations[:2]), durations[2]]
+    else:
+        _, _, start, _ = segments[-1]
+    segments.append([phone, start, start + sum(durations), durations])

@@ -1,4 +1,4 @@
-"""What the network should say in each frame: the label, and what the teacher heard there."""
+"""The training target of each frame: its label, mixed with the teacher's posteriors."""
 
 from typing import NamedTuple
 
@@ -7,22 +7,34 @@ import numpy as np
 from synface._support.arrays import Floats, Ints, Shorts
 from synface.training.augment.take import MADE_UP
 
-LIKELIEST = 6  # states of the teacher's that are kept for each frame
-
 
 class Targets(NamedTuple):
-    """A sparse distribution over HMM states for each frame. Both are (..., entries)."""
+    """A sparse distribution over the HMM states for each frame.
+
+    Attributes:
+        states: The states that have any weight, shaped (..., entries).
+        weights: Their probabilities, of the same shape. A frame's sum to 1.
+    """
 
     states: Shorts
-    weights: Floats  # they sum to 1
+    weights: Floats
 
 
-def mix_targets(labels: Shorts, origins: Ints, taught: Targets | None, share: float) -> Targets:
-    """Entry 0 is the label. The teacher's states for the corpus frames `origins` get `share`."""
-    if taught is None:
+def mix_targets(
+    labels: Shorts, origins: Ints, soft_targets: Targets | None, teacher_weight: float
+) -> Targets:
+    """Return targets whose entry 0 is the label, and whose other entries are the teacher's.
+
+    Args:
+        labels: The HMM state of each frame, in any shape.
+        origins: The corpus frame that each came from. One that is MADE_UP has only its label.
+        soft_targets: The teacher's targets for every frame of the corpus, or None for labels alone.
+        teacher_weight: The share of a frame's weight that the teacher's entries get.
+    """
+    if soft_targets is None:
         return Targets(labels[..., None], np.ones((*labels.shape, 1), np.float32))
-    shares = np.where(origins == MADE_UP, 0, share).astype(np.float32)[..., None]
+    shares = np.where(origins == MADE_UP, 0, teacher_weight).astype(np.float32)[..., None]
     return Targets(
-        np.concatenate([labels[..., None], taught.states[origins]], -1),
-        np.concatenate([1 - shares, shares * taught.weights[origins]], -1),
+        np.concatenate([labels[..., None], soft_targets.states[origins]], -1),
+        np.concatenate([1 - shares, shares * soft_targets.weights[origins]], -1),
     )

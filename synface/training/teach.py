@@ -1,4 +1,7 @@
-"""Training the teacher's small network, on the corpus as it is and in changed voices."""
+"""Trains the teacher's small network on Whisper's encodings of clean and augmented speech.
+
+The encoder is frozen and slow, so the augmented audio is made once, and all encodings are cached.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,119 +15,157 @@ from tqdm import tqdm
 
 from synface._support.arrays import Ints, Shorts
 from synface.errors import SynfaceError
-from synface.recognition.model import Model
+from synface.recognition.model import Model, ModelHeader
 from synface.timebase import HOP
-from synface.training.corpus import Corpus, fingerprint
-from synface.training.encodings import encode_corpus, piece_edges
-from synface.training.export import ENOUGH_FRAMES, hmm_tables, similarity_table
+from synface.training.corpus import Corpus, fingerprint, to_pcm16
+from synface.training.encodings import encode_corpus, piece_spans
+from synface.training.examples import ExampleMaker
+from synface.training.export import MIN_FRAMES_FOR_TABLES, hmm_tables, similarity_table
 from synface.training.loss import make_objective
 from synface.training.material import Places, gather
 from synface.training.optimiser import Optimiser
-from synface.training.recipe import Recipe
-from synface.training.rows import Rows
+from synface.training.recipe import Recipe, Schedule
 from synface.training.teacher.download import find_whisper
-from synface.training.teacher.network import FRAME_WIDTH, TeacherNetwork
+from synface.training.teacher.network import EMBEDDING_SIZE, TeacherNetwork
 from synface.training.teacher.precision import has_bfloat16
 from synface.training.teacher.teacher import load_teacher, save_teacher
 from synface.training.teacher.whisper import STRIDE, WhisperEncoder, WhisperEncoding
 
-_CHANGED_WEIGHT = 2.15  # an augmented frame is drawn this much more often than a plain one
-_DROPPED = 0.1  # of the encoding's values are hidden from each row
+_AUGMENTED_WEIGHT = 2.15  # an augmented frame is drawn this many times as often as a clean one
+_INITIAL_DROPOUT = 0.1  # of the encoding's channels in each example; it falls to 0 over the run
+
+# Encodings shaped (batch, positions, ENCODING_SIZE), and their labels shaped (batch, frames).
+_Batch = tuple[Tensor, Tensor]
 
 
-def teach(recipe: Recipe, places: Places, output: Path, start_from: Path | None = None) -> None:
-    """Train a teacher for `schedule.rounds` x `groups` x `chunks` steps, and write it."""
-    start = load_teacher(start_from, places.whisper) if start_from else None
-    encoder = start.encoder if start else WhisperEncoder(find_whisper(places.whisper))
-    material, plan = gather(recipe, places, start.model if start else None), recipe.schedule
-    header = replace(material.header, width=FRAME_WIDTH, blocks=[], delays=[0])
-    if start and start.model.header.articulation != header.articulation:
+def teach(recipe: Recipe, paths: Places, output: Path, start_from: Path | None = None) -> None:
+    """Train a teacher for `schedule.rounds` x `groups` x `chunks` steps. There are no checkpoints.
+
+    Args:
+        recipe: What to train on. Its `network` is not used.
+        paths: Where the data, the cache and Whisper's weights are.
+        output: Where to write the teacher.
+        start_from: A teacher whose weights to start from, in place of random ones.
+
+    Raises:
+        SynfaceError: The data or `start_from` does not fit the recipe, or the training diverges.
+    """
+    initial = load_teacher(start_from, paths.whisper) if start_from else None
+    encoder = initial.encoder if initial else WhisperEncoder(find_whisper(paths.whisper))
+    data = gather(recipe, paths, initial.model if initial else None)
+    header = replace(data.header, width=EMBEDDING_SIZE, blocks=[], delays=[0])
+    if initial and initial.model.header.articulation != header.articulation:
         raise SynfaceError("the teacher to start from has other features than data.articulation")
-    plain = _plain_corpus(material.rows.corpus, recipe.data.plain_share, places)
-    changed = _changed_corpus(material.rows, recipe.data.changed_share, places)
-    parts = [(corpus, encode_corpus(corpus, encoder)) for corpus in (plain, changed)]
+    clean = _clean_corpus(data.rows.corpus, recipe.data.plain_share, paths.cache)
+    augmented = _augmented_corpus(data.rows, recipe.data.changed_share, paths.cache)
+    batches = _batches(recipe, clean, augmented, encoder)
+
     torch.manual_seed(recipe.seed)
     torch.set_flush_denormal(True)
-    network = start.network if start else TeacherNetwork(header.outputs)
-    objective, optimiser = make_objective(header, plan), Optimiser(network, network.blocks, plan)
-    batches = _batches(recipe, parts, np.random.default_rng(recipe.seed))
-    steps = plan.rounds * plan.groups * plan.chunks
-    for step in (bar := tqdm(range(steps), "training", unit="step", disable=None)):
-        encoding, states = next(batches)
-        encoding *= torch.rand(len(encoding), 1, encoding.shape[2]) > _DROPPED * (1 - step / steps)
-        with torch.autocast("cpu", torch.bfloat16, has_bfloat16()):
-            logits = network.head(network(encoding))
+    network = initial.network if initial else TeacherNetwork(header.outputs)
+    _optimise(network, header, recipe.schedule, batches)
+
+    with torch.no_grad():
+        encodings, states = next(batches)
+        similarity = similarity_table(network.head(network(encodings)), states.numpy(), header)
+    corpus_states = data.rows.corpus.states
+    tables = hmm_tables(corpus_states, header.states)
+    if initial and len(corpus_states) < MIN_FRAMES_FOR_TABLES:
+        tables = {name: initial.model.arrays[name] for name in tables}
+    save_teacher(Model(header, tables | {"similarity": similarity}), network, output)
+
+
+def _optimise(
+    network: TeacherNetwork, header: ModelHeader, schedule: Schedule, batches: Iterator[_Batch]
+) -> None:
+    objective = make_objective(header, schedule)
+    optimiser = Optimiser(network, network.blocks, schedule)
+    steps = schedule.rounds * schedule.groups * schedule.chunks
+    bar = tqdm(range(steps), "training", unit="step", disable=None)
+    for step in bar:
+        encodings, states = next(batches)
+        dropout = _INITIAL_DROPOUT * (1 - step / steps)
+        is_kept = torch.rand(len(encodings), 1, encodings.shape[2]) > dropout
+        encodings *= is_kept
+        with torch.autocast("cpu", torch.bfloat16, enabled=has_bfloat16()):
+            logits = network.head(network(encodings))
         loss = objective(logits, states[..., None], torch.ones(*states.shape, 1))
         if not loss.isfinite():
             raise SynfaceError("training diverged; lower schedule.rate")
         optimiser.descend(loss, step, steps)
         bar.set_postfix(loss=f"{loss.item():.3f}", refresh=False)
-    with torch.no_grad():
-        encoding, states = next(batches)
-        similarity = similarity_table(network.head(network(encoding)), states.numpy(), header)
-    labels = material.rows.corpus.states
-    tables = hmm_tables(labels, header.states)
-    if start and len(labels) < ENOUGH_FRAMES:
-        tables = {name: start.model.arrays[name] for name in tables}
-    save_teacher(Model(header, tables | {"similarity": similarity}), network, output)
 
 
-def _plain_corpus(corpus: Corpus, share: float, places: Places) -> Corpus:
-    """That share of the clips, evenly chosen."""
+def _clean_corpus(corpus: Corpus, share: float, cache: Path) -> Corpus:
+    """Return this share of the corpus's clips, evenly spread."""
     if share == 1:
         return corpus
     chosen = np.arange(0, len(corpus.starts), 1 / share).astype(int)
-    ends = np.append(corpus.starts[1:], len(corpus.states))
-    spans = zip(corpus.starts[chosen], ends[chosen], strict=True)
+    spans = zip(corpus.starts[chosen], corpus.ends[chosen], strict=True)
     clips = [(corpus.audio[a * HOP : b * HOP], corpus.states[a:b]) for a, b in spans]
-    return _stored(clips, [corpus.sources[clip] for clip in chosen], places)
+    return _join(clips, [corpus.sources[clip] for clip in chosen], cache)
 
 
-def _changed_corpus(rows: Rows, share: float, places: Places) -> Corpus:
-    """Augmented rows, as long as that share of the corpus."""
-    count = max(round(share * len(rows.corpus.states) / rows.frames), 1)
-    clips = [
-        (np.clip(take.audio * 32768, -32768, 32767).round().astype(np.int16), take.states)
-        for take, _ in tqdm(rows.takes(0, count), "augmenting", count, unit="row", disable=None)
-    ]
-    return _stored(clips, [""] * count, places)
+def _augmented_corpus(examples: ExampleMaker, share: float, cache: Path) -> Corpus:
+    """Return augmented examples that together last this share of the corpus."""
+    count = max(round(share * len(examples.corpus.states) / examples.frames), 1)
+    takes = tqdm(examples.takes(0, count), "augmenting", count, unit="example", disable=None)
+    clips = [(to_pcm16(take.audio), take.states) for take, _ in takes]
+    return _join(clips, [""] * count, cache)
 
 
-def _stored(clips: list[tuple[Shorts, Shorts]], sources: list[str], places: Places) -> Corpus:
-    """Audio and states as a corpus of their own, so that Whisper encodes them only once."""
-    audio, states = (np.concatenate(part) for part in zip(*clips, strict=True))
-    starts = np.cumsum([0, *(len(labels) for _, labels in clips[:-1])])
-    path = places.cache / f"part-{fingerprint(audio.data)}"
-    return Corpus(audio, states, starts, sources, [""] * len(clips), path)
+def _join(clips: list[tuple[Shorts, Shorts]], sources: list[str], cache: Path) -> Corpus:
+    """Join pairs of audio and states into a corpus. Only its encoding will be cached on disk."""
+    audio = np.concatenate([clip_audio for clip_audio, _ in clips])
+    labels = [clip_states for _, clip_states in clips]
+    return Corpus(
+        audio=audio,
+        states=np.concatenate(labels),
+        starts=np.cumsum([0, *map(len, labels[:-1])]),
+        sources=sources,
+        speakers=[""] * len(clips),
+        path=cache / f"part-{fingerprint(audio.data)}",
+    )
 
 
 def _batches(
-    recipe: Recipe, parts: list[tuple[Corpus, WhisperEncoding]], rng: Generator
-) -> Iterator[tuple[Tensor, Tensor]]:
-    """Encodings (rows, positions, values) with their states (rows, frames), without end."""
-    plan, weight = recipe.schedule, _CHANGED_WEIGHT * recipe.data.changed_share
-    changed = round(plan.rows * weight / (weight + recipe.data.plain_share))
-    sources = [
-        _stretches(recipe, corpus, encoding, count, rng)
-        for (corpus, encoding), count in zip(parts, (plan.rows - changed, changed), strict=True)
-    ]
-    for drawn in zip(*sources, strict=True):
-        encodings, states = (np.concatenate(part) for part in zip(*drawn, strict=True))
-        yield torch.from_numpy(encodings), torch.from_numpy(states)
+    recipe: Recipe, clean: Corpus, augmented: Corpus, encoder: WhisperEncoder
+) -> Iterator[_Batch]:
+    """Encode both corpora now, and return endless batches that mix them in a fixed ratio."""
+    batch_size = recipe.schedule.rows
+    weight = _AUGMENTED_WEIGHT * recipe.data.changed_share
+    augmented_count = round(batch_size * weight / (weight + recipe.data.plain_share))
+    clean_count = batch_size - augmented_count
+    rng = np.random.default_rng(recipe.seed)
+    clean_crops = _random_crops(recipe, clean, encode_corpus(clean, encoder), clean_count, rng)
+    augmented_crops = _random_crops(
+        recipe, augmented, encode_corpus(augmented, encoder), augmented_count, rng
+    )
+    return map(_join_crops, clean_crops, augmented_crops)
 
 
-def _stretches(
+def _join_crops(*crops: tuple[WhisperEncoding, Shorts]) -> _Batch:
+    encodings = np.concatenate([encoding for encoding, _ in crops])
+    states = np.concatenate([labels for _, labels in crops])
+    return torch.from_numpy(encodings), torch.from_numpy(states)
+
+
+def _random_crops(
     recipe: Recipe, corpus: Corpus, encoding: WhisperEncoding, count: int, rng: Generator
 ) -> Iterator[tuple[WhisperEncoding, Shorts]]:
-    starts, ends = np.array(piece_edges(corpus)).T
-    clips = np.searchsorted(corpus.starts, STRIDE * (starts + 1), "right") - 1
-    weights = (ends - starts) * [recipe.data.repeats.get(corpus.sources[c], 1.0) for c in clips]
+    """Yield without end the encodings and labels of `count` stretches of `schedule.frames`.
+
+    A stretch may start at any position, with a probability that `data.repeats` weights.
+    """
+    starts, ends = np.array(piece_spans(corpus)).T
+    clip_of_piece = np.searchsorted(corpus.starts, STRIDE * (starts + 1), "right") - 1
+    repeats = [recipe.data.repeats.get(corpus.sources[clip], 1.0) for clip in clip_of_piece]
+    weights = (ends - starts) * repeats
     offsets: Ints = np.arange(recipe.schedule.frames // STRIDE)
-    states = corpus.states[: STRIDE * len(encoding)].reshape(-1, STRIDE)
+    states_by_position = corpus.states[: STRIDE * len(encoding)].reshape(-1, STRIDE)
     while True:
         pieces = rng.choice(len(starts), count, p=weights / weights.sum())
-        positions = (rng.integers(starts[pieces], ends[pieces])[:, None] + offsets) % len(encoding)
-        yield (
-            np.asarray(encoding)[positions],
-            states[positions].reshape(count, STRIDE * len(offsets)),
-        )
+        first_positions = rng.integers(starts[pieces], ends[pieces])
+        positions = (first_positions[:, None] + offsets) % len(encoding)
+        states = states_by_position[positions].reshape(count, STRIDE * len(offsets))
+        yield np.asarray(encoding)[positions], states

@@ -20,7 +20,7 @@ def test_the_model_nears_the_teacher(command, speech, recognizer, tmp_path, monk
     recipe = load_recipe("person")
     short = replace(recipe, schedule=replace(recipe.schedule, rounds=2, groups=3))
     monkeypatch.setattr(adaptation, "load_recipe", lambda name: short)
-    monkeypatch.setattr(adaptation, "MOST_SECONDS", 60)
+    monkeypatch.setattr(adaptation, "MAX_AUDIO_SECONDS", 60)
     (tmp_path / "broken.wav").write_text("no sound")
     (tmp_path / "talk.txt").write_text("Notes, which are not a transcript.")
     soundfile.write(tmp_path / "pause.wav", np.zeros(16_000), 16_000)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from synface.recognition.features import FEATURES
-from synface.training import integer_layers, products
+from synface.training import integer_layers, integer_matmul
 from synface.training.network import TorchNetwork
 from synface.training.recipe import NetworkShape
 
@@ -21,7 +21,7 @@ def test_products_of_any_shape_and_scale(rows, depth, columns, scale):
     left = scale * torch.randn(rows, depth, generator=generator)
     right = torch.randn(depth, columns, generator=generator)
     other = np.zeros((rows, columns), np.float32)
-    products.add_transposed_product(left.T.contiguous().numpy(), right.numpy(), other)
+    integer_matmul.add_transposed_product(left.T.contiguous().numpy(), right.numpy(), other)
     for got in (integer_layers.matmul(left, right), torch.from_numpy(other)):
         torch.testing.assert_close(got, left @ right, rtol=0, atol=0.01 * scale * depth**0.5)
 
@@ -29,7 +29,7 @@ def test_products_of_any_shape_and_scale(rows, depth, columns, scale):
 def test_the_largest_sums_do_not_overflow():
     left, right = np.ones((5, 2000), np.float32), -np.ones((2000, 20), np.float32)
     other = np.zeros((5, 20), np.float32)
-    products.add_transposed_product(left.T.copy(), right, other)
+    integer_matmul.add_transposed_product(left.T.copy(), right, other)
     assert other == pytest.approx(left @ right)
     got = integer_layers.matmul(*map(torch.from_numpy, (left, right)))
     assert got.numpy() == pytest.approx(left @ right)

@@ -14,7 +14,8 @@ def test_the_loss_and_its_gradient_match_autograd(recognizer):
     logits = (3 * torch.randn(50, header.outputs, generator=generator)).requires_grad_()
     states = torch.randint(header.states, (50, 3), generator=generator)
     weights = torch.rand(50, 3, generator=generator).softmax(1)
-    own, visemes = logits[:, : header.states].softmax(1), torch.from_numpy(objective.visemes)
+    own = logits[:, : header.states].softmax(1)
+    visemes = torch.from_numpy(objective.state_visemes)
     viseme = (own[:, None] * (visemes == visemes[states][..., None])).sum(2)
     scores, at = own.gather(1, states).log() + objective.viseme_weight * viseme.log(), header.states
     for classes in header.articulation.values():

@@ -10,7 +10,7 @@ from synface.training import run
 
 
 def test_a_large_corpus_refits_them(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "ENOUGH_FRAMES", 100)
+    monkeypatch.setattr(run, "MIN_FRAMES_FOR_TABLES", 100)
     lines = map(json.loads, command("export", DEMO)[1].splitlines())
     phones = [[x["phone"], round(100 * x["time"]), round(100 * x["end"])] for x in lines]
     entry = {"id": "a", "audio": str(DEMO), "phones": [p for p in phones if p[1] < p[2]]}
