@@ -1,4 +1,4 @@
-# The second stage of the bundled model: start it from the first stage's weights.
+# The second stage of the bundled model: start it from the first stage's model, with --start-from.
 version: 1
 extends: english
 seed: 1

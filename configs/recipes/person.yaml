@@ -1,6 +1,6 @@
-# What `synface adapt` trains with. The voice is left as it is, and the teacher's posteriors are the
-# targets. A few noises, tunes, held vowels, hums and laughs keep the model from
-# forgetting them.
+# The recipe of `synface adapt`. The voice is not changed, and the targets are the teacher's
+# posteriors. A few examples of noise, music, held vowels, hums and laughs keep the model from
+# forgetting those.
 version: 1
 extends: own
 

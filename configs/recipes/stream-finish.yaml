@@ -1,4 +1,4 @@
-# The end of stream.yaml, for a run that was stopped halfway.
+# Lets the learning rate fall to 0, after a run of stream.yaml that was stopped halfway.
 version: 1
 extends: stream
 seed: 5

@@ -1,4 +1,5 @@
-# More machines to set against screams, and held vowels against hums.
+# A short stage with more counterexamples: machines, which sound like screams, and held vowels,
+# which sound like hums.
 version: 1
 extends: stream
 seed: 6

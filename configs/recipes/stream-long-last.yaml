@@ -1,4 +1,4 @@
-# More rooms and music, and machines to set against hoarse screams.
+# A stage with more rooms and music, and more machines as counterexamples to hoarse screams.
 version: 1
 extends: stream-long-finish
 seed: 9

@@ -1,4 +1,4 @@
-# A long stage in a streamer's room, in two processes.
+# A long stage with the augmentation of stream.yaml, for two processes.
 version: 1
 extends: stream-last
 seed: 7
@@ -8,8 +8,8 @@ augment: {measured_room: 0.43, music: 0.34, noise: 0.27, wordless: 0.085, househ
 
 schedule:
   rounds: 60
-  # Each round's rows come again six rounds later. That saves an eighth of the time, for 2 GB more
-  # in each process. But the network remembers rows, so end with a stage of one pass.
+  # Each round's examples are used again six rounds later. That saves an eighth of the time, for
+  # 2 GB more in each process. But the network memorises examples, so end with a stage of one pass.
   passes: 2
   rate: 0.0008
   decay_share: 0.9

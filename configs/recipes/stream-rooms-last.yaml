@@ -1,4 +1,4 @@
-# The bundled model's last stage, in two processes.
+# Continues stream-rooms.yaml with still more rooms and music, for two processes.
 version: 1
 extends: stream-rooms
 seed: 12

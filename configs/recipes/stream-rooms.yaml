@@ -1,4 +1,4 @@
-# Mostly rooms and music, at a rate so low that little is forgotten.
+# A stage of mostly rooms and music, at a learning rate so low that little is forgotten.
 version: 1
 extends: stream-long-last
 seed: 10

@@ -1,5 +1,6 @@
-# The bundled model's last stage. It starts from a mean of two models that hears speech well but
-# rests through most screams, and teaches the screams again at a rate that leaves the speech alone.
+# The bundled model's last stage. It starts from the average of two models, which recognises speech
+# well but takes most screams for silence. It teaches the screams again, at a learning rate that
+# does no harm to the speech.
 version: 1
 extends: stream-long-last
 seed: 13

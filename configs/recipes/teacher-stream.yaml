@@ -1,12 +1,12 @@
-# The bundled teacher's second stage, for `synface teach --start-from`: the rooms, music, laughs and
-# screams that stream.yaml explains.
+# The bundled teacher's second stage, for `synface teach --start-from`. It adds the rooms, music,
+# laughs and screams that stream.yaml explains.
 version: 1
 extends: teacher
 seed: 3
 
 data:
-  plain_share: 0.1        # of the clips are encoded as they are,
-  changed_share: 0.2      # and augmented rows as long as this share of the corpus
+  plain_share: 0.1        # the share of the clips that are used as they are
+  changed_share: 0.2      # the length of the augmented audio, as a share of the corpus
   music: music/train
   wordless:
     vocal/train/*-oo-*: UW

@@ -1,5 +1,6 @@
-# For `synface teach`. Most rows are the corpus as it is; `augment` makes the others, so its shares
-# are high. A batch is rows x frames, and there are rounds x groups x chunks of them.
+# The recipe of `synface teach`. Most examples are the corpus as it is. `augment` applies only to
+# the others, so its shares are high. A batch is `rows` examples of `frames` frames, and the run has
+# `rounds` x `groups` x `chunks` optimiser steps.
 version: 1
 extends: world
 

@@ -1,5 +1,5 @@
-# The end of world.yaml. A steady "oo" in a low voice is very like a hum, so it has more
-# held vowels to set against the humming.
+# A short stage after world.yaml. A steady "oo" in a low voice is very like a hum, so it has more
+# held vowels as counterexamples to humming.
 version: 1
 extends: world
 seed: 3

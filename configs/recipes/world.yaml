@@ -1,5 +1,5 @@
-# Every voice: English, and 60 other languages as a teacher labelled them. The bundled model's third
-# stage, in two processes. english.yaml explains the keys that are not explained here.
+# Trains on many kinds of voice, in English and in 60 other languages that a teacher labelled. It is
+# the bundled model's third stage, for two processes. english.yaml explains the other keys.
 version: 1
 extends: english
 seed: 2
@@ -10,7 +10,7 @@ data:
         dev-german.jsonl.gz]
   repeats: {commonvoice-v1: 1.4, speechocean762: 0.7, commonvoice-ja: 1.4, commonvoice-zh: 0.6,
             makam-singing: 2}
-  realign: false          # true has the teacher move the labels' boundaries first
+  realign: false          # if true, the teacher first moves the boundaries of the labels
 
 augment:
   noise: 0.4
@@ -21,26 +21,26 @@ augment:
   stretched: 0.035
   synthetic: 0.012
   highest_pitch: 700      # of the synthetic vowels, in Hz
-  # Other voices. A row gets one at most.
-  revoiced: 0.085         # pitch from 70 to 700 Hz, with the formants moved apart from it
-  shifted: 0.085          # a voice changer: both together, from 9 semitones down to 12 up
-  sung: 0.025             # held_vowels, long and on notes
+  # Changes of voice. An example gets at most one.
+  revoiced: 0.085         # a pitch from 70 to 700 Hz, with the formants moved separately
+  shifted: 0.085          # pitch and formants together, from 9 semitones down to 12 up
+  sung: 0.025             # on a tune, with held_vowels drawn out
   whispered: 0.02
-  hurried: 0.05           # 1.15 to 1.7 times as fast, or slow, in the same voice
+  hurried: 0.05           # 1.15 to 1.7 times as fast, or sometimes slower, at the same pitch
   hummed: 0.012           # the phone M, held
-  # Other set-ups.
-  instruments: 0.25       # of the noises are instruments or typing; see also --soundfont
+  # Rooms, equipment and software.
+  instruments: 0.25       # the share of noises that are instruments or typing; see also --soundfont
   echo: 0.04              # a far microphone, in a room that rings for up to 1.5 s
-  gate: 0.03
-  level_steps: 0.08       # of up to 35 dB, or a burst of loud noise
-  gain_control: 0.05
+  gate: 0.03              # a noise gate
+  level_steps: 0.08       # sudden changes of level by up to 35 dB, or a burst of loud noise
+  gain_control: 0.05      # a compressor, or automatic gain control
   suppression: 0.05       # of noise, by spectral subtraction
-  codec: 0.05             # GSM, ADPCM or Opus at low rates
+  codec: 0.05             # GSM, ADPCM or Opus at a low bit rate
 
 schedule:
   rounds: 72
   rate: 0.0009
   weight_decay: 0.05
   decay_share: 0.9
-  teacher_weight: 0       # the share of each target that is the teacher's, and not the label
+  teacher_weight: 0       # the share of each target that comes from the teacher, not the label
   score_every: 18
