@@ -1,4 +1,4 @@
-# What looks alike in Rhubarb's nine shapes. docs/words.md explains the keys.
+# What looks alike in Rhubarb's nine shapes. docs/channels.md explains the keys.
 version: 1
 rig: rhubarb
 longest: 3

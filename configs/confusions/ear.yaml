@@ -1,4 +1,4 @@
-# What the recogniser mishears. docs/words.md explains the keys.
+# What the recogniser mishears. docs/channels.md explains the keys.
 version: 1
 longest: 3
 smoothing: phonetic

@@ -1,4 +1,4 @@
-# What looks alike on synface's mouth, to a reader of its pose. docs/words.md explains the keys.
+# What looks alike on the mouth, to a reader of its pose. docs/channels.md explains the keys.
 version: 1
 rig: pose
 timing_window: 2

@@ -1,4 +1,11 @@
-"""Words from N-best phone strings, through the WFST cascade P* o C o D o M of Howell et al."""
+"""Turns the N best phone strings into words, with the transducer cascade of Howell et al.
+
+The answer is the best path through the composition P* o C o D o M, where
+
+- P* is the recognised phone strings, merged (`merge_n_best`);
+- C maps recognised phones to those that may have been said (`confusion_transducer`);
+- D is the dictionary and M the grammar, which are built as one (`compose_dictionary`).
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -9,87 +16,138 @@ from synface.words.alignment import align
 from synface.words.alphabet import GAP, Phones
 from synface.words.confusions import INSERTED, Confusions
 from synface.words.grammar import Grammar
-from synface.words.transducers import Arc, Fst, arcs_of, best_paths, build, compose
+from synface.words.transducers import EPSILON, Arc, Fst, arcs_of, best_paths, build_fst, compose
 
-N_BEST = 9
+N_BEST = 9  # phone strings that are merged into P*
 MAX_ARCS = 200_000  # of D o M
-MAX_SEARCH = 4_000_000  # arcs of D o M times recognised phones; bounds time and memory
+MAX_SEARCH_SIZE = 4_000_000  # arcs of D o M times recognised phones; bounds time and memory
 
 
 class Cascade:
-    def __init__(self, model: Confusions, grammar: Grammar) -> None:
-        labels: dict[Phones, int] = {}
+    """The transducers C and D o M of a confusion model and a grammar, built once for many inputs.
 
-        def spelling(phones: Phones) -> list[int]:
-            return [labels.setdefault(unit, len(labels) + 1) for unit in model.units(phones)]
+    Raises:
+        SynfaceError: The grammar's pronunciations need more than `MAX_ARCS` arcs.
+    """
+
+    def __init__(self, confusions: Confusions, grammar: Grammar) -> None:
+        unit_labels: dict[Phones, int] = {}  # numbered from 1, as the dictionary meets them
+
+        def labels_of(pronunciation: Phones) -> list[int]:
+            units = confusions.units(pronunciation)
+            return [unit_labels.setdefault(unit, len(unit_labels) + 1) for unit in units]
 
         self._entries = list(grammar.lexicon)
-        self._sentences = spoken(grammar, spelling)
-        self._confusions = confusion_transducer(model, labels)
-        self._size = sum(map(self._sentences.num_arcs, range(self._sentences.num_states)))
+        self._sentences = compose_dictionary(grammar, labels_of)
+        self._confusions = confusion_transducer(confusions, unit_labels)
+        self._arc_count = sum(map(self._sentences.num_arcs, range(self._sentences.num_states)))
 
-    def read(self, strings: Sequence[Phones]) -> list[str] | None:
-        """The likeliest entries for phone strings, best first. None if the model allows none."""
-        length = max(map(len, strings))
-        if length * self._size > MAX_SEARCH:
+    def recognise(self, n_best: Sequence[Phones]) -> list[str] | None:
+        """Return the entries of the likeliest sentence, or None if the confusions lead to none.
+
+        Args:
+            n_best: One or more phone strings recognised from the same speech, best first.
+
+        Raises:
+            SynfaceError: The search would be larger than `MAX_SEARCH_SIZE`.
+        """
+        length = max(map(len, n_best))
+        if length * self._arc_count > MAX_SEARCH_SIZE:
             raise SynfaceError(
                 f"{length} phones are too many for so many words: the limit is "
-                f"{MAX_SEARCH // self._size}. Use a shorter recording or fewer words"
+                f"{MAX_SEARCH_SIZE // self._arc_count}. Use a shorter recording or fewer words"
             )
-        meant = compose(merge(strings), self._confusions)
-        paths = best_paths(compose(meant, self._sentences))
-        return [self._entries[label - 1] for label in paths[0][0]] if paths else None
+        possibly_said = compose(merge_n_best(n_best), self._confusions)
+        paths = best_paths(compose(possibly_said, self._sentences))
+        if not paths:
+            return None
+        labels, _ = paths[0]
+        return [self._entries[label - 1] for label in labels]
 
 
-def merge(strings: Sequence[Phones]) -> Fst:
-    """P*: the strings aligned with the first, as a row of slots in which each string votes."""
+def merge_n_best(n_best: Sequence[Phones]) -> Fst:
+    """Build P*, a confusion network of phone strings.
+
+    The strings are aligned with the first, which gives a row of slots. In each slot every string
+    votes for a phone or for none, and an arc costs the negative log of its share of the votes.
+    """
+    # A slot's key is a position in the first string, and the count of insertions after it.
     slots: dict[tuple[int, int], Counter[int]] = defaultdict(Counter)
-    for string in strings:
-        place = (-1, 0)  # a position in the first string, and how many insertions follow it
-        for i, j in align(strings[0], string):
-            place = (i, 0) if i >= 0 else (place[0], place[1] + 1)
+    for string in n_best:
+        position = -1
+        insertions = 0
+        for i, j in align(n_best[0], string):
+            if i >= 0:
+                position = i
+                insertions = 0
+            else:
+                insertions += 1
             if j >= 0:
-                slots[place][string[j]] += 1
+                slots[position, insertions][string[j]] += 1
     arcs = []
-    for at, (_, votes) in enumerate(sorted(slots.items())):
-        votes[GAP] = len(strings) - votes.total()
-        arcs += [Arc(at, at + 1, p, p, math.log(len(strings) / n)) for p, n in votes.items() if n]
-    return build(arcs, {len(slots): 0.0})
+    for state, (_, votes) in enumerate(sorted(slots.items())):
+        votes[GAP] = len(n_best) - votes.total()
+        for phone, count in votes.items():
+            if count:
+                arcs.append(Arc(state, state + 1, phone, phone, math.log(len(n_best) / count)))
+    return build_fst(arcs, {len(slots): 0.0})
 
 
-def confusion_transducer(model: Confusions, labels: dict[Phones, int]) -> Fst:
-    """C: from recognised phones to the labels of the units that may have been said."""
-    arcs, states = [], {b"": 0}  # the other states are partway through a string of phones
-    for unit, label in {INSERTED: 0, **labels}.items():
-        for got, cost in model.outcomes(unit).items():
-            for k in range(1, len(got)):
-                if got[:k] not in states:
-                    states[got[:k]] = len(states)
-                    arcs.append(Arc(states[got[: k - 1]], states[got[:k]], got[k - 1], 0))
-            arcs.append(Arc(states[got[:-1]], 0, got[-1] if got else 0, label, cost))
-    return build(arcs, {0: 0.0})
+def confusion_transducer(confusions: Confusions, unit_labels: dict[Phones, int]) -> Fst:
+    """Build C, which maps recognised phones to the units that may have been said.
+
+    Args:
+        confusions: The cost of each unit's outcomes.
+        unit_labels: The units to include, each with its output label.
+    """
+    arcs = []
+    # State 0 is between outcomes. Each other state has read a prefix of a longer outcome.
+    states = {b"": 0}
+    for unit, label in {INSERTED: EPSILON, **unit_labels}.items():
+        for outcome, cost in confusions.outcomes(unit).items():
+            for length in range(1, len(outcome)):
+                prefix = outcome[:length]
+                if prefix not in states:
+                    states[prefix] = len(states)
+                    arcs.append(Arc(states[prefix[:-1]], states[prefix], prefix[-1], EPSILON))
+            last_phone = outcome[-1] if outcome else EPSILON
+            arcs.append(Arc(states[outcome[:-1]], 0, last_phone, label, cost))
+    return build_fst(arcs, {0: 0.0})
 
 
-def spoken(grammar: Grammar, spelling: Callable[[Phones], Iterable[int]] = list) -> Fst:
-    """D o M: from the labels that spell each pronunciation to the entries of a sentence.
+def compose_dictionary(
+    grammar: Grammar, labels_of: Callable[[Phones], Iterable[int]] = list
+) -> Fst:
+    """Build D o M, which maps pronunciations to the entries of a grammar's sentences.
 
     Each state of M gets a prefix tree of its own words. A general composition would try the tree of
     all words at every state, since a word is only known at its end.
+
+    Args:
+        grammar: M, with the pronunciations of its entries.
+        labels_of: Gives the input labels of a pronunciation. By default they are its phone codes.
+
+    Raises:
+        SynfaceError: It would need more than `MAX_ARCS` arcs.
     """
-    sentences, variants = grammar.sentences, [[], *grammar.lexicon.values()]
-    arcs, tree = list[Arc](), dict[tuple[int, int], int]()
-    for arc in arcs_of(sentences):
-        arcs += [arc] * (not arc.output)
-        for phones in variants[arc.output]:
-            *stem, last = spelling(phones)
-            at = arc.source
-            for label in stem:
-                if (at, label) not in tree:
-                    tree[at, label] = sentences.num_states + len(tree)
-                    arcs.append(Arc(at, tree[at, label], label, 0))
-                at = tree[at, label]
-            arcs.append(arc._replace(source=at, input=last))
+    sentences = grammar.sentences
+    pronunciations = list(grammar.lexicon.values())
+    arcs = []
+    children: dict[tuple[int, int], int] = {}  # (state, input label) -> a state of a prefix tree
+    for word_arc in arcs_of(sentences):
+        if word_arc.output == EPSILON:
+            arcs.append(word_arc)
+        else:
+            for phones in pronunciations[word_arc.output - 1]:
+                *prefix, last_label = labels_of(phones)
+                state = word_arc.source
+                for label in prefix:
+                    if (state, label) not in children:
+                        children[state, label] = sentences.num_states + len(children)
+                        arcs.append(Arc(state, children[state, label], label, EPSILON))
+                    state = children[state, label]
+                arcs.append(word_arc._replace(source=state, input=last_label))
         if len(arcs) > MAX_ARCS:
             raise SynfaceError(f"too many words: spelled out, they exceed {MAX_ARCS:,} phones")
-    finals = {state: sentences.final(state).value for state in range(sentences.num_states)}
-    return build(arcs, {state: cost for state, cost in finals.items() if math.isfinite(cost)})
+    costs = {state: sentences.final(state).value for state in range(sentences.num_states)}
+    return build_fst(arcs, {state: cost for state, cost in costs.items() if math.isfinite(cost)})

@@ -1,4 +1,7 @@
-"""CMUdict, and how common its words are. Both come with PocketSphinx, under a BSD licence."""
+"""Loads CMUdict, and the frequencies of its words.
+
+Both come with PocketSphinx, under a BSD licence.
+"""
 
 import math
 from functools import cache
@@ -6,31 +9,33 @@ from pathlib import Path
 
 import pocketsphinx
 
-from synface.words.alphabet import CODES, Phones
+from synface.words.alphabet import PHONE_CODES, Phones
 
 _FOLDER = Path(pocketsphinx.get_model_path("en-us"))
-_NATS = math.log(1.0001)  # PocketSphinx's unit of log probability
-RAREST = 20.0  # nats, for a word that the language model lacks
+_NATS_PER_LOG_UNIT = math.log(1.0001)  # PocketSphinx takes logarithms to this base
+_MAX_UNIGRAM_COST = 20.0  # nats; also the cost of a word that the language model lacks
 
 
 @cache
 def cmudict() -> dict[str, list[Phones]]:
-    """Lower-case word -> its pronunciations, the usual one first."""
+    """Return each lower-case word of CMUdict with its pronunciations, the usual one first."""
     words: dict[str, list[Phones]] = {}
-    code = CODES.__getitem__
+    code_of = PHONE_CODES.__getitem__
     for line in (_FOLDER / "cmudict-en-us.dict").read_text("utf-8").splitlines():
-        word, *names = line.split()
-        words.setdefault(word.partition("(")[0], []).append(bytes(map(code, names)))
+        entry, *names = line.split()
+        word = entry.partition("(")[0]  # a second pronunciation is listed as "word(2)"
+        words.setdefault(word, []).append(bytes(map(code_of, names)))
     return words
 
 
-def rarity(word: str) -> float:
-    """The negative log of a word's probability in general English."""
-    return min(-_NATS * float(_language_model().prob([word])), RAREST)
+def unigram_cost(word: str) -> float:
+    """Return the negative log of a word's probability in general English, in nats."""
+    return min(-_NATS_PER_LOG_UNIT * float(_language_model().prob([word])), _MAX_UNIGRAM_COST)
 
 
-def commonest(count: int) -> list[str]:
-    return sorted(cmudict(), key=rarity)[:count]
+def commonest_words(count: int) -> list[str]:
+    """Return CMUdict's `count` commonest words, the commonest first."""
+    return sorted(cmudict(), key=unigram_cost)[:count]
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Weighted finite-state transducers (WFSTs), from OpenFst through kaldifst. Label 0 is epsilon."""
+"""Wraps the weighted finite-state transducers (WFSTs) of OpenFst, which come through kaldifst."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
@@ -6,9 +6,12 @@ from typing import NamedTuple, TypeAlias
 import kaldifst
 
 Fst: TypeAlias = kaldifst.StdVectorFst
+EPSILON = 0  # the label of an arc that reads or writes nothing
 
 
 class Arc(NamedTuple):
+    """A transition between two states, which reads an input label and writes an output label."""
+
     source: int
     target: int
     input: int
@@ -16,41 +19,49 @@ class Arc(NamedTuple):
     cost: float = 0.0
 
 
-def build(arcs: Iterable[Arc], finals: Mapping[int, float]) -> Fst:
-    """A transducer that starts in state 0."""
-    fst, arcs = Fst(), list(arcs)
-    for _ in range(1 + max([0, *finals, *(max(arc[:2]) for arc in arcs)])):
+def build_fst(arcs: Iterable[Arc], final_costs: Mapping[int, float]) -> Fst:
+    """Return a transducer that starts in state 0, and may end in the states of `final_costs`."""
+    arcs = list(arcs)
+    last_state = max([0, *final_costs, *(max(arc.source, arc.target) for arc in arcs)])
+    fst = Fst()
+    for _ in range(last_state + 1):
         fst.add_state()
     fst.start = 0
     for arc in arcs:
         fst.add_arc(arc.source, kaldifst.StdArc(arc.input, arc.output, arc.cost, arc.target))
-    for state, cost in finals.items():
+    for state, cost in final_costs.items():
         fst.set_final(state, cost)
     kaldifst.arcsort(fst, "ilabel")
     return fst
 
 
 def compose(left: Fst, right: Fst) -> Fst:
-    """Quickest where `right` has the fewer arcs from each state. Sorts the arcs of `left`."""
+    """Return the transducer that feeds the output of `left` to `right`.
+
+    It sorts the arcs of `left` in place, and is quickest if `right` has fewer arcs from each state.
+    """
     kaldifst.arcsort(left, "olabel")
     return kaldifst.compose(left, right, match_side="left")
 
 
-def without_empty_arcs(fst: Fst) -> Fst:
+def remove_epsilons(fst: Fst) -> None:
+    """Change a transducer into an equivalent one in which every arc reads or writes something."""
     kaldifst.rmepsilon(fst)
-    return fst
 
 
 def arcs_of(fst: Fst) -> Iterator[Arc]:
+    """Yield all arcs, in the order of their source states."""
     for state in range(fst.num_states):
         for arc in kaldifst.ArcIterator(fst, state):
             yield Arc(state, arc.nextstate, arc.ilabel, arc.olabel, arc.weight.value)
 
 
 def best_paths(fst: Fst, count: int = 1) -> list[tuple[list[int], float]]:
-    """The output labels and cost of the cheapest paths, best first."""
+    """Return the output labels and the cost of up to `count` cheapest paths, best first."""
     if not fst.num_states:
         return []
-    paths = kaldifst.convert_nbest_to_vector(kaldifst.shortest_path(fst, count))
-    found = (kaldifst.get_linear_symbol_sequence(path) for path in paths)
-    return sorted(((labels, cost.value) for _, _, labels, cost in found), key=lambda path: path[1])
+    paths = []
+    for linear_fst in kaldifst.convert_nbest_to_vector(kaldifst.shortest_path(fst, count)):
+        _, _, output_labels, weight = kaldifst.get_linear_symbol_sequence(linear_fst)
+        paths.append((output_labels, weight.value))
+    return sorted(paths, key=lambda path: path[1])

@@ -14,11 +14,11 @@ from synface._support.bundled import DEMO
 from synface.audio.files import read_speech
 from synface.cli.main import main
 from synface.words.acoustics import AcousticModel
-from synface.words.alphabet import NAMES
+from synface.words.alphabet import PHONE_NAMES
 from synface.words.dictionary import cmudict
+from synface.words.face_files import read_face_file
 from synface.words.lexicon import split_words
 from synface.words.lip_reader import force_align
-from synface.words.shown import read_shown
 
 SAID = split_words(DEMO.with_suffix(".txt").read_text())
 DECOYS = {
@@ -76,7 +76,7 @@ def test_a_pose_from_a_european_spreadsheet_reads_the_same(files, tmp_path):
     text = (files / "face.csv").read_text().replace(",", ";").replace(".", ",").upper()
     (tmp_path / "pose.csv").write_text(f"My take\n{text};;\n", "utf-16", newline="\r\n")
     names, paths = ["jaw", "closure"], (files / "face.csv", tmp_path / "pose.csv")
-    assert np.array_equal(*(read_shown(path, names).track(names) for path in paths))
+    assert np.array_equal(*(read_face_file(path, names).track(names) for path in paths))
 
 
 @pytest.mark.parametrize("seconds", [0, 2])
@@ -143,11 +143,11 @@ def test_an_unknown_word_is_named_and_can_be_spelled_out(run):
 def manifest(tmp_path_factory):
     """The bundled clip, aligned with its text, as if three people had said it."""
     words = force_align(
-        AcousticModel().evidence(read_speech(DEMO)), [cmudict()[w][0] for w in SAID]
+        AcousticModel().hmm_costs(read_speech(DEMO)), [cmudict()[w][0] for w in SAID]
     )
     phones, at = [], 0
     for phone, start, end in (timed for word in words for timed in word):
-        phones += [["SIL", at, start]] * (start > at) + [[NAMES[phone], start, end]]
+        phones += [["SIL", at, start]] * (start > at) + [[PHONE_NAMES[phone], start, end]]
         at = end
     spans = [[text, word[0].start, word[-1].end] for text, word in zip(SAID, words, strict=True)]
     clips = [{"id": name, "audio": str(DEMO), "phones": phones, "words": spans} for name in "abc"]

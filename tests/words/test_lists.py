@@ -8,7 +8,7 @@ from synface import SynfaceError
 from synface.words.alphabet import parse_phones
 from synface.words.grammar import read_bigram, read_patterns
 from synface.words.lexicon import read_lexicon
-from synface.words.transducers import Arc, best_paths, build, compose
+from synface.words.transducers import Arc, best_paths, build_fst, compose
 
 PLAIN = "pat\nice cream\ndon't\nsynface = S IH N F EY S\n"
 EXPECTED = {
@@ -97,7 +97,7 @@ def test_a_bigram_prefers_its_examples_and_allows_the_rest(saved):
 
     def cost(text):
         labels = [list(grammar.lexicon).index(word) + 1 for word in text.split()]
-        line = build((Arc(k, k + 1, n, n) for k, n in enumerate(labels)), {len(labels): 0.0})
+        line = build_fst((Arc(k, k + 1, n, n) for k, n in enumerate(labels)), {len(labels): 0.0})
         return best_paths(compose(line, grammar.sentences))[0][1]
 
     assert cost("go left") < cost("go home") < cost("go zork") < cost("zork go")
