@@ -1,1 +1,5 @@
-"""Benchmarks. Run each from the repository root: `python -m bench.NAME`."""
+"""The benchmarks. Run each from the repository root, as `python -m bench.NAME`.
+
+They print the Markdown tables of docs/benchmarks.md and docs/papers.md, which also explain the
+scores. In their commands, CORPUS is the folder of labelled speech and sounds.
+"""

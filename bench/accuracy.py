@@ -1,18 +1,35 @@
-"""Accuracy and timing on the dev sets, hard voices and sounds, and the teacher. It needs SoX."""
+"""Measures viseme accuracy and timing on the dev sets, and the mouth on hard voices and sounds.
+
+    python -m bench.accuracy CORPUS --soundfont TimGM6mb.sf2
+
+Labelled clips are recognised at several latencies, and at 50 ms by telephone, in rooms, with music
+and through effects. Both the events and an avatar's frames are scored against the labels. Further
+tables show the mouth on synthetic voices, instruments, laughs, noise and held vowels, what int8
+weights cost, and the teacher (`--quality best`). It needs SoX and eSpeak NG.
+"""
 
 import time
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 import synface
 from bench import hearing, surroundings
-from bench.common import arguments, degradations, dev_clips, print_table
-from bench.hearing import Clips
+from bench.common import (
+    DEV_SETS,
+    Clips,
+    TableRow,
+    arguments,
+    degradations,
+    dev_clips,
+    print_table,
+    read_ambience,
+    total_seconds,
+)
 from synface._support.arrays import Floats
 from synface.animation.lips.frames import extend
-from synface.audio.files import read_speech
 from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise
 from synface.evaluation.metrics import count_visemes, summarise
 from synface.evaluation.posteriors import Posteriors
@@ -24,7 +41,7 @@ from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.features import make_front_end, push_audio
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
-COLUMNS = [
+_SCORE_COLUMNS = [
     "Viseme accuracy",
     "Closure F1",
     "Onset F1",
@@ -34,159 +51,168 @@ COLUMNS = [
     "Frames: accuracy",
     "Closure F1",
 ]
-_SETS = ("dev-clean", "dev-other", "dev-mic", "dev-japanese", "dev-german")
-_VOWELS = {"aa": ("AA", "aa"), "ee": ("IY", "ih"), "oo": ("UW", "ou")}
+_LATENCIES_MS = (10, 20, 50, 100, 200, None)
+_LIVE_LATENCY_MS = 50
+_AMBIENCE_SNR_DB = 10
+_PADDING_FRAMES = 32  # of silence after a clip, more than any head's delay
+
+_VOWEL_PHONES = {"aa": "AA", "ee": "IY", "oo": "UW"}
+_VOWEL_VISEMES = {"aa": "aa", "ee": "ih", "oo": "ou"}
+_HELD_SECONDS = 3
+_SYNTHETIC_VOWEL_START_SECONDS = 0.3
+_MIN_FRAMES_TO_HOLD = 12  # a shorter vowel is not stretched
+_HIGH_VOICE_HZ = 160
+_STEADY_SHARE = 0.9  # of a held vowel's time in one shape
 
 
 def score(pipeline: Pipeline, clips: Clips, rate: int = SAMPLE_RATE) -> list[object]:
-    """The frames are those of the `oculus` rig, each read as its strongest viseme."""
-    scorer, events, frames = Scorer(pipeline.setup.visemes), [], []
+    """Recognise clips whose audio is at `rate` Hz, and return the cells of `_SCORE_COLUMNS`.
+
+    The frames are those of the `oculus` rig, each read as its strongest viseme.
+    """
+    scorer = Scorer(pipeline.setup.visemes)
+    event_counts = []
+    frame_counts = []
     for clip, audio in clips:
         lips = pipeline.lips(rate, pipeline.animator("oculus", FRAME_RATE))
         update = lips.push(np.array(audio, np.float32))
         extend(update, lips.flush())
-        events.append(scorer.count_events(clip, update.events))
-        shown = np.array([list(frame.weights.values()) for frame in update.frames]).argmax(axis=1)
-        truth = scorer.visemes[scorer.truth(clip)]
-        frames.append(count_visemes(truth, shown.take(range(len(truth)), mode="clip"), truth > 0))
-    s, f = summarise(np.sum(events, axis=0)), summarise(np.sum(frames, axis=0))
-    first = [s[key] for key in ("viseme_accuracy", "closure_f1", "onset_f1", "onset_lag_ms")]
-    rest = f"{s['change_ratio']:.2f}", s["phone_error_rate"], f["viseme_accuracy"], f["closure_f1"]
-    return [*first, *rest]
+        event_counts.append(scorer.count_events(clip, update.events))
+        reference = scorer.visemes[scorer.truth(clip)]
+        weights = np.array([list(frame.weights.values()) for frame in update.frames])
+        shown = weights.argmax(axis=1).take(range(len(reference)), mode="clip")
+        frame_counts.append(count_visemes(reference, shown, reference != hearing.REST))
+    events = summarise(np.sum(event_counts, axis=0))
+    frames = summarise(np.sum(frame_counts, axis=0))
+    return [
+        events["viseme_accuracy"],
+        events["closure_f1"],
+        events["onset_f1"],
+        events["onset_lag_ms"],
+        f"{events['change_ratio']:.2f}",
+        events["phone_error_rate"],
+        frames["viseme_accuracy"],
+        frames["closure_f1"],
+    ]
 
 
-def report_wordless(corpus: Path, pipeline: Pipeline) -> None:
-    header = ["Voice", "Recordings", "Loud frames at rest, %", "Wide open (`aa`), %"]
-    print_table([*header, "Jaw with loudness, r"], surroundings.wordless(corpus, pipeline))
-    alone = surroundings.voiceless(corpus)
-    print_table(
-        ["Alone", "Viseme not `sil`, %", "Any pose value over 0.05, %"],
-        ([name, *surroundings.moving(sounds, pipeline)] for name, sounds in alone),
-    )
-
-
-def report_teacher(corpus: Path, clean: Clips) -> None:
-    import torch
-
-    from synface.training.teacher.pipeline import TeacherPipeline
-
-    torch.set_num_threads(1)
-    teacher = TeacherPipeline(Config())
-    sets: dict[str, Clips] = {name: dev_clips(corpus, name) for name in _SETS}
+def hard_conditions(corpus: Path, clean: Clips) -> Iterator[tuple[str, Clips]]:
+    """Yield the harder dev sets, and then dev-clean under each degradation, by name."""
+    for name in DEV_SETS[1:]:
+        yield name, dev_clips(corpus, name)
+    ambience = read_ambience(corpus)
+    noisy = [
+        (clip, in_noise(audio, ambience, _AMBIENCE_SNR_DB, seed))
+        for seed, (clip, audio) in enumerate(clean)
+    ]
+    yield "dev-clean, ambience at 10 dB", noisy
     for name, degradation in degradations(corpus).items():
-        sets[f"Half of dev-clean, {name}"] = surroundings.degraded(clean[1::2], degradation)
-
-    def timed(name: str, clips: Clips) -> list[object]:
-        start, scores = time.process_time(), score(teacher, clips)
-        seconds = sum(len(audio) for _, audio in clips) / SAMPLE_RATE
-        return [name, *scores, round(seconds / (time.process_time() - start))]
-
-    print_table(["`--quality best`", *COLUMNS, "Times real time"], map(timed, sets, sets.values()))
-    report_wordless(corpus, teacher)
-
-
-def held_vowels(recognizer: synface.Recognizer, clips: Clips) -> Iterator[list[object]]:
-    for vowel, pitch in CASES:
-        events = recognise(pipeline_of(recognizer), synthetic_vowel(vowel, pitch), SAMPLE_RATE)
-        shape, share = held_share(events, 0.3, 3)
-        yield [
-            f"{vowel}, formants, {pitch} Hz",
-            1,
-            100 * share,
-            100.0 * (share >= 0.9),
-            100.0 * (shape == _VOWELS[vowel][1]),
-        ]
-    for vowel, (phone, viseme) in _VOWELS.items():
-        results: dict[str, list[tuple[str, float]]] = {"low": [], "high": []}
-        for clip, speech in clips:
-            longest = max(clip.phones, key=lambda s: (s.phone == phone) * (s.end - s.start))
-            if longest.phone == phone and longest.end - longest.start >= 12:
-                at = (longest.start + longest.end) * HOP // 2
-                if held := stretched_vowel(speech, at):
-                    events = recognise(pipeline_of(recognizer), held[0], SAMPLE_RATE)
-                    results["low" if held[1] < 160 else "high"].append(
-                        held_share(events, at / SAMPLE_RATE, 3)
-                    )
-        for voice, found in results.items():
-            shares, right = (
-                np.array([s for _, s in found]),
-                np.mean([v == viseme for v, _ in found]),
-            )
-            yield [
-                f"{vowel}, stretched, {voice} voices",
-                len(found),
-                100 * shares.mean(),
-                100 * (shares >= 0.9).mean(),
-                100 * right,
-            ]
+        yield f"dev-clean, {name}", surroundings.degraded(clean, degradation)
+    half = clean[::2]
+    effects: dict[str, Callable[[Floats], Floats]] = {
+        "`sox pitch 700`": lambda audio: hearing.pitch_shifted(audio, 700),
+        "`sox pitch -500`": lambda audio: hearing.pitch_shifted(audio, -500),
+        "a noise gate at -20 dB": hearing.noise_gated,
+    }
+    for name, effect in effects.items():
+        yield f"Half of it, through {name}", [(clip, effect(audio)) for clip, audio in half]
+    after_noise = [hearing.after_loud_noise(clip, audio) for clip, audio in half]
+    yield "Half of it, 30 dB down after loud noise", after_noise
 
 
-def in_float32(recognizer: synface.Recognizer, clips: Clips) -> float:
-    """Viseme accuracy with the network in torch, unquantised, and the same decoder."""
+def speech_rows(
+    corpus: Path, model: Path | None, live: Pipeline, clean: Clips
+) -> Iterator[TableRow]:
+    """Yield the scores of dev-clean at each latency, and of harder speech through `live`."""
+    for latency_ms in _LATENCIES_MS:
+        pipeline = pipeline_of(synface.Recognizer(latency_ms, model=model))
+        yield ["dev-clean", latency_ms or "files", *score(pipeline, clean)]
+    calls = [(clip, by_telephone(audio)) for clip, audio in clean]
+    yield ["dev-clean by telephone", _LIVE_LATENCY_MS, *score(live, calls, LINE_RATE)]
+    for name, clips in hard_conditions(corpus, clean):
+        yield [name, _LIVE_LATENCY_MS, *score(live, clips)]
+
+
+def synthetic_vowel_rows(pipeline: Pipeline) -> Iterator[TableRow]:
+    """Yield how steadily, and in what shape, the mouth holds each formant vowel."""
+    for vowel, pitch_hz in CASES:
+        events = recognise(pipeline, synthetic_vowel(vowel, pitch_hz), SAMPLE_RATE)
+        held = held_share(events, _SYNTHETIC_VOWEL_START_SECONDS, _HELD_SECONDS)
+        yield _held_vowel_row(f"{vowel}, formants, {pitch_hz} Hz", vowel, [held])
+
+
+def stretched_vowel_rows(pipeline: Pipeline, clips: Clips) -> Iterator[TableRow]:
+    """Yield the same for each clip's longest real vowels, looped, in low voices and high ones."""
+    for vowel, phone in _VOWEL_PHONES.items():
+        cases: dict[str, list[tuple[str, float]]] = {"low": [], "high": []}
+        for clip, audio in clips:
+            span = hearing.longest_span(clip, phone, _MIN_FRAMES_TO_HOLD)
+            if span is None:
+                continue
+            start, end = span
+            middle_sample = (start + end) * HOP // 2
+            stretched = stretched_vowel(audio, middle_sample)
+            if stretched is None:
+                continue
+            sound, pitch_hz = stretched
+            events = recognise(pipeline, sound, SAMPLE_RATE)
+            voice = "low" if pitch_hz < _HIGH_VOICE_HZ else "high"
+            cases[voice].append(held_share(events, middle_sample / SAMPLE_RATE, _HELD_SECONDS))
+        for voice, held in cases.items():
+            yield _held_vowel_row(f"{vowel}, stretched, {voice} voices", vowel, held)
+
+
+def _held_vowel_row(name: str, vowel: str, cases: list[tuple[str, float]]) -> TableRow:
+    """Summarise cases, each the shape that was shown longest and its share of the time."""
+    shares = np.array([share for _, share in cases])
+    is_right = [shape == _VOWEL_VISEMES[vowel] for shape, _ in cases]
+    is_steady = shares >= _STEADY_SHARE
+    return [name, len(cases), 100 * shares.mean(), 100 * is_steady.mean(), 100 * np.mean(is_right)]
+
+
+def float32_accuracy(pipeline: Pipeline, clips: Clips) -> float:
+    """Return the viseme accuracy with the network in torch, unquantised, and the same decoder."""
     import torch
 
     from synface.training.export import import_weights
     from synface.training.network import TorchNetwork
     from synface.training.recipe import NetworkShape
 
-    model = pipeline_of(recognizer).setup.model
-    header, scorer = model.header, Scorer(model.header.visemes)
+    model = pipeline.setup.model
+    header = model.header
+    scorer = Scorer(header.visemes)
     network = TorchNetwork(NetworkShape(header.width, header.blocks, header.delays), header.outputs)
     import_weights(network, model)
     counts = []
-    for clip, speech in clips:
-        features = push_audio(make_front_end(), np.pad(speech, (0, 32 * HOP)))[0]
+    for clip, audio in clips:
+        features = push_audio(make_front_end(), np.pad(audio, (0, _PADDING_FRAMES * HOP)))[0]
         with torch.no_grad():
             heads = network(torch.from_numpy(features)[:, None], network.rest(1))[0]
-        posteriors = Posteriors(
-            model, [scorer.truth(clip)], [torch.cat(heads, 1)[..., : header.states].numpy()]
-        )
-        counts.append(
-            posteriors.count(posteriors.decode(pipeline_of(recognizer).setup.settings))[0]
-        )
+        logits = torch.cat(heads, 1)[..., : header.states].numpy()
+        posteriors = Posteriors(model, [scorer.truth(clip)], [logits])
+        counts.append(posteriors.count(posteriors.decode(pipeline.setup.settings))[0])
     return summarise(np.sum(counts, axis=0))["viseme_accuracy"]
 
 
-def conditions(corpus: Path, clean: Clips) -> Iterator[tuple[str, Clips]]:
-    yield from ((name, dev_clips(corpus, name)) for name in _SETS[1:])
-    ambience = [read_speech(path) for path in sorted(corpus.glob("noise/dev/ambience-*"))]
-    yield (
-        "dev-clean, ambience at 10 dB",
-        [(c, in_noise(x, ambience, 10, n)) for n, (c, x) in enumerate(clean)],
+def report_non_speech(corpus: Path, pipeline: Pipeline) -> None:
+    """Print what the mouth does on voices without words, and on music and noise."""
+    header = [
+        "Voice",
+        "Recordings",
+        "Loud frames at rest, %",
+        "Wide open (`aa`), %",
+        "Jaw with loudness, r",
+    ]
+    print_table(header, surroundings.wordless(corpus, pipeline))
+    voiceless = surroundings.voiceless(corpus)
+    print_table(
+        ["Alone", "Viseme not `sil`, %", "Any pose value over 0.05, %"],
+        ([name, *surroundings.moving(sounds, pipeline)] for name, sounds in voiceless),
     )
-    for name, degradation in degradations(corpus).items():
-        yield f"dev-clean, {name}", surroundings.degraded(clean, degradation)
-    changes: dict[str, Callable[[Floats], Floats]] = {
-        "`sox pitch 700`": lambda x: hearing.pitched(x, 700),
-        "`sox pitch -500`": lambda x: hearing.pitched(x, -500),
-        "a noise gate at -20 dB": hearing.gated,
-    }
-    for name, change in changes.items():
-        yield f"Half of it, through {name}", [(clip, change(x)) for clip, x in clean[::2]]
-    yield "Half of it, 30 dB down after loud noise", [hearing.after_noise(*c) for c in clean[::2]]
 
 
-def main() -> None:
-    parser = arguments(__doc__)
-    parser.add_argument("--soundfont", type=Path, help="instruments that training did not hear")
-    parser.add_argument("--no-teacher", action="store_true", help="leave out `--quality best`")
-    args = parser.parse_args()
-    clean, usual = dev_clips(args.corpus, "dev-clean"), synface.Recognizer(50, model=args.model)
-    live = pipeline_of(usual)
-
-    def rows() -> Iterator[list[object]]:
-        for ms in (10, 20, 50, 100, 200, None):
-            pipeline = pipeline_of(synface.Recognizer(ms, model=args.model))
-            yield ["dev-clean", ms or "files", *score(pipeline, clean)]
-        line = [(clip, by_telephone(x)) for clip, x in clean]
-        yield ["dev-clean by telephone", 50, *score(live, line, LINE_RATE)]
-        yield from (
-            [name, 50, *score(live, clips)] for name, clips in conditions(args.corpus, clean)
-        )
-
-    print_table(["Speech", "Latency, ms", *COLUMNS], rows())
-    print_table(["Sound", "Measure", "%"], hearing.shares(live, clean, args.soundfont))
-    report_wordless(args.corpus, live)
+def report_held_vowels(pipeline: Pipeline, clips: Clips) -> None:
+    """Print how the mouth holds synthetic and stretched vowels."""
     header = [
         "Held for 3 s",
         "Cases",
@@ -194,9 +220,53 @@ def main() -> None:
         "Cases over 90%, %",
         "That shape is the right one, %",
     ]
-    print_table(header, held_vowels(usual, clean))
-    both = in_float32(usual, clean), score(live, clean)[0]
-    print_table(["Viseme accuracy in float32", "In int8"], [[f"{value:.2f}" for value in both]])
+    print_table(
+        header, chain(synthetic_vowel_rows(pipeline), stretched_vowel_rows(pipeline, clips))
+    )
+
+
+def report_teacher(corpus: Path, clean: Clips) -> None:
+    """Print the teacher's scores and its speed on one thread, and its mouth on other sounds."""
+    import torch
+
+    from synface.training.teacher.pipeline import TeacherPipeline
+
+    torch.set_num_threads(1)
+    teacher = TeacherPipeline(Config())
+    sets: dict[str, Clips] = {name: dev_clips(corpus, name) for name in DEV_SETS}
+    for name, degradation in degradations(corpus).items():
+        sets[f"Half of dev-clean, {name}"] = surroundings.degraded(clean[1::2], degradation)
+
+    def rows() -> Iterator[TableRow]:
+        for name, clips in sets.items():
+            start = time.process_time()
+            scores = score(teacher, clips)
+            cpu_seconds = time.process_time() - start
+            yield [name, *scores, round(total_seconds(clips) / cpu_seconds)]
+
+    print_table(["`--quality best`", *_SCORE_COLUMNS, "Times real time"], rows())
+    report_non_speech(corpus, teacher)
+
+
+def main() -> None:
+    """Print every table, the teacher's last."""
+    parser = arguments(__doc__)
+    parser.add_argument("--soundfont", type=Path, help="instruments that were not in training")
+    parser.add_argument("--no-teacher", action="store_true", help="leave out `--quality best`")
+    args = parser.parse_args()
+    clean = dev_clips(args.corpus, "dev-clean")
+    live = pipeline_of(synface.Recognizer(_LIVE_LATENCY_MS, model=args.model))
+
+    rows = speech_rows(args.corpus, args.model, live, clean)
+    print_table(["Speech", "Latency, ms", *_SCORE_COLUMNS], rows)
+    print_table(["Sound", "Measure", "%"], hearing.hard_sound_rows(live, clean, args.soundfont))
+    report_non_speech(args.corpus, live)
+    report_held_vowels(live, clean)
+    in_float32 = float32_accuracy(live, clean)
+    in_int8, *_ = score(live, clean)
+    print_table(
+        ["Viseme accuracy in float32", "In int8"], [[f"{in_float32:.2f}", f"{in_int8:.2f}"]]
+    )
     if not args.no_teacher:
         report_teacher(args.corpus, clean)
 

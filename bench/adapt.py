@@ -1,7 +1,10 @@
-"""What `synface adapt` gains.
+"""Measures what `synface adapt` gains for one speaker, and what it costs on other sounds.
 
-For each of some dev speakers it hears two thirds of their clips, with no transcripts, and the other
-third is scored at 50 ms.
+    python -m bench.adapt CORPUS --speakers 1
+
+For the speakers of each dev set who say most, a model is adapted on two thirds of their clips, with
+no transcripts. The other third is scored at 50 ms, before and after. The adapted model also runs on
+noise, laughs and screams.
 """
 
 import shutil
@@ -14,63 +17,80 @@ from pathlib import Path
 import numpy as np
 
 import synface
-from bench.common import arguments, dev_clips, print_table
-from bench.hearing import Clips
+from bench.common import Clips, TableRow, arguments, dev_clips, print_table, total_seconds
 from bench.surroundings import moving, voiceless, wordless
 from synface._support.memory import keep_freed_memory
 from synface.evaluation.scoring import score_clips
+from synface.pipeline.pipeline import Pipeline
 from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.model import BUNDLED_MODEL
-from synface.timebase import SAMPLE_RATE
 from synface.training.adaptation import adapt
 
 _SETS = ("dev-clean", "dev-other", "dev-german", "dev-japanese")
+_HEADER = [
+    "Speaker from",
+    "Minutes heard",
+    "CPU seconds",
+    "Viseme accuracy: before",
+    "After",
+    "Then moving on noise, %",
+    "At rest in laughs",
+    "In screams",
+]
 
 
-def adapted(clips: Clips, model: Path) -> synface.Recognizer:
+def adapt_to(clips: Clips, model: Path) -> Pipeline:
+    """Return a pipeline whose model is `model`, adapted to the clips' audio."""
     with tempfile.TemporaryDirectory() as folder:
         for clip, _ in clips:
             shutil.copy(clip.audio, folder)
-        adapt(Path(folder), Path(folder, "own.synface"), model)
-        return synface.Recognizer(model=Path(folder, "own.synface"))
+        adapted_model = Path(folder, "own.synface")
+        adapt(Path(folder), adapted_model, model)
+        return pipeline_of(synface.Recognizer(model=adapted_model))
 
 
-def accuracy(recognizer: synface.Recognizer, clips: Clips) -> float:
-    return score_clips(pipeline_of(recognizer), clips)["viseme_accuracy"]
+def clips_by_speaker(corpus: Path, name: str) -> list[Clips]:
+    """Return each speaker's clips from a dev set, with those who say most first."""
+    by_speaker = defaultdict(list)
+    for clip, audio in dev_clips(corpus, name):
+        by_speaker[clip.speaker].append((clip, audio))
+    return sorted(by_speaker.values(), key=total_seconds, reverse=True)
 
 
-def talkers(corpus: Path, name: str) -> list[Clips]:
-    """Each speaker's clips; those who say most come first."""
-    said = defaultdict(list)
-    for pair in dev_clips(corpus, name):
-        said[pair[0].speaker].append(pair)
-    return sorted(said.values(), key=lambda clips: -sum(len(audio) for _, audio in clips))
+def non_speech_cells(corpus: Path, pipeline: Pipeline) -> list[float]:
+    """Return the percentage of frames that move on noise, and that rest in laughs and screams."""
+    noises = dict(voiceless(corpus))["Noise"]
+    laughs, screams, *_ = wordless(corpus, pipeline)
+    moving_on_noise, _ = moving(noises, pipeline)
+    return [moving_on_noise, laughs.at_rest_percent, screams.at_rest_percent]
 
 
 def main() -> None:
+    """Print a row for each speaker, and then the mean gain."""
     parser = arguments(__doc__)
-    parser.add_argument("--speakers", type=int, default=2, help="of each set")
+    parser.add_argument("--speakers", type=int, default=2, help="how many of each set")
     args = parser.parse_args()
     keep_freed_memory()
-    model, gains = args.model or BUNDLED_MODEL, []
-    usual = synface.Recognizer(model=model)
+    model = args.model or BUNDLED_MODEL
+    original = pipeline_of(synface.Recognizer(model=model))
+    gains = []
 
-    def rows() -> Iterator[list[object]]:
+    def rows() -> Iterator[TableRow]:
         for name in _SETS:
-            for said in talkers(args.corpus, name)[: args.speakers]:
-                heard, start = [pair for n, pair in enumerate(said) if n % 3], time.process_time()
-                own = adapted(heard, model)
-                seconds = round(time.process_time() - start)
-                before, after = accuracy(usual, said[::3]), accuracy(own, said[::3])
+            for clips in clips_by_speaker(args.corpus, name)[: args.speakers]:
+                training = [clip for number, clip in enumerate(clips) if number % 3 != 0]
+                test = clips[::3]
+                start = time.process_time()
+                adapted = adapt_to(training, model)
+                cpu_seconds = round(time.process_time() - start)
+                before = score_clips(original, test)["viseme_accuracy"]
+                after = score_clips(adapted, test)["viseme_accuracy"]
                 gains.append(after - before)
-                minutes = sum(len(audio) for _, audio in heard) / SAMPLE_RATE / 60
-                noises = dict(voiceless(args.corpus))["Noise"]
-                laughs, screams, *_ = (row[2] for row in wordless(args.corpus, pipeline_of(own)))
-                kept = moving(noises, pipeline_of(own))[0], laughs, screams
-                yield [name, minutes, seconds, before, after, *kept]
+                minutes = total_seconds(training) / 60
+                non_speech = non_speech_cells(args.corpus, adapted)
+                yield [name, minutes, cpu_seconds, before, after, *non_speech]
 
-    header = ["Speaker from", "Minutes heard", "CPU seconds", "Viseme accuracy: before", "After"]
-    print_table([*header, "Then moving on noise, %", "At rest in laughs", "In screams"], rows())
+    print_table(_HEADER, rows())
     print(f"\nmean gain {np.mean(gains):+.1f} points")
 
 

@@ -1,103 +1,133 @@
-"""What Viterbi, look-ahead and the dynamic penalty each buy over the best phone of each frame.
+"""Measures what Viterbi, look-ahead and the dynamic penalty each gain over no decoder.
 
-Every row is tuned for its own speech, as the presets are, on a part of dev-clean, and scored on
-another. The last table is of the presets, by class of transition.
+    python -m bench.decoder CORPUS
+
+The baseline shows each frame's best phone, with hysteresis. Every row is tuned for its own speech,
+as the presets are, on a quarter of dev-clean, and is scored on another half. The second table gives
+the presets' delays and misses by class of transition.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bench.common import arguments, dev_clips, print_table
-from bench.presets import START, tune
+from bench.common import Clips, TableRow, arguments, dev_clips, print_table, read_ambience
+from bench.presets import INITIAL_SETTINGS, tune
 from synface._support.arrays import Floats, Ints
-from synface.audio.files import read_speech
 from synface.audio.resampler import resample
 from synface.evaluation import metrics
 from synface.evaluation.boundaries import score_boundaries, transition_classes
 from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise
 from synface.evaluation.posteriors import Posteriors
-from synface.recognition.model import BUNDLED_MODEL, load_model
+from synface.recognition.model import BUNDLED_MODEL, Model, load_model
 from synface.recognition.settings import choose_settings
 
-_STATIC = replace(START, dynamic="static", dynamic_weight=0.0, entropy_weight=0.0, penalty=-2.0)
-_HYSTERESES = np.arange(0, 3, 0.125)
-_COLUMNS = ["Viseme accuracy", "Closure F1", "Onset F1", "Change ratio", "Deleted phones, %"]
+_STATIC_SETTINGS = replace(
+    INITIAL_SETTINGS, dynamic="static", dynamic_weight=0.0, entropy_weight=0.0, penalty=-2.0
+)
+# Each decoder's name, the settings that its tuning starts from, and its look-ahead in frames.
+_DECODERS = (
+    ("Viterbi, static penalty", _STATIC_SETTINGS, 0),
+    ("Viterbi, dynamic penalty", INITIAL_SETTINGS, 0),
+    ("the same, 4 frames of look-ahead", INITIAL_SETTINGS, 4),
+)
+_HYSTERESES_NATS = np.arange(0, 3, 0.125)
+_AMBIENCE_SNR_DB = 5
+_SCORE_COLUMNS = ["Viseme accuracy", "Closure F1", "Onset F1", "Change ratio", "Deleted phones, %"]
 
 
-def cells(posteriors: Posteriors, heard: Iterator[Ints]) -> list[object]:
-    counts = posteriors.count(heard, edits=True).sum(axis=0)
-    s, deleted = metrics.summarise(counts), 100 * counts[metrics.DELETIONS] / counts[metrics.PHONES]
+class Condition(NamedTuple):
+    """A kind of speech to tune and score the decoders on."""
+
+    name: str
+    degrade: Callable[[Floats, int], Floats]  # takes clean audio and a random seed
+    delays: tuple[int, ...]  # of the network, in frames
+
+    def posteriors(self, model: Model, clips: Clips) -> Posteriors:
+        """Return the network's outputs for clean clips under this condition."""
+        degraded = ((clip, self.degrade(audio, seed)) for seed, (clip, audio) in enumerate(clips))
+        return Posteriors.compute(model, degraded)
+
+
+def score_cells(posteriors: Posteriors, decoded: Iterator[Ints]) -> TableRow:
+    """Return the cells of `_SCORE_COLUMNS`, given each clip's decoded phone in each frame."""
+    counts = posteriors.count(decoded, edits=True).sum(axis=0)
+    scores = metrics.summarise(counts)
     return [
-        s["viseme_accuracy"],
-        s["closure_f1"],
-        s["onset_f1"],
-        f"{s['change_ratio']:.2f}",
-        deleted,
+        scores["viseme_accuracy"],
+        scores["closure_f1"],
+        scores["onset_f1"],
+        f"{scores['change_ratio']:.2f}",
+        100 * counts[metrics.DELETIONS] / counts[metrics.PHONES],
     ]
 
 
-def best_hysteresis(fit: Posteriors, delay: int) -> float:
+def baseline_phones(tuning: Posteriors, test: Posteriors, delay: int) -> Iterator[Ints]:
+    """Return the best phones of `test`, with the hysteresis that does best on `tuning`."""
+
     def merit(hysteresis: float) -> float:
-        return metrics.merit(metrics.summarise(fit.count(fit.frame_wise(delay, hysteresis)).sum(0)))
+        counts = tuning.count(tuning.frame_wise(delay, hysteresis))
+        return metrics.merit(metrics.summarise(counts.sum(axis=0)))
 
-    return float(max(_HYSTERESES, key=merit))
+    return test.frame_wise(delay, float(max(_HYSTERESES_NATS, key=merit)))
 
 
-def ladder(fit: Posteriors, test: Posteriors, delay: int) -> Iterator[list[object]]:
-    yield [
-        "best phone, with hysteresis",
-        *cells(test, test.frame_wise(delay, best_hysteresis(fit, delay))),
-    ]
-    for name, start, look_ahead in (
-        ("Viterbi, static penalty", _STATIC, 0),
-        ("Viterbi, dynamic penalty", START, 0),
-        ("the same, 4 frames of look-ahead", START, 4),
-    ):
-        start = replace(start, delay=delay, look_ahead=look_ahead, peek=min(delay, 1))
-        yield [name, *cells(test, test.decode(tune(fit, start, scales=(1, 1, 0.5))[0]))]
+def decoder_rows(tuning: Posteriors, test: Posteriors, delay: int) -> Iterator[TableRow]:
+    """Yield the scores of the baseline and of each decoder, at one delay of the network."""
+    yield ["best phone, with hysteresis", *score_cells(test, baseline_phones(tuning, test, delay))]
+    for name, settings, look_ahead in _DECODERS:
+        start = replace(settings, delay=delay, look_ahead=look_ahead, peek=min(delay, 1))
+        tuned, _ = tune(tuning, start, step_scales=(1, 1, 0.5))
+        yield [name, *score_cells(test, test.decode(tuned))]
+
+
+def report_transitions(model: Model, tuning: Posteriors, test: Posteriors) -> None:
+    """Print how late and how often missed each class of transition is, under some presets."""
+    systems = {"Best phone, 10 ms": baseline_phones(tuning, test, delay=0)}
+    for latency_ms in (10, 50, 100):
+        preset = choose_settings(latency_ms, model.header.delays, {})
+        systems[f"{latency_ms} ms"] = test.decode(preset)
+    scores = [score_boundaries(model, test.truths, decoded) for decoded in systems.values()]
+    rows = []
+    for name in transition_classes(model):
+        cells = [f"{own[f'delay_ms_{name}']:.0f} / {own[f'missed_{name}']:.0f}" for own in scores]
+        rows.append([name.replace("_", " "), *cells])
+    print_table(["Transition: delay in ms / missed, %", *systems], rows)
 
 
 def main() -> None:
+    """Print the table of decoders, and then that of transitions."""
     args = arguments(__doc__).parse_args()
     model = load_model(args.model or BUNDLED_MODEL)
-    ambience = [read_speech(path) for path in sorted(args.corpus.glob("noise/dev/ambience-*"))]
-    conditions: dict[str, tuple[Callable[[Floats, int], Floats], tuple[int, ...]]] = {
-        "clean": (lambda x, n: x, (0, 4)),
-        "telephone": (lambda x, n: resample(by_telephone(x), LINE_RATE), (4,)),
-        "ambience at 5 dB": (lambda x, n: in_noise(x, ambience, 5, n), (4,)),
-    }
-    parts = dev_clips(args.corpus, "dev-clean", 4), dev_clips(args.corpus, "dev-clean", 2, 1)
-
-    def rows() -> Iterator[list[object]]:
-        for name, (change, delays) in conditions.items():
-            fit, test = (
-                Posteriors.compute(model, ((c, change(x, n)) for n, (c, x) in enumerate(clips)))
-                for clips in parts
-            )
-            yield from ([name, delay, *row] for delay in delays for row in ladder(fit, test, delay))
-
-    print_table(["Speech", "Network's delay", "Decoder", *_COLUMNS], rows())
-    fit, test = (Posteriors.compute(model, clips) for clips in parts)
-    systems = {
-        "Best phone, 10 ms": test.frame_wise(0, best_hysteresis(fit, 0)),
-        **{
-            f"{ms} ms": test.decode(choose_settings(ms, model.header.delays, {}))
-            for ms in (10, 50, 100)
-        },
-    }
-    found = [score_boundaries(model, test.truths, heard) for heard in systems.values()]
-    print_table(
-        ["Transition: delay in ms / missed, %", *systems],
-        (
-            [
-                name.replace("_", " "),
-                *(f"{s[f'delay_ms_{name}']:.0f} / {s[f'missed_{name}']:.0f}" for s in found),
-            ]
-            for name in transition_classes(model)
+    ambience = read_ambience(args.corpus)
+    conditions = [
+        Condition("clean", lambda audio, _: audio, delays=(0, 4)),
+        Condition(
+            "telephone", lambda audio, _: resample(by_telephone(audio), LINE_RATE), delays=(4,)
         ),
-    )
+        Condition(
+            "ambience at 5 dB",
+            lambda audio, seed: in_noise(audio, ambience, _AMBIENCE_SNR_DB, seed),
+            delays=(4,),
+        ),
+    ]
+    tuning_set = dev_clips(args.corpus, "dev-clean", every=4)
+    test_set = dev_clips(args.corpus, "dev-clean", every=2, first=1)
+
+    def rows() -> Iterator[TableRow]:
+        for condition in conditions:
+            tuning = condition.posteriors(model, tuning_set)
+            test = condition.posteriors(model, test_set)
+            for delay in condition.delays:
+                for row in decoder_rows(tuning, test, delay):
+                    yield [condition.name, delay, *row]
+
+    print_table(["Speech", "Network's delay", "Decoder", *_SCORE_COLUMNS], rows())
+    tuning = Posteriors.compute(model, tuning_set)
+    test = Posteriors.compute(model, test_set)
+    report_transitions(model, tuning, test)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""Leung and Siu's baseline: 16 diagonal Gaussians for each phone state, on 39 cepstral features."""
+"""Trains Leung and Siu's Gaussian mixtures, a baseline of `bench.confidence`.
+
+Each phone state has up to 16 diagonal Gaussians, on 39 cepstral features.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -15,45 +18,68 @@ from synface.recognition.features import BANDS, make_front_end, push_audio
 from synface.recognition.hmm import STATES_PER_PHONE, states_of
 from synface.training.corpus import state_labels
 
-_COMPONENTS, _MOST_FRAMES = 16, 4000
+_CEPSTRA = 13
+_MAX_GAUSSIANS = 16
+_MIN_FRAMES_PER_GAUSSIAN = 20
+_MAX_TRAINING_FRAMES = 4000  # of one state
 
 
-def cepstra(speech: Floats) -> Doubles:
-    """13 cepstra less their mean over the clip, with their slopes and curvatures."""
-    static = dct(push_audio(make_front_end(), speech)[0][:, :BANDS].astype(float), norm="ortho")[
-        :, :13
-    ]
-    slopes = np.gradient(static, axis=0)
-    return np.hstack([static - static.mean(axis=0), slopes, np.gradient(slopes, axis=0)])
+def cepstral_features(speech: Floats) -> Doubles:
+    """Return each frame's cepstra less their mean over the clip, with deltas and delta-deltas."""
+    log_bands = push_audio(make_front_end(), speech)[0][:, :BANDS].astype(float)
+    static = dct(log_bands, norm="ortho")[:, :_CEPSTRA]
+    deltas = np.gradient(static, axis=0)
+    return np.hstack([static - static.mean(axis=0), deltas, np.gradient(deltas, axis=0)])
 
 
 class Mixtures:
-    def __init__(self, clips: Sequence[Clip], phones: Sequence[str]) -> None:
-        pairs = [(cepstra(read_speech(clip.audio)), state_labels(clip, phones)) for clip in clips]
-        features = np.vstack([x[: len(y)] for x, y in pairs])
-        states = np.hstack([y[: len(x)] for x, y in pairs])
-        self._models = []
-        for state in range(STATES_PER_PHONE * len(phones)):
-            own = features[states == state]
-            own = own[:: len(own) // _MOST_FRAMES + 1]
-            count = int(np.clip(len(own) // 20, 1, _COMPONENTS))
-            model = GaussianMixture(
-                count, covariance_type="diag", reg_covar=1e-3, max_iter=20, random_state=0
-            )
-            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                self._models.append(model.fit(own))
-        self.multiplications = 2 * features.shape[1] * sum(m.n_components for m in self._models)
+    """A Gaussian mixture for each HMM state of some phones, trained on labelled clips.
 
-    def evidence(self, speech: Floats) -> Doubles:
-        """(frames, states): each state's log likelihood less that of a free loop of states."""
-        features = cepstra(speech)
-        scores = np.column_stack([model.score_samples(features) for model in self._models])
+    Attributes:
+        multiplications: What all the mixtures need for one frame.
+    """
+
+    def __init__(self, clips: Sequence[Clip], phones: Sequence[str]) -> None:
+        clip_features = []
+        clip_states = []
+        for clip in clips:
+            features = cepstral_features(read_speech(clip.audio))
+            states = state_labels(clip, phones)
+            frame_count = min(len(features), len(states))
+            clip_features.append(features[:frame_count])
+            clip_states.append(states[:frame_count])
+        all_features = np.vstack(clip_features)
+        all_states = np.hstack(clip_states)
+        self._mixtures = [
+            _fit_mixture(all_features[all_states == state])
+            for state in range(STATES_PER_PHONE * len(phones))
+        ]
+        gaussians = sum(mixture.n_components for mixture in self._mixtures)
+        self.multiplications = 2 * all_features.shape[1] * gaussians
+
+    def frame_scores(self, speech: Floats) -> Doubles:
+        """Return each state's log-likelihood less the frame's best, shaped (frames, states).
+
+        The best is what a free loop of states would score.
+        """
+        features = cepstral_features(speech)
+        scores = np.column_stack([mixture.score_samples(features) for mixture in self._mixtures])
         return scores - scores.max(axis=1, keepdims=True)
 
     @staticmethod
-    def confidence(ratios: Doubles, phone: int) -> float:
-        """The likelihood ratio for each frame, along the best path through a phone's states."""
-        path = np.zeros(STATES_PER_PHONE)
-        for frame in ratios[:, states_of(phone)]:
-            path = np.maximum.accumulate(path) + frame
-        return float(np.exp(path.max() / max(len(ratios), 1)))
+    def confidence(frame_scores: Doubles, phone: int) -> float:
+        """Return the likelihood ratio per frame, along the best path through a phone's states."""
+        path_scores = np.zeros(STATES_PER_PHONE)
+        for state_scores in frame_scores[:, states_of(phone)]:
+            path_scores = np.maximum.accumulate(path_scores) + state_scores
+        return float(np.exp(path_scores.max() / max(len(frame_scores), 1)))
+
+
+def _fit_mixture(frames: Doubles) -> GaussianMixture:
+    frames = frames[:: len(frames) // _MAX_TRAINING_FRAMES + 1]
+    count = int(np.clip(len(frames) // _MIN_FRAMES_PER_GAUSSIAN, 1, _MAX_GAUSSIANS))
+    mixture = GaussianMixture(
+        count, covariance_type="diag", reg_covar=1e-3, max_iter=20, random_state=0
+    )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return mixture.fit(frames)

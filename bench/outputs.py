@@ -1,7 +1,11 @@
-"""What the avatar programs' outputs add in delay and in CPU. Run it on an idle machine.
+"""Measures the delay and the CPU time that the outputs to avatar programs add to `synface live`.
 
-`synface live` hears a PulseAudio virtual microphone, and sends to all its outputs at once: a relay
-fed by a tracker at 60 frames a second, VTube Studio's mock, Live Link, and a page's stream.
+    python -m bench.outputs
+
+The bundled clip is played into a PulseAudio virtual microphone. `synface live` sends to all its
+outputs at once: a VMC relay that a fake tracker feeds at 60 frames a second, a mock of VTube
+Studio, Live Link, and a page's stream. Its load is compared with that of OSC alone, and of
+`synface play`. Run it on an idle machine.
 """
 
 import socket
@@ -10,13 +14,15 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
-from bench.common import arguments, machine, print_table
+from bench.common import arguments, describe_machine, print_table
+from synface._support.arrays import Doubles
 from synface._support.bundled import DEMO
 from synface.live.sinks.live_link import NAMES
 from synface.live.sinks.osc import AT_ONCE, sized
@@ -24,118 +30,170 @@ from tests.harness.processes import SYNFACE, Process, Receiver, VirtualSound
 from tests.harness.senders import tracker_frame
 from tests.harness.vtube_studio import MockVTubeStudio
 
-_FACE = dict.fromkeys(NAMES[:52], 0.25)  # as a perfect-sync tracker sends
+_LIVE = (*SYNFACE, "live", "--device", "pulse")
+_TRACKED_SHAPES = dict.fromkeys(NAMES[:52], 0.25)  # as a perfect-sync tracker sends
+_TRACKER_FPS = 60
+_KEEP_NOTHING = b"none"  # a receiver keeps the packets that contain this, and none does
+_PLAY_SECONDS = 20
+_MIN_MATCHED_WEIGHT = 0.01  # smaller weights are shared by too many frames
+_MAX_MATCHED_LAG_SECONDS = 0.5  # beyond this, it is another frame with the same weight
+
+
+class AllOutputsRun(NamedTuple):
+    """The measures of a run with all outputs. Delays are in seconds, one for each tracker frame."""
+
+    bone_delays: Doubles  # that the relay adds to the tracker's bones
+    apply_delays: Doubles  # and to the `Apply` that ends its shapes
+    cpu_percent: float  # of one core
 
 
 @contextmanager
-def repeating(step: Callable[[], object]) -> Iterator[None]:
-    def work() -> None:
+def repeating_in_background(step: Callable[[], object]) -> Iterator[None]:
+    """Call `step` over and over in a thread, until the block ends or a WebSocket closes."""
+    done = threading.Event()
+
+    def repeat() -> None:
         with suppress(ConnectionClosed):
             while not done.is_set():
                 step()
 
-    done = threading.Event()
-    threading.Thread(target=work, daemon=True).start()
+    threading.Thread(target=repeat, daemon=True).start()
     try:
         yield
     finally:
         done.set()
 
 
-def speak_to(sound: VirtualSound, live: Process) -> float:
-    """The percent of a core that it takes meanwhile."""
-    live.expect("only zeros")
-    (process := psutil.Process(live.popen.pid)).cpu_percent()
+def play_speech(sound: VirtualSound, live: Process) -> float:
+    """Play the clip twice to `synface live`, and return the percentage of a core that it used."""
+    live.expect("only zeros")  # its warning of a silent microphone shows that it is running
+    process = psutil.Process(live.popen.pid)
+    process.cpu_percent()  # starts the measurement
     for _ in range(2):
         sound.speak(DEMO).wait()
     return process.cpu_percent()
 
 
-def start(stack: ExitStack, *options: object) -> tuple[VirtualSound, Process, MockVTubeStudio]:
-    sound, studio = stack.enter_context(VirtualSound()), stack.enter_context(MockVTubeStudio())
-    env = sound.env | {"XDG_CONFIG_HOME": stack.enter_context(tempfile.TemporaryDirectory())}
-    command = *SYNFACE, "live", "--device", "pulse", "--vtube-studio", studio.target, *options
-    return sound, stack.enter_context(Process(*command, env=env)), studio
+def start_with_vtube_studio(
+    stack: ExitStack, *options: object
+) -> tuple[VirtualSound, Process, MockVTubeStudio]:
+    """Start a sound server, a mock VTube Studio and `synface live`, all of which `stack` stops."""
+    sound = stack.enter_context(VirtualSound())
+    studio = stack.enter_context(MockVTubeStudio())
+    config_folder = stack.enter_context(tempfile.TemporaryDirectory())
+    env = sound.env | {"XDG_CONFIG_HOME": config_folder}
+    live = stack.enter_context(Process(*_LIVE, "--vtube-studio", studio.target, *options, env=env))
+    return sound, live, studio
 
 
-def osc_alone() -> float:
-    with VirtualSound() as sound, Receiver(b"none") as receiver:
-        command = *SYNFACE, "live", "--device", "pulse", "--osc", receiver.target
-        with Process(*command, env=sound.env) as live:
-            return speak_to(sound, live)
+def osc_cpu_percent() -> float:
+    """Return the load of `synface live` with OSC as its only output."""
+    with (
+        VirtualSound() as sound,
+        Receiver(_KEEP_NOTHING) as receiver,
+        Process(*_LIVE, "--osc", receiver.target, env=sound.env) as live,
+    ):
+        return play_speech(sound, live)
 
 
-def playing() -> float:
-    """The baseline: the same lips with no sound device, and a fifth of the wakings."""
-    command = *SYNFACE, "play", DEMO, "--loop", "--osc"
-    with Receiver(b"none") as receiver, Process(*command, receiver.target) as play:
+def play_cpu_percent() -> float:
+    """Return the load of `synface play`, which is the baseline.
+
+    It makes the same lips with no sound device, and wakes a fifth as often.
+    """
+    with (
+        Receiver(_KEEP_NOTHING) as receiver,
+        Process(*SYNFACE, "play", DEMO, "--loop", "--osc", receiver.target) as play,
+    ):
         play.expect("viseme")
-        return psutil.Process(play.popen.pid).cpu_percent(20)
+        return psutil.Process(play.popen.pid).cpu_percent(_PLAY_SECONDS)
 
 
-def behind_osc() -> list[float]:
-    """For each frame of speech, the seconds from its OSC to its injection."""
+def vtube_studio_lags() -> Doubles:
+    """Return the seconds from a frame's OSC to its arrival in VTube Studio, for frames of speech.
+
+    The two are paired by the value of one weight.
+    """
     with ExitStack() as stack:
         receiver = stack.enter_context(Receiver(b"/synface/frame"))
-        sound, live, studio = start(stack, "--osc", receiver.target)
-        speak_to(sound, live)
-    pairs = ((i.arrival, i.values["VoiceE"]) for i in studio.injections)
-    sent = {round(m.values[0], 4): m.arrival for m in receiver.messages("/synface/weight/E")}
-    lags = (arrival - sent[value] for arrival, value in pairs if value > 0.01 and value in sent)
-    return [lag for lag in lags if abs(lag) < 0.5]  # not another frame with the same weight
+        sound, live, studio = start_with_vtube_studio(stack, "--osc", receiver.target)
+        play_speech(sound, live)
+    messages = receiver.messages("/synface/weight/E")
+    osc_arrivals = {round(message.values[0], 4): message.arrival for message in messages}
+    lags = []
+    for injection in studio.injections:
+        weight = injection.values["VoiceE"]
+        if weight > _MIN_MATCHED_WEIGHT and weight in osc_arrivals:
+            lags.append(injection.arrival - osc_arrivals[weight])
+    return np.array([lag for lag in lags if abs(lag) < _MAX_MATCHED_LAG_SECONDS])
 
 
-def all_at_once(is_bundled: bool) -> tuple[list[float], list[float], float]:
-    """The seconds that the relay adds to a bone and to an `Apply`, and the percent of a core."""
-    times: list[tuple[float, float]] = []
+def tracker_datagrams(is_bundled: bool) -> list[bytes]:
+    """Return one frame of a tracker: its bones, then its shapes in one bundle or one by one."""
+    bones, *shapes = tracker_frame(0, _TRACKED_SHAPES)
+    if is_bundled:
+        return [bones, AT_ONCE + b"".join(map(sized, shapes))]
+    return [bones, *shapes]
+
+
+def run_all_outputs(is_bundled: bool) -> AllOutputsRun:
+    """Run `synface live` with every output, while a tracker bundles its shapes or does not."""
+    send_times: list[tuple[float, float]] = []  # of each tracker frame's first and last datagram
+    datagrams = tracker_datagrams(is_bundled)
     with ExitStack() as stack:
-        avatar, unreal = stack.enter_context(Receiver()), stack.enter_context(Receiver(b"none"))
-        options = "--osc", avatar.target, "--live-link", unreal.target, "--preview-port", 0
-        sound, live, _ = start(stack, *options, "--vmc-relay", 0, "--rig", "vmc-perfect-sync")
-        relay = "127.0.0.1", int(live.expect(r"relaying VMC from [\d.]+:(\d+)")[1])
-        page = stack.enter_context(
-            connect(f"ws{live.expect(r'preview at http(.+)')[1]}stream", proxy=None)
-        )
+        avatar = stack.enter_context(Receiver())
+        unreal = stack.enter_context(Receiver(_KEEP_NOTHING))
+        options = ["--osc", avatar.target, "--live-link", unreal.target, "--preview-port", 0]
+        options += ["--vmc-relay", 0, "--rig", "vmc-perfect-sync"]
+        sound, live, _ = start_with_vtube_studio(stack, *options)
+        relay_port = int(live.expect(r"relaying VMC from [\d.]+:(\d+)")[1])
+        relay_address = ("127.0.0.1", relay_port)
+        preview_url = live.expect(r"preview at http(.+)")[1]  # without its scheme
+        page = stack.enter_context(connect(f"ws{preview_url}stream", proxy=None))
         tracker = stack.enter_context(closing(socket.socket(type=socket.SOCK_DGRAM)))
-        datagrams = tracker_frame(0, _FACE)
-        datagrams[1:] = (
-            [AT_ONCE + b"".join(map(sized, datagrams[1:]))] if is_bundled else datagrams[1:]
-        )
 
-        def track() -> None:
+        def send_tracker_frame() -> None:
             first = time.perf_counter()
             for datagram in datagrams:
                 last = time.perf_counter()
-                tracker.sendto(datagram, relay)
-            times.append((first, last))
-            time.sleep(1 / 60)
+                tracker.sendto(datagram, relay_address)
+            send_times.append((first, last))
+            time.sleep(1 / _TRACKER_FPS)
 
-        with repeating(track), repeating(page.recv):
-            load = speak_to(sound, live)
-        time.sleep(0.1)
-    bones = [arrival for arrival, data in avatar.packets if b"/Bone/" in data]
-    applies = [t for t, data in avatar.packets if b"/Apply" in data and b"/Ext/OK" not in data]
-    firsts, lasts = np.array(times).T
-    return list(bones[: len(times)] - firsts), list(applies[: len(times)] - lasts), load
+        with repeating_in_background(send_tracker_frame), repeating_in_background(page.recv):
+            cpu_percent = play_speech(sound, live)
+        time.sleep(0.1)  # for the last frame to come through
+    bone_arrivals = [arrival for arrival, data in avatar.packets if b"/Bone/" in data]
+    apply_arrivals = [
+        arrival for arrival, data in avatar.packets if b"/Apply" in data and b"/Ext/OK" not in data
+    ]
+    bones_sent, apply_sent = np.array(send_times).T
+    return AllOutputsRun(
+        bone_delays=bone_arrivals[: len(send_times)] - bones_sent,
+        apply_delays=apply_arrivals[: len(send_times)] - apply_sent,
+        cpu_percent=cpu_percent,
+    )
 
 
 def main() -> None:
+    """Print the table of delays, and then that of loads."""
     arguments(__doc__, corpus=False).parse_args()
-    print(machine())
-    bones, applies, load = all_at_once(is_bundled=False)
+    print(describe_machine())
+    unbundled = run_all_outputs(is_bundled=False)
     spans = {
-        "The relay adds to a bone": bones,
-        "The relay adds to an `Apply`": applies,
-        "A frame reaches VTube Studio after its OSC": behind_osc(),
+        "The relay adds to a bone": unbundled.bone_delays,
+        "The relay adds to an `Apply`": unbundled.apply_delays,
+        "A frame reaches VTube Studio after its OSC": vtube_studio_lags(),
     }
-    rows = ([name, *np.percentile(1000 * np.array(s), [50, 99])] for name, s in spans.items())
+    rows = ([name, *np.percentile(1000 * seconds, [50, 99])] for name, seconds in spans.items())
     print_table(["Span, with all outputs", "Median, ms", "99th percentile, ms"], rows)
     loads = {
-        "OSC alone": osc_alone(),
-        "`synface play` instead, as a baseline": playing(),
-        "All outputs; the tracker bundles its 52 shapes": all_at_once(is_bundled=True)[2],
-        "All outputs; it sends a datagram for each": load,
+        "OSC alone": osc_cpu_percent(),
+        "`synface play` instead, as a baseline": play_cpu_percent(),
     }
+    bundled = run_all_outputs(is_bundled=True)
+    loads["All outputs; the tracker bundles its 52 shapes"] = bundled.cpu_percent
+    loads["All outputs; it sends a datagram for each"] = unbundled.cpu_percent
     print_table(["`synface live`", "% of a core"], loads.items())
 
 

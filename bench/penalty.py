@@ -1,19 +1,25 @@
-"""Dynamic insertion penalties against the best static one, at the speaker's own change ratio.
+"""Measures what each dynamic insertion penalty gains over the best static one.
+
+    python -m bench.penalty CORPUS [--only measures|presets] [--save]
 
 Everything is fitted on a quarter of dev-clean and some harder speech, and tested on the other three
-quarters of dev-clean. For the first table, each system's base penalty is set so that it changes
-viseme as often as the labels do. Intervals are paired bootstraps over clips. --save stores the
-table that was learned for the shipped decoder in the model file.
+quarters of dev-clean. In the first table, each system's base penalty is set so that it changes
+viseme as often as the labels do. The second compares each shipped preset with simpler systems that
+change viseme as often as it does. Intervals are paired bootstraps over clips.
+
+--save stores in the model file the table of penalties that was learned for the shipped decoder.
 """
 
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
-from bench.common import arguments, dev_clips, print_table, tuning_clips
+from bench.common import TableRow, arguments, dev_clips, print_table, tuning_clips
 from bench.presets import tune
 from synface._support.arrays import Ints
 from synface.evaluation import metrics
@@ -29,123 +35,194 @@ from synface.evaluation.posteriors import Posteriors
 from synface.recognition.model import BUNDLED_MODEL, load_model, save_model
 from synface.recognition.settings import DecoderSettings, Dynamic, choose_settings
 
-# Each dynamic penalty's choices of its own weight, and of entropy's beside it.
-_WEIGHTS: dict[str, tuple[Dynamic, tuple[float, ...], tuple[float, ...]]] = {
-    "static": ("static", (1,), (0,)),
-    "similarity": ("similarity", (-3, 3, 8), (0,)),
-    "divergence": ("divergence", (2, 4, 8), (0,)),
-    "information": ("information", (2, 4, 8), (0,)),
-    "entropy": ("entropy", (1, 2, 4, 7), (0,)),
-    "information and entropy": ("information", (2, 4), (1.5, 4)),
-    "learned": ("learned", (0.5, 1, 2), (0,)),
+
+class PenaltyGrid(NamedTuple):
+    """A kind of penalty, with the values to try for its own weight and for entropy's beside it."""
+
+    dynamic: Dynamic
+    dynamic_weights: tuple[float, ...]
+    entropy_weights: tuple[float, ...] = (0,)
+
+
+_PENALTIES = {
+    "static": PenaltyGrid("static", (1,)),  # first, since the others are compared with it
+    "similarity": PenaltyGrid("similarity", (-3, 3, 8)),
+    "divergence": PenaltyGrid("divergence", (2, 4, 8)),
+    "information": PenaltyGrid("information", (2, 4, 8)),
+    "entropy": PenaltyGrid("entropy", (1, 2, 4, 7)),
+    "information and entropy": PenaltyGrid("information", (2, 4), entropy_weights=(1.5, 4)),
+    "learned": PenaltyGrid("learned", (0.5, 1, 2)),
 }
-# The paper's decoder at look-aheads 0 and 1, then the way that synface decides at 50 ms.
-DECODERS = {
+_SHIPPED_DECODER = "by viseme, with peek"
+# The decoder of Salvi's paper at two look-aheads, and then the way that synface decides at 50 ms.
+_DECODERS = {
     "best path, look-ahead 0": DecoderSettings(delay=3, look_ahead=0, penalty=1),
     "best path, look-ahead 1": DecoderSettings(delay=3, look_ahead=1, penalty=1),
-    "by viseme, with peek": BY_VISEME,
+    _SHIPPED_DECODER: BY_VISEME,
 }
+_PRESET_LATENCIES_MS = (10, 20, 50, 100, None)
+_BOOTSTRAP_SAMPLES = 500
 
 
-def onset_f1(counts: Ints) -> float:
-    return metrics.summarise(counts.sum(axis=0))["onset_f1"]
+def total_score(counts: Ints, score: str = "onset_f1") -> float:
+    """Return one score over all clips, from the counts of `metrics` with a row for each."""
+    return metrics.summarise(counts.sum(axis=0))[score]
 
 
-def gain(counts: Ints, static: Ints, score: str = "onset_f1") -> str:
-    def difference(clips: Ints) -> float:
-        ours, theirs = (metrics.summarise(c[clips].sum(axis=0))[score] for c in (counts, static))
-        return ours - theirs
+def format_gain(counts: Ints, baseline: Ints, score: str = "onset_f1") -> str:
+    """Return by how much one system's score is above another's, with a 95% interval."""
 
-    samples = np.random.default_rng(0).integers(len(counts), size=(500, len(counts)))
-    low, high = np.percentile(list(map(difference, samples)), [2.5, 97.5])
-    return f"{difference(np.arange(len(counts))):+.1f} ({low:+.1f} to {high:+.1f})"
+    def gain(clips: Ints) -> float:
+        return total_score(counts[clips], score) - total_score(baseline[clips], score)
 
-
-def cells(counts: Ints, static: Ints) -> list[object]:
-    scores, change = metrics.summarise(counts.sum(axis=0)), gain(counts, static)
-    return [scores["onset_f1"], change * (counts is not static), scores["viseme_accuracy"]]
+    clip_count = len(counts)
+    samples = np.random.default_rng(0).integers(clip_count, size=(_BOOTSTRAP_SAMPLES, clip_count))
+    low, high = np.percentile([gain(sample) for sample in samples], [2.5, 97.5])
+    return f"{gain(np.arange(clip_count)):+.1f} ({low:+.1f} to {high:+.1f})"
 
 
-def _matched(counts_at: Callable[[float], Ints], ratio: float, low: float, high: float) -> Ints:
-    """The counts at the value between `low` and `high` that gives this change ratio."""
-    return counts_at(brentq(lambda x: change_ratio(counts_at(x)) - ratio, low, high, xtol=0.01))
+def no_decoder_counts(posteriors: Posteriors, delay: int, ratio: float = 1) -> Ints:
+    """Return the counts of the best phones, with the hysteresis that gives this change ratio."""
+
+    def counts_at(hysteresis: float) -> Ints:
+        return posteriors.count(posteriors.frame_wise(delay, hysteresis))
+
+    return _solve_for_ratio(counts_at, ratio, low=0, high=8)
 
 
-def frame_wise(posteriors: Posteriors, delay: int, ratio: float = 1) -> Ints:
-    """With the hysteresis that gives this change ratio."""
-    return _matched(lambda h: posteriors.count(posteriors.frame_wise(delay, h)), ratio, 0, 8)
+def decoder_counts(posteriors: Posteriors, settings: DecoderSettings, ratio: float) -> Ints:
+    """Return a decoder's counts, with one of its settings moved to give a change ratio.
 
-
-def as_steady(posteriors: Posteriors, settings: DecoderSettings, ratio: float) -> Ints:
-    """A vote is steadied by its margin, since a penalty has little hold on it; a path has none."""
-    if settings.decide == "path":
-        return _matched(
-            lambda p: counts_of(posteriors, replace(settings, penalty=p)), ratio, -20, 20
-        )
-    return _matched(lambda m: counts_of(posteriors, replace(settings, margin=m)), ratio, -2, 6)
-
-
-def compare(name: str, fit: Posteriors, test: Posteriors) -> Iterator[list[object]]:
-    base, found = at_true_rate(fit, DECODERS[name])[0], {}
-    for label, (kind, own, entropy) in _WEIGHTS.items():
-        trials = [
-            at_true_rate(fit, replace(base, dynamic=kind, dynamic_weight=w, entropy_weight=e))
-            for w, e in itertools.product(own, entropy)
-        ]
-        found[label] = at_true_rate(test, max(trials, key=lambda trial: onset_f1(trial[1]))[0])[1]
-        yield [name, label, *cells(found[label], found["static"])]
-    yield [name, "no decoder", *cells(frame_wise(test, base.delay), found["static"])]
-
-
-def presets(fit: Posteriors, test: Posteriors) -> Iterator[list[object]]:
-    """Each as it is, against a static penalty with all else tuned again, and its entropy alone.
-
-    The rivals are made to change viseme as often as the preset does.
+    A vote by viseme is steadied by its margin, since a penalty has little hold on it. The best path
+    has no margin, so its penalty is moved.
     """
-    for latency in (10, 20, 50, 100, None):
-        shipped = choose_settings(latency, fit.model.header.delays, {})
-        flat = replace(shipped, dynamic="static", entropy_weight=0.0, penalty=-3.0)
-        counts = counts_of(test, shipped)
-        ratio = change_ratio(counts)
-        static = as_steady(test, tune(fit, flat)[0], ratio)
-        entropy = as_steady(test, replace(shipped, dynamic="static"), ratio)
-        plain = frame_wise(test, shipped.delay, ratio)
-        gains = gain(counts, static), gain(counts, static, "viseme_accuracy"), gain(counts, entropy)
-        yield [latency or "files", onset_f1(plain), onset_f1(static), onset_f1(counts), *gains]
+
+    def with_penalty(penalty: float) -> Ints:
+        return counts_of(posteriors, replace(settings, penalty=penalty))
+
+    def with_margin(margin: float) -> Ints:
+        return counts_of(posteriors, replace(settings, margin=margin))
+
+    if settings.decide == "path":
+        return _solve_for_ratio(with_penalty, ratio, low=-20, high=20)
+    return _solve_for_ratio(with_margin, ratio, low=-2, high=6)
+
+
+def best_weights(tuning: Posteriors, base: DecoderSettings, grid: PenaltyGrid) -> DecoderSettings:
+    """Return the grid's settings with the best onset F1, each tried at the labels' change ratio."""
+    trials = []
+    for own, entropy in itertools.product(grid.dynamic_weights, grid.entropy_weights):
+        settings = replace(base, dynamic=grid.dynamic, dynamic_weight=own, entropy_weight=entropy)
+        settings, counts = at_true_rate(tuning, settings)
+        trials.append((settings, total_score(counts)))
+    best, _ = max(trials, key=lambda trial: trial[1])
+    return best
+
+
+def penalty_rows(decoder: str, tuning: Posteriors, test: Posteriors) -> Iterator[TableRow]:
+    """Yield the scores of one of `_DECODERS` with each penalty, and then those of no decoder."""
+    base, _ = at_true_rate(tuning, _DECODERS[decoder])
+    counts: dict[str, Ints] = {}
+
+    def row(name: str) -> TableRow:
+        own = counts[name]
+        gain = "" if name == "static" else format_gain(own, counts["static"])
+        return [decoder, name, total_score(own), gain, total_score(own, "viseme_accuracy")]
+
+    for name, grid in _PENALTIES.items():
+        _, counts[name] = at_true_rate(test, best_weights(tuning, base, grid))
+        yield row(name)
+    counts["no decoder"] = no_decoder_counts(test, base.delay)
+    yield row("no decoder")
+
+
+def preset_row(latency_ms: int | None, tuning: Posteriors, test: Posteriors) -> TableRow:
+    """Compare a shipped preset with three systems that change viseme as often as it does.
+
+    They are no decoder, a static penalty with all else tuned again, and the preset with entropy as
+    its only dynamic term.
+    """
+    settings = choose_settings(latency_ms, tuning.model.header.delays, {})
+    preset = counts_of(test, settings)
+    ratio = change_ratio(preset)
+    static_start = replace(settings, dynamic="static", entropy_weight=0.0, penalty=-3.0)
+    static_settings, _ = tune(tuning, static_start)
+    static = decoder_counts(test, static_settings, ratio)
+    entropy_alone = decoder_counts(test, replace(settings, dynamic="static"), ratio)
+    no_decoder = no_decoder_counts(test, settings.delay, ratio)
+    return [
+        latency_ms or "files",
+        total_score(no_decoder),
+        total_score(static),
+        total_score(preset),
+        format_gain(preset, static),
+        format_gain(preset, static, "viseme_accuracy"),
+        format_gain(preset, entropy_alone),
+    ]
+
+
+def report_penalties(tuning: Posteriors, test: Posteriors, save_path: Path | None) -> None:
+    """Learn a table of penalties for each decoder, and print the comparison of all penalties.
+
+    With `save_path`, the model is first written there with the shipped decoder's table.
+    """
+    tables = {}
+    for decoder, settings in _DECODERS.items():
+        base, _ = at_true_rate(tuning, settings)
+        tables[decoder] = learn_table(tuning, base)
+    if save_path:
+        save_model(with_table(tuning, tables[_SHIPPED_DECODER]).model, save_path)
+        print(f"saved the table in {save_path}", flush=True)
+
+    def rows() -> Iterator[TableRow]:
+        for decoder, table in tables.items():
+            yield from penalty_rows(decoder, with_table(tuning, table), with_table(test, table))
+
+    header = ["Decoder", "Penalty", "Onset F1", "Gain (95% interval)", "Viseme accuracy"]
+    print_table(header, rows())
+
+
+def report_presets(tuning: Posteriors, test: Posteriors) -> None:
+    """Print `preset_row` for each latency."""
+    header = [
+        "Preset, ms",
+        "Onset F1: no decoder",
+        "Best static",
+        "The preset",
+        "Gain over static",
+        "In viseme accuracy",
+        "Over entropy alone",
+    ]
+    rows = (preset_row(latency_ms, tuning, test) for latency_ms in _PRESET_LATENCIES_MS)
+    print_table(header, rows)
+
+
+def _solve_for_ratio(
+    counts_at: Callable[[float], Ints], ratio: float, low: float, high: float
+) -> Ints:
+    """Return the counts at the value from `low` to `high` that gives this change ratio."""
+
+    def excess(value: float) -> float:
+        return change_ratio(counts_at(value)) - ratio
+
+    return counts_at(brentq(excess, low, high, xtol=0.01))
 
 
 def main() -> None:
+    """Run the network once over all the speech, and print the tables."""
     parser = arguments(__doc__)
-    parser.add_argument("--save", action="store_true")
+    parser.add_argument("--save", action="store_true", help="store the learned penalties")
     parser.add_argument("--only", choices=["measures", "presets"], help="one of the two tables")
     args = parser.parse_args()
     path = args.model or BUNDLED_MODEL
     model = load_model(path)
-    fit = Posteriors.compute(model, tuning_clips(args.corpus))
-    others = (pair for k in (1, 2, 3) for pair in dev_clips(args.corpus, "dev-clean", 4, k))
-    test = Posteriors.compute(model, others)
+    tuning = Posteriors.compute(model, tuning_clips(args.corpus))
+    quarters = (dev_clips(args.corpus, "dev-clean", every=4, first=first) for first in (1, 2, 3))
+    test = Posteriors.compute(model, itertools.chain.from_iterable(quarters))
     if args.only != "presets":
-        tables = {name: learn_table(fit, at_true_rate(fit, s)[0]) for name, s in DECODERS.items()}
-        if args.save:
-            save_model(with_table(fit, [*tables.values()][-1]).model, path)
-            print(f"saved the table in {path}", flush=True)
-        rows = (
-            row
-            for name, table in tables.items()
-            for row in compare(name, with_table(fit, table), with_table(test, table))
-        )
-        print_table(
-            ["Decoder", "Penalty", "Onset F1", "Gain (95% interval)", "Viseme accuracy"], rows
-        )
+        report_penalties(tuning, test, path if args.save else None)
     if args.only != "measures":
-        header = [
-            "Preset, ms",
-            "Onset F1: no decoder",
-            "Best static",
-            "The preset",
-            "Gain over static",
-        ]
-        print_table([*header, "In viseme accuracy", "Over entropy alone"], presets(fit, test))
+        report_presets(tuning, test)
 
 
 if __name__ == "__main__":

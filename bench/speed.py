@@ -1,4 +1,12 @@
-"""Speed, start-up and memory on one core. It needs no corpus; run it on an idle machine."""
+"""Measures speed, start-up time and memory on one core.
+
+    python -m bench.speed
+
+A minute of the bundled clip is recognised in several ways, beside HeadAudio and PocketSphinx, and
+the best time of each counts. The network is then timed alone, beside the limits that the cache and
+the multipliers set. The rest times whole commands: `demo` to its first event, `export` with a cold
+and a warm compile cache, and the export of an hour. It needs no corpus. Run it on an idle machine.
+"""
 
 import os
 import platform
@@ -14,29 +22,43 @@ import psutil
 import soundfile
 
 import synface
-from bench.common import arguments, machine, one_core, print_table, speech
-from bench.rivals import run_headaudio, run_pocketsphinx
+from bench.common import (
+    TableRow,
+    arguments,
+    demo_speech,
+    describe_machine,
+    pin_to_one_core,
+    print_table,
+)
+from bench.peer_runners import Recognition, run_headaudio, run_pocketsphinx
 from synface._support.arrays import Floats
 from synface._support.bundled import DEMO
 from synface._support.jit import kernel
 from synface.audio.resampler import resample
 from synface.pipeline.recognizer import pipeline_of
-from synface.recognition.network import (
-    MOST_FRAMES,
-    join,
-    make_batch,
-    make_state,
-    run_network,
-)
+from synface.recognition.network import MOST_FRAMES, join, make_batch, make_state, run_network
 from synface.recognition.simd import BATCH, TILE, multiply_batch
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 from tests.harness.processes import SYNFACE, Process, Receiver, wait_for
 
-_SECONDS, _HOUR, _ROUNDS = 60, 3600, 4
+_SPEECH_SECONDS = 60
+_HOUR_SECONDS = 3600
+_ROUNDS = 4  # in each, every system has a turn, so that a slow spell hits all alike
 _BASELINE = "PocketSphinx phone loop"
+_NETWORK_REPEATS = 500
+_MULTIPLY_REPEATS = 20_000
+_MULTIPLY_INPUTS = 192  # in each row; few enough for the weights to stay in L1
+_MEMORY_POLL_SECONDS = 0.1
+_START_UP_POLLS = 20  # memory is not yet settled in these
+_HOUR_EXPORTS = (
+    ("--format", "jsonl", "--latency", "50"),
+    ("--format", "csv", "--rig", "arkit"),
+    ("--format", "json"),
+)
 
 
 def best_time(work: Callable[[], object], repeats: int = 5) -> float:
+    """Return the least seconds that `work` takes in `repeats` runs, after one to warm up."""
     times = []
     for _ in range(repeats + 1):
         start = time.perf_counter()
@@ -45,31 +67,157 @@ def best_time(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times[1:])
 
 
-def throughput(recognizer: synface.Recognizer, audio: Floats) -> Iterator[list[object]]:
-    def pushes(stream: synface.Stream, samples: Floats) -> float:
-        blocks = np.split(samples, _SECONDS * FRAME_RATE)
-        return best_time(lambda: sum(stream.push(block) is None for block in blocks))
+def events_time(stream: synface.Stream, audio: Floats) -> float:
+    """Return the seconds that a stream takes for the minute of speech, in 10 ms pushes."""
+    blocks = np.split(audio, _SPEECH_SECONDS * FRAME_RATE)
 
+    def push_all() -> None:
+        for block in blocks:
+            stream.push(block)
+
+    return best_time(push_all)
+
+
+def lips_time(recognizer: synface.Recognizer, audio: Floats) -> float:
+    """Return the seconds for 10 ms pushes, with every weight of every ARKit frame read."""
+    stream = recognizer.lips(rig="arkit", fps=60)
+    blocks = np.split(audio, len(audio) // HOP)
+
+    def push_and_read_all() -> None:
+        for block in blocks:
+            for frame in stream.push(block).frames:
+                sum(frame.weights.values())
+
+    return best_time(push_and_read_all)
+
+
+def print_lips_time() -> None:
+    """Print `lips_time` for the minute of speech. `portable_lips_time` runs this in a child."""
+    print(lips_time(synface.Recognizer(), demo_speech(_SPEECH_SECONDS)))
+
+
+def portable_lips_time(compile_cache: str) -> float:
+    """Return `lips_time` without the x86 intrinsics, in vectors of 128 bits, as on ARM machines."""
+    env = os.environ | {"NUMBA_CACHE_DIR": compile_cache}
+    if platform.machine() in ("x86_64", "AMD64"):
+        env |= {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2"}
+    code = "from bench import speed; speed.print_lips_time()"
+    return float(subprocess.check_output([sys.executable, "-c", code], env=env))
+
+
+def throughput_rows(recognizer: synface.Recognizer, audio: Floats) -> Iterator[TableRow]:
+    """Yield the speed of each system, and of each way to use synface, on the minute of speech."""
     visemes = pipeline_of(recognizer).setup.visemes
-    fast = resample(audio, SAMPLE_RATE, 48_000)
-    trials: dict[str, Callable[[], float]] = {
-        "ARKit weights at 60 fps, all read, 10 ms pushes": lambda: lips_time(recognizer, audio),
-        "the same on the portable path": lambda: portable_lips_time(cache),
-        "events alone, 10 ms pushes": lambda: pushes(recognizer.stream(), audio),
-        "the same at 48 kHz": lambda: pushes(recognizer.stream(48_000), fast),
-        "events, a whole file": lambda: best_time(lambda: recognizer.stream().push(audio)),
-        "HeadAudio, 10 ms pushes": lambda: min(h.seconds for h in run_headaudio([audio] * 6)),
-        _BASELINE: lambda: min(h.seconds for h in run_pocketsphinx([audio] * 2, visemes)),
-    }
-    with tempfile.TemporaryDirectory() as cache:  # in turns, so that a slow spell hits all alike
+    audio_48k = resample(audio, SAMPLE_RATE, 48_000)
+    with tempfile.TemporaryDirectory() as compile_cache:
+        trials: dict[str, Callable[[], float]] = {
+            "ARKit weights at 60 fps, all read, 10 ms pushes": lambda: lips_time(recognizer, audio),
+            "the same on the portable path": lambda: portable_lips_time(compile_cache),
+            "events alone, 10 ms pushes": lambda: events_time(recognizer.stream(), audio),
+            "the same at 48 kHz": lambda: events_time(recognizer.stream(48_000), audio_48k),
+            "events, a whole file": lambda: best_time(lambda: recognizer.stream().push(audio)),
+            "HeadAudio, 10 ms pushes": lambda: _fastest(run_headaudio([audio] * 6)),
+            _BASELINE: lambda: _fastest(run_pocketsphinx([audio] * 2, visemes)),
+        }
         rounds = [[trial() for trial in trials.values()] for _ in range(_ROUNDS)]
-    times = dict(zip(trials, np.min(rounds, axis=0), strict=True))
-    for name, t in times.items():
-        yield [name, round(_SECONDS / t), times[_BASELINE] / t, 1e6 * t / _SECONDS / FRAME_RATE]
+    best_seconds = dict(zip(trials, np.min(rounds, axis=0), strict=True))
+    for name, seconds in best_seconds.items():
+        times_real_time = round(_SPEECH_SECONDS / seconds)
+        microseconds_per_frame = 1e6 * seconds / _SPEECH_SECONDS / FRAME_RATE
+        yield [name, times_real_time, best_seconds[_BASELINE] / seconds, microseconds_per_frame]
+
+
+def network_limit_rows(recognizer: synface.Recognizer) -> Iterator[TableRow]:
+    """Yield the time of the network's shared layers, beside the least that the hardware allows.
+
+    Live, each frame must read all the weights. In a batch, many frames share each read, and the
+    limit is the rate of multiply-adds.
+    """
+    packed = pipeline_of(recognizer).setup.packed
+    weights = packed.network.layers.weights
+    batch = make_batch(packed.model)
+
+    def frame_time(streams: int, frames: int) -> float:
+        """Return the seconds for each frame, in a batch of so many streams and frames of each."""
+        states = [make_state(packed.model) for _ in range(streams)]
+        for member, state in enumerate(states):
+            join(batch, member, state, (member + 1) * frames)
+
+        def run() -> None:
+            for _ in range(_NETWORK_REPEATS):
+                run_network(packed.network, batch)
+
+        return best_time(run) / (_NETWORK_REPEATS * streams * frames)
+
+    words = weights.view(np.int64)
+    reading = best_time(lambda: _read_through(words, _NETWORK_REPEATS)) / _NETWORK_REPEATS
+    inputs = np.ones((BATCH, _MULTIPLY_INPUTS), np.int16)
+    multiplying = best_time(lambda: _multiply_in_cache(weights, inputs, _MULTIPLY_REPEATS))
+    multiplying *= len(weights) / (_MULTIPLY_REPEATS * TILE * inputs.size)  # to those of one frame
+    cases = (
+        ("live", frame_time(1, 1), f"reading {len(weights) / 1e6:.2f} MB of weights", reading),
+        ("files", frame_time(1, MOST_FRAMES), "its multiply-adds, from L1", multiplying),
+        ("calls, 12 at a tick", frame_time(12, 2), "the same", multiplying),
+    )
+    for name, seconds, limit, limit_seconds in cases:
+        yield [name, 1e6 * seconds, limit, 1e6 * limit_seconds, f"{limit_seconds / seconds:.0%}"]
+
+
+def start_up_time() -> float:
+    """Return the seconds from starting `synface demo` to its first event."""
+    with Receiver() as receiver:
+        start = time.perf_counter()
+        with Process(*SYNFACE, "demo", "--osc", receiver.target):
+            events = wait_for(lambda: receiver.messages("/synface/viseme"), "an event")
+            return events[0].arrival - start
+
+
+def first_export_row() -> TableRow:
+    """Return the seconds to export the bundled clip, with an empty compile cache and a warm one."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*SYNFACE, "export", str(DEMO), "-o", f"{folder}/out.jsonl"]
+        env = os.environ | {"NUMBA_CACHE_DIR": folder}
+        start = time.perf_counter()
+        subprocess.run(command, env=env, check=True)
+        cold = time.perf_counter() - start
+        warm = best_time(lambda: subprocess.run(command, env=env, check=True), repeats=3)
+    return [f"{cold:.1f}", f"{warm:.2f}"]
+
+
+def hour_export_row(audio: Floats, *options: str) -> TableRow:
+    """Return the speed of `synface export` on an hour, and its memory early on and at its highest.
+
+    Early on is after a tenth of the run.
+
+    Raises:
+        RuntimeError: The command failed.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        recording = Path(folder, "hour.wav")
+        soundfile.write(recording, np.resize(audio, _HOUR_SECONDS * SAMPLE_RATE), SAMPLE_RATE)
+        megabytes = []
+        start = time.perf_counter()
+        process = psutil.Popen(
+            [*SYNFACE, "export", recording, "-o", Path(folder, "out"), *options],
+            stderr=subprocess.DEVNULL,
+        )
+        while process.poll() is None:
+            megabytes.append(process.memory_info().rss / 1e6)
+            time.sleep(_MEMORY_POLL_SECONDS)
+        if process.returncode:
+            raise RuntimeError(f"export failed with {process.returncode}")
+    times_real_time = round(_HOUR_SECONDS / (time.perf_counter() - start))
+    early = megabytes[max(len(megabytes) // 10, _START_UP_POLLS)]
+    return [f"`{' '.join(options)}`", times_real_time, round(early), round(max(megabytes))]
+
+
+def _fastest(recognitions: list[Recognition]) -> float:
+    return min(recognition.seconds for recognition in recognitions)
 
 
 @kernel
 def _read_through(words: np.ndarray, repeats: int) -> int:
+    """Read an array over and over. The sum only keeps the compiler from dropping the reads."""
     total = 0
     for _ in range(repeats):
         for k in range(len(words)):
@@ -78,126 +226,34 @@ def _read_through(words: np.ndarray, repeats: int) -> int:
 
 
 @kernel
-def _multiply_in_cache(weights: np.ndarray, codes: np.ndarray, repeats: int) -> int:
-    sums, total = np.zeros((BATCH, TILE), np.int32), 0
+def _multiply_in_cache(weights: np.ndarray, inputs: np.ndarray, repeats: int) -> int:
+    """Multiply a batch of inputs by the first tile of weights, over and over."""
+    sums = np.zeros((BATCH, TILE), np.int32)
+    total = 0
     for _ in range(repeats):
-        multiply_batch(weights, 0, codes, 0, codes.shape[1], sums)
-        codes[0, 0] = sums[0, 0] & 1
+        multiply_batch(weights, 0, inputs, 0, inputs.shape[1], sums)
+        # Each result feeds the next product and the total, so the compiler can drop none of them.
+        inputs[0, 0] = sums[0, 0] & 1
         total += sums.ravel()[total & 255]
     return total
 
 
-def limits(recognizer: synface.Recognizer) -> Iterator[list[object]]:
-    """The network's shared layers beside what the cache and the multipliers can do."""
-    packed, repeats = pipeline_of(recognizer).setup.packed, 500
-    weights, batch = packed.network.layers.weights, make_batch(packed.model)
-    words, codes = weights.view(np.int64), np.ones((BATCH, 192), np.int16)
-
-    def frame_time(streams: int, frames: int) -> float:
-        states = [make_state(packed.model) for _ in range(streams)]
-        for member, state in enumerate(states):
-            join(batch, member, state, (member + 1) * frames)
-        seconds = best_time(lambda: [run_network(packed.network, batch) for _ in range(repeats)])
-        return seconds / (repeats * streams * frames)
-
-    reading = best_time(lambda: _read_through(words, repeats)) / repeats
-    multiplying = best_time(lambda: _multiply_in_cache(weights, codes, 20_000))
-    multiplying *= len(weights) / (20_000 * TILE * codes.size)
-    for name, seconds, limit, least in (
-        ("live", frame_time(1, 1), f"reading {len(weights) / 1e6:.2f} MB of weights", reading),
-        ("files", frame_time(1, MOST_FRAMES), "its multiply-adds, from L1", multiplying),
-        ("calls, 12 at a tick", frame_time(12, 2), "the same", multiplying),
-    ):
-        yield [name, 1e6 * seconds, limit, 1e6 * least, f"{least / seconds:.0%}"]
-
-
-def first_export() -> list[str]:
-    """Seconds for the bundled clip with an empty compile cache, and then with a warm one."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [*SYNFACE, "export", str(DEMO), "-o", f"{folder}/out.jsonl"]
-        env, start = os.environ | {"NUMBA_CACHE_DIR": folder}, time.perf_counter()
-        subprocess.run(command, env=env, check=True)
-        cold = time.perf_counter() - start
-        warm = best_time(lambda: subprocess.run(command, env=env, check=True), 3)
-    return [f"{cold:.1f}", f"{warm:.2f}"]
-
-
-def lips_time(recognizer: synface.Recognizer, audio: Floats) -> float:
-    """Seconds for 10 ms pushes, with every weight of every ARKit frame read."""
-    stream, blocks = recognizer.lips(rig="arkit", fps=60), np.split(audio, len(audio) // HOP)
-    return best_time(
-        lambda: sum(sum(f.weights.values()) for x in blocks for f in stream.push(x).frames)
-    )
-
-
-def portable_lips_time(cache: str) -> float:
-    """The same without the x86 intrinsics, in vectors of 128 bits, as ARM machines run it."""
-    code = f"from bench.speed import *; print(lips_time(synface.Recognizer(), speech({_SECONDS})))"
-    cpu = {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2"}
-    env = os.environ | (cpu if platform.machine() in ("x86_64", "AMD64") else {})
-    env["NUMBA_CACHE_DIR"] = cache
-    return float(subprocess.check_output([sys.executable, "-c", code], env=env))
-
-
-def start_up() -> float:
-    with Receiver() as receiver:
-        start = time.perf_counter()
-        with Process(*SYNFACE, "demo", "--osc", receiver.target):
-            return (
-                wait_for(lambda: receiver.messages("/synface/viseme"), "an event")[0].arrival
-                - start
-            )
-
-
-def an_hour(audio: Floats, *options: str) -> list[object]:
-    """`synface export`: its speed, and its memory after a tenth of the run and at its highest."""
-    with tempfile.TemporaryDirectory() as folder:
-        soundfile.write(
-            path := Path(folder, "hour.wav"), np.resize(audio, _HOUR * SAMPLE_RATE), SAMPLE_RATE
-        )
-        start, sizes = time.perf_counter(), []
-        process = psutil.Popen(
-            [*SYNFACE, "export", path, "-o", Path(folder, "out"), *options],
-            stderr=subprocess.DEVNULL,
-        )
-        while process.poll() is None:
-            sizes.append(process.memory_info().rss / 1e6)
-            time.sleep(0.1)
-        if process.returncode:
-            raise RuntimeError(f"export failed with {process.returncode}")
-    settled = sizes[max(len(sizes) // 10, 20)]
-    return [
-        f"`{' '.join(options)}`",
-        round(_HOUR / (time.perf_counter() - start)),
-        round(settled),
-        round(max(sizes)),
-    ]
-
-
 def main() -> None:
+    """Print the machine and the five tables."""
     arguments(__doc__, corpus=False).parse_args()
-    one_core()
-    recognizer, audio = synface.Recognizer(), speech(_SECONDS)
-    print(machine())
-    print_table(
-        ["One stream", "Times real time", "Times PocketSphinx", "µs for each 10 ms"],
-        throughput(recognizer, audio),
-    )
-    print_table(["Network", "µs a frame", "Its limit", "µs", "Reached"], limits(recognizer))
-    print_table(
-        ["`synface demo`: start to first event, s"],
-        [[f"{np.median([start_up() for _ in range(3)]):.2f}"]],
-    )
-    print_table(["First `export`, s", "With a warm cache, s"], [first_export()])
-    runs = (
-        ("--format", "jsonl", "--latency", "50"),
-        ("--format", "csv", "--rig", "arkit"),
-        ("--format", "json"),
-    )
-    print_table(
-        ["Export of one hour", "Times real time", "MB, early", "MB, at most"],
-        (an_hour(audio, *o) for o in runs),
-    )
+    pin_to_one_core()
+    recognizer = synface.Recognizer()
+    audio = demo_speech(_SPEECH_SECONDS)
+    print(describe_machine())
+    header = ["One stream", "Times real time", "Times PocketSphinx", "µs for each 10 ms"]
+    print_table(header, throughput_rows(recognizer, audio))
+    header = ["Network", "µs a frame", "Its limit", "µs", "Reached"]
+    print_table(header, network_limit_rows(recognizer))
+    start_up = np.median([start_up_time() for _ in range(3)])
+    print_table(["`synface demo`: start to first event, s"], [[f"{start_up:.2f}"]])
+    print_table(["First `export`, s", "With a warm cache, s"], [first_export_row()])
+    header = ["Export of one hour", "Times real time", "MB, early", "MB, at most"]
+    print_table(header, (hour_export_row(audio, *options) for options in _HOUR_EXPORTS))
 
 
 if __name__ == "__main__":
