@@ -1,4 +1,4 @@
-"""The scripts that a browser loads: the JavaScript package, the page's own, and their libraries."""
+"""Serves what a browser loads: the page's own files, the npm package, and the 3D libraries."""
 
 import asyncio
 import re
@@ -10,55 +10,71 @@ from synface.errors import SynfaceError
 from synface.server.access import PUBLIC, SHARED
 from synface.web.libraries import library_files
 
-CLIENT, STATIC = Path(__file__).parent / "client", Path(__file__).parent / "static"
-_TYPES = {
-    ".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml",
+CLIENT = Path(__file__).parent / "client"  # the npm package
+STATIC = Path(__file__).parent / "static"  # the page
+_PAGE_FILES = {"": "index.html", "face": "overlay.html"}  # by their routes
+_CONTENT_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
     ".wasm": "application/wasm",
-}  # fmt: skip
-_PLACES = {
-    b"three": b"three/build/three.module.js", b"three/addons/": b"three/examples/jsm/",
+}
+# An import of a library by its package name, and where each such name leads under /vendor/.
+_BARE_IMPORT = re.compile(rb"""(\bfrom ?["'])(three/addons/|(?:three|@pixiv/three-vrm)(?=["']))""")
+_VENDOR_PATHS = {
+    b"three": b"three/build/three.module.js",
+    b"three/addons/": b"three/examples/jsm/",
     b"@pixiv/three-vrm": b"@pixiv/three-vrm/lib/three-vrm.module.min.js",
-}  # fmt: skip
-_IMPORT = re.compile(rb"""(\bfrom ?["'])(three/addons/|(?:three|@pixiv/three-vrm)(?=["']))""")
-_FOR_ANY_SITE = {"Access-Control-Allow-Origin": "*", "Cross-Origin-Resource-Policy": "cross-origin"}
+}
+_CORS_HEADERS = {"Access-Control-Allow-Origin": "*", "Cross-Origin-Resource-Policy": "cross-origin"}
 
 
 def client_routes() -> list[web.RouteDef]:
-    """They hold nothing of the user's, so any site's page may load them."""
+    """Return the routes of the npm package's modules and of the libraries under /vendor/.
+
+    These files hold nothing of the user's, so any site's page may load them.
+    """
     names = "|".join(re.escape(path.name) for path in CLIENT.glob("*.js"))
-    return [web.get(f"/{{name:{names}|vendor/.+}}", _shared, name=SHARED)]
+    return [web.get(f"/{{name:{names}|vendor/.+}}", _serve_client_file, name=SHARED)]
 
 
 def page_routes() -> list[web.RouteDef]:
-    return [*client_routes(), web.get("/{name:[a-z.]*}", _own, name=PUBLIC)]
+    """Return the routes of all the files that the page loads. They need no token."""
+    return [*client_routes(), web.get("/{name:[a-z.]*}", _serve_page_file, name=PUBLIC)]
 
 
-async def _own(request: web.Request) -> web.Response:
+async def _serve_page_file(request: web.Request) -> web.Response:
     name = request.match_info["name"]
-    path = STATIC / {"": "index.html", "face": "overlay.html"}.get(name, name)
-    if path.suffix not in _TYPES or not path.is_file():
+    path = STATIC / _PAGE_FILES.get(name, name)
+    if path.suffix not in _CONTENT_TYPES or not path.is_file():
         raise web.HTTPNotFound
-    return _reply(path.name, path.read_bytes())
+    return _file_response(path.name, path.read_bytes())
 
 
-async def _shared(request: web.Request) -> web.Response:
+async def _serve_client_file(request: web.Request) -> web.Response:
     name = request.match_info["name"]
     if not name.startswith("vendor/"):
-        return _reply(name, (CLIENT / name).read_bytes(), _FOR_ANY_SITE)
+        return _file_response(name, (CLIENT / name).read_bytes(), _CORS_HEADERS)
     try:
-        body = (await asyncio.to_thread(library_files)).get(name.removeprefix("vendor/"))
+        files = await asyncio.to_thread(library_files)
     except SynfaceError as error:
-        raise web.HTTPServiceUnavailable(text=str(error), headers=_FOR_ANY_SITE) from None
-    if body is None or Path(name).suffix not in _TYPES:
+        raise web.HTTPServiceUnavailable(text=str(error), headers=_CORS_HEADERS) from None
+    body = files.get(name.removeprefix("vendor/"))
+    if body is None or Path(name).suffix not in _CONTENT_TYPES:
         raise web.HTTPNotFound
-    return _reply(name, body, _FOR_ANY_SITE)
+    return _file_response(name, body, _CORS_HEADERS)
 
 
-def _reply(name: str, body: bytes, headers: dict[str, str] | None = None) -> web.Response:
-    """A browser knows no package by its name, so imports get the way to it."""
-    kind = _TYPES[Path(name).suffix]
+def _file_response(name: str, body: bytes, headers: dict[str, str] | None = None) -> web.Response:
+    content_type = _CONTENT_TYPES[Path(name).suffix]
     if name.endswith(".js"):
-        way = b"./" + b"../" * name.count("/") + b"vendor/"
-        body = _IMPORT.sub(lambda found: found[1] + way + _PLACES[found[2]], body)
+        body = _resolve_imports(name, body)
     charset = None if name.endswith(".wasm") else "utf-8"
-    return web.Response(body=body, content_type=kind, charset=charset, headers=headers)
+    return web.Response(body=body, content_type=content_type, charset=charset, headers=headers)
+
+
+def _resolve_imports(name: str, script: bytes) -> bytes:
+    """Replace package names, which a browser cannot import, with paths relative to the script."""
+    vendor = b"./" + b"../" * name.count("/") + b"vendor/"
+    return _BARE_IMPORT.sub(lambda match: match[1] + vendor + _VENDOR_PATHS[match[2]], script)

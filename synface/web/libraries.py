@@ -1,4 +1,7 @@
-"""three.js and three-vrm: fetched once from the user's npm registry, and kept in the cache."""
+"""Fetches three.js and three-vrm, which 3D avatars need, from the user's npm registry.
+
+Each archive is downloaded once, checked against its hash, and kept in the user's cache folder.
+"""
 
 import base64
 import logging
@@ -17,33 +20,39 @@ from synface.errors import SynfaceError
 
 
 class Package(NamedTuple):
+    """One pinned version of an npm package."""
+
     name: str
     version: str
-    sha512: str
-    wanted: str  # a pattern for those of its files that the page may need
+    sha512: str  # of its archive, in base64, as in npm's `integrity` field
+    file_pattern: str  # matches the start of each path in it that the page may need
 
 
 PACKAGES = (
     Package(
-        "three", "0.188.0",
+        "three",
+        "0.188.0",
         "GaivmqgAanchd5Jcw3qV2BY6HwWjkJsYDIuG7MHFNAiVFqrJJjgUtZR+wfCNNIfoWb7pFGcI5nywzfeyvCamYg==",
         r"build/three\.(core|module)\.js|examples/jsm/(controls/Orbit|loaders/(GLTF|DRACO|KTX2)"
         r"|math/ColorSpaces|utils/|libs/(draco/|basis/|meshopt_decoder|ktx-parse|zstddec))",
     ),
     Package(
-        "@pixiv/three-vrm", "3.5.5",
+        "@pixiv/three-vrm",
+        "3.5.5",
         "RPXy7jYAXs704NIpZlosB0U2ENu21G9DrqGWdQgRe8dShaCo1ugpj+6BVPRCy91nt+MPMA96j5rbsSzEl0HlQA==",
         r"lib/three-vrm\.module\.min\.js",
     ),
-)  # fmt: skip
-_REGISTRY = "https://registry.npmjs.org"
-_PATIENCE = 15.0  # seconds
-_files: dict[str, bytes] = {}
+)
+_DEFAULT_REGISTRY = "https://registry.npmjs.org"
+_TIMEOUT_SECONDS = 15.0
+_NPM_VARIABLE_PREFIX = "npm_config_"
+_NPMRC_LINE = re.compile(r"(?m)^[ \t]*([^\s#;=]+)[ \t]*=([^\n;#]*)")  # key = value ; comment
+_files: dict[str, bytes] = {}  # what `library_files` returns, once it has been unpacked
 _lock = threading.Lock()
 
 
 def fetch_libraries() -> str:
-    """Returns what went wrong, and what to do; or nothing."""
+    """Fetch the libraries now. Return "", or a message with the failure and its remedy."""
     try:
         library_files()
     except SynfaceError as error:
@@ -52,20 +61,29 @@ def fetch_libraries() -> str:
 
 
 def library_files() -> dict[str, bytes]:
-    """By their paths under node_modules. It may have to wait for the registry."""
+    """Return the libraries' files, by the paths that they would have under node_modules.
+
+    The first call may block while it downloads them.
+
+    Raises:
+        SynfaceError: A package is not in the cache, and could not be downloaded.
+    """
     with _lock:
         if not _files:
-            _files.update([pair for package in PACKAGES for pair in _unpack(package)])
+            unpacked: dict[str, bytes] = {}
+            for package in PACKAGES:
+                unpacked |= _unpack(package)
+            _files.update(unpacked)  # only now, so that a failure leaves it empty
         return _files
 
 
-def _unpack(package: Package) -> list[tuple[str, bytes]]:
-    files = []
+def _unpack(package: Package) -> dict[str, bytes]:
+    files = {}
     with tarfile.open(_fetch(package)) as archive:
         for member in archive:
-            path = member.name.partition("/")[2]
-            if re.match(package.wanted, path) and (file := archive.extractfile(member)):
-                files.append((f"{package.name}/{path}", file.read()))
+            path = member.name.partition("/")[2]  # npm puts everything in one folder
+            if re.match(package.file_pattern, path) and (file := archive.extractfile(member)):
+                files[f"{package.name}/{path}"] = file.read()
     return files
 
 
@@ -74,21 +92,21 @@ def _fetch(package: Package) -> str:
     import pooch  # it is slow to import, and only 3D avatars need it
 
     folder = platformdirs.user_cache_path("synface", appauthor=False)
-    name = f"{package.name.rpartition('/')[2]}-{package.version}.tgz"
+    scope, _, short_name = package.name.rpartition("/")
+    name = f"{short_name}-{package.version}.tgz"
     settings = _npm_settings()
-    scope = package.name.rpartition("/")[0]
-    registry = settings.get(f"{scope}:registry") or settings.get("registry") or _REGISTRY
+    registry = settings.get(f"{scope}:registry") or settings.get("registry") or _DEFAULT_REGISTRY
     url = f"{registry.rstrip('/')}/{package.name}/-/{name}"
     if not (folder / name).exists():
         logging.getLogger("synface").info("fetching %s, once", _without_passwords(url))
     pooch.get_logger().setLevel(logging.ERROR)  # it would print a password in the URL
     digest = f"sha512:{base64.b64decode(package.sha512).hex()}"
-    downloader = pooch.HTTPDownloader(timeout=_PATIENCE, **_request_options(url, settings))
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, **_request_options(url, settings))
     try:
         return str(pooch.retrieve(url, digest, name, folder, downloader=downloader))
     except (OSError, ValueError) as error:
-        is_other_file = str(error).startswith("SHA512")
-        cause = "it is not the file that synface was made for" if is_other_file else reason(error)
+        is_wrong_hash = str(error).startswith("SHA512")
+        cause = "it is not the file that synface was made for" if is_wrong_hash else reason(error)
         message = (
             f"3D avatars need {package.name}, which could not be fetched from {url} ({cause}). "
             f"Once that is mended, run `synface warm-up`; or save that file as {folder / name}"
@@ -97,11 +115,13 @@ def _fetch(package: Package) -> str:
 
 
 def _request_options(url: str, settings: dict[str, str]) -> dict[str, Any]:
-    """What npm's settings say of a token, a proxy and certificates, as options for `requests`."""
+    """Translate npm's token, proxy and certificate settings into options for `requests`."""
     options: dict[str, Any] = {}
+    location = url.lower().partition(":")[2]
     for key, token in settings.items():
-        place = key.removesuffix(":_authtoken").rstrip("/") + "/"
-        if key.endswith(":_authtoken") and url.lower().partition(":")[2].startswith(place):
+        # A token's key names the URLs that it is for, as in //registry.example/path/:_authToken.
+        prefix = key.removesuffix(":_authtoken").rstrip("/") + "/"
+        if key.endswith(":_authtoken") and location.startswith(prefix):
             options["headers"] = {"Authorization": f"Bearer {token}"}
     proxy = settings.get("https-proxy") or settings.get("https_proxy") or settings.get("proxy")
     if proxy and proxy not in ("null", "false"):
@@ -116,18 +136,15 @@ def _without_passwords(text: str) -> str:
 
 
 def _npm_settings() -> dict[str, str]:
-    """As npm reads them: the user's .npmrc, and the environment over it."""
-    prefix = "npm_config_"
-    given = {
-        k.lower()[len(prefix) :]: v for k, v in os.environ.items() if k.lower().startswith(prefix)
+    """Read npm's settings, with lower-case keys. The environment overrides the user's .npmrc."""
+    from_environment = {
+        name.lower().removeprefix(_NPM_VARIABLE_PREFIX): value
+        for name, value in os.environ.items()
+        if name.lower().startswith(_NPM_VARIABLE_PREFIX)
     }
     settings = {}
-    with suppress(OSError, RuntimeError):
-        text = (
-            Path(given.get("userconfig") or "~/.npmrc")
-            .expanduser()
-            .read_text("utf-8-sig", "replace")
-        )
-        for key, value in re.findall(r"(?m)^[ \t]*([^\s#;=]+)[ \t]*=([^\n;#]*)", text):
+    with suppress(OSError, RuntimeError):  # no such file, or no home folder
+        npmrc = Path(from_environment.get("userconfig") or "~/.npmrc").expanduser()
+        for key, value in _NPMRC_LINE.findall(npmrc.read_text("utf-8-sig", "replace")):
             settings[key.lower()] = os.path.expandvars(value.strip().strip("\"'"))
-    return settings | {key: value for key, value in given.items() if value}
+    return settings | {key: value for key, value in from_environment.items() if value}

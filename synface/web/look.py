@@ -1,4 +1,4 @@
-"""What the page shows: the drawn face, the user's own pictures, or a 3D avatar."""
+"""Loads what the page shows: the built-in drawn face, the user's mouth pictures, or a 3D avatar."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -14,37 +14,56 @@ from synface.pipeline.configuration import Config
 
 @dataclass(frozen=True)
 class Look:
+    """The face that the page shows. With no arguments, it is the drawn face.
+
+    Attributes:
+        rig: Turns a frame into the avatar's weights, or into a choice of picture.
+        avatar: The 3D model, if there is one.
+        pictures: The contents of each PNG file, by the name of its shape.
+        version: A hash of the files, by which the page knows when to load them again.
+    """
+
     rig: Rig | None = None
     avatar: Avatar | None = None
     pictures: dict[str, bytes] = field(default_factory=dict)
-    version: str = ""  # which changes with the files
+    version: str = ""
 
     @property
     def is_own(self) -> bool:
+        """Whether it is the user's own avatar or pictures, and not the drawn face."""
         return self.rig is not None
 
     def describe(self) -> dict[str, Any]:
-        avatar = self.avatar
-        named = avatar and {"name": Path(avatar.model.name).name, "found": avatar.found}
-        return {"mouths": list(self.pictures), "avatar": named, "version": self.version}
+        """Return its fields of the JSON that /setup sends."""
+        avatar = None
+        if self.avatar:
+            avatar = {"name": Path(self.avatar.model.name).name, "found": self.avatar.found}
+        return {"mouths": list(self.pictures), "avatar": avatar, "version": self.version}
 
 
 def load_look(config: Config) -> Look:
-    """The files are read now, so that nothing else can be put in their place."""
+    """Load the avatar or the mouth pictures that a configuration names.
+
+    The files are read into memory now, so that a file which later takes the place of one of them
+    is never served.
+
+    Raises:
+        SynfaceError: The configuration names both, or the files cannot be used.
+    """
     if config.avatar and config.mouths:
         raise SynfaceError("the page shows an avatar or mouth pictures, not both")
     if config.avatar:
         avatar = load_avatar(config.avatar, config.rig)
-        return Look(avatar.rig, avatar, {}, _version(avatar.model.data))
+        return Look(avatar.rig, avatar=avatar, version=_hash(avatar.model.data))
     if config.mouths:
         mouths = load_mouths(config.mouths)
         pictures = {name: path.read_bytes() for name, path in mouths.files.items()}
-        pictures |= {BLINK: mouths.blink} if mouths.blink else {}
-        return Look(
-            mouths.rig, None, pictures, _version(*map(str.encode, pictures), *pictures.values())
-        )
+        if mouths.blink:
+            pictures[BLINK] = mouths.blink
+        names = [name.encode() for name in pictures]
+        return Look(mouths.rig, pictures=pictures, version=_hash(*names, *pictures.values()))
     return Look()
 
 
-def _version(*files: bytes) -> str:
-    return hashlib.sha256(b"".join(files)).hexdigest()[:16]
+def _hash(*contents: bytes) -> str:
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]

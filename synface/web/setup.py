@@ -1,4 +1,8 @@
-"""What the page is told, and what it may change: the sliders and the view."""
+"""Tells the page what to show, and takes the settings that it changes: the sliders and the view.
+
+The page's "setup" is one JSON object, made by `PageSetup.describe`. /setup returns it, and the
+WebSocket /status sends it again whenever it changes.
+"""
 
 import asyncio
 import json
@@ -20,153 +24,191 @@ from synface.pipeline.pipeline import Pipeline
 from synface.server.access import is_forwarded
 from synface.web.look import Look
 
+# The keys that have a slider, by their section of the configuration.
 _SLIDERS = {"lips": ("intensity", "smoothing", "min_hold_ms"), "face": ("eyes", "head")}
-_REVIEW = 0.2  # seconds between looks for news
-_MOST_WATCHERS = 256
-Facts = dict[str, Any]
+_STATUS_POLL_SECONDS = 0.2
+_MAX_STATUS_SOCKETS = 256
+JsonObject = dict[str, Any]
 
 
-class _Showing(NamedTuple):
+class _Display(NamedTuple):
+    """What the page is showing. It is replaced whole, since two threads read it."""
+
     pipeline: Pipeline
     animator: Animator
     look: Look
-    view: RigView | None
-    resting_mouth: str | None
+    rig_view: RigView | None  # gives a frame's weights in the look's rig; None for the drawn face
+    resting_mouth: str | None  # the picture for silence, if the look has pictures
 
 
 class PageSetup:
-    """The page's thread reads and changes it, and the lips' thread calls `show` and `tell`."""
+    """The state that the page displays, and the routes that read and change it.
 
-    keys: tuple[str, ...] = ()  # of the configuration, that the page may set beside those
+    The routes run on the server's thread. The thread that recognises the audio calls `show` and
+    `frame_fields`.
+
+    Attributes:
+        config: The current configuration, with the page's changes.
+        takes_voice: Whether a visitor may send audio to /voice.
+        calls: On a telephony server, returns a description of each call for the page to list.
+        display: What `show` was last given, or None before the first call.
+        extra_keys: Top-level keys of the configuration that a subclass lets the page set too.
+    """
+
+    extra_keys: tuple[str, ...] = ()
 
     def __init__(self, config: Config | None = None) -> None:
-        self.config, self.takes_voice = config or Config(), False
-        self.calls: Callable[[], list[Facts]] | None = None
-        self.showing: _Showing | None = None
-        self._watchers = 0
-        self._reset: str | None = None  # the version of the look whose view a page has reset
+        self.config = config or Config()
+        self.takes_voice = False
+        self.calls: Callable[[], list[JsonObject]] | None = None
+        self.display: _Display | None = None
+        self._status_sockets = 0
+        self._view_reset_version: str | None = None  # of the look whose view a page has reset
 
     def show(self, pipeline: Pipeline, animator: Animator, look: Look) -> None:
-        view = animator.view(look.rig) if look.rig else None
-        rest = _picture(view, animator.rest(0)) if view and look.pictures else None
-        self.showing = _Showing(pipeline, animator, look, view, rest)
-        self.apply()
+        """Show `look` on the page, and let the sliders control this pipeline and animator."""
+        rig_view = animator.view(look.rig) if look.rig else None
+        resting_mouth = None
+        if rig_view and look.pictures:
+            resting_mouth = _choose_picture(rig_view, animator.rest(0))
+        self.display = _Display(pipeline, animator, look, rig_view, resting_mouth)
+        self.apply_settings()
 
-    def tell(self, frame: Frame) -> Facts:
-        """What the page needs of a frame, beside its pose."""
-        if not (showing := self.showing):
-            return {"mouth": None}
-        view, look = showing.view, showing.look
-        facts: Facts = {"mouth": _picture(view, frame) if view and look.pictures else None}
-        if showing.animator.face:
-            facts["face"] = _rounded(dict(zip(pose.FACE, face_of(frame), strict=True)))
-        if view and look.avatar:
-            facts["weights"] = _rounded(view.weights(frame))
-        return facts
+    def frame_fields(self, frame: Frame) -> JsonObject:
+        """Return what the page needs to draw a frame, besides its pose.
+
+        Returns:
+            `mouth`, the name of the picture to show or None; for a living face, its channels as
+            `face`; and for a 3D avatar, its `weights`.
+        """
+        fields: JsonObject = {"mouth": None}
+        display = self.display
+        if not display:
+            return fields
+        rig_view = display.rig_view
+        if rig_view and display.look.pictures:
+            fields["mouth"] = _choose_picture(rig_view, frame)
+        if display.animator.face:
+            fields["face"] = _rounded(dict(zip(pose.FACE, face_of(frame), strict=True)))
+        if rig_view and display.look.avatar:
+            fields["weights"] = _rounded(rig_view.weights(frame))
+        return fields
 
     def routes(self) -> list[web.RouteDef]:
+        """Return the routes of the setup, the settings, and the look's files."""
         return [
-            web.get("/setup", self.answer),
-            web.get("/status", self._keep_told),
-            web.post("/settings", self._take_settings),
+            web.get("/setup", self.send_setup),
+            web.get("/status", self._stream_setup),
+            web.post("/settings", self._change_settings),
             web.get("/mouths/{name}.png", self._send_picture),
             web.get("/avatar", self._send_avatar),
         ]
 
-    def describe(self, is_local: bool) -> Facts:
-        showing, config = self.showing, self.config
-        latency = showing.pipeline.latency_ms if showing else None
-        is_alive = bool(showing and showing.animator.face)
-        sliders = {
-            key: getattr(getattr(config, part), key)
-            for part in (_SLIDERS if is_alive else ["lips"])
-            for key in _SLIDERS[part]
-        }
-        look = self._look()
+    def describe(self, is_local: bool) -> JsonObject:
+        """Return the page's setup. Only a browser on this machine is given the settings."""
+        display = self.display
+        config = self.config
+        latency_ms = display.pipeline.latency_ms if display else None
+        is_alive = bool(display and display.animator.face)
+        look = self._current_look()
         return look.describe() | {
-            "sliders": sliders if showing and is_local else None,
+            "sliders": _slider_values(config, is_alive) if display and is_local else None,
             "yaml": config_text(config) if is_local else None,
-            "view": config.view and asdict(config.view),
-            "isViewReset": self._reset == look.version,  # and not just forgotten at a restart
-            "restingMouth": showing and showing.resting_mouth,
-            "latency": latency,
-            "takesVoice": self.takes_voice and latency is not None,
+            "view": asdict(config.view) if config.view else None,
+            # Without a view, this says whether it was reset, or only forgotten at a restart.
+            "isViewReset": self._view_reset_version == look.version,
+            "restingMouth": display.resting_mouth if display else None,
+            "latency": latency_ms,
+            "takesVoice": self.takes_voice and latency_ms is not None,
             "calls": self.calls() if self.calls else None,
         }
 
-    def adopt(self, config: Config) -> None:
+    def set_config(self, config: Config) -> None:
+        """Replace the configuration, and apply it to the running session."""
         self.config = config
-        self.apply()
+        self.apply_settings()
 
-    def _look(self) -> Look:
-        return self.showing.look if self.showing else Look()
-
-    def apply(self) -> None:
+    def apply_settings(self) -> None:
         """Give the running session those settings that it can take up without a restart."""
-        if self.showing:
-            self.showing.animator.settings = self.config.lips
-            self.showing.pipeline.faces.settings = self.config.face
+        if self.display:
+            self.display.animator.settings = self.config.lips
+            self.display.pipeline.faces.settings = self.config.face
 
-    def _changed(self, moved: object) -> Config:
-        keys = [*(key for part in _SLIDERS.values() for key in part), "view", *self.keys]
-        if not isinstance(moved, dict) or moved.keys() - set(keys):
-            raise SynfaceError(f"send an object with some of {', '.join(keys)}")
-        changes = {key: moved[key] for key in self.keys if key in moved}
-        for part, sliders in _SLIDERS.items():
-            own = {key: moved[key] for key in sliders if key in moved}
-            changes[part] = asdict(getattr(self.config, part)) | own
-        checked = schema.convert(Config, changes)
-        config = replace(self.config, **{key: getattr(checked, key) for key in changes})
-        if "view" in moved:
-            config = replace(config, view=schema.convert(View | None, moved["view"], "view"))
-        return config
-
-    async def answer(self, request: web.Request) -> web.Response:
+    async def send_setup(self, request: web.Request) -> web.Response:
+        """Answer a request with the page's setup."""
         return web.json_response(self.describe(_is_local(request)))
 
-    async def _keep_told(self, request: web.Request) -> web.WebSocketResponse:
-        """A WebSocket that gives what `/setup` does, each time that it changes."""
-        if self._watchers >= _MOST_WATCHERS:
-            raise web.HTTPServiceUnavailable(text=f"at most {_MOST_WATCHERS} pages can watch")
-        page, told = web.WebSocketResponse(compress=False, max_msg_size=1024, heartbeat=20), ""
-        await page.prepare(request)
-        self._watchers += 1
-        closing = asyncio.create_task(_until_closed(page))
+    def _current_look(self) -> Look:
+        return self.display.look if self.display else Look()
+
+    def _config_with(self, settings: object) -> Config:
+        """Return the configuration with a page's changes. Raises SynfaceError if one is invalid."""
+        slider_keys = [key for keys in _SLIDERS.values() for key in keys]
+        allowed = [*slider_keys, "view", *self.extra_keys]
+        if not isinstance(settings, dict) or settings.keys() - set(allowed):
+            raise SynfaceError(f"send an object with some of {', '.join(allowed)}")
+        changes = {key: settings[key] for key in self.extra_keys if key in settings}
+        for section, keys in _SLIDERS.items():
+            moved = {key: settings[key] for key in keys if key in settings}
+            changes[section] = asdict(getattr(self.config, section)) | moved
+        checked = schema.convert(Config, changes)
+        config = replace(self.config, **{key: getattr(checked, key) for key in changes})
+        if "view" in settings:
+            config = replace(config, view=schema.convert(View | None, settings["view"], "view"))
+        return config
+
+    async def _stream_setup(self, request: web.Request) -> web.WebSocketResponse:
+        """Send the setup over a WebSocket, at once and then each time that it changes."""
+        if self._status_sockets >= _MAX_STATUS_SOCKETS:
+            raise web.HTTPServiceUnavailable(text=f"at most {_MAX_STATUS_SOCKETS} pages can watch")
+        websocket = web.WebSocketResponse(compress=False, max_msg_size=1024, heartbeat=20)
+        await websocket.prepare(request)
+        self._status_sockets += 1
+        closed = asyncio.create_task(_wait_until_closed(websocket))
+        last_sent = ""
         try:
             with suppress(ConnectionError):
-                while not closing.done():
-                    if (news := json.dumps(self.describe(_is_local(request)))) != told:
-                        await page.send_str(told := news)
-                    await asyncio.wait([closing], timeout=_REVIEW)
+                while not closed.done():
+                    text = json.dumps(self.describe(_is_local(request)))
+                    if text != last_sent:
+                        last_sent = text
+                        await websocket.send_str(text)
+                    await asyncio.wait([closed], timeout=_STATUS_POLL_SECONDS)
         finally:
-            self._watchers -= 1
-            closing.cancel()
-        return page
+            self._status_sockets -= 1
+            closed.cancel()
+        return websocket
 
-    async def _take_settings(self, request: web.Request) -> web.Response:
-        require_own_page(request)
+    async def _change_settings(self, request: web.Request) -> web.Response:
+        """Apply a JSON object of settings, and answer with the new setup."""
+        require_local_page(request)
         try:
-            moved = await request.json()
-            self.adopt(self._changed(moved))
+            settings = await request.json()
+            self.set_config(self._config_with(settings))
         except (SynfaceError, ValueError, LookupError, RecursionError) as error:
             raise web.HTTPBadRequest(text=str(error)) from None
-        if "view" in moved:
-            self._reset = None if moved["view"] else self._look().version
-        return await self.answer(request)
+        if "view" in settings:
+            self._view_reset_version = None if settings["view"] else self._current_look().version
+        return await self.send_setup(request)
 
     async def _send_picture(self, request: web.Request) -> web.Response:
-        if (picture := self._look().pictures.get(request.match_info["name"])) is None:
+        picture = self._current_look().pictures.get(request.match_info["name"])
+        if picture is None:
             raise web.HTTPNotFound
         return web.Response(body=picture, content_type="image/png")
 
     async def _send_avatar(self, request: web.Request) -> web.Response:
-        if not (avatar := self._look().avatar):
+        avatar = self._current_look().avatar
+        if not avatar:
             raise web.HTTPNotFound
         return web.Response(body=avatar.model.data, content_type="model/gltf-binary")
 
 
-def require_own_page(request: web.Request) -> None:
-    """The server's one rule has refused other sites' pages already."""
+def require_local_page(request: web.Request) -> None:
+    """Raise HTTPForbidden unless the request is from synface's own page, on this machine.
+
+    It is enough that there is an Origin header, since `Access` has already refused other sites'.
+    """
     if "Origin" not in request.headers or not _is_local(request):
         raise web.HTTPForbidden(text="only the page, on this machine, may change the settings")
 
@@ -175,8 +217,19 @@ def _is_local(request: web.Request) -> bool:
     return is_loopback(request.remote or "::") and not is_forwarded(request)
 
 
-def _picture(view: RigView, frame: Frame) -> str:
-    weights = view.weights(frame)
+def _slider_values(config: Config, is_alive: bool) -> dict[str, float]:
+    """Return each slider's value. Only a living face has sliders for its eyes and head."""
+    values = {}
+    for section, keys in _SLIDERS.items():
+        if section == "lips" or is_alive:
+            settings = getattr(config, section)
+            values |= {key: getattr(settings, key) for key in keys}
+    return values
+
+
+def _choose_picture(rig_view: RigView, frame: Frame) -> str:
+    """Return the name of the mouth picture that has the most weight in a frame."""
+    weights = rig_view.weights(frame)
     return max(weights, key=weights.__getitem__)
 
 
@@ -184,6 +237,6 @@ def _rounded(values: dict[str, float]) -> dict[str, float]:
     return {name: round(value, 3) for name, value in values.items()}
 
 
-async def _until_closed(page: web.WebSocketResponse) -> None:
-    async for _ in page:
+async def _wait_until_closed(websocket: web.WebSocketResponse) -> None:
+    async for _ in websocket:
         pass

@@ -1,1 +1,1 @@
-"""`synface app`: the microphone to an avatar, with all of it set up on the page."""
+"""`synface app`, which drives an avatar from the microphone and is set up entirely on its page."""

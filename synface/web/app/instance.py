@@ -8,7 +8,8 @@ import filelock
 
 from synface.errors import SynfaceError
 
-_PATIENCE = 10.0  # seconds for which a second app waits for the first one's address
+_TIMEOUT_SECONDS = 10.0  # for which a second app waits for the first one's URL
+_POLL_SECONDS = 0.1
 
 
 class Instance:
@@ -17,23 +18,23 @@ class Instance:
     def __init__(self, path: Path) -> None:
         self._path = path.resolve()
         self._lock = filelock.FileLock(self._path.with_name(f".{self._path.name}.lock"))
-        self._address = self._path.with_name(f".{self._path.name}.url")
+        self._url_file = self._path.with_name(f".{self._path.name}.url")
 
     def claim(self) -> str | None:
         """Claim the configuration and return None, or return the URL of the app that has it.
 
-        Raises SynfaceError if that app gives no address.
+        Raises SynfaceError if that app does not announce its URL in time.
         """
-        for _ in range(round(10 * _PATIENCE)):
+        for _ in range(round(_TIMEOUT_SECONDS / _POLL_SECONDS)):
             try:
                 self._path.parent.mkdir(0o700, parents=True, exist_ok=True)
                 self._lock.acquire(blocking=False)
-                self._address.unlink(missing_ok=True)
+                self._url_file.unlink(missing_ok=True)  # one that a killed app left
             except filelock.Timeout:
                 with suppress(OSError):
-                    if url := self._address.read_text("ascii"):
+                    if url := self._url_file.read_text("ascii"):
                         return url
-                time.sleep(0.1)
+                time.sleep(_POLL_SECONDS)
                 continue
             except OSError:  # where nothing can be written, no app can undo another's changes
                 pass
@@ -43,10 +44,10 @@ class Instance:
     def announce(self, url: str) -> None:
         """Leave the page's URL for a second app to find."""
         with suppress(OSError):
-            self._address.write_text(url, "ascii")
+            self._url_file.write_text(url, "ascii")
 
     def close(self) -> None:
-        """Give the claim up."""
+        """Release the claim, if this process has it."""
         if self._lock.is_locked:
-            self._address.unlink(missing_ok=True)
+            self._url_file.unlink(missing_ok=True)
             self._lock.release()

@@ -19,13 +19,15 @@ from synface.errors import SynfaceError
 from synface.recognition.speaker_level import SavedLevel, SpeakerLevel, forget, recall, snapshot
 
 log = logging.getLogger("synface")
-_LEAST_SPEECH_FRAMES = 150  # of new speech, before a level is worth saving
+_MIN_SPEECH_FRAMES = 150  # of new speech, before a level is worth saving
 _SAVE_EVERY_SECONDS = 20.0
 _Decibels = Annotated[float, schema.Between(-200, 200)]
 
 
 @dataclass
 class _Entry:
+    """A `SavedLevel` as the file holds it."""
+
     speech_db: _Decibels
     floor_db: _Decibels
     drr_db: _Decibels
@@ -33,15 +35,20 @@ class _Entry:
 
 @dataclass
 class _File:
+    """The schema of the JSON file."""
+
     microphones: dict[str, _Entry] = field(default_factory=dict)
 
 
 class Levels:
-    """The saved levels, by microphone. A file that cannot be read is reported and started anew."""
+    """The saved level of each microphone, kept in the JSON file at `path`.
+
+    A file that cannot be read gets a warning, and is started anew.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._writer = ThreadPoolExecutor(1)  # the lips' thread must not wait for the disk
+        self._writer = ThreadPoolExecutor(1)  # recognition must not wait for the disk
         self._levels: dict[str, SavedLevel] = {}
         try:
             fields = schema.convert(dict[str, Any], json.loads(path.read_bytes()), "it")
@@ -78,29 +85,35 @@ class LevelKeeper:
         self._levels = levels
         self._speaker = speaker
         self._microphone: str | None = None
-        self._learnt = 0.0  # the speaker's `total_frames` when its level was last taken
+        self._frames_at_snapshot = 0.0  # the speaker's `total_frames` at the last snapshot
         self._unsaved: SavedLevel | None = None
         self._saved_at = -math.inf
 
     def update(self, microphone: str) -> None:
-        """Call this before each block is recognised, with the name of the microphone in use."""
+        """Restore the saved level if the microphone has changed, or else save it now and then.
+
+        Call this before each block is recognised, with the name of the microphone in use.
+        """
         speaker = self._speaker
         if microphone != self._microphone:
-            self.close()
+            self._save()
             self._microphone = microphone
             forget(speaker)
             if saved := self._levels.get(microphone):
                 recall(speaker, saved)
-            self._learnt = speaker.total_frames
-        elif speaker.total_frames > self._learnt + _LEAST_SPEECH_FRAMES:
-            # Only now, while they speak: through a long silence the level slowly fades.
-            self._learnt = speaker.total_frames
+            self._frames_at_snapshot = speaker.total_frames
+        elif speaker.total_frames > self._frames_at_snapshot + _MIN_SPEECH_FRAMES:
+            # Take the snapshot during speech, because the level fades through a long silence.
+            self._frames_at_snapshot = speaker.total_frames
             self._unsaved = snapshot(speaker)
             if time.monotonic() > self._saved_at + _SAVE_EVERY_SECONDS:
-                self.close()
+                self._save()
 
     def close(self) -> None:
-        """Save what has not been saved yet."""
+        """Save the last snapshot, if that has not been saved yet."""
+        self._save()
+
+    def _save(self) -> None:
         if self._microphone is not None and self._unsaved:
             self._levels.put(self._microphone, self._unsaved)
             self._unsaved = None

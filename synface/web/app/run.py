@@ -1,10 +1,15 @@
-"""The app's loop. Any change but a slider's ends the session, and the next starts at once."""
+"""The app's main loop, which runs one session after another on the microphone.
+
+A change on the page that the running session cannot take up ends it, and the next starts at once.
+A failure of the microphone, the avatar or a program is shown on the page, and the loop goes on.
+"""
 
 import logging
 import time
 from contextlib import ExitStack, closing
 
 from synface._support.text import reason
+from synface.animation.lips.animator import Animator
 from synface.audio import devices
 from synface.audio.capture import Capture
 from synface.audio.codecs import SAMPLES
@@ -23,35 +28,44 @@ from synface.web.look import Look, load_look
 from synface.web.page import Page
 
 log = logging.getLogger("synface")
-_RETRY = 2.0  # seconds between tries to open a microphone
+_RETRY_SECONDS = 2.0  # between tries to open a microphone
 
 
 def run_app(controls: AppControls, page: Page) -> None:
-    """Until the page says to quit."""
-    with showing_compilation(lambda share: setattr(controls, "compiled", round(share, 2))):
-        require_live((pipeline := Pipeline(controls.config)).setup)
-        pipeline.animator(alive=True)
-    files, look = list[str | None]([None, None]), Look()
+    """Drive the page and the avatar programs from the microphone, until the page says to quit."""
+    pipeline = _compile_pipeline(controls)
+    look = Look()
+    look_paths: tuple[str | None, str | None] = (None, None)
     while not controls.is_quitting:
         controls.restart.clear()
         config = controls.config
-        if files != [config.avatar, config.mouths]:
-            files, look = [config.avatar, config.mouths], _look(controls, config)
-        controls.show(pipeline, animator := pipeline.animator(alive=is_alive(config)), look)
+        if look_paths != (config.avatar, config.mouths):
+            look_paths = (config.avatar, config.mouths)
+            look = _try_load_look(controls, config)
+        animator = pipeline.animator(alive=is_alive(config))
+        controls.show(pipeline, animator, look)
         with ExitStack() as stack:
-            sinks: list[Sink] = [page.sink()]
-            controls.problems.pop("programs", None)
-            try:
-                senders = open_senders(config, animator, look.avatar, has_default=False)
-                osc, controls.programs = stack.enter_context(senders)
-                sinks += [*osc.streams(), *controls.programs.values()]
-            except SynfaceError as error:
-                controls.problems["programs"], controls.programs = str(error), {}
-            session, controls.compiled = Session(pipeline, SAMPLES, sinks, animator=animator), None
-            drive(session, _listen(controls, session, config), controls.restart)
+            sinks = [page.sink(), *_try_open_senders(controls, config, animator, look, stack)]
+            session = Session(pipeline, SAMPLES, sinks, animator=animator)
+            controls.compile_progress = None
+            drive(session, _stream_with_retries(controls, session, config), controls.restart)
 
 
-def _look(controls: AppControls, config: Config) -> Look:
+def _compile_pipeline(controls: AppControls) -> Pipeline:
+    """Make the pipeline, and show on the page how far its compilation has come."""
+
+    def report_progress(share: float) -> None:
+        controls.compile_progress = round(share, 2)
+
+    with showing_compilation(report_progress):
+        pipeline = Pipeline(controls.config)
+        require_live(pipeline.setup)
+        pipeline.animator(alive=True)  # compile the living face too, in case it is turned on later
+    return pipeline
+
+
+def _try_load_look(controls: AppControls, config: Config) -> Look:
+    """Load the configuration's look, or else report why not and return the drawn face."""
     controls.problems.pop("avatar", None)
     try:
         return load_look(config)
@@ -62,30 +76,50 @@ def _look(controls: AppControls, config: Config) -> Look:
     return Look()
 
 
-def _listen(controls: AppControls, session: Session, config: Config) -> Steps:
-    """With no microphone the page says why, and the face waits."""
+def _try_open_senders(
+    controls: AppControls, config: Config, animator: Animator, look: Look, stack: ExitStack
+) -> list[Sink]:
+    """Open the sinks for OSC and the avatar programs on `stack`, or else report why not."""
+    controls.problems.pop("programs", None)
+    try:
+        senders = open_senders(config, animator, look.avatar, has_default=False)
+        osc, controls.programs = stack.enter_context(senders)
+        return [*osc.streams(), *controls.programs.values()]
+    except SynfaceError as error:
+        controls.problems["programs"] = str(error)
+        controls.programs = {}
+        return []
+
+
+def _stream_with_retries(controls: AppControls, session: Session, config: Config) -> Steps:
+    """Feed the session from the microphone. While that fails, report why and keep trying."""
     while True:
         try:
-            devices.rescan()
-            controls.microphones = devices.microphone_names()
-            capture = Capture(config.device, config.channel)
-            with (
-                closing(listen(session, capture, Meter())) as steps,
-                closing(LevelKeeper(controls.levels, session.speaker)) as keeper,
-            ):
-                for _ in steps:
-                    keeper.update(f"{capture.name}, channel {config.channel or 'mix'}")
-                    controls.is_ignoring = capture.is_open and session.is_ignoring
-                    if capture.is_open:
-                        controls.problems.pop("microphone", None)
-                    else:
-                        controls.problems["microphone"] = f"{capture.name} was unplugged"
-                    yield
+            yield from _stream_microphone(controls, session, config)
         except SynfaceError as error:
             if controls.problems.get("microphone") != str(error):
                 log.info("%s", error)
             controls.problems["microphone"] = str(error)
-        retry = session.clock() + _RETRY
-        while session.clock() < retry:
+        retry_at = session.clock() + _RETRY_SECONDS
+        while session.clock() < retry_at:
             time.sleep(patience(session))
+            yield  # so that the face still idles, and a restart is noticed
+
+
+def _stream_microphone(controls: AppControls, session: Session, config: Config) -> Steps:
+    """Open the microphone and feed the session, keeping the page's status up to date."""
+    devices.rescan()
+    controls.microphones = devices.microphone_names()
+    capture = Capture(config.device, config.channel)
+    with (
+        closing(listen(session, capture, Meter())) as steps,
+        closing(LevelKeeper(controls.levels, session.speaker)) as keeper,
+    ):
+        for _ in steps:
+            keeper.update(f"{capture.name}, channel {config.channel or 'mix'}")
+            controls.is_ignoring = capture.is_open and session.is_ignoring
+            if capture.is_open:
+                controls.problems.pop("microphone", None)
+            else:
+                controls.problems["microphone"] = f"{capture.name} was unplugged"
             yield

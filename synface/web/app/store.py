@@ -1,4 +1,4 @@
-"""The app's configuration file, and its copies of the avatars that were dropped on the page."""
+"""Keeps the app's files: its configuration, and the avatars that were uploaded from the page."""
 
 import os
 import re
@@ -22,22 +22,29 @@ from synface.errors import SynfaceError
 from synface.pipeline.configuration import Config, config_changes, load_config
 
 _HEADER = "# Kept by `synface app`. What you change here counts from its next start.\n"
-_COPIES = "avatar-"
-_UNFINISHED = ".part"  # ends the name of a file beside a copy that is still being made
+_UPLOAD_PREFIX = "avatar-"  # of the name of each upload's folder
+_MARKER_SUFFIX = ".part"  # of an empty file that lies beside such a folder until it is complete
+_MAX_NAME_LENGTH = 60
+_UNUSABLE_NAME = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)|$")  # reserved, or empty
 
 
 class Store:
-    """The files of one configuration, at `path` or else in the user's configuration folder."""
+    """The files of one configuration.
+
+    Attributes:
+        path: The YAML file. By default, config.yaml in the user's configuration folder.
+        levels_path: The file of the speaker's saved levels, beside it.
+    """
 
     def __init__(self, path: Path | None = None) -> None:
-        usual = platformdirs.user_config_path("synface", appauthor=False) / "config.yaml"
-        self.path = (path or usual).expanduser().absolute()
+        default_path = platformdirs.user_config_path("synface", appauthor=False) / "config.yaml"
+        self.path = (path or default_path).expanduser().absolute()
         self.levels_path = self.path.with_name(f"{self.path.stem}-levels.json")
-        self._copies = self.path.with_name(f"{self.path.stem}-files")
+        self._uploads = self.path.with_name(f"{self.path.stem}-files")
 
     def load(self) -> Config:
         """Read the configuration. Raises SynfaceError if the file is there but cannot be used."""
-        with guarding_inputs():  # a guard of its own, since this input is to be written again
+        with guarding_inputs():  # a guard of its own, so that the file may be overwritten later
             return load_config(self.path) if self.path.exists() else Config(alive=True)
 
     def save(self, before: Config, after: Config) -> None:
@@ -46,8 +53,8 @@ class Store:
         Its comments and its other keys stay. Raises SynfaceError or OSError if it is read-only or
         is no longer valid YAML.
         """
-        text = _HEADER
         if not self.path.exists():
+            text = _HEADER
             before = Config()
         elif not (os.access(self.path, os.W_OK) and self.path.stat().st_mode & stat.S_IWUSR):
             raise SynfaceError(f"{self.path} is read-only, so its settings cannot be changed")
@@ -58,60 +65,71 @@ class Store:
         yaml.preserve_quotes = True
         yaml.width = 4096  # a long path stays on its line
         try:
+            # A file of comments alone loads as None, and needs a key for them to be kept.
             document = yaml.load(text) or yaml.load(f"{text}\nversion: 1\n")
         except YAMLError:
             document = None
         if not isinstance(document, CommentedMap):
             raise SynfaceError(f"{self.path} is no longer valid YAML; mend it, and try again")
-        _update(document, config_changes(before, after, self.path.parent), asdict(Config()))
+        changes = config_changes(before, after, self.path.parent)
+        _update_section(document, changes, asdict(Config()))
         self.path.parent.mkdir(0o700, parents=True, exist_ok=True)
         with replacing(self.path) as partial, partial.open("wb") as out:
             yaml.dump(document, out)
 
-    def new_folder(self) -> Path:
-        """For what is dropped. A browser does not say where a file came from, so it is copied.
+    def new_upload_folder(self) -> Path:
+        """Make and return an empty folder for the files that were dropped on the page.
 
-        Unless `keep` follows, `clear_unfinished` removes it.
+        They have to be copied, since a browser does not say where a file came from. Unless
+        `mark_complete` follows, `clear_unfinished` removes the folder.
         """
-        self._copies.mkdir(0o700, parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=_COPIES, dir=self._copies))
-        folder.with_suffix(_UNFINISHED).touch()
+        self._uploads.mkdir(0o700, parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix=_UPLOAD_PREFIX, dir=self._uploads))
+        folder.with_suffix(_MARKER_SUFFIX).touch()
         return folder
 
-    def keep(self, name: str | Path | None) -> None:
-        """Mark a copy as whole. `name` is its folder or a file in that."""
-        if folder := self._copy_of(name):
-            folder.with_suffix(_UNFINISHED).unlink(missing_ok=True)
+    def mark_complete(self, path: str | Path | None) -> None:
+        """Mark an upload as complete, given its folder or a file in that. Ignore any other path."""
+        if folder := self._upload_folder_of(path):
+            folder.with_suffix(_MARKER_SUFFIX).unlink(missing_ok=True)
 
-    def discard(self, name: str | Path | None) -> None:
-        """Remove a copy. The user's own files are left alone."""
-        if folder := self._copy_of(name):
+    def discard(self, path: str | Path | None) -> None:
+        """Remove an upload, given its folder or a file in that. Leave the user's files alone."""
+        if folder := self._upload_folder_of(path):
             shutil.rmtree(folder, ignore_errors=True)
             with suppress(OSError):
-                folder.with_suffix(_UNFINISHED).unlink()
+                folder.with_suffix(_MARKER_SUFFIX).unlink()
 
     def clear_unfinished(self, config: Config) -> None:
-        """Remove what an app left half-written when it was killed. No other may be running."""
-        self.keep(config.avatar or config.mouths)
-        for mark in self._copies.glob(f"{_COPIES}*{_UNFINISHED}"):
-            self.discard(mark.with_suffix(""))
+        """Remove what an app left half-written when it was killed. No other may be running.
+
+        The upload that `config` uses is kept.
+        """
+        self.mark_complete(config.avatar or config.mouths)
+        for marker in self._uploads.glob(f"{_UPLOAD_PREFIX}*{_MARKER_SUFFIX}"):
+            self.discard(marker.with_suffix(""))
         remove_leftovers(self.path)
         remove_leftovers(self.levels_path)
 
-    def _copy_of(self, name: str | Path | None) -> Path | None:
-        for folder in (Path(name), Path(name).parent) if name else ():
-            if folder.parent == self._copies and folder.name.startswith(_COPIES):
+    def _upload_folder_of(self, path: str | Path | None) -> Path | None:
+        """Return the upload's folder that is `path` or holds it, if there is one."""
+        if not path:
+            return None
+        for folder in (Path(path), Path(path).parent):
+            if folder.parent == self._uploads and folder.name.startswith(_UPLOAD_PREFIX):
                 return folder
         return None
 
 
-def _update(section: CommentedMap, changes: dict[str, Any], defaults: dict[str, Any]) -> None:
+def _update_section(
+    section: CommentedMap, changes: dict[str, Any], defaults: dict[str, Any]
+) -> None:
     """Set keys in a section. One at its default is left out, unless it has a comment."""
     for key, value in changes.items():
         if isinstance(value, dict):
             if not isinstance(section.get(key), CommentedMap):
                 section[key] = CommentedMap()
-            _update(section[key], value, defaults.get(key) or {})
+            _update_section(section[key], value, defaults.get(key) or {})
         elif key in defaults and value == defaults[key] and not _has_comment(section, key):
             section.pop(key, None)
         else:
@@ -119,15 +137,20 @@ def _update(section: CommentedMap, changes: dict[str, Any], defaults: dict[str, 
 
 
 def _has_comment(section: CommentedMap, key: str) -> bool:
-    return key in section.ca.items or bool(
-        getattr(getattr(section.get(key), "ca", None), "items", 0)
-    )
+    """Return whether a key, or an item inside its value, has a comment in ruamel.yaml's `ca`."""
+    if key in section.ca.items:
+        return True
+    inner_comments = getattr(section.get(key), "ca", None)
+    return inner_comments is not None and bool(inner_comments.items)
 
 
 def safe_name(name: str) -> str:
-    """A browser's name for a file, as one that any system takes within a folder."""
-    last = re.split(r"[/\\]", name)[-1][-60:]
-    # Letters, marks and numbers of any script, and a few signs.
-    plain = "".join(c if unicodedata.category(c)[0] in "LMN" or c in " .()-" else "_" for c in last)
-    plain = plain.strip(" .")
-    return f"_{plain}" if re.match(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)|$", plain) else plain
+    """Turn the name that a browser gave a file into one that is safe in a folder on any system."""
+    base_name = re.split(r"[/\\]", name)[-1][-_MAX_NAME_LENGTH:]
+    cleaned = "".join(char if _is_safe_character(char) else "_" for char in base_name).strip(" .")
+    return f"_{cleaned}" if _UNUSABLE_NAME.match(cleaned) else cleaned
+
+
+def _is_safe_character(char: str) -> bool:
+    """Return whether it is a letter, mark or number of any script, or one of a few signs."""
+    return unicodedata.category(char)[0] in "LMN" or char in " .()-"

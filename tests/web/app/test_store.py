@@ -53,11 +53,11 @@ def test_a_read_only_or_broken_file_is_left_alone(store):
 
 
 def test_what_a_killed_app_left_is_cleared_and_nothing_else(store):
-    whole, worn, cut_off = (store.new_folder() for _ in range(3))
-    store.keep(whole)
+    whole, in_use, cut_off = (store.new_upload_folder() for _ in range(3))
+    store.mark_complete(whole)
     (partial := store.path.with_name(".mine.yaml.1234.part")).touch()
-    store.clear_unfinished(replace(store.load(), mouths=str(worn)))
-    assert sorted(whole.parent.iterdir()) == sorted([whole, worn])
+    store.clear_unfinished(replace(store.load(), mouths=str(in_use)))
+    assert sorted(whole.parent.iterdir()) == sorted([whole, in_use])
     assert not cut_off.exists() and not partial.exists()
 
 
