@@ -21,12 +21,12 @@ from tests.heads import ARKIT, VOWELS, dark_share, head, saved
 from tests.helpers import EXAMPLES
 from tools.assets.make_names import names_text
 
-TEN_LINES = """<script type="module" src="http://HERE/synface-face.js"></script>
+THREE_LINES = """<script type="module" src="http://HERE/synface-face.js"></script>
 <synface-face server="ws://HERE" avatar="me.vrm" alive></synface-face>
 <button onclick="document.querySelector('synface-face').play('voice.wav')">Speak</button>"""
-FIT = """async ([name, rows]) => {
-  const fit = await import("/synface/web/client/fit.js");
-  return rows.map(fit[name]);
+CALL_ON_EACH = """async ([file, name, rows]) => {
+  const module = await import(`/synface/web/client/${file}`);
+  return rows.map(module[name]);
 }"""
 TYPED = """
 import { connect, follow, type Weights } from "synface";
@@ -64,7 +64,9 @@ def speaks(page):
 def test_a_talking_avatar_takes_three_lines(page, site, tmp_path):
     saved(tmp_path / "me.vrm", VOWELS, 0)
     with Server("websocket", "--allow-origin", site.origin) as server:
-        (tmp_path / "three.html").write_text(TEN_LINES.replace("HERE", f"127.0.0.1:{server.port}"))
+        (tmp_path / "three.html").write_text(
+            THREE_LINES.replace("HERE", f"127.0.0.1:{server.port}")
+        )
         page.goto(f"{site.origin}/three.html")
         page.wait_for_selector("canvas")
         lids = "face => face.model.getObjectByName('Mouth').morphTargetInfluences[5]"
@@ -120,7 +122,8 @@ def test_a_browser_finds_the_rig_that_python_does(page, site):
     assert (CLIENT / "names.js").read_text("utf-8") == names_text(), "run tools.assets.make_names"
     page.goto(site.origin)
     shapes = [{"targets": names, "expressions": [], "hasEyes": True} for names, *_ in NAMINGS]
-    for (names, *_), found in zip(NAMINGS, page.evaluate(FIT, ["findRig", shapes]), strict=True):
+    rigs = page.evaluate(CALL_ON_EACH, ["fit.js", "findRig", shapes])
+    for (names, *_), found in zip(NAMINGS, rigs, strict=True):
         rig, _ = find_rig(read_model(head(names), "head"))
         assert found == {"mouth": rig.weights, "alive": rig.alive}
 
@@ -129,7 +132,8 @@ def test_a_browser_finds_the_rig_that_python_does(page, site):
 def test_the_pose_is_read_back_from_a_rig(page, site, recognizer, speech, rig, least):
     page.goto(site.origin)
     frames = recognizer.lips(rig=rig).push(speech).frames
-    found = page.evaluate(FIT, ["channelsOf", [frame.weights for frame in frames]])
+    weights = [frame.weights for frame in frames]
+    found = page.evaluate(CALL_ON_EACH, ["channels.js", "channelsOf", weights])
     for name in ("jaw", "closure", "rounding", "lip_to_teeth"):
         pairs = np.array([(f.pose[name], own[name]) for f, own in zip(frames, found, strict=True)])
         assert np.corrcoef(pairs.T)[0, 1] > least and np.abs(np.diff(pairs)).mean() < 0.1, name

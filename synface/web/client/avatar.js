@@ -1,125 +1,175 @@
-// Shows a 3D model on a transparent canvas: its light, its framing, and a view that can be turned.
+// Renders a 3D model on a transparent canvas, with lights and a camera that the user can move.
+//
+// A "view" places the camera, like `view` in synface's configuration: `yaw` and `pitch` are in degrees,
+// `zoom` is a factor, and `right` and `up` are in heights of the head.
 
 import * as THREE from "three";
 import { OrbitControls } from "three/addons/controls/OrbitControls.js";
+import { measureFraming } from "./framing.js";
 import { loadModel } from "./model.js";
 
-const FIELD = 20; // degrees; a long lens flatters
-const USUAL_VIEW = { yaw: 0, pitch: 0, zoom: 1, right: 0, up: 0 };
-const MOST_POINTS = 20_000; // of each mesh, that framing looks at
 const { clamp, degToRad, radToDeg } = THREE.MathUtils;
 
-// `onView` hears of the user's turning; without it the view is fixed. With `isStill`, call `render`.
-export async function createAvatar(bytes, { onView, isStill = false } = {}) {
-  const renderer = makeRenderer(), canvas = renderer.domElement;
-  const dispose = () => (renderer.setAnimationLoop(null), renderer.dispose(), renderer.forceContextLoss());
+const FIELD_OF_VIEW_DEGREES = 20; // a long lens flatters
+const DEFAULT_VIEW = { yaw: 0, pitch: 0, zoom: 1, right: 0, up: 0 };
+const MIN_PICTURE_WIDTH = 1.15; // in heights of the head; a narrower canvas zooms out
+const MAX_PIXEL_RATIO = 2;
+const MAX_STEP_SECONDS = 0.05; // after a longer step of the physics, hair would fly
+const TOON_LAMPS = [{ intensity: 2.1, position: [0.4, 0.5, 2] }];
+const STUDIO_LAMPS = [
+  { intensity: 1.7, position: [1, 0.9, 2] }, // key
+  { intensity: 0.5, position: [-2, 0.1, 1.5] }, // fill
+  { intensity: 0.5, position: [-1.5, 1.5, -1] }, // rim
+];
+
+/**
+ * Load a VRM or a GLB, and start rendering it. The caller puts its canvas on the page.
+ *
+ * @param {ArrayBuffer} bytes
+ * @param {(view: object) => void} [options.onViewChange] Called when the user has moved the camera.
+ *   Without it, the user cannot.
+ * @param {boolean} [options.isStill] Whether to render only when `render` is called.
+ * @returns The `canvas`; the `model` from `loadModel`; `render(elapsedSeconds)`; `setView(view)`, which
+ *   takes the default for whatever is left out, and is ignored during a drag; and `dispose()`.
+ */
+export async function createAvatar(bytes, { onViewChange, isStill = false } = {}) {
+  const renderer = createRenderer();
+  const canvas = renderer.domElement;
   const model = await loadModel(bytes, renderer).catch((error) => {
-    dispose();
+    disposeRenderer(renderer);
     throw error;
   });
-  const scene = litScene(Boolean(model.vrm)).add(model.scene), frame = measure(model);
-  const camera = new THREE.PerspectiveCamera(FIELD, 1, frame.size / 10, 200 * frame.size);
-  const distance = frame.height / 2 / Math.tan(degToRad(FIELD / 2));
-  const controls = Object.assign(new OrbitControls(camera, onView ? canvas : null), {
-    minDistance: distance / 5, maxDistance: distance * 9, rotateSpeed: 0.5,
-  });
-  let isHeld = false, paintedAt = 0;
+  const scene = createLitScene(Boolean(model.vrm));
+  scene.add(model.scene);
+  const framing = measureFraming(model);
+  const { headSize } = framing;
+  const camera = new THREE.PerspectiveCamera(FIELD_OF_VIEW_DEGREES, 1, headSize / 10, 200 * headSize);
+  const orbit = createOrbit(camera, framing, canvas, onViewChange);
 
-  function setView(view) {
-    const { yaw, pitch, zoom, right, up } = { ...USUAL_VIEW, ...view };
-    controls.target.set(right, up, 0).multiplyScalar(frame.size).add(frame.centre);
-    camera.position.setFromSphericalCoords(distance / zoom, degToRad(90 - pitch), degToRad(yaw)).add(controls.target);
-    controls.update();
+  function resizeToCanvas(width, height) {
+    const ratio = Math.min(devicePixelRatio, MAX_PIXEL_RATIO);
+    if (canvas.width === Math.floor(width * ratio) && canvas.height === Math.floor(height * ratio)) return;
+    renderer.setDrawingBufferSize(width, height, ratio);
+    camera.aspect = width / height;
+    camera.zoom = Math.min((camera.aspect * framing.height) / (MIN_PICTURE_WIDTH * headSize), 1);
+    camera.updateProjectionMatrix();
   }
 
-  function view() {
-    const [right, up] = controls.target.clone().sub(frame.centre).divideScalar(frame.size).clampScalar(-20, 20);
-    const [yaw, pitch] = [radToDeg(controls.getAzimuthalAngle()), 90 - radToDeg(controls.getPolarAngle())];
-    const exact = { yaw, pitch, zoom: clamp(distance / controls.getDistance(), 0.1, 10), right, up };
-    return Object.fromEntries(Object.entries(exact).map(([key, value]) => [key, Number(value.toFixed(3))]));
-  }
-
-  function render(seconds) {
-    const { clientWidth: width, clientHeight: height } = canvas, ratio = Math.min(devicePixelRatio, 2);
-    if (!width || !height) return;
-    if (canvas.width !== Math.floor(width * ratio) || canvas.height !== Math.floor(height * ratio)) {
-      renderer.setDrawingBufferSize(width, height, ratio);
-      camera.aspect = width / height;
-      camera.zoom = Math.min((camera.aspect * frame.height) / (1.15 * frame.size), 1); // a narrow screen holds the head
-      camera.updateProjectionMatrix();
-    }
-    model.update(seconds);
+  function render(elapsedSeconds) {
+    const { clientWidth, clientHeight } = canvas;
+    if (!clientWidth || !clientHeight) return;
+    resizeToCanvas(clientWidth, clientHeight);
+    model.update(elapsedSeconds);
     renderer.render(scene, camera);
   }
 
-  controls.addEventListener("start", () => (isHeld = true));
-  controls.addEventListener("end", () => {
-    isHeld = false;
-    setView(view());
-    onView(view());
-  });
-  setView();
+  function dispose() {
+    orbit.dispose();
+    model.dispose();
+    disposeRenderer(renderer);
+  }
+
   if (!isStill) {
-    renderer.setAnimationLoop((now) => {
-      render(clamp((now - paintedAt) / 1000, 0, 0.05)); // after a longer step, hair would fly
-      paintedAt = now;
+    let lastPaintMs = 0;
+    renderer.setAnimationLoop((nowMs) => {
+      render(clamp((nowMs - lastPaintMs) / 1000, 0, MAX_STEP_SECONDS));
+      lastPaintMs = nowMs;
     });
   }
-  return {
-    canvas, model, render,
-    setView: (wanted) => isHeld || setView(wanted),
-    dispose: () => (onView && controls.dispose(), model.dispose(), dispose()),
-  };
+  return { canvas, model, render, setView: orbit.setView, dispose };
 }
 
-function makeRenderer() {
+// Put the camera at the default view. With `onViewChange`, dragging on the canvas moves it.
+function createOrbit(camera, { headSize, height, centre }, canvas, onViewChange) {
+  const defaultDistance = height / 2 / Math.tan(degToRad(FIELD_OF_VIEW_DEGREES / 2));
+  const controls = new OrbitControls(camera, onViewChange ? canvas : null);
+  controls.minDistance = defaultDistance / 5;
+  controls.maxDistance = defaultDistance * 9;
+  controls.rotateSpeed = 0.5;
+  let isDragging = false;
+
+  function setView(view) {
+    if (isDragging) return;
+    const { yaw, pitch, zoom, right, up } = { ...DEFAULT_VIEW, ...view };
+    controls.target.set(right, up, 0).multiplyScalar(headSize).add(centre);
+    camera.position.setFromSphericalCoords(defaultDistance / zoom, degToRad(90 - pitch), degToRad(yaw));
+    camera.position.add(controls.target);
+    controls.update();
+  }
+
+  // The result is rounded, and within the limits that the configuration allows.
+  function currentView() {
+    const offset = controls.target.clone().sub(centre).divideScalar(headSize).clampScalar(-20, 20);
+    const round = (value) => Number(value.toFixed(3));
+    return {
+      yaw: round(radToDeg(controls.getAzimuthalAngle())),
+      pitch: round(90 - radToDeg(controls.getPolarAngle())),
+      zoom: round(clamp(defaultDistance / controls.getDistance(), 0.1, 10)),
+      right: round(offset.x),
+      up: round(offset.y),
+    };
+  }
+
+  function dispose() {
+    if (onViewChange) controls.dispose();
+  }
+
+  controls.addEventListener("start", () => {
+    isDragging = true;
+  });
+  controls.addEventListener("end", () => {
+    isDragging = false;
+    setView(currentView()); // snap to exactly what other pages will show
+    onViewChange(currentView());
+  });
+  setView(DEFAULT_VIEW);
+  return { setView, dispose };
+}
+
+function createRenderer() {
+  let renderer;
   try {
-    const renderer = new THREE.WebGLRenderer({ alpha: true, antialias: true });
-    Object.assign(renderer.domElement.style, { width: "100%", height: "100%" });
-    renderer.domElement.setAttribute("role", "img");
-    renderer.domElement.setAttribute("aria-label", "A talking avatar");
-    return renderer;
+    renderer = new THREE.WebGLRenderer({ alpha: true, antialias: true });
   } catch {
     throw new Error("this browser has no WebGL 2; turn its hardware acceleration on");
   }
+  const canvas = renderer.domElement;
+  canvas.style.width = "100%";
+  canvas.style.height = "100%";
+  canvas.setAttribute("role", "img");
+  canvas.setAttribute("aria-label", "A talking avatar");
+  return renderer;
 }
 
-// A key light, a fill and a soft sky. A VRM's toon materials take no light from the sky.
-function litScene(isToon) {
-  const scene = new THREE.Scene(), [width, height] = [64, 32];
-  const lamps = isToon ? [[2.1, 0.4, 0.5, 2]] : [[1.7, 1, 0.9, 2], [0.5, -2, 0.1, 1.5], [0.5, -1.5, 1.5, -1]];
-  for (const [strength, ...place] of lamps) {
-    const lamp = new THREE.DirectionalLight("white", strength);
-    lamp.position.set(...place);
+function disposeRenderer(renderer) {
+  renderer.setAnimationLoop(null);
+  renderer.dispose();
+  renderer.forceContextLoss();
+}
+
+// Return a scene with lamps and a soft sky.
+// A VRM's toon materials take no light from the sky, so they get an ambient light too.
+function createLitScene(isToon) {
+  const scene = new THREE.Scene();
+  for (const { intensity, position } of isToon ? TOON_LAMPS : STUDIO_LAMPS) {
+    const lamp = new THREE.DirectionalLight("white", intensity);
+    lamp.position.set(...position);
     scene.add(lamp);
   }
   if (isToon) scene.add(new THREE.AmbientLight("white", 0.9));
-  const sky = Uint8Array.from({ length: 4 * width * height }, (_, n) => 60 + (130 * n) / (4 * width * height));
-  scene.environment = Object.assign(new THREE.DataTexture(sky, width, height), {
-    mapping: THREE.EquirectangularReflectionMapping, needsUpdate: true,
-  });
+  scene.environment = createSky();
   scene.environmentIntensity = isToon ? 0.15 : 0.9;
   return scene;
 }
 
-// The head's size, and the middle and the height of a picture of the head and shoulders.
-function measure({ scene, head }) {
-  const whole = new THREE.Box3(), face = new THREE.Box3(), point = new THREE.Vector3();
-  scene.traverseVisible((mesh) => {
-    const count = mesh.geometry?.attributes.position?.count ?? 0, morphs = mesh.geometry?.morphAttributes.position ?? [];
-    const reach = (n) => Math.max(0, ...morphs.map((morph) => point.fromBufferAttribute(morph, n).length()));
-    const numbers = Array.from({ length: Math.min(count, MOST_POINTS) }, (_, n) => Math.floor(n * Math.max(count / MOST_POINTS, 1)));
-    const reaches = head ? [] : numbers.map(reach), least = 0.2 * Math.max(0, ...reaches);
-    numbers.forEach((n, k) => {
-      whole.expandByPoint(mesh.localToWorld(mesh.isMesh ? mesh.getVertexPosition(n, point) : point.set(0, 0, 0)));
-      if (reaches[k] > least) face.expandByPoint(point);
-    });
-  });
-  if (whole.isEmpty()) throw new Error("it has nothing to show");
-  const centre = head?.getWorldPosition(point) ?? (face.isEmpty() ? whole : face).getCenter(point);
-  const chin = head ? centre.y - 0.2 * (whole.max.y - centre.y) : (face.isEmpty() ? whole : face).min.y;
-  const size = Math.max(whole.max.y - chin, 0.04 * whole.max.distanceTo(whole.min));
-  const [top, bottom] = [chin + 1.12 * size, Math.max(chin - 0.6 * size, whole.min.y)];
-  if (!head) centre.z -= 0.3 * size;
-  return { size, height: top - bottom, centre: centre.setY((top + bottom) / 2) };
+// Return an environment map that brightens from dark grey below to light grey above.
+function createSky() {
+  const width = 64;
+  const height = 32;
+  const length = 4 * width * height; // RGBA
+  const pixels = Uint8Array.from({ length }, (_, index) => 60 + (130 * index) / length);
+  const sky = new THREE.DataTexture(pixels, width, height);
+  sky.mapping = THREE.EquirectangularReflectionMapping;
+  sky.needsUpdate = true;
+  return sky;
 }

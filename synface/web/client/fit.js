@@ -1,103 +1,113 @@
-// Where no Python sees the model: matches its names by the table that Python made, names.js.
+// Finds out how to move a 3D model from the names of its shapes and bones, where no Python sees the model.
+//
+// It mirrors synface/animation/avatars/, and uses the same tables, which names.js holds.
+// A model's "shapes" are its morph targets and its VRM expressions. A "rig" maps the name of each shape to
+// the terms that are summed for its weight, such as `{ rounding: 0.9, "rounding*opening": -0.7 }`.
 
-import { BONES, OWN_SHARES, PARTS, POSE, VISEME_POSES } from "./names.js";
+import { BONES, PARTS } from "./names.js";
 
-const DISTINCT = 7; // letters, from which a name is known after any prefix
-const GAZE = { gazeYaw: { gaze_yaw: 1 }, gazePitch: { gaze_pitch: 1 } };
-const VOWELS = { aa: "a", E: "ee", ih: "i", oh: "o", ou: "u" }; // their other names
-const PARTING = PARTS.mouth[0].weights.mouthLowerDownLeft.parting;
-const NEAR = 0.03; // the squared distance between poses over which one viseme gives way to another
+const MAX_NAME_LENGTH = 200;
+const MIN_SUFFIX_LENGTH = 7; // a name of this many letters is recognised after any prefix
+const BLENDER_COPY_NUMBER = /\.\d{3}$/;
+const SIDE_LETTER = /[._ -]([lr])$/;
+const NAMESPACE_PREFIX = /.*(?:[.:|]|__)|^mixamorig/g;
+const GAZE_RIG = { gazeYaw: { gaze_yaw: 1 }, gazePitch: { gaze_pitch: 1 } }; // turns the eyes, with no shapes
 
-// The plain forms under which a name may be known, as in synface/animation/avatars/names.py.
-function keysOf(name) {
-  const plain = name.slice(-200).normalize("NFKC").toLowerCase().trim().replace(/\.\d{3}$/, "")
-    .replace(/[._ -]([lr])$/, (_, side) => (side === "l" ? " left" : " right"));
-  const words = (text) => text.match(/[\p{L}\p{N}]+/gu) ?? [];
-  const endings = words(plain).map((_, start, all) => all.slice(start).join(""));
-  const bare = words(plain.replace(/.*(?:[.:|]|__)|^mixamorig/g, "")).join("");
-  return [bare, ...endings.filter((ending, start) => !start || ending.length >= DISTINCT)];
-}
-
-// A function that gives those of the names that go by the best of its choices of keys.
-function finder(names) {
-  const keyed = names.map((name) => [name, keysOf(name)]);
-  const knownAs = (keys) => keyed.filter(([, own]) => own.some((key) => keys.includes(key))).map(([name]) => name);
-  return (choices) => choices.map(knownAs).find((found) => found.length);
-}
-
-// The name of each bone that is among `names`.
+/**
+ * Find the bones that synface turns, among the names of a model's nodes.
+ *
+ * @returns {Array<[string, string | undefined]>} Each of VRM's names for those bones, with the model's.
+ */
 export function findBones(names) {
-  const find = finder(names);
-  return Object.entries(BONES).map(([bone, keys]) => [bone, find(keys.map((key) => [key]))?.[0]]);
+  const match = createMatcher(names);
+  return Object.entries(BONES).map(([bone, keys]) => {
+    const found = match(keys.map((key) => [key]));
+    return [bone, found?.[0]];
+  });
 }
 
-// The sums that move each of a model's shapes: `mouth`, and `alive` for the rest of its face.
+/**
+ * Find the rigs for a model, given the `shapes` of `loadModel`.
+ *
+ * @returns `mouth`, a rig that is undefined if no mouth was found, and `alive`, a rig for the blinks, the
+ *   gaze and the brows.
+ */
 export function findRig({ targets, expressions, hasEyes, hasLookAt }) {
-  const [expression, target] = [finder(expressions), finder(targets)];
-  const part = (kinds) => {
-    for (const { needs, weights, keys } of kinds) {
-      const shapes = (control) => expression(keys[control]) ?? target(keys[control]) ?? [];
-      if (!needs.every((control) => shapes(control).length)) continue;
-      return Object.fromEntries(Object.keys(keys).flatMap((c) => shapes(c).map((name) => [name, weights[c]])));
+  const matchExpressions = createMatcher(expressions);
+  const matchTargets = createMatcher(targets);
+  const findShapes = (choices) => matchExpressions(choices) ?? matchTargets(choices) ?? [];
+
+  // A part of the face can be built in several ways. Take the first whose needed controls the model has.
+  function findPart(kinds) {
+    const kind = kinds.find(({ needs, keys }) => needs.every((control) => findShapes(keys[control]).length));
+    if (!kind) return undefined;
+    const rig = new Map();
+    for (const [control, choices] of Object.entries(kind.keys)) {
+      for (const shape of findShapes(choices)) rig.set(shape, kind.weights[control]);
     }
-  };
-  const gaze = hasLookAt ? GAZE : part(PARTS.gaze) ?? (hasEyes ? GAZE : {});
-  return { mouth: part(PARTS.mouth), alive: { ...part(PARTS.blinks), ...gaze, ...part(PARTS.brows) } };
-}
+    return Object.fromEntries(rig);
+  }
 
-export function applyRig(sums, channels) {
-  const product = (term) => term.split("*").reduce((all, input) => all * (channels[input.trim()] ?? 0), 1);
-  return Object.fromEntries(Object.entries(sums).map(([name, terms]) => {
-    const sum = Object.entries(terms).reduce((all, [term, gain]) => all + gain * product(term), 0);
-    return [name, Math.min(Math.max(sum, name in GAZE ? -1 : 0), 1)];
-  }));
-}
+  function findGaze() {
+    if (hasLookAt) return GAZE_RIG;
+    return findPart(PARTS.gaze) ?? (hasEyes ? GAZE_RIG : {});
+  }
 
-// The channels behind a bundled rig's weights, as nearly as those tell; null for other weights.
-export function channelsOf(weights) {
-  const plain = new Map(Object.entries(weights).map(([name, w]) => [name.toLowerCase().replace(/^viseme_/, ""), w]));
-  const has = (...names) => names.some((name) => plain.has(name.toLowerCase()));
-  const w = (...names) => plain.get(names.find((name) => has(name))?.toLowerCase()) ?? 0;
-  const names = Object.keys(VISEME_POSES);
-  let visemes = has("aa", "a") && Object.fromEntries(names.map((name) => [name, w(name, VOWELS[name] ?? name)]));
-  let pose = has("lip_to_teeth") ? Object.fromEntries(POSE.map((name) => [name, w(name)])) : has("jawOpen") && arkitPose(w);
-  if (!pose && !visemes) return null;
-  pose ||= blendedPose(visemes);
-  visemes ||= nearestVisemes(pose);
-  const own = names.reduce((sum, name) => sum + (OWN_SHARES[name] ?? 0) * visemes[name], 0);
-  const opening = pose.jaw * (1 - pose.closure);
   return {
-    ...visemes, ...pose, opening, jawbone: pose.jaw * (1 - own), parting: opening * own, one: 1,
-    isAlive: has("headYaw", "headPitch"),
-    blink: w("blink", "eyeBlinkLeft"),
-    brows: w("brows") + w("browOuterUpLeft") / 0.8,
-    laugh: w("laugh") + w("eyeSquintLeft") / 0.7, shout: w("shout"),
-    gaze_yaw: w("gazeYaw") + w("lookLeft", "eyeLookOutLeft") - w("lookRight", "eyeLookInLeft"),
-    gaze_pitch: w("gazePitch") + w("lookUp", "eyeLookUpLeft") - w("lookDown", "eyeLookDownLeft"),
-    head_yaw: w("headYaw"), head_pitch: w("headPitch"), head_roll: w("headRoll"),
+    mouth: findPart(PARTS.mouth),
+    alive: { ...findPart(PARTS.blinks), ...findGaze(), ...findPart(PARTS.brows) },
   };
 }
 
-// configs/rigs/arkit.yaml, backwards.
-function arkitPose(w) {
-  const closure = Math.min(w("mouthPressLeft") / 0.44, 1), jawbone = w("jawOpen") / 0.65;
-  const bite = Math.min(Math.max(w("mouthRollLower") - w("mouthRollUpper"), 0) / 0.69, 1);
-  const parting = Math.max(w("mouthLowerDownLeft") - 0.1 * jawbone * (1 - closure), 0) / PARTING;
-  return {
-    jaw: Math.min(jawbone + parting, 1), closure, lip_to_teeth: bite, spread: w("mouthStretchLeft") / 0.4,
-    rounding: Math.min((w("mouthPucker") + 0.6 * w("mouthFunnel")) / 0.9, 1), tongue: w("tongueOut") / 0.6,
+/** Return the weight of each of a rig's shapes, from 0 to 1, and the gaze, from -1 to 1. */
+export function applyRig(rig, channels) {
+  const weights = Object.entries(rig).map(([name, terms]) => {
+    const min = name in GAZE_RIG ? -1 : 0;
+    return [name, Math.min(Math.max(sumTerms(terms, channels), min), 1)];
+  });
+  return Object.fromEntries(weights);
+}
+
+function sumTerms(terms, channels) {
+  let sum = 0;
+  for (const [term, gain] of Object.entries(terms)) {
+    let product = 1;
+    for (const factor of term.split("*")) product *= channels[factor.trim()] ?? 0;
+    sum += gain * product;
+  }
+  return sum;
+}
+
+// Return a function that searches `names`. It takes lists of keys, the best list first, and returns the
+// names that match the first list that any do, or undefined.
+function createMatcher(names) {
+  const entries = names.map((name) => ({ name, keys: keysOf(name) }));
+  return (choices) => {
+    for (const wanted of choices) {
+      const matches = entries.filter(({ keys }) => keys.some((key) => wanted.includes(key)));
+      if (matches.length) return matches.map(({ name }) => name);
+    }
+    return undefined;
   };
 }
 
-function blendedPose(visemes) {
-  const mean = (n) => Object.entries(visemes).reduce((sum, [name, w]) => sum + w * VISEME_POSES[name][n], 0);
-  const pose = Object.fromEntries(POSE.map((name, n) => [name, Math.min(mean(n), 1)]));
-  return { ...pose, closure: Math.min(visemes.PP / 0.89, 1), lip_to_teeth: Math.min(visemes.FF / 0.89, 1) };
+// Return the normalised forms under which a name is matched, as synface/animation/avatars/names.py does:
+// without its namespace, whole, and without any number of its first words.
+function keysOf(name) {
+  const normalised = name
+    .slice(-MAX_NAME_LENGTH)
+    .normalize("NFKC")
+    .toLowerCase()
+    .trim()
+    .replace(BLENDER_COPY_NUMBER, "")
+    .replace(SIDE_LETTER, (_, side) => (side === "l" ? " left" : " right"));
+  const withoutNamespace = wordsOf(normalised.replace(NAMESPACE_PREFIX, "")).join("");
+  const words = wordsOf(normalised);
+  const suffixes = words.map((_, start) => words.slice(start).join(""));
+  const distinctive = suffixes.filter((suffix, start) => start === 0 || suffix.length >= MIN_SUFFIX_LENGTH);
+  return [withoutNamespace, ...distinctive];
 }
 
-function nearestVisemes(pose) {
-  const distances = Object.values(VISEME_POSES).map((own) => POSE.reduce((sum, name, n) => sum + (pose[name] - own[n]) ** 2, 0));
-  const shares = distances.map((distance) => Math.exp((Math.min(...distances) - distance) / NEAR));
-  const total = shares.reduce((a, b) => a + b);
-  return Object.fromEntries(Object.keys(VISEME_POSES).map((name, n) => [name, shares[n] / total]));
+function wordsOf(text) {
+  return text.match(/[\p{L}\p{N}]+/gu) ?? [];
 }

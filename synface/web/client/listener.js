@@ -1,20 +1,52 @@
-// Lips with no server: runs the file of `synface onnx` on a sound, in ONNX Runtime Web.
+// Makes lips with no server, by running the file of `synface onnx` on live sound in ONNX Runtime Web.
+//
+// docs/onnx.md describes that file's inputs, outputs and metadata.
 
-const RATE = 16000, HOP = 160;
-const MOST_BEHIND = 30; // blocks of 10 ms, beyond which a slow machine skips some
-const TAP = `registerProcessor("synface-tap", class extends AudioWorkletProcessor {
-  held = [];
-  process([[samples = new Float32Array(128)]]) {
-    this.held.push(...samples);
-    if (this.held.length >= ${HOP}) this.port.postMessage(Float32Array.from(this.held.splice(0, ${HOP})));
+/** Of the audio that the network takes, in Hz. */
+export const SAMPLE_RATE = 16000;
+
+const BLOCK_SAMPLES = 160; // 10 ms, which is one step of the network
+const BLOCKS_PER_SECOND = SAMPLE_RATE / BLOCK_SAMPLES;
+const MAX_PENDING_BLOCKS = 30; // beyond these, a slow machine skips some
+const EXTRA_DELAY_BLOCKS = 3; // by which lips reach the screen later than the file's own delay
+const VISEME_SMOOTHING = 0.4; // the share of the way to each new probability that a weight moves
+const TAIL_MS = 300; // after a recording has been heard, for the mouth to come to rest
+
+// Of protocol buffers: two wire types, and the number of the field `metadata_props` in an ONNX model.
+const VARINT = 0;
+const LENGTH_DELIMITED = 2;
+const METADATA_FIELD = 14;
+
+const MICROPHONE_ERRORS = {
+  NotAllowedError: "The microphone is not allowed. Allow it, beside the address bar.",
+  NotFoundError: "No microphone was found. Plug one in.",
+  NotReadableError: "The microphone did not open. Another program may be holding it.",
+};
+
+// An audio worklet that posts its input a block at a time. It is text, so that it survives bundling.
+const TAP_SOURCE = `registerProcessor("synface-tap", class extends AudioWorkletProcessor {
+  buffered = [];
+
+  process(inputs) {
+    const samples = inputs[0][0] ?? new Float32Array(128);
+    this.buffered.push(...samples);
+    if (this.buffered.length >= ${BLOCK_SAMPLES}) {
+      this.port.postMessage(Float32Array.from(this.buffered.splice(0, ${BLOCK_SAMPLES})));
+    }
     return true;
   }
 })`;
 
-// Gives `step`, from 160 samples to weights, and `delay`, the seconds by which those are late.
+/**
+ * Load a file that `synface onnx` wrote. Rejects if it is another file, or ONNX Runtime Web is missing.
+ *
+ * @param {ArrayBuffer} bytes
+ * @returns `step(samples)`, which takes the next 160 samples and resolves to the weights by name, and
+ *   `delay`, the seconds by which those are behind the sound.
+ */
 export async function loadNetwork(bytes) {
-  const facts = metadata(new Uint8Array(bytes));
-  if (!facts.visemes) throw new Error("it is not a file that `synface onnx` wrote");
+  const metadata = readMetadata(new Uint8Array(bytes));
+  if (!metadata.visemes) throw new Error("it is not a file that `synface onnx` wrote");
   const ort = await import("onnxruntime-web/wasm").catch(() => {
     throw new Error("onnxruntime-web is missing; bundle it, or name it in an import map");
   });
@@ -22,48 +54,79 @@ export async function loadNetwork(bytes) {
   const session = await ort.InferenceSession.create(new Uint8Array(bytes)).catch((error) => {
     throw new Error(`ONNX Runtime did not take it (${error.message ?? error})`);
   });
-  const size = session.inputMetadata.find(({ name }) => name === "state").shape[1];
-  const names = (facts.weights ?? facts.visemes).split(" ").map(decodeURIComponent);
-  let state = new ort.Tensor(new Float32Array(size), [1, size]), values = names.map(() => 0);
-  return {
-    delay: (Number(facts.delay_frames) + 3) / 100,
-    async step(samples) {
-      const result = await session.run({ audio: new ort.Tensor(samples, [1, HOP]), state });
-      state = result.next_state;
-      // A file with no rig has only each frame's probabilities, which flicker.
-      values = result.weights?.data ?? values.map((old, n) => old + 0.4 * (result.visemes.data[n] - old));
-      return Object.fromEntries(names.map((name, n) => [name, values[n]]));
-    },
-  };
+  const stateSize = session.inputMetadata.find(({ name }) => name === "state").shape[1];
+  const names = (metadata.weights ?? metadata.visemes).split(" ").map(decodeURIComponent);
+  let state = new ort.Tensor(new Float32Array(stateSize), [1, stateSize]);
+  let values = names.map(() => 0);
+
+  async function step(samples) {
+    const result = await session.run({ audio: new ort.Tensor(samples, [1, BLOCK_SAMPLES]), state });
+    state = result.next_state;
+    if (result.weights) {
+      values = result.weights.data;
+    } else {
+      // A file with no rig gives only each frame's viseme probabilities, which flicker.
+      values = values.map((old, index) => old + VISEME_SMOOTHING * (result.visemes.data[index] - old));
+    }
+    return Object.fromEntries(names.map((name, index) => [name, values[index]]));
+  }
+
+  const delay = (Number(metadata.delay_frames) + EXTRA_DELAY_BLOCKS) / BLOCKS_PER_SECOND;
+  return { step, delay };
 }
 
-// `sound` is a MediaStream, or an AudioBuffer to play, or nothing for the microphone. Gives a way to stop.
+/**
+ * Run a network on sound in real time.
+ *
+ * @param network From `loadNetwork`.
+ * @param {MediaStream | AudioBuffer | undefined} sound An AudioBuffer is also played, late enough to match
+ *   the lips. By default, the microphone is opened.
+ * @param {(weights: object) => void} onWeights Called for each 10 ms.
+ * @param {(error?: Error) => void} onEnd Called when an AudioBuffer has been played, or with an error.
+ * @returns {Promise<() => void>} A function that stops it, which the caller must call after `onEnd` too.
+ */
 export async function listen(network, sound, onWeights, onEnd) {
-  const context = new AudioContext({ sampleRate: RATE });
-  let microphone, queue = Promise.resolve(), waiting = 0;
-  const stop = () => {
+  const context = new AudioContext({ sampleRate: SAMPLE_RATE });
+  let microphone;
+  let lastStep = Promise.resolve(); // each step needs the state from the one before
+  let pendingBlocks = 0;
+  let isStopped = false;
+
+  function stop() {
     microphone?.getTracks().forEach((track) => track.stop());
     if (context.state !== "closed") context.close();
-    waiting = Infinity;
-  };
+    isStopped = true;
+  }
+
+  function queueBlock(samples) {
+    if (isStopped || pendingBlocks >= MAX_PENDING_BLOCKS) return;
+    pendingBlocks += 1;
+    lastStep = lastStep.then(() => network.step(samples)).then(finishBlock, onEnd);
+  }
+
+  function finishBlock(weights) {
+    pendingBlocks -= 1;
+    if (!isStopped) onWeights(weights);
+  }
+
+  function finishRecording() {
+    if (!isStopped) onEnd();
+  }
+
   try {
-    const address = URL.createObjectURL(new Blob([TAP], { type: "text/javascript" }));
-    await context.audioWorklet.addModule(address).catch(() => context.audioWorklet.addModule(`data:text/javascript,${encodeURIComponent(TAP)}`));
-    const tap = new AudioWorkletNode(context, "synface-tap", { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" });
-    tap.port.onmessage = ({ data }) => {
-      if (waiting >= MOST_BEHIND) return;
-      waiting += 1;
-      queue = queue.then(() => network.step(data)).then((weights) => --waiting < Infinity && onWeights(weights), onEnd);
-    };
+    const tap = await createTap(context, queueBlock);
     if (sound instanceof AudioBuffer) {
       const source = new AudioBufferSourceNode(context, { buffer: sound });
       source.connect(new DelayNode(context, { delayTime: network.delay })).connect(context.destination);
       source.connect(tap);
-      source.onended = () => setTimeout(() => waiting < Infinity && onEnd(), 1000 * network.delay + 300);
+      source.onended = () => setTimeout(finishRecording, 1000 * network.delay + TAIL_MS);
       source.start();
     } else {
-      microphone = sound ? undefined : await openMicrophone();
-      microphone?.getTracks()[0].addEventListener("ended", () => onEnd(new Error("The microphone was unplugged.")));
+      if (!sound) {
+        microphone = await openMicrophone();
+        const [track] = microphone.getTracks();
+        track.addEventListener("ended", () => onEnd(new Error("The microphone was unplugged.")));
+      }
       context.createMediaStreamSource(sound ?? microphone).connect(tap);
     }
     context.resume();
@@ -74,36 +137,78 @@ export async function listen(network, sound, onWeights, onEnd) {
   return stop;
 }
 
+// Return a node that mixes its input down to mono, and gives each block of it to `onBlock`.
+async function createTap(context, onBlock) {
+  try {
+    const blob = new Blob([TAP_SOURCE], { type: "text/javascript" });
+    await context.audioWorklet.addModule(URL.createObjectURL(blob));
+  } catch {
+    // Some pages may not load a blob: URL.
+    await context.audioWorklet.addModule(`data:text/javascript,${encodeURIComponent(TAP_SOURCE)}`);
+  }
+  const options = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" };
+  const tap = new AudioWorkletNode(context, "synface-tap", options);
+  tap.port.onmessage = ({ data }) => onBlock(data);
+  return tap;
+}
+
+/**
+ * Open the microphone, with none of the browser's own processing.
+ *
+ * @returns {Promise<MediaStream>} Rejects with an error whose message tells the user what to do.
+ */
 export async function openMicrophone() {
-  if (!navigator.mediaDevices) throw new Error("A browser gives its microphone only to a page on https or on this machine.");
+  if (!navigator.mediaDevices) {
+    throw new Error("A browser gives its microphone only to a page on https or on this machine.");
+  }
   const audio = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
   return navigator.mediaDevices.getUserMedia({ audio }).catch(({ name, message }) => {
-    throw new Error({
-      NotAllowedError: "The microphone is not allowed. Allow it, beside the address bar.",
-      NotFoundError: "No microphone was found. Plug one in.",
-      NotReadableError: "The microphone did not open. Another program may be holding it.",
-    }[name] ?? `The microphone did not open: ${message}`);
+    throw new Error(MICROPHONE_ERRORS[name] ?? `The microphone did not open: ${message}`);
   });
 }
 
-// ONNX Runtime Web does not give a file's metadata. It is field 14 of the protocol buffer.
-function metadata(bytes) {
-  function* fields(data) {
-    let at = 0;
-    const number = () => {
-      let value = 0;
-      for (let scale = 1; at < data.length; scale *= 128) {
-        value += (data[at] & 127) * scale;
-        if (data[at++] < 128) break;
-      }
-      return value;
-    };
-    while (at < data.length) {
-      const tag = number(), size = number();
-      if (tag % 8 === 2) yield [tag >> 3, data.subarray(at, (at += size))];
-      else if (tag % 8) return;
+// Read an ONNX file's metadata from its protocol buffer, since ONNX Runtime Web does not give it.
+function readMetadata(bytes) {
+  const metadata = new Map();
+  for (const { fieldNumber, contents } of delimitedFields(bytes)) {
+    if (fieldNumber !== METADATA_FIELD) continue;
+    const [key, value] = [...delimitedFields(contents)].map((part) => decodeText(part.contents));
+    metadata.set(key, value);
+  }
+  return Object.fromEntries(metadata);
+}
+
+function decodeText(bytes) {
+  return new TextDecoder().decode(bytes);
+}
+
+// Yield a protocol buffer's length-delimited fields. It skips varints, and stops at any other wire type.
+function* delimitedFields(bytes) {
+  let position = 0;
+
+  // A varint has seven bits in each byte, lowest first. The top bit says that another byte follows.
+  function readVarint() {
+    let value = 0;
+    for (let scale = 1; position < bytes.length; scale *= 128) {
+      const byte = bytes[position];
+      position += 1;
+      value += (byte & 127) * scale;
+      if (byte < 128) break;
+    }
+    return value;
+  }
+
+  while (position < bytes.length) {
+    const tag = readVarint();
+    const wireType = tag % 8;
+    if (wireType === VARINT) {
+      readVarint();
+    } else if (wireType === LENGTH_DELIMITED) {
+      const length = readVarint();
+      yield { fieldNumber: tag >> 3, contents: bytes.subarray(position, position + length) };
+      position += length;
+    } else {
+      return;
     }
   }
-  const entries = [...fields(bytes)].filter(([field]) => field === 14);
-  return Object.fromEntries(entries.map(([, entry]) => [...fields(entry)].map(([, text]) => new TextDecoder().decode(text))));
 }

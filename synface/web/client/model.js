@@ -9,113 +9,199 @@ import { KTX2Loader } from "three/addons/loaders/KTX2Loader.js";
 import { findBones } from "./fit.js";
 import { DEGREES, EYE_BONES } from "./names.js";
 
-const FULL_TURN = THREE.MathUtils.degToRad(DEGREES);
-const ARMS_OUT = 0.3; // the sine of a hanging arm's angle from the body
+// Turns of the head and the gaze run from -1 to 1, where 1 is DEGREES. Eye bones turn by the share EYE_BONES.
+const RADIANS_PER_UNIT = THREE.MathUtils.degToRad(DEGREES);
+const HANGING_ARM_SINE = 0.3; // of a hanging arm's angle from the body
 
+/**
+ * @typedef {object} Model
+ * @property {THREE.Object3D} scene
+ * @property {object} [vrm] What three-vrm made of it, if it is a VRM.
+ * @property {THREE.Object3D} [head] Its head bone, if one was found.
+ * @property {object} shapes The names of its morph `targets` and its `expressions`, whether it `hasEyes`
+ *   that are bones, and whether it `hasLookAt`, which is a VRM's own way to move them.
+ * @property {(weights: object) => void} show Sets shapes by name, and takes `headYaw`, `headPitch`,
+ *   `headRoll`, `gazeYaw` and `gazePitch`. Shapes that are not named are left as they are.
+ * @property {(seconds: number) => void} update Applies the weights, and advances a VRM's hair and clothes.
+ * @property {() => void} dispose
+ */
+
+/**
+ * Load a model, and lower its arms if they are held out.
+ *
+ * @param {ArrayBuffer} bytes A .vrm or a .glb, with everything embedded.
+ * @param {THREE.WebGLRenderer} renderer Decides the format into which compressed textures are decoded.
+ * @returns {Promise<Model>} Rejects with a message for the user if the file cannot be used.
+ */
 export async function loadModel(bytes, renderer) {
-  const gltf = await parse(bytes, renderer), { scene, userData: { vrm } } = gltf;
+  const gltf = await parseGlb(bytes, renderer);
+  const { scene } = gltf;
+  const { vrm } = gltf.userData;
   if (vrm) {
     VRMUtils.rotateVRM0(vrm);
     vrm.humanoid.autoUpdateHumanBones = false; // the bones themselves are turned, as in a GLB
   }
-  scene.traverse((part) => (part.frustumCulled = false)); // a skinned mesh's bounds are stale
+  scene.traverse((node) => {
+    node.frustumCulled = false; // a skinned mesh's bounds are stale
+  });
   scene.updateMatrixWorld(true);
-  const bones = bonesOf(gltf), targets = targetsOf(gltf), weights = new Map();
-  const expressions = (vrm?.expressionManager?.expressions ?? []).filter(({ binds }) => binds.length)
-    .map(({ expressionName }) => expressionName);
-  for (const side of ["left", "right"]) lowerArm(bones[`${side}UpperArm`]);
-  const [turnHead, ...turnEyes] = [bones.head, bones.leftEye, bones.rightEye].map(turner);
+
+  const bones = bonesOf(gltf);
+  lowerArm(bones.leftUpperArm);
+  lowerArm(bones.rightUpperArm);
+  const turnHead = createTurner(bones.head);
+  const eyeTurners = [createTurner(bones.leftEye), createTurner(bones.rightEye)];
   scene.updateMatrixWorld(true);
   vrm?.springBoneManager?.reset();
-  const hasEyes = Boolean(bones.leftEye && bones.rightEye);
-  const byExpression = vrm?.lookAt?.applier.constructor.type === "expression";
-  const hasLookAt = Boolean(vrm?.lookAt) && (byExpression ? expressions.includes("lookLeft") : hasEyes);
 
-  // A VRM moves its eyes by its own ranges. three-vrm counts a pitch downwards.
-  function gaze(yaw, pitch) {
-    if (hasLookAt) Object.assign(vrm.lookAt, { yaw: DEGREES * yaw, pitch: -DEGREES * pitch });
-    else for (const turn of turnEyes) turn(EYE_BONES * yaw, EYE_BONES * pitch);
+  const targets = morphTargetsOf(gltf);
+  const targetWeights = new Map();
+  const expressions = expressionsOf(vrm);
+  const hasEyes = Boolean(bones.leftEye && bones.rightEye);
+  const hasLookAt = hasWorkingLookAt(vrm, expressions, hasEyes);
+
+  function turnEyes(yaw, pitch) {
+    if (hasLookAt) {
+      // A VRM moves its eyes by its own ranges. three-vrm counts a pitch downwards.
+      vrm.lookAt.yaw = DEGREES * yaw;
+      vrm.lookAt.pitch = -DEGREES * pitch;
+    } else {
+      for (const turnEye of eyeTurners) turnEye(EYE_BONES * yaw, EYE_BONES * pitch);
+    }
+  }
+
+  function show(weights) {
+    for (const [name, weight] of Object.entries(weights)) {
+      if (expressions.includes(name)) vrm.expressionManager.setValue(name, weight);
+      else if (targets.has(name)) targetWeights.set(name, weight);
+    }
+    if ("headYaw" in weights) turnHead(weights.headYaw, weights.headPitch, weights.headRoll);
+    if ("gazeYaw" in weights) turnEyes(weights.gazeYaw, weights.gazePitch ?? 0);
+  }
+
+  function update(seconds) {
+    vrm?.update(seconds); // first, since it clears the morph targets of all its expressions
+    for (const [name, weight] of targetWeights) {
+      for (const { mesh, index } of targets.get(name)) mesh.morphTargetInfluences[index] = weight;
+    }
   }
 
   return {
-    scene, vrm, head: bones.head,
+    scene,
+    vrm,
+    head: bones.head,
     shapes: { targets: [...targets.keys()], expressions, hasEyes, hasLookAt },
-    // Shapes that `moved` does not name are left as they are.
-    show(moved) {
-      for (const [name, weight] of Object.entries(moved)) {
-        if (expressions.includes(name)) vrm.expressionManager.setValue(name, weight);
-        else if (targets.has(name)) weights.set(name, weight);
-      }
-      if ("headYaw" in moved) turnHead(moved.headYaw, moved.headPitch, moved.headRoll);
-      if ("gazeYaw" in moved) gaze(moved.gazeYaw, moved.gazePitch ?? 0);
-    },
-    update(seconds) {
-      vrm?.update(seconds); // which clears the morph targets of all its expressions
-      for (const [name, weight] of weights) for (const [mesh, n] of targets.get(name)) mesh.morphTargetInfluences[n] = weight;
-    },
+    show,
+    update,
     dispose: () => VRMUtils.deepDispose(scene),
   };
 }
 
-async function parse(bytes, renderer) {
-  if (new TextDecoder().decode(bytes.slice(0, 4)) !== "glTF") throw new Error("it is not a .vrm or a .glb");
-  const draco = new DRACOLoader(), ktx2 = new KTX2Loader().detectSupport(renderer);
+async function parseGlb(bytes, renderer) {
+  const magic = new TextDecoder().decode(bytes.slice(0, 4));
+  if (magic !== "glTF") throw new Error("it is not a .vrm or a .glb");
+  const draco = new DRACOLoader();
+  const ktx2 = new KTX2Loader().detectSupport(renderer);
   const loader = new GLTFLoader().setDRACOLoader(draco).setKTX2Loader(ktx2).setMeshoptDecoder(MeshoptDecoder);
   loader.register((parser) => {
-    const outside = [...(parser.json.buffers ?? []), ...(parser.json.images ?? [])].find(({ uri }) => !/^data:/.test(uri ?? "data:"));
-    if (outside) throw new Error(`it needs another file, ${outside.uri}; export it with everything embedded`);
+    refuseExternalFiles(parser.json);
     return new VRMLoaderPlugin(parser);
   });
   try {
     return await loader.parseAsync(bytes, "");
   } catch (error) {
-    throw /^it /.test(error.message) ? error : new Error(`it is damaged (${error.message ?? error.error})`);
+    const isOurMessage = /^it /.test(error.message);
+    throw isOurMessage ? error : new Error(`it is damaged (${error.message ?? error.error})`);
   } finally {
     draco.dispose();
     ktx2.dispose();
   }
 }
 
-// Each name's [mesh, index] pairs. The names are those of synface/animation/avatars/model.py.
-function targetsOf({ scene, parser }) {
+// Throw if a glTF document would make the loader fetch anything.
+function refuseExternalFiles({ buffers, images }) {
+  const resources = [...(buffers ?? []), ...(images ?? [])];
+  const external = resources.find(({ uri }) => !/^data:/.test(uri ?? "data:"));
+  if (external) throw new Error(`it needs another file, ${external.uri}; export it with everything embedded`);
+}
+
+// Map the name of each morph target to a list of { mesh, index }, since several meshes may share a name.
+// They are named as in synface/animation/avatars/model.py, where one with no name is MESH#INDEX.
+function morphTargetsOf({ scene, parser }) {
   const targets = new Map();
   scene.traverse((mesh) => {
-    const number = parser.associations.get(mesh)?.meshes, source = parser.json.meshes?.[number];
-    const names = source?.extras?.targetNames ?? source?.primitives[0].extras?.targetNames ?? [];
-    (source && mesh.morphTargetInfluences)?.forEach((_, n) => {
-      const name = String(names[n] ?? "") || `${number}#${n}`;
-      targets.set(name, [...(targets.get(name) ?? []), [mesh, n]]);
-    });
+    const meshNumber = parser.associations.get(mesh)?.meshes;
+    const definition = parser.json.meshes?.[meshNumber];
+    if (!definition || !mesh.morphTargetInfluences) return;
+    const names = definition.extras?.targetNames ?? definition.primitives[0].extras?.targetNames ?? [];
+    for (const index of mesh.morphTargetInfluences.keys()) {
+      const name = String(names[index] ?? "") || `${meshNumber}#${index}`;
+      if (!targets.has(name)) targets.set(name, []);
+      targets.get(name).push({ mesh, index });
+    }
   });
   return targets;
 }
 
+// Return the names of those of a VRM's expressions that move anything.
+function expressionsOf(vrm) {
+  const expressions = vrm?.expressionManager?.expressions ?? [];
+  return expressions.filter(({ binds }) => binds.length).map(({ expressionName }) => expressionName);
+}
+
+// A VRM's look-at works either by expressions or by bones, and the model may lack those.
+function hasWorkingLookAt(vrm, expressions, hasEyes) {
+  if (!vrm?.lookAt) return false;
+  const usesExpressions = vrm.lookAt.applier.constructor.type === "expression";
+  return usesExpressions ? expressions.includes("lookLeft") : hasEyes;
+}
+
+// Return the nodes that synface turns, under VRM's names for them. A VRM says which they are.
+// In a GLB they are found by name, and a true bone is preferred to another node.
 function bonesOf({ scene, userData: { vrm } }) {
   const nodes = [];
-  scene.traverse((node) => !node.isMesh && nodes[node.isBone ? "unshift" : "push"](node));
+  scene.traverse((node) => {
+    if (node.isMesh) return;
+    if (node.isBone) nodes.unshift(node);
+    else nodes.push(node);
+  });
   const names = nodes.map((node) => node.userData.name ?? node.name);
-  const node = ([bone, name]) => [bone, vrm ? vrm.humanoid.getRawBoneNode(bone) : nodes[names.indexOf(name)]];
-  return Object.fromEntries(findBones(names).map(node));
+  const bones = {};
+  for (const [bone, name] of findBones(names)) {
+    bones[bone] = vrm ? vrm.humanoid.getRawBoneNode(bone) : nodes[names.indexOf(name)];
+  }
+  return bones;
 }
 
-// A function that sets a bone to its rest, turned in the axes that the world has now.
-function rotator(bone) {
-  const above = bone.parent.getWorldQuaternion(new THREE.Quaternion()), rest = bone.quaternion.clone();
-  return (turn) => bone.quaternion.copy(above).invert().multiply(turn).multiply(above).multiply(rest);
+// Return a function that sets a bone to its present rotation plus a quaternion, given in the world's axes.
+function createRotator(bone) {
+  const parent = bone.parent.getWorldQuaternion(new THREE.Quaternion());
+  const rest = bone.quaternion.clone();
+  return (turn) => bone.quaternion.copy(parent).invert().multiply(turn).multiply(parent).multiply(rest);
 }
 
-function turner(bone) {
-  const rotate = bone && rotator(bone);
+// Return a function that turns a bone by a yaw, a pitch and a roll, or does nothing if there is no bone.
+function createTurner(bone) {
+  if (!bone) return () => {};
+  const rotate = createRotator(bone);
   return (yaw, pitch = 0, roll = 0) => {
-    const angles = new THREE.Euler(-FULL_TURN * pitch, FULL_TURN * yaw, -FULL_TURN * roll, "YXZ");
-    rotate?.(new THREE.Quaternion().setFromEuler(angles));
+    const aboutX = -RADIANS_PER_UNIT * pitch;
+    const aboutY = RADIANS_PER_UNIT * yaw;
+    const aboutZ = -RADIANS_PER_UNIT * roll;
+    rotate(new THREE.Quaternion().setFromEuler(new THREE.Euler(aboutX, aboutY, aboutZ, "YXZ")));
   };
 }
 
+// Let an upper arm hang, if it is held out as in a T-pose. It points towards its furthest child.
 function lowerArm(bone) {
-  const place = (node) => node.getWorldPosition(new THREE.Vector3());
-  const [along] = (bone?.children ?? []).map((child) => place(child).sub(place(bone))).sort((a, b) => b.length() - a.length());
-  if (!along || !(Math.abs(along.normalize().x) > ARMS_OUT)) return;
-  const down = new THREE.Vector3(ARMS_OUT * Math.sign(along.x), -1, along.z / 2).normalize();
-  rotator(bone)(new THREE.Quaternion().setFromUnitVectors(along, down));
+  if (!bone?.children.length) return;
+  const positionOf = (node) => node.getWorldPosition(new THREE.Vector3());
+  const offsets = bone.children.map((child) => positionOf(child).sub(positionOf(bone)));
+  offsets.sort((a, b) => b.length() - a.length());
+  const direction = offsets[0].normalize();
+  const isHeldOut = Math.abs(direction.x) > HANGING_ARM_SINE;
+  if (!isHeldOut) return;
+  const hanging = new THREE.Vector3(HANGING_ARM_SINE * Math.sign(direction.x), -1, direction.z / 2);
+  const rotate = createRotator(bone);
+  rotate(new THREE.Quaternion().setFromUnitVectors(direction, hanging.normalize()));
 }

@@ -1,23 +1,28 @@
+// The API of the <synface-face> element, which `import "synface/face"` defines.
+
 import type { Weights } from "./synface.js";
 
-/** An address, or a file's contents. */
+/** A file, given by its URL or its contents. */
 export type Source = string | URL | Blob | ArrayBuffer;
 
 /**
  * A talking face. Its attributes:
- * - `avatar`: the address of a VRM or a GLB. Without it, the face is a drawn one.
- * - `server`: of `synface serve websocket`, which it stays connected to. Default: ws://127.0.0.1:8765, when needed.
- * - `rate`, `token`, `alive`: for that connection. `rate` is in Hz, of what `speak` gets; default 16000.
+ * - `avatar`: the URL of a VRM or a GLB. Without it, the face is a drawn one.
+ * - `server`: the URL of `synface serve websocket`, to which it stays connected. Without it, the element
+ *   connects to ws://127.0.0.1:8765 when it is first asked to speak.
+ * - `rate`: the sample rate of the audio that `speak` is given, in Hz. Default: 16000.
+ * - `token`: the server's SYNFACE_TOKEN, if it has one.
+ * - `alive`: if present, the server moves the eyes, brows and head as well.
  *
- * It fires `load`, `error` and, after a recording that `listen` played, `ended`. It shows an error too,
- * in `::part(message)`.
+ * It fires `load` when a face is shown, `ended` after a recording that `listen` played, and `error`.
+ * It also shows each error's message, in `::part(message)`.
  */
 export class SynfaceFace extends HTMLElement {
-  /** Settles when the newest avatar shows, or cannot. */
+  /** Resolves when the avatar that was last asked for is shown, and rejects if it cannot be. */
   readonly ready: Promise<void>;
   /** The avatar's three.js object, or null. Shapes that synface does not move are yours to set. */
   readonly model: object | null;
-  /** As setting `avatar` does. */
+  /** Show a VRM or a GLB, as setting `avatar` does, or the drawn face for null. Returns `ready`. */
   load(avatar: Source | null): Promise<void>;
   /** Play mono audio after what came before, with its lips from the server. */
   speak(audio: Float32Array | Int16Array | Uint8Array | ArrayBuffer): Promise<void>;
@@ -27,11 +32,14 @@ export class SynfaceFace extends HTMLElement {
   play(recording: Source): Promise<void>;
   /** Take a message from a Pipecat or LiveKit agent: an object, or its JSON as text or bytes. */
   readonly receive: (message: unknown) => void;
-  /** Run the file of `synface onnx` here, on the microphone, on a stream, or on a recording that it plays. */
+  /**
+   * Make lips with no server, by running the file of `synface onnx` in the browser.
+   * `sound` is a stream, or a recording to play. By default it is the microphone.
+   */
   listen(model: Source, sound?: MediaStream | Source): Promise<void>;
   /** Fall silent, and stop listening. */
   stop(): void;
-  /** Show weights of your own: of the rigs channels, pose, arkit, oculus, readyplayerme, vrm0 or vrm1. */
+  /** Show your own weights, in the rig channels, pose, arkit, oculus, readyplayerme, vrm0 or vrm1. */
   readonly show: (weights: Weights) => void;
 }
 

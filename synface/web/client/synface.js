@@ -1,105 +1,188 @@
-// synface's client for browsers. It needs no build step; synface.d.ts explains each part.
+// synface's client for browsers. It is one file and needs no build step; synface.d.ts documents its API.
+//
+// `connect` sends speech to `synface serve websocket`, and plays it in step with the lips that come back.
+// `follow` shows the lips that a Pipecat or LiveKit agent sends beside its own sound.
+// A frame is `{ time, weights }`. All times are in seconds.
 
-const LEAD = 0.08; // seconds from a piece's lips arriving until its sound starts, when none is playing
-const STALE = 0.25; // seconds after its last frame at which a mouth falls to rest
-const LATE = 0.05; // seconds for which shut lips wait for a paint
-const IDLE_LEAD = 0.15, EASE = 0.12; // seconds: before idle faces show, and for the head to change over
-const CONTACT = { PP: 0.99, FF: 0.99, closure: 0.99, lip_to_teeth: 0.99, viseme_PP: 0.89, viseme_FF: 0.89,
-  mouthPressLeft: 0.44, mouthRollLower: 0.69 };
+const START_DELAY_SECONDS = 0.08; // from lips arriving until their sound starts, when none is playing
+const STALE_SECONDS = 0.25; // after its last frame, a mouth falls to rest
+const CONTACT_GRACE_SECONDS = 0.05; // for which a contact that is due still waits for a paint
+const IDLE_BUFFER_SECONDS = 0.15; // from idle frames arriving until they are shown
+const EASE_SECONDS = 0.12; // the time constant of the head's move between speech, idling and rest
+const EASE_DURATION_SECONDS = 5 * EASE_SECONDS;
+const FLUSH_POLL_MS = 20;
+const MAX_MESSAGE_SAMPLES = 1 << 20;
+const HEAD_CONTROLS = ["headYaw", "headPitch", "headRoll"];
 
-const seconds = () => performance.now() / 1000;
-const isContact = ({ weights }) => Object.entries(CONTACT).some(([name, least]) => weights[name] >= least);
+// A contact is the closure of a p, b or m, or the lip on the teeth of an f or v.
+// These controls of the bundled rigs show one when they reach these weights.
+const CONTACT_WEIGHTS = {
+  PP: 0.99,
+  FF: 0.99,
+  closure: 0.99,
+  lip_to_teeth: 0.99,
+  viseme_PP: 0.89,
+  viseme_FF: 0.89,
+  mouthPressLeft: 0.44,
+  mouthRollLower: 0.69,
+};
 
-// Frames waiting for their time.
+function nowSeconds() {
+  return performance.now() / 1000;
+}
+
+function isContact({ weights }) {
+  return Object.entries(CONTACT_WEIGHTS).some(([name, threshold]) => weights[name] >= threshold);
+}
+
+// A queue of frames that wait for their times.
 class Timeline {
   frames = [];
-  #shown = null;
+  #current = null;
 
-  // The newest frame that is due at `time`, or null for rest. A slow screen does not skip shut lips.
-  at(time) {
+  // Advance to `time`, and return the newest frame that is due, or null for rest.
+  // It stops early at the start of a contact, so that a slow screen does not skip it.
+  frameAt(time) {
     while (this.frames.length && this.frames[0].time <= time) {
-      const before = this.#shown, frame = (this.#shown = this.frames.shift());
-      if (time - frame.time < LATE && isContact(frame) && !(before && isContact(before))) break;
+      const previous = this.#current;
+      const frame = this.frames.shift();
+      this.#current = frame;
+      const isRecent = time - frame.time < CONTACT_GRACE_SECONDS;
+      if (isRecent && isContact(frame) && !(previous && isContact(previous))) break;
     }
-    return this.#shown && time - this.#shown.time < STALE ? this.#shown : null;
+    const isFresh = this.#current && time - this.#current.time < STALE_SECONDS;
+    return isFresh ? this.#current : null;
   }
 }
 
-// A living face between utterances. Its frames come in real time, and leave out what is at 0.
-class Idling extends Timeline {
-  #offset = NaN;
+// The frames of a living face between utterances, on the page's clock.
+// They arrive in real time, with times of their own, and leave out the weights that are 0.
+class IdleTimeline extends Timeline {
+  #offset = NaN; // from their own times to the page's clock; NaN while it is unknown
 
   add(faces) {
-    if (!(Math.abs(faces[0]?.time + this.#offset - seconds() - IDLE_LEAD) < 2 * IDLE_LEAD)) {
-      this.#offset = seconds() + IDLE_LEAD - faces[0]?.time;
+    const firstTime = faces[0]?.time;
+    const drift = firstTime + this.#offset - nowSeconds() - IDLE_BUFFER_SECONDS;
+    const isInStep = Math.abs(drift) < 2 * IDLE_BUFFER_SECONDS;
+    if (!isInStep) this.#offset = nowSeconds() + IDLE_BUFFER_SECONDS - firstTime;
+    this.frames = this.frames.filter(({ time }) => time > nowSeconds() - STALE_SECONDS);
+    for (const { time, weights } of faces) {
+      this.frames.push({ time: time + this.#offset, weights, isIdle: true });
     }
-    this.frames = this.frames.filter(({ time }) => time > seconds() - STALE);
-    this.frames.push(...faces.map(({ time, weights }) => ({ time: time + this.#offset, weights, isIdle: true })));
   }
 }
 
-// Calls back at each paint while the weights change. At rest every control is 0, but `sil`.
-function animate(spoken, idling, onWeights) {
-  let last = null, shown = {}, request, changedAt = -Infinity, paintedAt = seconds();
-  const resting = (name) => [name, /(^|_)sil$/i.test(name) ? 1 : 0];
-  const paint = () => {
-    request = requestAnimationFrame(paint);
-    const now = seconds(), frame = spoken() ?? idling.at(now), step = now - paintedAt;
-    paintedAt = now;
-    if (!frame !== !last || frame?.isIdle !== last?.isIdle) changedAt = now;
-    const isEasing = now < changedAt + 5 * EASE && "headYaw" in shown;
-    if (frame === last && !isEasing) return;
-    const weights = { ...Object.fromEntries(Object.keys(shown).map(resting)), ...frame?.weights };
-    for (const name of isEasing && now + 2 * step < changedAt + 5 * EASE ? ["headYaw", "headPitch", "headRoll"] : []) {
-      weights[name] += ((shown[name] ?? 0) - weights[name]) * Math.exp(-step / EASE);
-    }
-    [last, shown] = [frame, weights];
-    onWeights(weights, frame && !frame.isIdle ? frame.time : null);
-  };
+// Call `onWeights` at each paint in which the weights change, and return a function that stops this.
+// `speechFrame()` returns the frame of the speech that is being heard, or null.
+function animate(speechFrame, idleTimeline, onWeights) {
+  let lastFrame = null;
+  let lastWeights = {};
+  let lastPaintAt = nowSeconds();
+  let easingEndsAt = -Infinity;
+  let requestId;
+
+  function paint() {
+    requestId = requestAnimationFrame(paint);
+    const now = nowSeconds();
+    const elapsed = now - lastPaintAt;
+    lastPaintAt = now;
+    const frame = speechFrame() ?? idleTimeline.frameAt(now);
+    const activity = activityOf(frame);
+    if (activity !== activityOf(lastFrame)) easingEndsAt = now + EASE_DURATION_SECONDS;
+    const isEasing = now < easingEndsAt && "headYaw" in lastWeights;
+    if (frame === lastFrame && !isEasing) return;
+    const weights = { ...restWeights(lastWeights), ...frame?.weights };
+    // The last paints of the easing go without it, so that the head ends exactly in place.
+    if (isEasing && now + 2 * elapsed < easingEndsAt) easeHead(weights, lastWeights, elapsed);
+    lastFrame = frame;
+    lastWeights = weights;
+    onWeights(weights, activity === "speech" ? frame.time : null);
+  }
+
   paint();
-  return () => cancelAnimationFrame(request);
+  return () => cancelAnimationFrame(requestId);
 }
 
-// The moment on a context's clock that is being heard. Safari's own answer can be far out.
+function activityOf(frame) {
+  if (!frame) return "rest";
+  return frame.isIdle ? "idle" : "speech";
+}
+
+// Return the same controls at rest, where the viseme of silence is 1 and all else is 0.
+function restWeights(weights) {
+  return Object.fromEntries(Object.keys(weights).map((name) => [name, /(^|_)sil$/i.test(name) ? 1 : 0]));
+}
+
+// Change `weights` so that the head has moved only part of the way from `lastWeights`.
+function easeHead(weights, lastWeights, elapsedSeconds) {
+  const remaining = Math.exp(-elapsedSeconds / EASE_SECONDS);
+  for (const name of HEAD_CONTROLS) {
+    weights[name] += ((lastWeights[name] ?? 0) - weights[name]) * remaining;
+  }
+}
+
+/** Return the moment on an AudioContext's clock that is coming out of the speakers now. */
 export function heardTime(context) {
   const { contextTime, performanceTime } = context.getOutputTimestamp?.() ?? {};
-  const stated = contextTime + (context.state === "running" ? (performance.now() - performanceTime) / 1000 : 0);
-  const behind = context.currentTime - stated;
-  if (performanceTime && behind > -0.05 && behind < 0.5) return stated;
+  const sinceTimestamp = context.state === "running" ? (performance.now() - performanceTime) / 1000 : 0;
+  const reported = contextTime + sinceTimestamp;
+  const latency = context.currentTime - reported;
+  const isPlausible = performanceTime && latency > -0.05 && latency < 0.5; // Safari's can be far out
+  if (isPlausible) return reported;
   return context.currentTime - (context.outputLatency ?? context.baseLatency ?? 0);
 }
 
+/**
+ * Connect to `synface serve websocket`. The options that are not named here become its query.
+ *
+ * @returns {Promise<Speaker>} Rejects if the server does not answer, or refuses the options.
+ */
 export async function connect(url, { onWeights, onError, context, output, ...query } = {}) {
   const address = new URL(url);
   if (address.pathname === "/") address.pathname = "/lips";
   for (const [key, value] of Object.entries(query)) {
-    if (value !== undefined) address.searchParams.set(key, typeof value === "boolean" ? Number(value) : value);
+    if (value === undefined) continue;
+    address.searchParams.set(key, typeof value === "boolean" ? Number(value) : value);
   }
   address.searchParams.set("format", "s16le");
   const socket = new WebSocket(address);
-  const ready = await new Promise((resolve, reject) => {
-    socket.onmessage = ({ data }) => {
-      const message = JSON.parse(data);
-      message.type === "ready" ? resolve(message) : reject(new Error(message.message));
-    };
-    socket.onclose = () => reject(new Error(
-      `synface did not answer at ${address.host}: is it running, with --allow-origin ${location.origin} and this token?`,
-    ));
-  });
+  const ready = await readyMessage(socket, address.host);
   return new Speaker(socket, ready, { onWeights, onError, context, output });
 }
 
+// Wait for the server's first message, which is "ready" or an error.
+function readyMessage(socket, host) {
+  return new Promise((resolve, reject) => {
+    socket.onmessage = ({ data }) => {
+      const message = JSON.parse(data);
+      if (message.type === "ready") resolve(message);
+      else reject(new Error(message.message));
+    };
+    socket.onclose = () => {
+      const advice = `is it running, with --allow-origin ${location.origin} and this token?`;
+      reject(new Error(`synface did not answer at ${host}: ${advice}`));
+    };
+  });
+}
+
+// Sends audio to the server, and holds it back from the speakers until its lips have arrived.
+// Below, `time` counts seconds of all the audio that was given, and `when` is on the context's clock.
 class Speaker {
-  #socket; #context; #output; #ownsContext; #stop; #onError;
+  #socket;
+  #context;
+  #output;
+  #ownsContext;
+  #onError;
+  #stopAnimating;
   #timeline = new Timeline();
-  #idling = new Idling();
-  #held = []; // sound whose lips have not come yet: { time, samples }
-  #playing = []; // { source, time, when, length }
-  #sent = 0; // samples
-  #odd = new Uint8Array(0);
-  #answers = []; // who waits for each flush and reset
-  #resets = 0; // that have not been answered: lips until then are of sound that was dropped
-  #endsAt = 0;
+  #idleTimeline = new IdleTimeline();
+  #heldPieces = []; // audio whose lips have not arrived yet: { time, samples }
+  #scheduledPieces = []; // audio that is playing or about to: { source, time, when, duration }
+  #playbackEndsAt = 0; // on the context's clock
+  #samplesSent = 0;
+  #leftoverByte = new Uint8Array(0); // the first half of a sample, if the last piece ended with one
+  #pendingCommands = []; // the `resolve` of each flush and reset that has not been answered, in order
+  #pendingResets = 0; // until they are answered, the lips that arrive are of audio that was dropped
 
   constructor(socket, ready, { onWeights = () => {}, onError = console.error, context, output }) {
     this.rate = ready.rate;
@@ -107,62 +190,75 @@ class Speaker {
     this.#socket = socket;
     this.#onError = onError;
     this.#ownsContext = !context && !output;
-    // At the sound's own rate, pieces join without a click.
+    // At the audio's own rate, pieces join without a click.
     this.#context = context ?? output?.context ?? new AudioContext({ sampleRate: ready.rate });
     this.#output = output ?? this.#context.destination;
-    this.#stop = animate(() => this.#frame(), this.#idling, onWeights);
-    let cause = "the connection to synface closed";
+    this.#stopAnimating = animate(() => this.#currentFrame(), this.#idleTimeline, onWeights);
+    let closeReason = "the connection to synface closed";
     socket.onmessage = ({ data }) => {
       const message = JSON.parse(data);
-      message.type === "error" ? (cause = message.message) : this.#receive(message);
+      if (message.type === "error") closeReason = message.message;
+      else this.#receive(message);
     };
     socket.onclose = () => {
-      this.#release(Infinity); // the sound goes on without lips
-      this.#answers.splice(0).forEach((answer) => answer());
-      this.#onError(new Error(cause));
+      this.#playUpTo(Infinity); // the sound goes on without lips
+      for (const resolve of this.#pendingCommands.splice(0)) resolve();
+      this.#onError(new Error(closeReason));
     };
   }
 
+  /** The moment of the audio that is being heard, or null. */
   get time() {
     const now = heardTime(this.#context);
-    const piece = this.#playing.findLast(({ when }) => when <= now);
-    this.#playing.splice(0, this.#playing.indexOf(piece));
+    const piece = this.#scheduledPieces.findLast(({ when }) => when <= now);
     if (!piece) return null;
-    return now < piece.when + piece.length + STALE ? piece.time + now - piece.when : null;
+    this.#scheduledPieces.splice(0, this.#scheduledPieces.indexOf(piece)); // forget those that are over
+    const isCurrent = now < piece.when + piece.duration + STALE_SECONDS;
+    return isCurrent ? piece.time + now - piece.when : null;
   }
 
+  /** Play mono audio after what came before. */
   speak(audio) {
     const pcm = this.#toInt16(audio);
     if (!pcm.length) return;
     this.#context.resume();
-    this.#held.push({ time: this.#sent / this.rate, samples: Float32Array.from(pcm, (x) => x / 32768) });
-    this.#sent += pcm.length;
-    if (!this.#isOpen) return this.#release(Infinity);
-    for (let at = 0; at < pcm.length; at += 1 << 20) this.#socket.send(pcm.subarray(at, at + (1 << 20)));
-  }
-
-  async flush() {
-    await this.#command("flush");
-    while (this.#context.state !== "closed" && this.#context.currentTime < this.#endsAt) {
-      await new Promise((resolve) => setTimeout(resolve, 20));
+    const samples = Float32Array.from(pcm, (sample) => sample / 32768);
+    this.#heldPieces.push({ time: this.#samplesSent / this.rate, samples });
+    this.#samplesSent += pcm.length;
+    if (!this.#isOpen) {
+      this.#playUpTo(Infinity);
+      return;
+    }
+    for (let start = 0; start < pcm.length; start += MAX_MESSAGE_SAMPLES) {
+      this.#socket.send(pcm.subarray(start, start + MAX_MESSAGE_SAMPLES));
     }
   }
 
-  reset() {
-    this.#playing.splice(0).forEach(({ source }) => source.stop());
-    this.#held = [];
-    this.#timeline = new Timeline();
-    this.#endsAt = 0;
-    this.#resets += 1;
-    return this.#command("reset");
+  /** End an utterance. Resolves when it has been played. */
+  async flush() {
+    await this.#sendCommand("flush");
+    while (this.#context.state !== "closed" && this.#context.currentTime < this.#playbackEndsAt) {
+      await new Promise((resolve) => setTimeout(resolve, FLUSH_POLL_MS));
+    }
   }
 
+  /** Fall silent at once, and drop the audio that is waiting. */
+  reset() {
+    for (const { source } of this.#scheduledPieces.splice(0)) source.stop();
+    this.#heldPieces = [];
+    this.#timeline = new Timeline();
+    this.#playbackEndsAt = 0;
+    this.#pendingResets += 1;
+    return this.#sendCommand("reset");
+  }
+
+  /** Fall silent, and disconnect without calling `onError`. */
   close() {
     this.#onError = () => {};
     this.reset();
     this.#socket.close();
-    this.#idling.frames = [];
-    requestAnimationFrame(() => this.#stop()); // one more paint, to come to rest
+    this.#idleTimeline.frames = [];
+    requestAnimationFrame(() => this.#stopAnimating()); // after one more paint, to come to rest
     if (this.#ownsContext) this.#context.close();
   }
 
@@ -170,52 +266,81 @@ class Speaker {
     return this.#socket.readyState === WebSocket.OPEN;
   }
 
-  #command(type) {
-    this.#odd = new Uint8Array(0);
+  // Send "flush" or "reset". Resolves when the server has answered, or the connection has closed.
+  #sendCommand(type) {
+    this.#leftoverByte = new Uint8Array(0);
     if (!this.#isOpen) return Promise.resolve();
     this.#socket.send(JSON.stringify({ type }));
-    return new Promise((resolve) => this.#answers.push(resolve));
+    return new Promise((resolve) => this.#pendingCommands.push(resolve));
   }
 
   #receive(message) {
-    if (message.type === "warning") console.warn(`synface: ${message.message}`);
-    else if (message.type === "idle") this.#idling.add(message.faces);
-    else if (message.type === "reset") this.#resets -= 1;
-    else if (!this.#resets && message.type === "flushed") this.#release(message.time);
-    else if (!this.#resets && message.frames?.length) {
-      this.#timeline.frames.push(...message.frames);
-      this.#release(message.frames.at(-1).time);
-      if (document.hidden) this.#frame(); // a hidden tab does not paint, and must not gather frames for ever
+    switch (message.type) {
+      case "warning":
+        console.warn(`synface: ${message.message}`);
+        break;
+      case "idle":
+        this.#idleTimeline.add(message.faces);
+        break;
+      case "reset":
+        this.#pendingResets -= 1;
+        this.#resolveOldestCommand();
+        break;
+      case "flushed":
+        if (!this.#pendingResets) this.#playUpTo(message.time);
+        this.#resolveOldestCommand();
+        break;
+      default:
+        if (!this.#pendingResets && message.frames?.length) this.#addFrames(message.frames);
     }
-    if (message.type === "reset" || message.type === "flushed") this.#answers.shift()?.();
   }
 
-  // Play the sound up to `time`, whose lips are here.
-  #release(time) {
-    while (this.#held.length) {
-      const piece = this.#held[0];
+  #resolveOldestCommand() {
+    const resolve = this.#pendingCommands.shift();
+    resolve?.();
+  }
+
+  #addFrames(frames) {
+    this.#timeline.frames.push(...frames);
+    this.#playUpTo(frames.at(-1).time);
+    // A hidden tab does not paint, so advance the timeline here, or it would grow for ever.
+    if (document.hidden) this.#currentFrame();
+  }
+
+  // Schedule the held audio up to `time`, which its lips have reached.
+  #playUpTo(time) {
+    while (this.#heldPieces.length) {
+      const piece = this.#heldPieces[0];
       const count = Math.min(Math.round((time - piece.time) * this.rate), piece.samples.length);
       if (count <= 0) return;
-      const buffer = new AudioBuffer({ length: count, sampleRate: this.rate });
-      buffer.copyToChannel(piece.samples.subarray(0, count), 0);
-      const source = new AudioBufferSourceNode(this.#context, { buffer });
-      const now = this.#context.currentTime;
-      const when = this.#endsAt > now ? this.#endsAt : Math.round((now + LEAD) * this.rate) / this.rate;
-      source.connect(this.#output);
-      source.start(when);
-      this.#playing.push({ source, time: piece.time, when, length: buffer.duration });
-      this.#endsAt = when + buffer.duration;
-      piece.time += buffer.duration;
+      const duration = this.#schedule(piece.samples.subarray(0, count), piece.time);
+      piece.time += duration;
       piece.samples = piece.samples.subarray(count);
-      if (!piece.samples.length) this.#held.shift();
+      if (!piece.samples.length) this.#heldPieces.shift();
     }
   }
 
-  #frame() {
-    const time = this.time;
-    return time === null ? null : this.#timeline.at(time);
+  // Play samples straight after those before them, or soon if those are over. Returns their duration.
+  #schedule(samples, time) {
+    const buffer = new AudioBuffer({ length: samples.length, sampleRate: this.rate });
+    buffer.copyToChannel(samples, 0);
+    const source = new AudioBufferSourceNode(this.#context, { buffer });
+    const now = this.#context.currentTime;
+    const soon = Math.round((now + START_DELAY_SECONDS) * this.rate) / this.rate; // on a whole sample
+    const when = this.#playbackEndsAt > now ? this.#playbackEndsAt : soon;
+    source.connect(this.#output);
+    source.start(when);
+    this.#scheduledPieces.push({ source, time, when, duration: buffer.duration });
+    this.#playbackEndsAt = when + buffer.duration;
+    return buffer.duration;
   }
 
+  #currentFrame() {
+    const time = this.time;
+    return time === null ? null : this.#timeline.frameAt(time);
+  }
+
+  // Convert what `speak` was given. Bytes may end in the middle of a sample, which the next ones complete.
   #toInt16(audio) {
     if (audio instanceof Float32Array) {
       return Int16Array.from(audio, (x) => Math.max(-32768, Math.min(Math.round(x * 32768), 32767)));
@@ -223,40 +348,85 @@ class Speaker {
     if (!(audio instanceof ArrayBuffer || ArrayBuffer.isView(audio))) {
       throw new TypeError("speak takes a Float32Array, an Int16Array, or the bytes of one");
     }
-    const fresh = new Uint8Array(audio.buffer ?? audio, audio.byteOffset ?? 0, audio.byteLength);
-    const bytes = new Uint8Array(this.#odd.length + fresh.length);
-    bytes.set(this.#odd);
-    bytes.set(fresh, this.#odd.length);
-    this.#odd = bytes.slice(bytes.length & ~1);
-    return new Int16Array(bytes.buffer, 0, bytes.length >> 1);
+    const newBytes = new Uint8Array(audio.buffer ?? audio, audio.byteOffset ?? 0, audio.byteLength);
+    const bytes = new Uint8Array(this.#leftoverByte.length + newBytes.length);
+    bytes.set(this.#leftoverByte);
+    bytes.set(newBytes, this.#leftoverByte.length);
+    const sampleCount = Math.floor(bytes.length / 2);
+    this.#leftoverByte = bytes.slice(2 * sampleCount);
+    return new Int16Array(bytes.buffer, 0, sampleCount);
   }
 }
 
+/**
+ * Show the lips that a Pipecat or LiveKit agent sends. docs/agents.md describes its messages.
+ *
+ * @param onWeights Called at each paint in which the weights change.
+ * @param {number} [options.delay] How much later than a message its sound is heard, in seconds.
+ * @returns `receive(message)`, to be given each of the agent's messages, and `close()`.
+ */
 export function follow(onWeights, { delay = 0.06 } = {}) {
-  let timelines = new Map(), playing = null;
-  const now = () => seconds() - delay, idling = new Idling();
-  let next = []; // messages that tell the time, waiting for their sound to pass the audio's buffers
-  const current = () => {
-    while (next.length && next[0].arrival <= now()) playing = next.shift();
-    for (const number of timelines.keys()) if (number < playing?.utterance) timelines.delete(number);
-    return timelines.get(playing?.utterance)?.at(playing.start + now() - playing.arrival) ?? null;
-  };
-  const close = animate(current, idling, onWeights);
-  function receive(message) {
-    if (message?.type === "idle") idling.add(message.faces ?? []);
-    if (message?.type === "reset") [timelines, playing, next] = [new Map(), null, []];
-    if (message?.type === "lips") {
-      if (!timelines.has(message.utterance)) timelines.set(message.utterance, new Timeline());
-      const timeline = timelines.get(message.utterance);
-      timeline.controls ??= message.controls;
-      const named = (values) => Object.fromEntries((timeline.controls ?? []).map((name, n) => [name, values[n] / 100]));
-      const rows = message.rows?.map(([time, ...values]) => ({ time, weights: named(values) }));
-      timeline.frames.push(...(rows ?? message.frames));
+  const timelines = new Map(); // by their utterances' numbers
+  const idleTimeline = new IdleTimeline();
+  // A cue says that the sound at time `start` of an `utterance` left with a message that `arrivedAt` a time
+  // on the page's clock. It takes effect `delay` later. The cue of a pause has no utterance.
+  let pendingCues = [];
+  let cue = null;
+
+  function currentFrame() {
+    const delayedNow = nowSeconds() - delay;
+    while (pendingCues.length && pendingCues[0].arrivedAt <= delayedNow) cue = pendingCues.shift();
+    if (!cue) return null;
+    for (const utterance of timelines.keys()) {
+      if (utterance < cue.utterance) timelines.delete(utterance);
     }
-    if (message?.type === "paused" || (["lips", "playing"].includes(message?.type) && "start" in message)) {
-      next.push({ utterance: message.utterance, start: message.start, arrival: now() + delay });
-    }
-    if (document.hidden) current();
+    const time = cue.start + delayedNow - cue.arrivedAt;
+    return timelines.get(cue.utterance)?.frameAt(time) ?? null;
   }
+
+  function addCue({ utterance, start }) {
+    pendingCues.push({ utterance, start, arrivedAt: nowSeconds() });
+  }
+
+  function addLips({ utterance, controls, rows, frames }) {
+    if (!timelines.has(utterance)) timelines.set(utterance, new Timeline());
+    const timeline = timelines.get(utterance);
+    timeline.controls ??= controls; // only an utterance's first message names them
+    const newFrames = rows ? rows.map((row) => frameFromRow(row, timeline.controls ?? [])) : frames;
+    timeline.frames.push(...newFrames);
+  }
+
+  function receive(message) {
+    switch (message?.type) {
+      case "idle":
+        idleTimeline.add(message.faces ?? []);
+        break;
+      case "reset":
+        timelines.clear();
+        pendingCues = [];
+        cue = null;
+        break;
+      case "lips":
+        addLips(message);
+        if ("start" in message) addCue(message);
+        break;
+      case "playing":
+        if ("start" in message) addCue(message);
+        break;
+      case "paused":
+        addCue(message);
+        break;
+    }
+    // A hidden tab does not paint, so advance the timelines here, or they would grow for ever.
+    if (document.hidden) currentFrame();
+  }
+
+  const close = animate(currentFrame, idleTimeline, onWeights);
   return { receive, close };
+}
+
+// A row of a compact message is a time, and then the weight of each control in percent.
+function frameFromRow([time, ...percents], controls) {
+  const weights = Object.fromEntries(controls.map((name, index) => [name, percents[index] / 100]));
+  return { time, weights };
 }

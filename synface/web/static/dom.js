@@ -1,40 +1,76 @@
-export const $ = (id) => document.getElementById(id);
+// Small helpers for the page's DOM: text, passing notes, local storage and the Copy buttons.
 
-export function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text; // or a screen reader would say it again
+const NOTE_LIFETIME_MS = 15_000;
+const COPIED_LABEL_MS = 1500;
+
+let noteTimer;
+
+/** Return the element that has this id. */
+export function $(id) {
+  return document.getElementById(id);
 }
 
-export const sentence = (text) => text && text.replace(/^(?!synface)./, (first) => first.toUpperCase()).replace(/[^.…?]$/, "$&.");
+/** Set an element's text only if it differs, since a screen reader would otherwise read it again. */
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
 
-// What this browser keeps for all its tabs; given a `value`, it is stored.
-export function kept(key, value) {
+/** Give a message a capital letter and a full stop. The name "synface" stays in lower case. */
+export function asSentence(text) {
+  if (!text) return text;
+  const capitalised = text.replace(/^(?!synface)./, (first) => first.toUpperCase());
+  return capitalised.replace(/[^.…?]$/, "$&.");
+}
+
+/** Return a value from local storage, which all of this browser's tabs share, or null if there is none. */
+export function readStored(key) {
   try {
-    if (value !== undefined) localStorage.setItem(key, JSON.stringify(value));
     return JSON.parse(localStorage.getItem(key));
   } catch {
-    return value ?? null; // this browser stores nothing
+    return null;
   }
 }
 
-let fading;
-
-// A passing message over the face; one that `lasts` stays until the next.
-export function say(text, lasts = false) {
-  clearTimeout(fading);
-  setText($("note"), text);
-  if (!lasts) fading = setTimeout(setText, 15_000, $("note"), "");
+/** Put a value in local storage, as JSON. */
+export function writeStored(key, value) {
+  try {
+    localStorage.setItem(key, JSON.stringify(value));
+  } catch {
+    // The page still works in a browser that stores nothing.
+  }
 }
 
-export const sayError = (error) => say(sentence(error.message));
+/** Show a message over the face, or clear it with "". It goes after a while, unless it `persists`. */
+export function showNote(text, { persists = false } = {}) {
+  clearTimeout(noteTimer);
+  setText($("note"), text);
+  if (!persists) noteTimer = setTimeout(() => setText($("note"), ""), NOTE_LIFETIME_MS);
+}
 
-export function enableCopying() {
+/** Show an error's message as a note. */
+export function showError(error) {
+  showNote(asSentence(error.message));
+}
+
+/** Make each button with a `data-copy` attribute copy the text of the element whose id that holds. */
+export function enableCopyButtons() {
   for (const button of document.querySelectorAll("[data-copy]")) {
     button.addEventListener("click", async () => {
-      const source = $(button.dataset.copy);
-      source.select ? source.select() : getSelection().selectAllChildren(source);
-      const isCopied = await navigator.clipboard?.writeText(source.value ?? source.textContent).then(() => true, () => false);
-      button.textContent = isCopied || document.execCommand("copy") ? "Copied" : "Press Ctrl-C";
-      setTimeout(() => (button.textContent = "Copy"), 1500);
+      const isCopied = await copyText($(button.dataset.copy));
+      button.textContent = isCopied ? "Copied" : "Press Ctrl-C";
+      setTimeout(() => setText(button, "Copy"), COPIED_LABEL_MS);
     });
+  }
+}
+
+// Select an element's text and try to copy it. Resolves to whether that worked.
+async function copyText(element) {
+  if (element.select) element.select();
+  else getSelection().selectAllChildren(element);
+  try {
+    await navigator.clipboard.writeText(element.value ?? element.textContent);
+    return true;
+  } catch {
+    return document.execCommand("copy"); // the clipboard API is missing, or was refused
   }
 }

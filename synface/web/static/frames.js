@@ -1,43 +1,80 @@
-// Takes the frames, events and sound of one call from synface, and draws a frame at each paint.
+// Receives one session's frames, events and sound from the server, and draws a frame at each paint.
+//
+// The messages are those of `PageSink`, in synface/web/page.py.
 
 import { RETRY_MS, openSocket } from "./server.js";
 
-const NOTHING = { time: 0, pose: {}, level: -100, delay: null };
+const NO_FRAME = { time: 0, pose: {}, level: -100, delay: null };
 
+/**
+ * Start drawing. Nothing is received until `follow` is called.
+ *
+ * @param options.sound The player from `createSound`.
+ * @param {(frame: object) => void} options.draw Called at each paint that has a new frame.
+ * @param {(event: object) => void} [options.onEvent] Called with each phone event.
+ * @returns `latest()` for the newest frame, and `follow(call)` to switch sessions. `call` is a call's id,
+ *   "" for the leading session, or null for none.
+ */
 export function followFrames({ sound, draw, onEvent }) {
   let socket = null;
-  let latest = NOTHING;
+  let latest = NO_FRAME;
   let painted = null;
-  let contact = null; // shut lips or eyes that no paint has shown yet
+  let unpaintedContact = null; // is drawn in place of a newer frame, so that a slow screen still shows it
 
-  // `call` is a call's id, "" for whichever leads, or null for none.
   function follow(call) {
-    if (socket) socket.onclose = socket.onmessage = null;
-    socket?.close();
-    latest = NOTHING;
+    disconnect();
+    latest = NO_FRAME;
     sound.reset();
-    const own = (socket = call === null ? null : openSocket("stream", { call }));
-    if (!own) return;
-    own.binaryType = "arraybuffer";
-    own.onmessage = ({ data }) => (typeof data === "string" ? receive(JSON.parse(data)) : sound.block(data));
-    own.onclose = () => setTimeout(() => own === socket && follow(call), RETRY_MS);
+    if (call !== null) connect(call);
+  }
+
+  function disconnect() {
+    if (!socket) return;
+    socket.onclose = null;
+    socket.onmessage = null;
+    socket.close();
+    socket = null;
+  }
+
+  function connect(call) {
+    const opened = openSocket("stream", { call });
+    opened.binaryType = "arraybuffer";
+    opened.onmessage = ({ data }) => {
+      if (typeof data === "string") receive(JSON.parse(data));
+      else sound.addBlock(data);
+    };
+    opened.onclose = () => {
+      setTimeout(() => {
+        if (socket === opened) follow(call);
+      }, RETRY_MS);
+    };
+    socket = opened;
   }
 
   function receive(message) {
-    if (!message.pose) return onEvent?.(message);
+    if (!message.pose) {
+      onEvent?.(message);
+      return;
+    }
     latest = message;
-    const { closure, lip_to_teeth: bite } = message.pose;
-    if (Math.max(closure, bite, message.face?.blink ?? 0) === 1 && !document.hidden) contact = message;
-    sound.frame(message.time);
+    if (isContact(message) && !document.hidden) unpaintedContact = message;
+    sound.frameArrived(message.time);
   }
 
   function paint() {
     requestAnimationFrame(paint);
-    const frame = contact ?? latest;
-    contact = null;
-    if (frame !== painted) draw((painted = frame));
+    const frame = unpaintedContact ?? latest;
+    unpaintedContact = null;
+    if (frame === painted) return;
+    painted = frame;
+    draw(frame);
   }
 
   requestAnimationFrame(paint);
   return { follow, latest: () => latest };
+}
+
+// Whether the lips are fully shut, the lip is on the teeth, or the eyes are fully shut.
+function isContact({ pose, face }) {
+  return Math.max(pose.closure, pose.lip_to_teeth, face?.blink ?? 0) === 1;
 }

@@ -1,37 +1,65 @@
-// The app's level meter: a handle for the threshold, the mute, and what is being ignored.
+// The app's controls for the gate: the threshold's handle on the level meter, Mute, and a line of status.
 
 import { $, setText } from "./dom.js";
-import { change, request } from "./server.js";
+import { postSettings, request } from "./server.js";
 
-// `settle` takes a request to the app, and shows its answer.
-export function createGate(settle) {
+/**
+ * Connect the gate's controls to the server.
+ *
+ * @param {(response: Promise<Response>) => void} submit Waits for a request, and shows the resulting setup.
+ * @returns `update(app)`, which takes the setup's `app`.
+ */
+export function createGate(submit) {
   const handle = $("threshold");
-  let app, isDragging = false;
+  let app;
+  let isDragging = false;
 
-  // At its left end the handle sets no threshold.
-  const chosen = () => (handle.value === handle.min ? null : handle.valueAsNumber);
+  // In dB, or null at the handle's left end, which means no threshold.
+  function handleThreshold() {
+    return handle.value === handle.min ? null : handle.valueAsNumber;
+  }
 
-  function show(news) {
-    app = news;
+  function render() {
     if (!isDragging) handle.value = app.threshold ?? handle.min;
-    const threshold = isDragging ? chosen() : app.threshold;
-    const state = app.isMuted ? "Muted: the mouth rests." : app.isIgnoring ? "Ignoring this sound." : "Following the nearest voice.";
-    const limit = threshold === null ? "Drag the handle to ignore all under a level." : `Nothing under ${threshold} dB moves the mouth.`;
-    setText($("following"), `${state} ${limit}`);
+    const threshold = isDragging ? handleThreshold() : app.threshold;
+    setText($("following"), `${stateText(app)} ${thresholdText(threshold)}`);
     handle.setAttribute("aria-valuetext", threshold === null ? "none" : `${threshold} dB`);
     $("gauge").classList.toggle("ignoring", app.isMuted || app.isIgnoring);
     $("mute").setAttribute("aria-pressed", app.isMuted);
   }
 
+  function endDrag() {
+    isDragging = false;
+  }
+
   handle.addEventListener("input", () => {
     isDragging = true;
-    show(app);
+    render();
   });
   handle.addEventListener("change", () => {
-    isDragging = false;
-    settle(change({ threshold_db: chosen() }));
+    endDrag();
+    submit(postSettings({ threshold_db: handleThreshold() }));
   });
-  handle.addEventListener("pointerup", () => setTimeout(() => (isDragging = false))); // dragged back to where it was
-  $("mute").addEventListener("click", () => settle(request("mute", { method: app.isMuted ? "DELETE" : "POST" })));
-  return { show };
+  // A handle that is dragged back to where it was fires no "change".
+  handle.addEventListener("pointerup", () => setTimeout(endDrag));
+  $("mute").addEventListener("click", () => {
+    submit(request("mute", { method: app.isMuted ? "DELETE" : "POST" }));
+  });
+
+  return {
+    update(newApp) {
+      app = newApp;
+      render();
+    },
+  };
+}
+
+function stateText({ isMuted, isIgnoring }) {
+  if (isMuted) return "Muted: the mouth rests.";
+  return isIgnoring ? "Ignoring this sound." : "Following the nearest voice.";
+}
+
+function thresholdText(threshold) {
+  if (threshold === null) return "Drag the handle to ignore all under a level.";
+  return `Nothing under ${threshold} dB moves the mouth.`;
 }

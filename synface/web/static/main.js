@@ -1,22 +1,26 @@
-// The full page: the face, with the controls and readouts around it.
+// The script of index.html, the full page: the face, with the controls and readouts around it.
 
 import { createApp } from "./app.js";
 import { createCalls } from "./calls.js";
-import { $, enableCopying, say, sentence, setText } from "./dom.js";
+import { $, asSentence, enableCopyButtons, setText, showNote } from "./dom.js";
 import { followFrames } from "./frames.js";
-import { watchSetup } from "./server.js";
+import { RefusalError, watchSetup } from "./server.js";
 import { createSliders } from "./sliders.js";
 import { createSound } from "./sound.js";
 import { createStage } from "./stage.js";
 import { createStrip } from "./strip.js";
 import { createVoice } from "./voice.js";
 
-const READOUT_MS = 200;
+const READOUT_INTERVAL_MS = 200; // figures that changed at every paint could not be read
+const SILENCE_DB = -99;
+const TAKES_NO_FILES =
+  "This page takes no files. The page of `synface app` takes an avatar, " +
+  "and that of `synface demo` a recording.";
 
 const stage = createStage($("stage"), {
-  keepsView: true,
-  onProblem: (text) => setText($("problem"), sentence(text)),
-  onActor: showButtons,
+  restoresView: true,
+  onProblem: (text) => setText($("problem"), asSentence(text)),
+  onFaceChange: showFaceButtons,
 });
 const sliders = createSliders();
 const strip = createStrip($("strip"));
@@ -24,12 +28,12 @@ const sound = createSound($("sound"));
 const voice = createVoice(sound);
 const app = createApp();
 const frames = followFrames({ sound, draw: stage.draw, onEvent: showEvent });
-const calls = createCalls(follow);
+const calls = createCalls(followCall);
 
-let setup = null;
-let readAt = 0;
+let setup = null; // while there is no connection
+let nextReadoutAt = 0;
 
-function follow(call) {
+function followCall(call) {
   setText($("viseme"), "sil");
   frames.follow(call);
 }
@@ -39,59 +43,64 @@ function showEvent(event) {
   setText($("viseme"), event.viseme);
 }
 
-function showButtons(kind) {
+function showFaceButtons(kind) {
   $("zoom").hidden = kind !== "drawn";
   $("reset").hidden = kind !== "avatar";
-  zoom(false);
+  setCloseUp(false);
 }
 
-function zoom(isClose) {
-  $("zoom").setAttribute("aria-pressed", isClose);
-  $("stage").classList.toggle("close", isClose);
-  stage.zoom(isClose ? "lips" : "face");
+function setCloseUp(isCloseUp) {
+  $("zoom").setAttribute("aria-pressed", isCloseUp);
+  $("stage").classList.toggle("close", isCloseUp);
+  stage.zoom(isCloseUp ? "lips" : "face");
 }
 
-function showReadouts(now) {
-  requestAnimationFrame(showReadouts);
-  const latest = frames.latest();
-  strip.draw(latest.time);
-  $("meter").value = $("loudness").value = latest.level;
-  if (now > readAt) {
-    readAt = now + READOUT_MS;
-    setText($("level"), latest.level > -99 ? `${latest.level} dB` : "–");
-    setText($("delay"), latest.delay === null ? "–" : `${Math.round(1000 * latest.delay)} ms`);
+function paintReadouts(now) {
+  requestAnimationFrame(paintReadouts);
+  const { time, level, delay } = frames.latest();
+  strip.draw(time);
+  $("loudness").value = level;
+  $("meter").value = level;
+  if (now > nextReadoutAt) {
+    nextReadoutAt = now + READOUT_INTERVAL_MS;
+    setText($("level"), level > SILENCE_DB ? `${level} dB` : "–");
+    setText($("delay"), delay === null ? "–" : `${Math.round(1000 * delay)} ms`);
   }
 }
 
-function showState(text, isLive) {
+function showConnection(text, isConnected) {
   setText($("state"), text);
-  $("state").classList.toggle("live", isLive);
+  $("state").classList.toggle("live", isConnected);
 }
 
-function adopt(news) {
-  const isFirst = !setup;
-  setup = news;
-  showState("Connected", true);
-  for (const part of [stage, calls, sliders, voice, app]) part.adopt(setup, isFirst);
+function onSetup(newSetup) {
+  const isNewConnection = !setup;
+  setup = newSetup;
+  showConnection("Connected", true);
+  for (const part of [stage, calls, sliders, voice, app]) part.update(setup, isNewConnection);
 }
 
-function lose(error) {
-  showState(error instanceof RangeError ? `Refused: ${error.message}` : "synface is not running; waiting for it…", false);
+function onDisconnect(error) {
+  if (error instanceof RefusalError) showConnection(`Refused: ${error.message}`, false);
+  else showConnection("synface is not running; waiting for it…", false);
   setup = null;
-  follow(null);
+  followCall(null);
 }
 
-addEventListener("dragover", (event) => event.preventDefault());
-addEventListener("drop", (event) => {
+function onDrop(event) {
   event.preventDefault();
-  if (!event.dataTransfer.files.length) return;
-  if (setup?.app) app.drop(event.dataTransfer);
-  else if (setup?.takesVoice) voice.play(event.dataTransfer.files[0]);
-  else say("This page takes no files. The page of `synface app` takes an avatar, and that of `synface demo` a recording.");
-});
-$("zoom").addEventListener("click", () => zoom($("zoom").getAttribute("aria-pressed") !== "true"));
+  const { dataTransfer } = event;
+  if (!dataTransfer.files.length) return;
+  if (setup?.app) app.drop(dataTransfer);
+  else if (setup?.takesVoice) voice.playFile(dataTransfer.files[0]);
+  else showNote(TAKES_NO_FILES);
+}
+
+addEventListener("dragover", (event) => event.preventDefault()); // which allows a drop
+addEventListener("drop", onDrop);
+$("zoom").addEventListener("click", () => setCloseUp($("zoom").getAttribute("aria-pressed") !== "true"));
 $("reset").addEventListener("click", stage.resetView);
 $("alone").search = location.search;
-enableCopying();
-watchSetup(adopt, lose);
-requestAnimationFrame(showReadouts);
+enableCopyButtons();
+watchSetup(onSetup, onDisconnect);
+requestAnimationFrame(paintReadouts);

@@ -1,29 +1,53 @@
-// The user's own pictures, in the drawn face's place. Each is centred on the largest.
+// Draws the user's own mouth pictures on a canvas, in place of the drawn face.
 
-import { address } from "./server.js";
+import { serverUrl } from "./server.js";
 
-export async function createMouths({ mouths, restingMouth, version }) {
-  const pictures = Object.fromEntries(await Promise.all(mouths.map(async (name) => {
-    const picture = Object.assign(new Image(), { src: address(`mouths/${encodeURIComponent(name)}.png`, { version }) });
-    await new Promise((resolve) => (picture.onload = picture.onerror = resolve));
-    return [name, picture];
-  })));
-  const largest = (side) => Math.max(...Object.values(pictures).map((picture) => picture[side]));
-  const canvas = Object.assign(document.createElement("canvas"), { width: largest("width"), height: largest("height") });
+/**
+ * Load the pictures that a setup names.
+ *
+ * The canvas is as large as the largest of them. Each frame is up to three centred layers: the picture
+ * "base", the frame's mouth, and the picture "blink".
+ *
+ * @returns {Promise<object>} A face for the stage; see `Face` in stage.js.
+ */
+export async function createPictureFace({ mouths, restingMouth, version }) {
+  const images = await Promise.all(mouths.map((name) => loadPicture(name, version)));
+  const pictures = Object.fromEntries(mouths.map((name, index) => [name, images[index]]));
+  const canvas = document.createElement("canvas");
+  canvas.width = Math.max(...images.map(({ width }) => width));
+  canvas.height = Math.max(...images.map(({ height }) => height));
   canvas.setAttribute("role", "img");
   canvas.setAttribute("aria-label", "Your mouth pictures");
-  const pen = canvas.getContext("2d");
-  return {
-    element: canvas,
-    draw(frame) {
-      const mouth = frame.mouth ?? restingMouth, isBlink = frame.face?.blink > 0.5;
-      if (canvas.dataset.mouth === mouth && canvas.hasAttribute("data-blink") === isBlink) return;
-      canvas.dataset.mouth = mouth;
-      canvas.toggleAttribute("data-blink", isBlink);
-      pen.clearRect(0, 0, canvas.width, canvas.height);
-      for (const picture of new Set([pictures.base, pictures[mouth], isBlink && pictures.blink])) {
-        if (picture?.width) pen.drawImage(picture, (canvas.width - picture.width) >> 1, (canvas.height - picture.height) >> 1);
-      }
-    },
-  };
+  const context = canvas.getContext("2d");
+
+  function drawCentred(picture) {
+    if (!picture?.width) return; // there is none of that name, or it failed to load
+    const left = Math.floor((canvas.width - picture.width) / 2);
+    const top = Math.floor((canvas.height - picture.height) / 2);
+    context.drawImage(picture, left, top);
+  }
+
+  function draw(frame) {
+    const mouth = frame.mouth ?? restingMouth;
+    const isBlink = frame.face?.blink > 0.5;
+    if (canvas.dataset.mouth === mouth && canvas.hasAttribute("data-blink") === isBlink) return;
+    canvas.dataset.mouth = mouth;
+    canvas.toggleAttribute("data-blink", isBlink);
+    context.clearRect(0, 0, canvas.width, canvas.height);
+    const layers = new Set([pictures.base, pictures[mouth]]); // the base may be the mouth too
+    if (isBlink) layers.add(pictures.blink);
+    for (const picture of layers) drawCentred(picture);
+  }
+
+  return { kind: "pictures", element: canvas, draw };
+}
+
+// Resolves even if the picture fails to load, in which case its width is 0.
+function loadPicture(name, version) {
+  const image = new Image();
+  image.src = serverUrl(`mouths/${encodeURIComponent(name)}.png`, { version });
+  return new Promise((resolve) => {
+    image.onload = () => resolve(image);
+    image.onerror = () => resolve(image);
+  });
 }

@@ -1,4 +1,6 @@
-// The page at /face, which goes on a stream. It holds the face and nothing else, not even an error.
+// The script of overlay.html, the page at /face that OBS puts on a stream.
+//
+// It shows the face and nothing else, not even an error.
 
 import { followFrames } from "./frames.js";
 import { watchSetup } from "./server.js";
@@ -7,16 +9,19 @@ import { createStage } from "./stage.js";
 
 const stage = createStage(document.getElementById("stage"), { onProblem: console.warn });
 const frames = followFrames({ sound: createSound(), draw: stage.draw });
+const call = new URLSearchParams(location.search).get("call") ?? ""; // "" is the leading session
 let isConnected = false;
 
-// With no call in its address, it shows whichever leads.
-function adopt(setup) {
-  stage.adopt(setup, !isConnected);
-  if (!isConnected) frames.follow(new URLSearchParams(location.search).get("call") ?? "");
+function onSetup(setup) {
+  const isNewConnection = !isConnected;
+  stage.update(setup, isNewConnection);
+  if (isNewConnection) frames.follow(call);
   isConnected = true;
 }
 
-watchSetup(adopt, () => {
+function onDisconnect() {
   isConnected = false;
   frames.follow(null);
-});
+}
+
+watchSetup(onSetup, onDisconnect);

@@ -1,44 +1,63 @@
-// The sliders, and the YAML that keeps the settings.
+// The sliders that adjust the motion, and the box of YAML from which their settings can be saved.
 
-import { $, sayError, setText } from "./dom.js";
-import { change } from "./server.js";
+import { $, setText, showError } from "./dom.js";
+import { postSettings } from "./server.js";
 
-const SETTLE_MS = 500; // after a move, news of that slider may be of where it was before
+const SETTLE_MS = 500; // for so long after a move, the server may still report that slider's old value
 
+/**
+ * Connect the sliders to the server. Each is shown only if the setup has a value for it.
+ *
+ * @returns `update(setup)`.
+ */
 export function createSliders() {
-  const inputs = [...$("sliders").querySelectorAll("input")], movedAt = {};
-  let unsent = {}, isSending = false, told = {}, settling;
+  const inputs = [...$("sliders").querySelectorAll("input")];
+  const movedAt = {}; // like the next two, by each slider's name
+  let serverValues = {};
+  let unsentValues = {};
+  let isSending = false;
+  let settleTimer;
 
-  function show() {
+  function render() {
     for (const input of inputs) {
-      input.parentElement.hidden = !(input.name in told);
-      if (performance.now() < movedAt[input.name] + SETTLE_MS) continue;
-      input.value = input.nextElementSibling.value = told[input.name]; // only the thumb is rounded to a step
+      input.parentElement.hidden = !(input.name in serverValues);
+      const isSettling = performance.now() < (movedAt[input.name] ?? -Infinity) + SETTLE_MS;
+      if (isSettling) continue;
+      // The input rounds its value to a step, and the figure beside it shows the exact one.
+      input.value = serverValues[input.name];
+      input.nextElementSibling.value = serverValues[input.name];
     }
   }
 
-  $("sliders").addEventListener("input", async ({ target }) => {
-    unsent[target.name] = target.nextElementSibling.value = target.valueAsNumber;
-    movedAt[target.name] = performance.now();
-    clearTimeout(settling);
-    settling = setTimeout(show, 2 * SETTLE_MS);
-    if (isSending) return; // one request at a time, so that the last setting is the one that stays
-    for (isSending = true; Object.keys(unsent).length; ) {
-      const moved = unsent;
-      unsent = {};
-      await change(moved).catch(sayError);
+  // Send one request at a time, so that the last value is the one that stays.
+  async function sendValues() {
+    if (isSending) return;
+    isSending = true;
+    while (Object.keys(unsentValues).length) {
+      const values = unsentValues;
+      unsentValues = {};
+      await postSettings(values).catch(showError);
     }
     isSending = false;
+  }
+
+  $("sliders").addEventListener("input", ({ target }) => {
+    target.nextElementSibling.value = target.valueAsNumber;
+    unsentValues[target.name] = target.valueAsNumber;
+    movedAt[target.name] = performance.now();
+    clearTimeout(settleTimer);
+    settleTimer = setTimeout(render, 2 * SETTLE_MS);
+    sendValues();
   });
 
   return {
-    adopt({ sliders, yaml, app }) {
-      told = sliders ?? {};
+    update({ sliders, yaml, app }) {
+      serverValues = sliders ?? {};
       $("sliders").hidden = !sliders;
-      $("keep").hidden = !sliders || Boolean(app);
+      $("keep").hidden = !sliders || Boolean(app); // the app saves its settings by itself
       setText($("yaml"), yaml ?? "");
       $("save").href = `data:text/yaml;charset=utf-8,${encodeURIComponent(yaml)}`;
-      show();
+      render();
     },
   };
 }

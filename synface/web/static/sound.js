@@ -1,78 +1,114 @@
-// Plays a file's sound, which arrives early, at the moment when the frames of its time arrive.
+// Plays the sound of a recording that the server is animating, in step with its frames.
+//
+// The sound arrives early. Each block is scheduled to be heard when the frames of its time will arrive.
 
-import { kept } from "./dom.js";
+import { readStored, writeStored } from "./dom.js";
 import { heardTime } from "./synface.js";
 
-const TOLERANCE = 0.025; // seconds out of step before the sound jumps back into it
-const MEMORY = 45; // frames over which the quickest arrival is taken
+const MAX_DRIFT_SECONDS = 0.025; // beyond this, the sound jumps back into step
+const WARM_UP_SECONDS = 0.05; // for which a new context's clock runs before anything is scheduled on it
+const ARRIVAL_HISTORY = 45; // earlier frames, among which the promptest arrival is taken
+const MAX_WAITING_BLOCKS = 20; // earlier blocks that are kept while the sound cannot play
+const HEADER_BYTES = 16; // of a block: its time and its sample rate, as float64
 
-// `button` turns the sound on and off. The face alone has none, and follows the full page's.
+/**
+ * Make the page's player. Whether it is muted is shared by all of this browser's tabs.
+ *
+ * @param {HTMLButtonElement} [button] Turns the sound on and off. The overlay has none, and follows the
+ *   full page's.
+ */
 export function createSound(button = document.createElement("button")) {
-  let context, volume, visitors, anchor;
-  let arrivals = [], waiting = [], muted = kept("muted");
+  let context;
+  let recordingGain;
+  let visitorGain;
+  let startTime; // when time 0 of the recording plays, on the context's clock
+  let arrivalOffsets = []; // when each recent frame arrived, less its own time, in seconds
+  let waitingBlocks = [];
+  let isMuted = readStored("muted");
 
-  const isRunning = () => (context?.state ?? "running") === "running";
-  const label = () => {
-    const on = isRunning() && !muted;
-    button.textContent = on ? "Mute" : "Turn sound on";
-    button.classList.toggle("off", !on);
-  };
-  const mute = (isMuted) => {
-    muted = isMuted;
-    for (const node of [volume, visitors]) if (node) node.gain.value = muted ? 0 : 1;
-    label();
-  };
-  button.addEventListener("click", () => {
-    mute(kept("muted", isRunning() && !muted));
-    context?.resume();
-  });
-  addEventListener("storage", () => mute(kept("muted")));
-
-  function start(rate) {
-    context?.close();
-    // At the file's own rate, blocks join without a click.
-    context = new AudioContext({ sampleRate: rate });
-    volume = new GainNode(context, { gain: muted ? 0 : 1 });
-    volume.connect(context.destination);
-    context.addEventListener("statechange", label);
-    button.hidden = false;
-    anchor = undefined;
-    label();
+  // A browser keeps a context suspended until the user has clicked something.
+  function isAudible() {
+    const isRunning = !context || context.state === "running";
+    return isRunning && !isMuted;
   }
 
-  function play({ time, rate, samples }) {
-    const wanted = heardTime(context) + Math.min(...arrivals) - performance.now() / 1000;
-    if (!(Math.abs(wanted - anchor) < TOLERANCE)) anchor = Math.round(wanted * rate) / rate;
-    if (anchor + time < context.currentTime) return;
+  function renderButton() {
+    button.textContent = isAudible() ? "Mute" : "Turn sound on";
+    button.classList.toggle("off", !isAudible());
+  }
+
+  function setMuted(muted) {
+    isMuted = muted;
+    for (const node of [recordingGain, visitorGain]) {
+      if (node) node.gain.value = isMuted ? 0 : 1;
+    }
+    renderButton();
+  }
+
+  // Return a node that leads to a context's speakers, and show the button that mutes it.
+  function connectSpeakers(audioContext) {
+    const node = new GainNode(audioContext, { gain: isMuted ? 0 : 1 });
+    node.connect(audioContext.destination);
+    button.hidden = false;
+    renderButton();
+    return node;
+  }
+
+  function openContext(sampleRate) {
+    context?.close();
+    context = new AudioContext({ sampleRate }); // at the recording's own rate, blocks join without a click
+    context.addEventListener("statechange", renderButton);
+    recordingGain = connectSpeakers(context);
+    startTime = undefined;
+  }
+
+  function schedule({ time, rate, samples }) {
+    const idealStartTime = heardTime(context) + Math.min(...arrivalOffsets) - performance.now() / 1000;
+    const isInStep = startTime !== undefined && Math.abs(idealStartTime - startTime) < MAX_DRIFT_SECONDS;
+    if (!isInStep) startTime = Math.round(idealStartTime * rate) / rate; // on a whole sample
+    if (startTime + time < context.currentTime) return; // it is too late for this block
     const buffer = new AudioBuffer({ length: samples.length, sampleRate: rate });
     buffer.copyToChannel(samples, 0);
     const source = new AudioBufferSourceNode(context, { buffer });
-    source.connect(volume);
-    source.start(anchor + time);
+    source.connect(recordingGain);
+    source.start(startTime + time);
   }
 
+  button.addEventListener("click", () => {
+    const shouldMute = isAudible();
+    writeStored("muted", shouldMute);
+    setMuted(shouldMute);
+    context?.resume();
+  });
+  addEventListener("storage", () => setMuted(readStored("muted")));
+
   return {
-    // For a visitor's own file, under the same button.
-    speakers(other) {
-      (visitors = new GainNode(other, { gain: muted ? 0 : 1 })).connect(other.destination);
-      button.hidden = false;
-      label();
-      return visitors;
+    /** Return the node through which another context plays a visitor's file, under the same button. */
+    visitorOutput(visitorContext) {
+      visitorGain = connectSpeakers(visitorContext);
+      return visitorGain;
     },
+
+    /** Forget the last session's timing, and drop its sound that has not been scheduled. */
     reset() {
-      arrivals = [];
-      waiting = [];
+      arrivalOffsets = [];
+      waitingBlocks = [];
     },
-    frame(time) {
-      arrivals = [...arrivals.slice(-MEMORY), performance.now() / 1000 - time];
-      if (context?.state === "running" && context.currentTime > 0.05) {
-        waiting.splice(0).forEach(play);
+
+    /** Note that the frame of this time, in seconds, has just arrived, and schedule the waiting sound. */
+    frameArrived(time) {
+      arrivalOffsets = [...arrivalOffsets.slice(-ARRIVAL_HISTORY), performance.now() / 1000 - time];
+      if (context?.state === "running" && context.currentTime > WARM_UP_SECONDS) {
+        waitingBlocks.splice(0).forEach(schedule);
       }
     },
-    block(data) {
+
+    /** Take one of the server's binary messages: a header, and then float32 samples. */
+    addBlock(data) {
       const [time, rate] = new Float64Array(data, 0, 2);
-      if (context?.sampleRate !== rate) start(rate);
-      waiting = [...waiting.slice(-20), { time, rate, samples: new Float32Array(data, 16) }];
+      if (context?.sampleRate !== rate) openContext(rate);
+      const samples = new Float32Array(data, HEADER_BYTES);
+      waitingBlocks = [...waitingBlocks.slice(-MAX_WAITING_BLOCKS), { time, rate, samples }];
     },
   };
 }

@@ -1,13 +1,22 @@
-// An audio worklet that hands its input to the page, 20 ms at a time.
+// An audio worklet that posts its mono input to the page, in Float32Arrays of about 20 ms.
 
-registerProcessor("tap", class extends AudioWorkletProcessor {
-  block = new Float32Array(128 * Math.round(sampleRate / 50 / 128));
+const QUANTUM_SAMPLES = 128; // what Web Audio gives `process` each time
+const BLOCKS_PER_SECOND = 50;
+
+class Tap extends AudioWorkletProcessor {
+  block = new Float32Array(QUANTUM_SAMPLES * Math.round(sampleRate / BLOCKS_PER_SECOND / QUANTUM_SAMPLES));
   filled = 0;
 
-  process([[samples]]) {
-    this.block.set(samples ?? new Float32Array(128), this.filled);
-    this.filled = (this.filled + 128) % this.block.length;
-    if (!this.filled) this.port.postMessage(this.block);
+  process(inputs) {
+    const samples = inputs[0][0] ?? new Float32Array(QUANTUM_SAMPLES); // an idle input has no channels
+    this.block.set(samples, this.filled);
+    this.filled += QUANTUM_SAMPLES;
+    if (this.filled === this.block.length) {
+      this.port.postMessage(this.block);
+      this.filled = 0;
+    }
     return true;
   }
-});
+}
+
+registerProcessor("tap", Tap);

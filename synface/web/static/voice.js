@@ -1,82 +1,128 @@
-// A visitor's file or microphone, sent to synface in real time.
+// "Try your own voice" in `synface demo`: sends a visitor's file or microphone to the server in real time.
 
-import { $, say } from "./dom.js";
+import { $, showNote } from "./dom.js";
 import { openMicrophone } from "./listener.js";
 import { openSocket } from "./server.js";
 
-const ON_THE_WAY = 0.05; // seconds that sound takes to become lips, beyond the recogniser's latency
-const LARGEST_FILE = 100e6; // bytes; a browser decodes a file whole
+const ROUND_TRIP_SECONDS = 0.05; // that sound takes to become lips, beyond the recogniser's latency
+const TAIL_MS = 300; // after a file has been heard, for the mouth to come to rest
+const MAX_FILE_BYTES = 100e6; // a browser decodes a file whole
 
+/**
+ * Connect the controls for a visitor's voice. They stay hidden unless the setup has `takesVoice`.
+ *
+ * @param sound The player from `createSound`, whose button mutes the visitor's file too.
+ * @returns `update(setup)`, and `playFile(file)`.
+ */
 export function createVoice(sound) {
-  let stop = () => {}, latency = 0;
+  let stopCurrent = null; // the `stop` of the source that is being sent
+  let latencyMs = 0;
 
-  // `open` gives a source for a context, and how to end it.
-  async function start(label, open) {
-    stop();
+  // Stop the current source, and send another while `note` is shown.
+  // `openSource(context, stop)` resolves to an audio node `source`, and perhaps a `close` for it.
+  async function start(note, openSource) {
+    stopCurrent?.();
     const context = new AudioContext();
-    let socket, end;
-    const finish = (stop = (text = "") => {
-      if (stop !== finish) return;
-      stop = () => {};
-      end?.();
+    let input;
+    let socket;
+
+    function stop(message = "") {
+      if (stopCurrent !== stop) return;
+      stopCurrent = null;
+      input?.close?.();
       socket?.close();
       context.close();
-      say(text);
+      showNote(message);
       $("stop").hidden = true;
       $("microphone").setAttribute("aria-pressed", false);
-    });
+    }
+
+    stopCurrent = stop;
     try {
-      await Promise.resolve().then(() => context.audioWorklet.addModule("tap.js")).catch(() => {
-        throw new Error("The page's audio worklet did not load. It needs synface to be running, on this machine.");
-      });
-      const opened = await open(context, finish);
-      end = opened.end;
-      if (stop !== finish) return end();
+      await loadTap(context);
+      input = await openSource(context, stop);
+      const wasStoppedMeanwhile = stopCurrent !== stop;
+      if (wasStoppedMeanwhile) {
+        input.close?.();
+        return;
+      }
       socket = openSocket("voice", { rate: context.sampleRate });
-      socket.onclose = ({ reason }) => finish(reason || "synface is not listening.");
+      socket.onclose = ({ reason }) => stop(reason || "synface is not listening.");
       socket.onopen = () => {
-        const tap = new AudioWorkletNode(context, "tap", { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" });
-        tap.port.onmessage = ({ data }) => socket.readyState === WebSocket.OPEN && socket.send(data);
-        opened.source.connect(tap);
-        opened.source.start?.();
-        say(label, true);
+        input.source.connect(createTap(context, socket));
+        input.source.start?.();
+        showNote(note, { persists: true });
         $("stop").hidden = false;
       };
     } catch (error) {
-      finish(error.message);
+      stop(error.message);
     }
   }
 
-  const play = (chosen) => chosen && start(`Playing ${chosen.name}`, async (context, finish) => {
-    if (chosen.size > LARGEST_FILE) throw new Error(`${chosen.name} is over 100 MB; use synface play.`);
-    const buffer = await context.decodeAudioData(await chosen.arrayBuffer()).catch(() => {
-      throw new Error(`This browser cannot read ${chosen.name} as sound.`);
+  // The file is played too, late enough to match the lips.
+  async function openFileSource(file, context, stop) {
+    if (file.size > MAX_FILE_BYTES) {
+      throw new Error(`${file.name} is over ${MAX_FILE_BYTES / 1e6} MB; use synface play.`);
+    }
+    const buffer = await context.decodeAudioData(await file.arrayBuffer()).catch(() => {
+      throw new Error(`This browser cannot read ${file.name} as sound.`);
     });
     const source = new AudioBufferSourceNode(context, { buffer });
-    const delayTime = Math.max(latency / 1000 + ON_THE_WAY - (context.outputLatency ?? 0), 0);
-    source.connect(new DelayNode(context, { delayTime })).connect(sound.speakers(context));
-    source.onended = () => setTimeout(finish, 1000 * delayTime + 300);
-    return { source, end() {} };
-  });
+    const delayTime = Math.max(latencyMs / 1000 + ROUND_TRIP_SECONDS - (context.outputLatency ?? 0), 0);
+    source.connect(new DelayNode(context, { delayTime })).connect(sound.visitorOutput(context));
+    source.onended = () => setTimeout(stop, 1000 * delayTime + TAIL_MS);
+    return { source };
+  }
 
-  const listen = () => start("Listening. Say something.", async (context, finish) => {
-    const stream = await openMicrophone();
-    stream.getTracks()[0].addEventListener("ended", () => finish("The microphone was unplugged."));
-    $("microphone").setAttribute("aria-pressed", true);
-    return { source: context.createMediaStreamSource(stream), end: () => stream.getTracks().forEach((track) => track.stop()) };
-  });
+  function playFile(file) {
+    if (file) start(`Playing ${file.name}`, (context, stop) => openFileSource(file, context, stop));
+  }
 
-  $("microphone").addEventListener("click", ({ target }) => (target.getAttribute("aria-pressed") === "true" ? stop() : listen()));
-  $("stop").addEventListener("click", () => stop());
+  $("microphone").addEventListener("click", ({ target }) => {
+    if (target.getAttribute("aria-pressed") === "true") stopCurrent?.();
+    else start("Listening. Say something.", openMicrophoneSource);
+  });
+  $("stop").addEventListener("click", () => stopCurrent?.());
   $("file").addEventListener("change", ({ target }) => {
-    play(target.files[0]);
-    target.value = "";
+    playFile(target.files[0]);
+    target.value = ""; // so that the same file can be chosen again
   });
+
   return {
-    play,
-    adopt(setup) {
+    playFile,
+    update(setup) {
       $("voice").hidden = !setup.takesVoice;
-      latency = setup.latency;
+      latencyMs = setup.latency;
     },
   };
+}
+
+async function openMicrophoneSource(context, stop) {
+  const stream = await openMicrophone();
+  stream.getTracks()[0].addEventListener("ended", () => stop("The microphone was unplugged."));
+  $("microphone").setAttribute("aria-pressed", true);
+  return {
+    source: context.createMediaStreamSource(stream),
+    close: () => stream.getTracks().forEach((track) => track.stop()),
+  };
+}
+
+async function loadTap(context) {
+  try {
+    await context.audioWorklet.addModule("tap.js");
+  } catch {
+    throw new Error(
+      "The page's audio worklet did not load. It needs synface to be running, on this machine.",
+    );
+  }
+}
+
+// Return a node that mixes its input down to mono, and sends it over the socket.
+function createTap(context, socket) {
+  const options = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" };
+  const tap = new AudioWorkletNode(context, "tap", options);
+  tap.port.onmessage = ({ data }) => {
+    if (socket.readyState === WebSocket.OPEN) socket.send(data);
+  };
+  return tap;
 }

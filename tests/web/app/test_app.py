@@ -94,7 +94,7 @@ def test_programs_and_pictures_and_who_may_change_them(page, sound, tmp_path, re
                     assert status(url, path, method, '{"vmc": false}', **headers) == 403
             assert status(url, "/settings", "POST", '{"avatar": "x"}', Origin=url[:-1]) == 400
             assert config.read_text() == before
-            page.click("#undress")
+            page.click("#remove-avatar")
             page.wait_for_selector("#stage svg")
             assert not list(config.parent.glob("config-files/*"))
 
@@ -103,7 +103,7 @@ def test_a_saved_file_opens_and_what_is_missing_is_said(page, sound, tmp_path):
     (config := tmp_path / "synface/config.yaml").parent.mkdir()
     config.write_text((FIXTURES / "v1/app.yaml").read_text())
     with app(page, tmp_path, sound.env):
-        expect(page.locator("#unheard")).to_contain_text("Yeti")
+        expect(page.locator("#microphone-problem")).to_contain_text("Yeti")
         expect(page.locator("#found")).to_contain_text("no such file")
         expect(page.get_by_label("Eyes")).to_have_value("1.2")
         lids = set()
