@@ -22,19 +22,23 @@ from livekit.agents import Agent, AgentServer, AgentSession, JobContext, cli
 
 from synface.integrations.livekit import add_lips
 
-RATE, WAV_HEADER = 22_050, 44
+ESPEAK_RATE = 22_050  # Hz
+WAV_HEADER_BYTES = 44
 server = AgentServer()
 
 
 async def espeak(text: str) -> AsyncIterator[rtc.AudioFrame]:
+    """Synthesise the text with eSpeak NG, and yield it as one frame of 16-bit mono audio."""
     program = await asyncio.create_subprocess_exec(
         "espeak-ng", "--stdout", "--", text, stdout=asyncio.subprocess.PIPE
     )
-    audio = (await program.communicate())[0][WAV_HEADER:]
-    yield rtc.AudioFrame(audio, RATE, 1, len(audio) // 2)
+    wav, _ = await program.communicate()
+    audio = wav[WAV_HEADER_BYTES:]
+    yield rtc.AudioFrame(audio, ESPEAK_RATE, num_channels=1, samples_per_channel=len(audio) // 2)
 
 
 async def greet(session: AgentSession[Any], room: rtc.Room) -> None:
+    """Add lips to a session that has started, and say one sentence."""
     await add_lips(session, room, rig="arkit", fps=30)
     text = "Welcome. My lips move before you hear me."
     await session.say(text, audio=espeak(text))
@@ -42,6 +46,7 @@ async def greet(session: AgentSession[Any], room: rtc.Room) -> None:
 
 @server.rtc_session()
 async def join(job: JobContext) -> None:
+    """Start an agent in the room that LiveKit has assigned, and greet it."""
     session: AgentSession[None] = AgentSession()
     await session.start(Agent(instructions="Greet the room."), room=job.room)
     await job.connect()

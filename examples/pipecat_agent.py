@@ -23,19 +23,26 @@ from pipecat.workers.runner import WorkerRunner
 
 from synface.integrations.pipecat import LipSync
 
-RATE, WAV_HEADER = 22_050, 44  # eSpeak NG's. Pipecat's clients expect its default, 24,000.
+ESPEAK_RATE = 22_050  # Hz. The output keeps Pipecat's default, 24,000, which its clients expect.
+WAV_HEADER_BYTES = 44
+DEFAULT_PORT = 8770
+READY_TIMEOUT_SECONDS = 3
 
 
 class Espeak(TTSService):
+    """A text-to-speech service that runs eSpeak NG."""
+
     async def run_tts(self, text: str, context_id: str) -> AsyncGenerator[Frame, None]:
+        """Yield the whole text as one frame of mono audio."""
         program = await asyncio.create_subprocess_exec(
             "espeak-ng", "--stdout", "--", text, stdout=asyncio.subprocess.PIPE
         )
         wav, _ = await program.communicate()
-        yield TTSAudioRawFrame(wav[WAV_HEADER:], RATE, 1, context_id=context_id)
+        yield TTSAudioRawFrame(wav[WAV_HEADER_BYTES:], ESPEAK_RATE, 1, context_id=context_id)
 
 
 async def main(port: int) -> None:
+    """Serve one WebSocket client at a time on a local port, until interrupted."""
     settings = server.SingleClientWebsocketServerParams(
         audio_out_enabled=True, serializer=ProtobufFrameSerializer()
     )
@@ -55,8 +62,8 @@ async def main(port: int) -> None:
 
     @transport.event_handler("on_client_connected")
     async def greet(*_: object) -> None:
-        with suppress(TimeoutError):  # a client that is not Pipecat's own never says so
-            await asyncio.wait_for(is_ready.wait(), 3)
+        with suppress(TimeoutError):  # only Pipecat's own client says that it is ready
+            await asyncio.wait_for(is_ready.wait(), READY_TIMEOUT_SECONDS)
         is_ready.clear()
         await worker.queue_frame(TTSSpeakFrame("Welcome. My lips move before you hear me."))
 
@@ -66,4 +73,4 @@ async def main(port: int) -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run(main(int(sys.argv[1]) if sys.argv[1:] else 8770))
+    asyncio.run(main(int(sys.argv[1]) if len(sys.argv) > 1 else DEFAULT_PORT))

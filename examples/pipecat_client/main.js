@@ -1,8 +1,13 @@
+// Calls the agent of ../pipecat_agent.py, and shows its lips on a <synface-face>.
+// Add ?agent=PORT to the page's address if the agent is on another port.
+
 import { PipecatClient, RTVIEvent } from "@pipecat-ai/client-js";
 import { WavMediaManager, WebSocketTransport } from "@pipecat-ai/websocket-transport";
 import "synface/face";
 
-const [face, button, status] = ["synface-face", "button", "[role=status]"].map((name) => document.querySelector(name));
+const face = document.querySelector("synface-face");
+const button = document.querySelector("button");
+const status = document.querySelector("[role=status]");
 const port = Number(new URLSearchParams(location.search).get("agent")) || 8770;
 
 button.onclick = async () => {
