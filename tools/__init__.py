@@ -1,1 +1,1 @@
-"""Scripts that make the files which ship with synface. Run each as `python -m tools.NAME`."""
+"""Scripts that install, check and inspect synface. Each one's docstring says how to run it."""

@@ -1,9 +1,13 @@
-"""Teach the head of `synface onnx --rig` to give what the Python pipeline gives, and save it.
+"""Train the mouth of `synface onnx --rig` to imitate the Python pipeline, and save its weights.
+
+An ONNX file has no decoder and no rules for the lips. A small output head on the phone network
+stands in for both.
 
 python -m tools.assets.fit_head CORPUS
 """
 
 import argparse
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,74 +29,142 @@ from synface.export.onnx.writer import cues
 from synface.pipeline.recognizer import pipeline_of
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
-WIDTH, FRAMES, PIECE, BATCH = 96, 1600, 200, 32
+WIDTH = 96  # of each hidden layer
+STREAM_FRAMES = 1600  # in each training stream
+CHUNK_FRAMES = 200  # through which gradients are propagated back
+BATCH_STREAMS = 32
+_STREAM_SAMPLES = STREAM_FRAMES * HOP
 _CONTACTS = [pose.CLOSURE, pose.LIP_TO_TEETH, pose.PP, pose.FF]
 
 
-class Head(nn.Module):
+class MouthHead(nn.Module):
+    """A small GRU from `inputs` values for each frame to the mouth's channels.
+
+    `synface.export.onnx.mouth` reads the saved weights by the names of these layers.
+    """
+
     def __init__(self, inputs: int) -> None:
         super().__init__()
-        self.first, self.gru = nn.Linear(inputs, WIDTH), nn.GRU(WIDTH, WIDTH, batch_first=True)
-        self.middle, self.last = nn.Linear(WIDTH, WIDTH), nn.Linear(WIDTH, pose.COUNT)
+        self.first = nn.Linear(inputs, WIDTH)
+        self.gru = nn.GRU(WIDTH, WIDTH, batch_first=True)
+        self.middle = nn.Linear(WIDTH, WIDTH)
+        self.last = nn.Linear(WIDTH, pose.COUNT)
 
     def forward(self, x: torch.Tensor, state: torch.Tensor | None) -> tuple[torch.Tensor, ...]:
+        """Map (streams, frames, inputs) to unclipped channels, and return the detached state."""
         x, next_state = self.gru(self.first(x).relu(), state)
-        return self.last(self.middle(x).relu()) + torch.tensor(pose.REST), next_state.detach()
+        channels = self.last(self.middle(x).relu()) + torch.tensor(pose.REST)
+        return channels, next_state.detach()
 
 
-def streams(corpus: Path, count: int) -> Iterator[Floats]:
-    """Speech with pauses, some in rooms or noise; and some with no words, or no voice."""
-    rng, length = np.random.default_rng(0), FRAMES * HOP
-    speech = [c.audio for n in ("train", "world") for c in read_manifest(corpus / f"{n}.jsonl.gz")]
-    rooms, wordless = find_audio(corpus / "rooms"), find_audio(corpus / "vocal/train")
+def training_streams(corpus: Path, count: int) -> Iterator[Floats]:
+    """Yield `count` streams of 16 kHz audio, each STREAM_FRAMES long and at a random level.
+
+    Of every ten, eight are speech with pauses, one is noise or music, and one is wordless voices.
+    Some of each get reverberation or added noise.
+    """
+    rng = np.random.default_rng(0)
+    speech: list[Path] = []
+    for split in ("train", "world"):
+        speech += [clip.audio for clip in read_manifest(corpus / f"{split}.jsonl.gz")]
+    rooms = find_audio(corpus / "rooms")
+    wordless = find_audio(corpus / "vocal/train")
     noises = find_audio(corpus / "noise/train") + find_audio(corpus / "music/train")
+    sources = [speech] * 8 + [noises, wordless]
 
-    def one_of(paths: list[Path]) -> Floats:
+    def read_random(paths: list[Path]) -> Floats:
         return read_speech(paths[rng.integers(len(paths))])
 
     for number in range(count):
-        source, audio = [*[speech] * 8, noises, wordless][number % 10], np.zeros(0, np.float32)
-        while len(audio) < length:
-            pause = np.zeros(rng.integers(SAMPLE_RATE) * (rng.random() < 0.4), np.float32)
-            audio = np.concatenate([audio, pause, one_of(source)[: length // 2]])
-        audio = in_room(audio, one_of(rooms), rng.uniform(0, 12)) if rng.random() < 0.2 else audio
+        source = sources[number % len(sources)]
+        audio = np.zeros(0, np.float32)
+        while len(audio) < _STREAM_SAMPLES:
+            pause_samples = rng.integers(SAMPLE_RATE)
+            has_pause = rng.random() < 0.4
+            pause = np.zeros(pause_samples if has_pause else 0, np.float32)
+            audio = np.concatenate([audio, pause, read_random(source)[: _STREAM_SAMPLES // 2]])
+        if rng.random() < 0.2:
+            audio = in_room(audio, read_random(rooms), rng.uniform(0, 12))
         if rng.random() < 0.3:
-            audio = in_noise(audio, [one_of(noises)], rng.uniform(5, 30), number)
-        yield (audio[:length] * 10 ** rng.uniform(-1.2, 0.2)).clip(-1, 1).astype(np.float32)
+            audio = in_noise(audio, [read_random(noises)], rng.uniform(5, 30), number)
+        gain = 10 ** rng.uniform(-1.2, 0.2)
+        yield (audio[:_STREAM_SAMPLES] * gain).clip(-1, 1).astype(np.float32)
 
 
-def lessons(recognizer: synface.Recognizer, audio: Floats) -> tuple[Floats, Floats]:
-    """The head's inputs and the pipeline's channels: (streams, frames, values)."""
-    g, model = Graph(), pipeline_of(recognizer).setup.model
-    front = front_end(g)
-    heard = network_body(g, model, front.features)
-    g("Identity", cues(g, model, heard, front.mel, HEAD_DELAY), name="cues")
-    (options := onnxruntime.SessionOptions()).intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(g.finish({"cues": -1}).SerializeToString(), options)
-    state, given = np.zeros((len(audio), g.state_size), np.float32), []
-    for block in np.split(audio, FRAMES, axis=1):
-        row, state = session.run(None, {"audio": block, "state": state})
-        given.append(row)
-    wanted = np.tile(pose.REST, (len(audio), FRAMES, 1))
-    for rows, samples in zip(wanted, audio, strict=True):
+def head_inputs(recognizer: synface.Recognizer, audio: Floats) -> Floats:
+    """Run the ONNX graph as far as the head, from (streams, samples) to (streams, frames, cues)."""
+    graph = Graph()
+    model = pipeline_of(recognizer).setup.model
+    front = front_end(graph)
+    hidden = network_body(graph, model, front.features)
+    graph("Identity", cues(graph, model, hidden, front.mel, HEAD_DELAY), name="cues")
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    session = onnxruntime.InferenceSession(graph.finish({"cues": -1}).SerializeToString(), options)
+    state = np.zeros((len(audio), graph.state_size), np.float32)
+    frames = []
+    for block in np.split(audio, STREAM_FRAMES, axis=1):
+        frame, state = session.run(None, {"audio": block, "state": state})
+        frames.append(frame)
+    return np.stack(frames, 1)
+
+
+def head_targets(recognizer: synface.Recognizer, audio: Floats) -> Floats:
+    """Return the Python pipeline's mouth, HEAD_DELAY frames late: (streams, frames, channels)."""
+    targets = np.tile(pose.REST, (len(audio), STREAM_FRAMES, 1))
+    for rows, samples in zip(targets, audio, strict=True):
         stream = recognizer.lips(rig="channels", fps=FRAME_RATE)
-        frames = (stream.push(samples).frames + stream.flush().frames)[: FRAMES - HEAD_DELAY]
+        frames = stream.push(samples).frames + stream.flush().frames
+        frames = frames[: STREAM_FRAMES - HEAD_DELAY]
         rows[HEAD_DELAY:] = [list(frame.weights.values()) for frame in frames]
-    return np.stack(given, 1), wanted
+    return targets
 
 
-def loss(shown: torch.Tensor, wanted: torch.Tensor) -> torch.Tensor:
-    """The output is clipped, so aiming past 0 and 1 gives full rest and full closures."""
-    is_low, is_high = wanted < 1e-3, wanted > 0.999
-    miss = torch.where(is_low, (shown + 0.02).relu(), shown - wanted)
-    miss = torch.where(is_high, (1.25 - shown).relu(), miss)
-    importance = torch.ones_like(wanted)
-    importance[..., : len(pose.POSE)], importance[..., pose.JAW] = 3, 12
-    importance[..., _CONTACTS] *= 1 + 3 * is_high[..., _CONTACTS]
-    return (importance * (miss.square() + 0.05 * miss.abs())).mean()
+def mouth_loss(predicted: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+    """Return a mix of squared and absolute error, weighted towards the jaw and the contacts.
+
+    The ONNX file clips the head's output. So where a target is 0 or 1, the loss aims past it,
+    which gives full rest and full closures.
+    """
+    is_zero = targets < 1e-3
+    is_one = targets > 0.999
+    error = torch.where(is_zero, (predicted + 0.02).relu(), predicted - targets)
+    error = torch.where(is_one, (1.25 - predicted).relu(), error)
+    weights = torch.ones_like(targets)
+    weights[..., : len(pose.POSE)] = 3
+    weights[..., pose.JAW] = 12
+    weights[..., _CONTACTS] *= 1 + 3 * is_one[..., _CONTACTS]
+    return (weights * (error.square() + 0.05 * error.abs())).mean()
+
+
+def train(inputs: torch.Tensor, targets: torch.Tensor, epochs: int) -> MouthHead:
+    """Train a new head with truncated backpropagation through time, printing each epoch's loss."""
+    head = MouthHead(inputs.shape[2])
+    optimiser = torch.optim.AdamW(head.parameters())
+    batches = math.ceil(len(inputs) / BATCH_STREAMS)
+    steps = epochs * batches * (STREAM_FRAMES // CHUNK_FRAMES)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.008, steps, pct_start=0.1)
+    for epoch in range(epochs):
+        losses = []
+        for batch in torch.randperm(len(inputs)).split(BATCH_STREAMS):
+            input_chunks = inputs[batch].split(CHUNK_FRAMES, 1)
+            target_chunks = targets[batch].split(CHUNK_FRAMES, 1)
+            state = None
+            for input_chunk, target_chunk in zip(input_chunks, target_chunks, strict=True):
+                predicted, state = head(input_chunk, state)
+                optimiser.zero_grad()
+                loss = mouth_loss(predicted, target_chunk)
+                loss.backward()
+                nn.utils.clip_grad_norm_(head.parameters(), 1)
+                optimiser.step()
+                schedule.step()
+                losses.append(loss.item())
+        print(f"epoch {epoch + 1}: loss {np.mean(losses):.4f}", flush=True)
+    return head
 
 
 def main() -> None:
+    """Train the head, and overwrite the bundled one with it, in float16."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path, help="the corpus folder")
     parser.add_argument("--model", type=Path, help="default: the bundled one")
@@ -100,27 +172,13 @@ def main() -> None:
     parser.add_argument("--epochs", type=int, default=20)
     args = parser.parse_args()
     torch.manual_seed(0)
-    audio = np.stack(list(streams(args.corpus, args.streams)))
-    given, wanted = map(torch.from_numpy, lessons(synface.Recognizer(model=args.model), audio))
-    optimiser = torch.optim.AdamW((head := Head(given.shape[2])).parameters())
-    steps = args.epochs * -(-len(audio) // BATCH) * (FRAMES // PIECE)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.008, steps, pct_start=0.1)
-    for epoch in range(args.epochs):
-        losses = []
-        for batch in torch.randperm(len(audio)).split(BATCH):
-            state = None
-            for x, y in zip(
-                given[batch].split(PIECE, 1), wanted[batch].split(PIECE, 1), strict=True
-            ):
-                shown, state = head(x, state)
-                optimiser.zero_grad()
-                (error := loss(shown, y)).backward()
-                nn.utils.clip_grad_norm_(head.parameters(), 1)
-                optimiser.step()
-                schedule.step()
-                losses.append(error.item())
-        print(f"epoch {epoch + 1}: loss {np.mean(losses):.4f}", flush=True)
-    np.savez_compressed(HEAD, **{k: v.half().numpy() for k, v in head.state_dict().items()})
+    audio = np.stack(list(training_streams(args.corpus, args.streams)))
+    recognizer = synface.Recognizer(model=args.model)
+    inputs = torch.from_numpy(head_inputs(recognizer, audio))
+    targets = torch.from_numpy(head_targets(recognizer, audio))
+    head = train(inputs, targets, args.epochs)
+    arrays = {name: tensor.half().numpy() for name, tensor in head.state_dict().items()}
+    np.savez_compressed(HEAD, **arrays)
 
 
 if __name__ == "__main__":

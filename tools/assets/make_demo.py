@@ -7,21 +7,25 @@ from piper import PiperVoice, SynthesisConfig
 
 from synface._support.bundled import DEMO
 
-VOICE = "en/en_US/ljspeech/medium/en_US-ljspeech-medium.onnx"
+_REPOSITORY = "rhasspy/piper-voices"
+_VOICE = "en/en_US/ljspeech/medium/en_US-ljspeech-medium.onnx"
+_PAUSE_SECONDS = 0.45  # at the start, and after each sentence
+_GAIN = 0.6
+_LENGTH_SCALE = 1.05  # a little slower than the voice's own pace
 
 
 def main() -> None:
-    model, config = [
-        hf_hub_download("rhasspy/piper-voices", VOICE + suffix) for suffix in ("", ".json")
-    ]
+    """Download the voice, and overwrite the bundled clip."""
+    model = hf_hub_download(_REPOSITORY, _VOICE)
+    config = hf_hub_download(_REPOSITORY, f"{_VOICE}.json")
     voice = PiperVoice.load(model, config)
-    pause = np.zeros(round(0.45 * voice.config.sample_rate), np.float32)
+    rate = voice.config.sample_rate
+    text = DEMO.with_suffix(".txt").read_text()
+    pause = np.zeros(round(_PAUSE_SECONDS * rate), np.float32)
     pieces = [pause]
-    for sentence in voice.synthesize(
-        DEMO.with_suffix(".txt").read_text(), SynthesisConfig(length_scale=1.05)
-    ):
-        pieces += [0.6 * sentence.audio_float_array, pause]
-    soundfile.write(DEMO, np.concatenate(pieces), voice.config.sample_rate, "PCM_16")
+    for sentence in voice.synthesize(text, SynthesisConfig(length_scale=_LENGTH_SCALE)):
+        pieces += [_GAIN * sentence.audio_float_array, pause]
+    soundfile.write(DEMO, np.concatenate(pieces), rate, "PCM_16")
 
 
 if __name__ == "__main__":

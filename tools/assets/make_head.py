@@ -7,6 +7,7 @@ python -m tools.assets.make_head FOLDER/anny/data head.glb
 import gzip
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -14,165 +15,274 @@ from scipy import sparse
 
 from tools.assets.glb_builder import Builder
 
-SKIN, LIPS, INSIDE, HAIR = (222, 168, 138), (196, 112, 108), (52, 16, 20), (58, 40, 32)
-_METRES = 0.1  # in the mesh's unit
-_BUILDS = ("african-female-young", "asian-female-young", *["caucasian-female-young"] * 2)
-_IN_THE_MOUTH = {  # a colour, a shift, and times to smooth
-    "upper-teeth": ((232, 226, 214), (0, -0.015, 0), 0),
-    "lower-teeth": ((196, 188, 176), (0, 0, 0), 0),
-    "tongue": ((150, 66, 70), (0, -0.04, -0.08), 2),
+# Colours in sRGB, from 0 to 255.
+SKIN = (222, 168, 138)
+LIPS = (196, 112, 108)
+INSIDE_MOUTH = (52, 16, 20)
+HAIR = (58, 40, 32)
+SHIRT = (47, 127, 134)
+PUPIL = (8, 6, 6)
+IRIS_RINGS = [(96, 62, 34), (112, 76, 44), (72, 48, 30), (36, 26, 20)]  # from the pupil outwards
+SCLERA = (226, 220, 214)
+
+_METRES_PER_UNIT = 0.1  # lengths below are in MakeHuman's unit, with y up and z forwards
+# The body shapes whose mean is taken.
+_BODY_TYPES = (
+    "african-female-young",
+    "asian-female-young",
+    "caucasian-female-young",
+    "caucasian-female-young",
+)
+_RESTING_EXPRESSION = {"mouthSmile": 0.14, "eyeBlink": 0.08, "cheekSquint": 0.15}  # on both sides
+_EYE_RING_DEGREES = [0, 10, 12, 18, 25, 28, 31, *range(40, 181, 14)]  # from the line of sight
+_EYE_RING_VERTICES = 32
+
+
+class _MouthPart(NamedTuple):
+    colour: tuple[int, int, int]
+    shift: tuple[float, float, float]
+    subdivisions: int
+
+
+_MOUTH_PARTS = {
+    "upper-teeth": _MouthPart((232, 226, 214), (0, -0.015, 0), 0),
+    "lower-teeth": _MouthPart((196, 188, 176), (0, 0, 0), 0),
+    "tongue": _MouthPart((150, 66, 70), (0, -0.04, -0.08), 2),
 }
-_AT_EASE = {"mouthSmile": 0.14, "eyeBlink": 0.08, "cheekSquint": 0.15}  # its face at rest
 
 
-class Source:
+class Surface(NamedTuple):
+    """A mesh whose vertices are weighted sums of the base mesh's, so that it follows its morphs."""
+
+    matrix: sparse.csr_array  # (vertices, base vertices)
+    quads: np.ndarray  # (faces, 4)
+
+
+class BaseMesh:
+    """MakeHuman's whole body with a resting expression, read from the anny package's `data` folder.
+
+    Attributes:
+        points: The vertices, (vertices, 3).
+        uvs: The texture coordinates, (coordinates, 2).
+        groups: The faces of each named part. A face is four corners, and a corner is a vertex's
+            number and a texture coordinate's.
+        targets: The displacements of each ARKit shape, (vertices, 3), by its name.
+    """
+
     def __init__(self, data: Path) -> None:
-        self.data, points, places = data, list[list[float]](), list[list[float]]()
-        self.groups: dict[str, list[list[list[int]]]] = {}
-        for line in (data / "mpfb2/3dobjs/base.obj").read_text().splitlines():
-            kind, *rest = line.split() or [""]
-            if kind in ("v", "vt"):
-                (points if kind == "v" else places).append(list(map(float, rest)))
-            elif kind == "g":
-                group = self.groups.setdefault(rest[0], [])
-            elif kind == "f":
-                group.append([[int(n) - 1 for n in corner.split("/")[:2]] for corner in rest])
-        self.points, self.places = np.array(points), np.array(places)
-        builds = (data / f"mpfb2/targets/macrodetails/{name}.target.gz" for name in _BUILDS)
-        self.points += np.mean([self._move(path) for path in builds], axis=0)
-        units = sorted(data.glob("faceunits01/targets/faceunits/*.target"))
-        self.targets = {path.stem: self._move(path) for path in units}
-        for name, share in _AT_EASE.items():
-            self.points += share * (self.targets[f"{name}Left"] + self.targets[f"{name}Right"])
+        self._data = data
+        self.points, self.uvs, self.groups = _read_obj(data / "mpfb2/3dobjs/base.obj")
+        bodies = [data / f"mpfb2/targets/macrodetails/{name}.target.gz" for name in _BODY_TYPES]
+        self.points += np.mean([self._read_target(path) for path in bodies], axis=0)
+        shapes = sorted(data.glob("faceunits01/targets/faceunits/*.target"))
+        self.targets = {path.stem: self._read_target(path) for path in shapes}
+        for name, weight in _RESTING_EXPRESSION.items():
+            self.points += weight * self.both_sides(name)
 
-    def mask(self, name: str) -> np.ndarray:
-        """How much of each point one of the body's textures covers."""
-        pixels = np.asarray(Image.open(self.data / f"mpfb2/textures/mpfb_{name}.jpg").convert("L"))
-        corners, covered = np.reshape(self.groups["body"], (-1, 2)), np.zeros(len(self.points))
-        u, v = (self.places[corners[:, 1]] * (len(pixels) - 1)).round().astype(int).T
-        covered[corners[:, 0]] = pixels[-1 - v, u] / 255
-        return covered
+    def both_sides(self, name: str) -> np.ndarray:
+        """Return the displacements of a shape's left and right halves together."""
+        return self.targets[f"{name}Left"] + self.targets[f"{name}Right"]
+
+    def faces(self, group: str) -> np.ndarray:
+        """Return the vertex numbers of a group's faces, (faces, 4)."""
+        return np.array(self.groups[group])[..., 0]
 
     def centre(self, group: str) -> np.ndarray:
-        return np.asarray(self.points[np.array(self.groups[group])[..., 0]].mean(axis=(0, 1)))
+        """Return the mean position of a group's corners."""
+        return np.asarray(self.points[self.faces(group)].mean(axis=(0, 1)))
 
-    def smoothed(self, group: str, above: float, times: int) -> tuple[sparse.csr_array, np.ndarray]:
-        """The matrix that gives its finer points, and their quads."""
-        quads = np.array(self.groups[group])[..., 0]
-        quads = quads[self.points[quads, 1].max(axis=1) > above]
-        used, quads = np.unique(quads, return_inverse=True)
-        matrix, quads = _means(used[:, None], len(self.points)), quads.reshape(-1, 4)
-        for _ in range(times):
+    def mask(self, name: str) -> np.ndarray:
+        """Return the value, from 0 to 1, of one of the body's mask textures at each vertex."""
+        image = Image.open(self._data / f"mpfb2/textures/mpfb_{name}.jpg")
+        pixels = np.asarray(image.convert("L"))
+        vertices, uv_numbers = np.reshape(self.groups["body"], (-1, 2)).T
+        u, v = (self.uvs[uv_numbers] * (len(pixels) - 1)).round().astype(int).T
+        values = np.zeros(len(self.points))
+        values[vertices] = pixels[-1 - v, u] / 255  # v runs upwards
+        return values
+
+    def surface(self, group: str, min_y: float, subdivisions: int) -> Surface:
+        """Return those of a group's faces that reach above `min_y`, subdivided so many times."""
+        quads = self.faces(group)
+        quads = quads[self.points[quads, 1].max(axis=1) > min_y]
+        used, renumbered = np.unique(quads, return_inverse=True)
+        quads = renumbered.reshape(-1, 4)
+        matrix = _averaging_matrix(used[:, None], len(self.points))
+        for _ in range(subdivisions):
             step, quads = _subdivide(quads)
             matrix = step @ matrix
-        return matrix, quads
+        return Surface(matrix, quads)
 
-    def _move(self, path: Path) -> np.ndarray:
-        with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as lines:
-            rows, move = np.loadtxt(lines, ndmin=2), np.zeros_like(self.points)
-        move[rows[:, 0].astype(int)] = rows[:, 1:]
-        return move
-
-
-def _means(rows: np.ndarray, count: int) -> sparse.csr_array:
-    numbers = np.arange(len(rows)).repeat(rows.shape[1]), rows.ravel()
-    return sparse.csr_array((np.full(rows.size, 1 / rows.shape[1]), numbers), (len(rows), count))
+    def _read_target(self, path: Path) -> np.ndarray:
+        """Read a morph target, each of whose lines is a vertex's number and its displacement."""
+        open_file = gzip.open if path.suffix == ".gz" else open
+        with open_file(path, "rt") as lines:
+            rows = np.loadtxt(lines, ndmin=2)
+        offsets = np.zeros_like(self.points)
+        offsets[rows[:, 0].astype(int)] = rows[:, 1:]
+        return offsets
 
 
-def _subdivide(quads: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-    """Split each quad in four, and then move each point to the mean of its quads' middles."""
-    count, sides = quads.max() + 1, np.sort(np.dstack([quads, np.roll(quads, -1, 1)]))
-    edges, edge = np.unique(sides.reshape(-1, 2), axis=0, return_inverse=True)
-    edge = count + edge.reshape(-1, 4)
-    middle = np.broadcast_to(count + len(edges) + np.arange(len(quads))[:, None], edge.shape)
-    finer = np.dstack([quads, edge, middle, np.roll(edge, 1, 1)]).reshape(-1, 4)
-    split = sparse.vstack([sparse.eye_array(count), _means(edges, count), _means(quads, count)])
-    middles = _means(finer, split.shape[0])
-    return sparse.diags_array(1 / middles.sum(axis=0)) @ middles.T @ middles @ split, finer
+def _read_obj(path: Path) -> tuple[np.ndarray, np.ndarray, dict[str, list[list[list[int]]]]]:
+    """Read a Wavefront file into the `points`, `uvs` and `groups` of a `BaseMesh`."""
+    points = []
+    uvs = []
+    groups: dict[str, list[list[list[int]]]] = {}
+    for line in path.read_text().splitlines():
+        keyword, *fields = line.split() or [""]
+        if keyword == "v":
+            points.append([float(field) for field in fields])
+        elif keyword == "vt":
+            uvs.append([float(field) for field in fields])
+        elif keyword == "g":
+            faces = groups.setdefault(fields[0], [])
+        elif keyword == "f":
+            faces.append([_read_corner(field) for field in fields])
+    return np.array(points), np.array(uvs), groups
+
+
+def _read_corner(text: str) -> list[int]:
+    """Read VERTEX/UV or VERTEX/UV/NORMAL, which count from 1, as two numbers that count from 0."""
+    return [int(number) - 1 for number in text.split("/")[:2]]
+
+
+def _averaging_matrix(members: np.ndarray, vertex_count: int) -> sparse.csr_array:
+    """Return the matrix whose row n takes the mean of the vertices that `members[n]` lists."""
+    count, size = members.shape
+    rows = np.arange(count).repeat(size)
+    weights = np.full(members.size, 1 / size)
+    return sparse.csr_array((weights, (rows, members.ravel())), (count, vertex_count))
+
+
+def _subdivide(quads: np.ndarray) -> Surface:
+    """Split each quad in four, and then move each vertex to the mean of its quads' centres."""
+    count = quads.max() + 1
+    sides = np.sort(np.dstack([quads, np.roll(quads, -1, 1)]))
+    edges, edge_numbers = np.unique(sides.reshape(-1, 2), axis=0, return_inverse=True)
+    # The new vertices are the old ones, then the edges' midpoints, and then the quads' centres.
+    midpoints = count + edge_numbers.reshape(-1, 4)
+    centres = np.broadcast_to(count + len(edges) + np.arange(len(quads))[:, None], midpoints.shape)
+    new_quads = np.dstack([quads, midpoints, centres, np.roll(midpoints, 1, 1)]).reshape(-1, 4)
+    split = sparse.vstack(
+        [sparse.eye_array(count), _averaging_matrix(edges, count), _averaging_matrix(quads, count)]
+    )
+    to_centres = _averaging_matrix(new_quads, split.shape[0])
+    from_centres = sparse.diags_array(1 / to_centres.sum(axis=0)) @ to_centres.T
+    return Surface(from_centres @ to_centres @ split, new_quads)
 
 
 def _ramp(x: np.ndarray, start: float, end: float) -> np.ndarray:
+    """Return a straight line from 0 at `start` to 1 at `end`, clipped to that range."""
     return np.clip((x - start) / (end - start), 0, 1)
 
 
-def _skin(source: Source, matrix: sparse.csr_array) -> np.ndarray:
-    x, y, z = (matrix @ source.points - source.centre("helper-l-eye") * [0, 1, 1]).T
+def _skin_colours(base: BaseMesh, skin: Surface) -> np.ndarray:
+    """Paint lashes, lips, brows, hair and a shirt on the skin's vertices, as (vertices, 3)."""
+    matrix = skin.matrix
+    between_eyes = base.centre("helper-l-eye") * [0, 1, 1]
+    x, y, z = (matrix @ base.points - between_eyes).T
     x = np.abs(x)
-    brow = np.abs(y - 0.2 + 0.9 * (x - 0.36) ** 2) + 0.04 * _ramp(x, 0.3, 0.56)
+    brow_distance = np.abs(y - 0.2 + 0.9 * (x - 0.36) ** 2) + 0.04 * _ramp(x, 0.3, 0.56)
     hairline = np.interp(z, [-1.3, -0.9, -0.5, -0.25, 0.0], [-0.55, 0.05, 0.1, 0.42, 0.6])
-    lid = -(matrix @ (source.targets["eyeBlinkLeft"] + source.targets["eyeBlinkRight"]))[:, 1]
+    blink_drop = -(matrix @ base.both_sides("eyeBlink"))[:, 1]  # greatest at the lids' edges
+    # Each layer's opacity at each vertex.
+    lashes = _ramp(blink_drop / blink_drop.max(), 0.45, 0.85) * 0.8
+    lips = _ramp(matrix @ base.mask("lips"), 0.5, 1)
+    inside_mouth = _ramp(matrix @ base.mask("inside-mouth"), 0.1, 0.6)
+    brows = _ramp(brow_distance, 0.05, 0.015) * _ramp(x, 0.07, 0.14) * (z > -0.3) * 0.9
+    scalp = _ramp(y - hairline, 0, 0.1) * (1 - matrix @ base.mask("ears"))
+    shirt = _ramp(y + 0.5 * z - 0.55 * np.minimum(x, 0.7) ** 2, -2.05, -2.2)
     layers = [
-        (HAIR, _ramp(lid / lid.max(), 0.45, 0.85) * 0.8),  # in place of lashes
-        (LIPS, _ramp(matrix @ source.mask("lips"), 0.5, 1)),
-        (INSIDE, _ramp(matrix @ source.mask("inside-mouth"), 0.1, 0.6)),
-        (HAIR, _ramp(brow, 0.05, 0.015) * _ramp(x, 0.07, 0.14) * (z > -0.3) * 0.9),
-        (HAIR, _ramp(y - hairline, 0, 0.1) * (1 - matrix @ source.mask("ears"))),
-        ((47, 127, 134), _ramp(y + 0.5 * z - 0.55 * np.minimum(x, 0.7) ** 2, -2.05, -2.2)),
+        (HAIR, lashes),
+        (LIPS, lips),
+        (INSIDE_MOUTH, inside_mouth),
+        (HAIR, brows),
+        (HAIR, scalp),
+        (SHIRT, shirt),
     ]
     colours = np.tile(np.array(SKIN, float), (len(x), 1))
-    for colour, share in layers:
-        colours += share[:, None] * (colour - colours)
+    for colour, opacity in layers:
+        colours += opacity[:, None] * (colour - colours)
     return colours
 
 
-def _eye(source: Source, group: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """A round eye that moves with the mesh's coarse one: its matrix, quads and colours."""
-    used, centre = np.unique(np.array(source.groups[group])[..., 0]), source.centre(group)
-    angles = np.radians([0, 10, 12, 18, 25, 28, 31, *range(40, 181, 14)])
-    rings = [(8, 6, 6)] * 2 + [(96, 62, 34), (112, 76, 44), (72, 48, 30), (36, 26, 20)]
-    away, around = np.meshgrid(angles, np.linspace(0, 2 * np.pi, 33)[:-1], indexing="ij")
-    ball = np.dstack([np.sin(away) * np.cos(around), np.sin(away) * np.sin(around), np.cos(away)])
-    coarse = source.points[used] - centre
-    ball = ball.reshape(-1, 3) * 0.97 * np.linalg.norm(coarse, axis=1).mean()
-    blend = np.c_[ball, np.ones(len(ball))] @ np.linalg.pinv(np.c_[coarse, np.ones(len(coarse))])
-    grid = np.arange(away.size).reshape(away.shape)
-    beside = np.roll(grid, -1, 1)
-    quads = np.dstack([grid[:-1], grid[1:], beside[1:], beside[:-1]]).reshape(-1, 4)
-    colours = np.repeat(rings + [(226, 220, 214)] * (len(angles) - len(rings)), 32, axis=0)
-    return blend, used, quads, colours
+def _eyeball(base: BaseMesh, group: str) -> tuple[Surface, np.ndarray]:
+    """Return a round eyeball that follows the base mesh's coarse one, and its vertices' colours."""
+    used = np.unique(base.faces(group))
+    coarse = base.points[used] - base.centre(group)
+    azimuths = np.linspace(0, 2 * np.pi, _EYE_RING_VERTICES + 1)[:-1]
+    polar, azimuth = np.meshgrid(np.radians(_EYE_RING_DEGREES), azimuths, indexing="ij")
+    sphere = np.dstack(
+        [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
+    )
+    points = sphere.reshape(-1, 3) * 0.97 * np.linalg.norm(coarse, axis=1).mean()
+    # Express each new vertex as an affine combination of the coarse ones.
+    blend = _homogeneous(points) @ np.linalg.pinv(_homogeneous(coarse))
+    matrix = sparse.csr_array(blend) @ _averaging_matrix(used[:, None], len(base.points))
+    rings = np.arange(polar.size).reshape(polar.shape)
+    neighbours = np.roll(rings, -1, 1)
+    quads = np.dstack([rings[:-1], rings[1:], neighbours[1:], neighbours[:-1]]).reshape(-1, 4)
+    ring_colours = [PUPIL, PUPIL, *IRIS_RINGS]
+    ring_colours += [SCLERA] * (len(rings) - len(ring_colours))
+    return Surface(matrix, quads), np.repeat(ring_colours, _EYE_RING_VERTICES, axis=0)
+
+
+def _homogeneous(points: np.ndarray) -> np.ndarray:
+    return np.c_[points, np.ones(len(points))]
+
+
+def _add_skeleton(glb: Builder, pivot: np.ndarray) -> int:
+    """Add a chest, and a head bone that turns about `pivot`. Return the index of their skin."""
+    chest = glb.node("Chest")
+    head = glb.node("Head", chest, translation=(_METRES_PER_UNIT * pivot).tolist())
+    inverse_binds = np.stack([np.eye(4)] * 2)
+    inverse_binds[1, 3, :3] = -_METRES_PER_UNIT * pivot  # glTF's matrices are column-major
+    skin = {"joints": [chest, head], "inverseBindMatrices": glb.accessor(inverse_binds)}
+    return glb.add("skins", skin)
 
 
 def make_head(data: Path) -> bytes:
-    source, glb = Source(data), Builder()
-    pivot = source.centre("joint-head") - [0, 0.45, 0]
-    cut = pivot[1] - 3
-    root = glb.node("Chest")
-    joints = [root, glb.node("Head", root, translation=(_METRES * pivot).tolist())]
-    binds = np.stack([np.eye(4)] * 2)
-    binds[1, 3, :3] = -_METRES * pivot
-    skin = glb.add("skins", {"joints": joints, "inverseBindMatrices": glb.accessor(binds)})
+    """Return a GLB of the head and shoulders, given the anny package's `data` folder."""
+    base = BaseMesh(data)
+    glb = Builder()
+    pivot = base.centre("joint-head") - [0, 0.45, 0]
+    min_y = pivot[1] - 3
+    skin_index = _add_skeleton(glb, pivot)
 
-    def add(
-        name: str,
-        matrix: sparse.csr_array,
-        quads: np.ndarray,
-        colours: np.ndarray,
-        roughness: float,
-    ) -> None:
-        points = matrix @ source.points
-        moves = {n: _METRES * (matrix @ move) for n, move in source.targets.items()}
-        turning = _ramp((points - pivot) @ [0, 1, 0.6], -0.55, 0.1)
-        shares = np.c_[1 - turning, turning, np.zeros((len(points), 2))]
+    def add_mesh(name: str, surface: Surface, colours: np.ndarray, roughness: float) -> None:
+        points = surface.matrix @ base.points
+        targets = {}
+        for shape, base_offsets in base.targets.items():
+            offsets = _METRES_PER_UNIT * (surface.matrix @ base_offsets)
+            if offsets.any():
+                targets[shape] = offsets
+        # Across the neck, the vertices pass from the chest's bone to the head's.
+        head_weight = _ramp((points - pivot) @ [0, 1, 0.6], -0.55, 0.1)
+        bone_weights = np.c_[1 - head_weight, head_weight, np.zeros((len(points), 2))]
+        bones = (bone_weights > 0) * [0, 1, 0, 0]
         mesh = glb.mesh(
-            _METRES * points, quads, colours,
-            {n: move for n, move in moves.items() if move.any()}, roughness,
-            JOINTS_0=glb.accessor((shares > 0) * [0, 1, 0, 0], "<u2"),
-            WEIGHTS_0=glb.accessor(shares),
-        )  # fmt: skip
-        glb.node(name, mesh=mesh, skin=skin)
+            _METRES_PER_UNIT * points,
+            surface.quads,
+            colours,
+            targets,
+            roughness,
+            JOINTS_0=glb.accessor(bones, "<u2"),
+            WEIGHTS_0=glb.accessor(bone_weights),
+        )
+        glb.node(name, mesh=mesh, skin=skin_index)
 
-    matrix, quads = source.smoothed("body", cut, 1)
-    add("Skin", matrix, quads, _skin(source, matrix), 0.58)
-    for part, (colour, shift, times) in _IN_THE_MOUTH.items():
-        matrix, quads = source.smoothed(f"helper-{part}", cut, times)
-        source.points[np.unique(matrix.nonzero()[1])] += shift
-        depth = (matrix @ source.points)[:, 2:]
-        shade = 0.2 + 0.8 * _ramp(depth, depth.max() - 0.3, depth.max() - 0.03)
-        add(part, matrix, quads, shade * colour, 0.9)
-    for side in "lr":
-        blend, used, quads, colours = _eye(source, f"helper-{side}-eye")
-        matrix = sparse.csr_array(blend) @ _means(used[:, None], len(source.points))
-        add(f"{side}-ball", matrix, quads, colours, 0.15)
+    skin = base.surface("body", min_y, subdivisions=1)
+    add_mesh("Skin", skin, _skin_colours(base, skin), roughness=0.58)
+    for name, part in _MOUTH_PARTS.items():
+        surface = base.surface(f"helper-{name}", min_y, part.subdivisions)
+        base_vertices = np.unique(surface.matrix.nonzero()[1])
+        base.points[base_vertices] += part.shift
+        z = (surface.matrix @ base.points)[:, 2:]
+        brightness = 0.2 + 0.8 * _ramp(z, z.max() - 0.3, z.max() - 0.03)  # darker further back
+        add_mesh(name, surface, brightness * part.colour, roughness=0.9)
+    for side in ("l", "r"):
+        surface, colours = _eyeball(base, f"helper-{side}-eye")
+        add_mesh(f"{side}-ball", surface, colours, roughness=0.15)
     return bytes(glb)
 
 

@@ -1,4 +1,7 @@
-"""Write names.js: what a browser needs of the configurations, to fit a model with no Python."""
+"""Write client/names.js, the tables with which a browser finds a 3D model's rig without Python.
+
+python -m tools.assets.make_names
+"""
 
 import json
 
@@ -10,34 +13,41 @@ from synface.animation.lips.rigs import LIPS_OWN
 from synface.animation.lips.shapes import bundled_table
 from synface.web.files import CLIENT
 
+_HEADING = "// Made from configs/ by `python -m tools.assets.make_names`. Do not edit.\n\n"
+
 
 def viseme_poses() -> dict[str, list[float]]:
-    """Each viseme's pose, before any blending with its neighbours."""
-    return {
-        viseme: [jaw, float(viseme == "PP"), rounding, spread, float(viseme == "FF"), tongue]
-        for viseme, shape in bundled_table().visemes.items()
-        for jaw, rounding, spread, tongue in [shape.pose]
-    }
+    """Return each viseme's pose in the order of `POSE`, before any blending with its neighbours."""
+    poses = {}
+    for viseme, shape in bundled_table().visemes.items():
+        jaw, rounding, spread, tongue = shape.pose
+        closure = float(viseme == "PP")
+        lip_to_teeth = float(viseme == "FF")
+        poses[viseme] = [jaw, closure, rounding, spread, lip_to_teeth, tongue]
+    return poses
 
 
 def names_text() -> str:
+    """Return the source of names.js, which exports each table as a constant."""
     parts = {
         part: [{"needs": kind.needs, "weights": kind.weights, "keys": kind.keys} for kind in kinds]
         for part, kinds in known_names().parts.items()
     }
     tables = {
-        "PARTS": parts, "BONES": known_names().bones, "POSE": POSE, "OWN_SHARES": LIPS_OWN,
-        "VISEME_POSES": viseme_poses(), "DEGREES": DEGREES, "EYE_BONES": EYE_BONES,
+        "PARTS": parts,
+        "BONES": known_names().bones,
+        "POSE": POSE,
+        "OWN_SHARES": LIPS_OWN,
+        "VISEME_POSES": viseme_poses(),
+        "DEGREES": DEGREES,
+        "EYE_BONES": EYE_BONES,
         "LARGEST": LARGEST,
-    }  # fmt: skip
+    }
     lines = [
         f"export const {name} = {json.dumps(table, ensure_ascii=False, separators=(',', ':'))};\n"
         for name, table in tables.items()
     ]
-    return (
-        "// Made from configs/ by `python -m tools.assets.make_names`. Do not edit.\n\n"
-        + "".join(lines)
-    )
+    return _HEADING + "".join(lines)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,16 @@
-"""Draw the sheet of shapes, the film's face and a drawn avatar, from the page."""
+"""Make the pictures that are screenshots of the page, in headless Chromium.
+
+They are the manual's sheet of visemes, its picture of the app, and the sprite sheet from which
+`synface export -f mp4` draws the face.
+
+python -m tools.assets.make_pictures
+"""
 
 import io
 import itertools
 import json
 import tempfile
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -23,14 +30,38 @@ from tests.harness.processes import SYNFACE, Process, VirtualSound
 from tools.assets.make_names import viseme_poses
 
 IMAGES = Path(__file__).parents[2] / "docs" / "img"
-SOUNDS = {
+_CAPTIONS = {
     "sil": "rest", "PP": "p b m", "FF": "f v", "TH": "th", "DD": "t d", "kk": "k g h",
     "CH": "ch j sh", "SS": "s z", "nn": "n l", "RR": "r", "aa": "car", "E": "bed", "ih": "tip",
     "oh": "toe", "ou": "boot",
 }  # fmt: skip
-FILM_SIZE, FILM_COLUMNS = (480, 544), 8
-FILM_MOUTH, FILM_EYES, FILM_BROWS = (96, 240, 384, 496), (144, 192, 336, 240), (128, 152, 352, 192)
-_SET_UP = """async () => {
+_SHEET_COLUMNS = 5
+_SHEET_ROWS = 3
+_SHEET_GAP = 4  # like all sizes here, in pixels
+_CAPTION_HEIGHT = 30
+
+_FILM_SIZE = (480, 544)
+# The parts of the film's face that move, as (left, top, right, bottom).
+_MOUTH_BOX = (96, 240, 384, 496)
+_EYES_BOX = (144, 192, 336, 240)
+_BROWS_BOX = (128, 152, 352, 192)
+_MOUTHS_PER_ROW = 8  # of the sprite sheet
+_MOUTH_SPRITES = 96
+_CONTACT_SPRITES = 8  # those of them that are learnt from frames of p, b, m, f and v
+
+# The half width and half height of each mouth of the example avatar, before scaling.
+_CAT_MOUTHS = {
+    "A": (46, 44),
+    "I": (62, 12),
+    "U": (18, 18),
+    "E": (56, 26),
+    "O": (32, 38),
+    "closed": (44, 3),
+}
+_CAT_FUR = "#f2a65a"
+_CAT_INK = "#3a2418"
+# Replaces the page's face with one that only this script moves, as the global `face`.
+_CREATE_FACE = """async () => {
     const { createFace } = await import("./face.js");
     const stage = document.getElementById("stage");
     stage.replaceChildren();
@@ -38,93 +69,106 @@ _SET_UP = """async () => {
 }"""
 
 
-def picture(page: Page, pose: dict[str, float]) -> Image.Image:
-    page.evaluate("pose => face.draw(pose)", pose)
+def draw_face(page: Page, channels: dict[str, float]) -> Image.Image:
+    """Return a screenshot of the drawn face, on a page that `shape_pictures` has set up."""
+    page.evaluate("channels => face.draw(channels)", channels)
     return on_background(page.screenshot(omit_background=True))
 
 
 def on_background(png: bytes) -> Image.Image:
-    shot = Image.open(io.BytesIO(png)).convert("RGBA")
-    return Image.alpha_composite(Image.new("RGBA", shot.size, BACKGROUND), shot).convert("RGB")
+    """Lay a transparent PNG over the films' background colour, and return it as RGB."""
+    picture = Image.open(io.BytesIO(png)).convert("RGBA")
+    background = Image.new("RGBA", picture.size, BACKGROUND)
+    return Image.alpha_composite(background, picture).convert("RGB")
 
 
 def shape_pictures(page: Page, url: str) -> dict[str, Image.Image]:
+    """Open the drawn face from the server at `url`, and return a close-up of each viseme."""
     page.set_viewport_size({"width": 216, "height": 198})
     page.goto(url + "face")
     page.wait_for_selector("svg")
-    page.evaluate(_SET_UP)
-    page.evaluate("face.view('lips')")
-    return {v: picture(page, dict(zip(POSE, p, strict=True))) for v, p in viseme_poses().items()}
+    page.evaluate(_CREATE_FACE)
+    page.evaluate("face.zoom('lips')")
+    return {
+        viseme: draw_face(page, dict(zip(POSE, pose, strict=True)))
+        for viseme, pose in viseme_poses().items()
+    }
 
 
-def sheet(pictures: dict[str, Image.Image]) -> Image.Image:
-    (width, height), caption = pictures["sil"].size, 30
-    image = Image.new("RGB", (5 * (width + 4) + 4, 3 * (height + caption) + 4), BACKGROUND)
-    for number, (viseme, shape) in enumerate(pictures.items()):
-        x, y = 4 + number % 5 * (width + 4), 4 + number // 5 * (height + caption)
-        image.paste(shape, (x, y))
-        middle, font = (x + width / 2, y + height + caption / 2), ImageFont.load_default(16)
-        ImageDraw.Draw(image).text(middle, f"{viseme}  ({SOUNDS[viseme]})", "white", font, "mm")
-    return image
+def contact_sheet(pictures: dict[str, Image.Image]) -> Image.Image:
+    """Lay out equal pictures of the 15 visemes in a grid, each over its name and its sounds."""
+    width, height = pictures["sil"].size
+    cell_width = width + _SHEET_GAP
+    cell_height = height + _CAPTION_HEIGHT
+    size = (_SHEET_COLUMNS * cell_width + _SHEET_GAP, _SHEET_ROWS * cell_height + _SHEET_GAP)
+    sheet = Image.new("RGB", size, BACKGROUND)
+    font = ImageFont.load_default(16)
+    for number, (viseme, picture) in enumerate(pictures.items()):
+        row, column = divmod(number, _SHEET_COLUMNS)
+        left = _SHEET_GAP + column * cell_width
+        top = _SHEET_GAP + row * cell_height
+        sheet.paste(picture, (left, top))
+        centre = (left + width / 2, top + height + _CAPTION_HEIGHT / 2)
+        ImageDraw.Draw(sheet).text(centre, f"{viseme}  ({_CAPTIONS[viseme]})", "white", font, "mm")
+    return sheet
 
 
-def film_face(page: Page) -> None:
-    """For `export -f mp4`: the face at rest, and under it its parts in the commonest poses."""
-    said = synface.animate(read_speech(DEMO), 16_000, "pose", 100, None)
-    heard = np.array([list(frame.weights.values()) for frame in said])
-    shut = heard[:, [CLOSURE, LIP_TO_TEETH]].max(axis=1) == 1
-    mouths = [np.zeros(len(POSE)), *viseme_poses().values(), *fit_codebook(heard[shut], 8)]
-    mouths = np.round([*mouths, *fit_codebook(heard[~shut], 96 - len(mouths))], 2).tolist()
-    looks = itertools.product([0], [0], [-0.4, -0.25, -0.12, 0, 0.12, 0.25, 0.4], [-0.25, 0, 0.25])
-    eyes = [*looks, *((blink, 0, 0, 0) for blink in (0.3, 0.6, 1)), (0, 0.5, 0, 0), (0, 1, 0, 0)]
+def save_film_sprites(page: Page) -> None:
+    """Save the sprite sheet that `synface.export.drawing` reads, and its layout as JSON.
+
+    The face at rest is at the top. Under it are rows of its mouth, its eyes and its brows, each in
+    its commonest poses.
+    """
     parts = [
-        (FILM_MOUTH, POSE, mouths),
-        (FILM_EYES, ("blink", "laugh", "gaze_yaw", "gaze_pitch"), eyes),
-        (FILM_BROWS, ("brows",), [[n / 9] for n in range(10)]),
+        (_MOUTH_BOX, POSE, _mouth_poses()),
+        (_EYES_BOX, ("blink", "laugh", "gaze_yaw", "gaze_pitch"), _eye_poses()),
+        (_BROWS_BOX, ("brows",), [[step / 9] for step in range(10)]),
     ]
-    (width, end), layout = FILM_SIZE, []
-    page.set_viewport_size({"width": width, "height": end})
-    image = Image.new("RGB", (FILM_COLUMNS * (FILM_MOUTH[2] - FILM_MOUTH[0]), 8 * end), BACKGROUND)
-    image.paste(picture(page, {}))
+    width, height = _FILM_SIZE
+    page.set_viewport_size({"width": width, "height": height})
+    sheet_width = _MOUTHS_PER_ROW * (_MOUTH_BOX[2] - _MOUTH_BOX[0])
+    sheet = Image.new("RGB", (sheet_width, 8 * height), BACKGROUND)  # ample, and cropped below
+    sheet.paste(draw_face(page, {}))
+    layout = []
+    top = height
     for box, channels, poses in parts:
-        layout.append({"box": box, "channels": channels, "poses": poses, "top": end})
+        layout.append({"box": box, "channels": channels, "poses": poses, "top": top})
         for number, pose in enumerate(poses):
-            part = picture(page, dict(zip(channels, pose, strict=True))).crop(box)
-            row, column = divmod(number, image.width // part.width)
-            image.paste(part, (column * part.width, end + row * part.height))
-        end += (row + 1) * part.height
-    image.crop((0, 0, image.width, end)).save(FACE, quality=88, method=6)
-    text = json.dumps({"size": FILM_SIZE, "parts": layout}, separators=(",", ":"))
+            sprite = draw_face(page, dict(zip(channels, pose, strict=True))).crop(box)
+            row, column = divmod(number, sheet_width // sprite.width)
+            sheet.paste(sprite, (column * sprite.width, top + row * sprite.height))
+        top += (row + 1) * sprite.height
+    sheet.crop((0, 0, sheet_width, top)).save(FACE, quality=88, method=6)
+    text = json.dumps({"size": _FILM_SIZE, "parts": layout}, separators=(",", ":"))
     FACE.with_suffix(".json").write_text(text + "\n")
 
 
-def drawn_avatar(page: Page) -> None:
-    """The app with a folder of mouths, as a streamer would draw them."""
-    sizes = {
-        "A": (46, 44),
-        "I": (62, 12),
-        "U": (18, 18),
-        "E": (56, 26),
-        "O": (32, 38),
-        "closed": (44, 3),
-    }
-    base = Image.new("RGBA", (1200, 1200))
-    pen = ImageDraw.Draw(base)
-    for ear in ([(170, 480), (220, 90), (520, 260)], [(1030, 480), (980, 90), (680, 260)]):
-        pen.polygon(ear, "#f2a65a")
-    pen.ellipse((110, 220, 1090, 1100), "#f2a65a")
-    for spot in ((370, 500, 450, 620), (750, 500, 830, 620), (565, 660, 635, 705)):
-        pen.ellipse(spot, "#3a2418")
+def _mouth_poses() -> list[Sequence[float]]:
+    """Return the pose at rest, each viseme's, and k-means centres of the demo clip's poses."""
+    frames = synface.animate(read_speech(DEMO), 16_000, "pose", 100, None)
+    spoken = np.array([list(frame.weights.values()) for frame in frames])
+    is_contact = spoken[:, [CLOSURE, LIP_TO_TEETH]].max(axis=1) == 1
+    poses = [np.zeros(len(POSE)), *viseme_poses().values()]
+    poses.extend(fit_codebook(spoken[is_contact], _CONTACT_SPRITES))
+    poses.extend(fit_codebook(spoken[~is_contact], _MOUTH_SPRITES - len(poses)))
+    return np.round(poses, 2).tolist()
+
+
+def _eye_poses() -> list[Sequence[float]]:
+    """Return rows of (blink, laugh, gaze_yaw, gaze_pitch)."""
+    yaws = (-0.4, -0.25, -0.12, 0, 0.12, 0.25, 0.4)
+    pitches = (-0.25, 0, 0.25)
+    gazes = [(0, 0, yaw, pitch) for yaw, pitch in itertools.product(yaws, pitches)]
+    blinks = [(blink, 0, 0, 0) for blink in (0.3, 0.6, 1)]
+    laughs = [(0, laugh, 0, 0) for laugh in (0.5, 1)]
+    return [*gazes, *blinks, *laughs]
+
+
+def save_app_screenshot(page: Page) -> None:
+    """Run the app with a folder of mouth pictures, and save a screenshot with the mouth open."""
     with tempfile.TemporaryDirectory() as folder, VirtualSound() as sound:
-        base.save(f"{folder}/base.png")
-        for name, (x, y) in sizes.items():
-            mouth, box = (
-                Image.new("RGBA", base.size),
-                (600 - 2.5 * x, 860 - 2.5 * y, 600 + 2.5 * x, 860 + 2.5 * y),
-            )
-            ImageDraw.Draw(mouth).ellipse(box, "#8c2f39", "#3a2418", 12)
-            mouth.save(f"{folder}/{name}.png")
-        options = "--no-browser", "--config", f"{folder}/app/config.yaml"
+        _draw_cat(Path(folder))
+        options = ["--no-browser", "--config", f"{folder}/app/config.yaml"]
         with Process(*SYNFACE, "app", *options, env=sound.env) as app, sound.speak(DEMO):
             page.set_viewport_size({"width": 1000, "height": 720})
             page.goto(app.expect(r"preview at (\S+)")[1])
@@ -134,14 +178,32 @@ def drawn_avatar(page: Page) -> None:
             page.screenshot(path=IMAGES / "app.png")
 
 
+def _draw_cat(folder: Path) -> None:
+    """Save a cat's face and its mouths as PNG files, as a streamer would draw them."""
+    base = Image.new("RGBA", (1200, 1200))
+    pen = ImageDraw.Draw(base)
+    for ear in ([(170, 480), (220, 90), (520, 260)], [(1030, 480), (980, 90), (680, 260)]):
+        pen.polygon(ear, _CAT_FUR)
+    pen.ellipse((110, 220, 1090, 1100), _CAT_FUR)
+    for eye_or_nose in ((370, 500, 450, 620), (750, 500, 830, 620), (565, 660, 635, 705)):
+        pen.ellipse(eye_or_nose, _CAT_INK)
+    base.save(folder / "base.png")
+    for name, (x, y) in _CAT_MOUTHS.items():
+        mouth = Image.new("RGBA", base.size)
+        box = (600 - 2.5 * x, 860 - 2.5 * y, 600 + 2.5 * x, 860 + 2.5 * y)
+        ImageDraw.Draw(mouth).ellipse(box, "#8c2f39", _CAT_INK, 12)
+        mouth.save(folder / f"{name}.png")
+
+
 def main() -> None:
+    """Overwrite all of the pictures."""
     IMAGES.mkdir(parents=True, exist_ok=True)
     with closing(PageServer(0)) as preview, chromium() as browser:
         page = browser.new_page(reduced_motion="reduce")
-        sheet(shape_pictures(page, preview.url)).save(IMAGES / "shapes.png", optimize=True)
-        page.evaluate("face.view('face')")
-        film_face(page)
-        drawn_avatar(page)
+        contact_sheet(shape_pictures(page, preview.url)).save(IMAGES / "shapes.png", optimize=True)
+        page.evaluate("face.zoom('face')")
+        save_film_sprites(page)
+        save_app_screenshot(page)
 
 
 if __name__ == "__main__":
