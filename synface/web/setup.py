@@ -219,7 +219,7 @@ def _is_local(request: web.Request) -> bool:
 
 def _slider_values(config: Config, is_alive: bool) -> dict[str, float]:
     """Return each slider's value. Only a living face has sliders for its eyes and head."""
-    values = {}
+    values: dict[str, float] = {}
     for section, keys in _SLIDERS.items():
         if section == "lips" or is_alive:
             settings = getattr(config, section)

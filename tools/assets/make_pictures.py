@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -41,7 +42,9 @@ _SHEET_GAP = 4  # like all sizes here, in pixels
 _CAPTION_HEIGHT = 30
 
 _FILM_SIZE = (480, 544)
-# The parts of the film's face that move, as (left, top, right, bottom).
+_Box = tuple[int, int, int, int]  # left, top, right, bottom
+_Poses = list[Sequence[float]]  # the values of some channels in each sprite
+# The parts of the film's face that move.
 _MOUTH_BOX = (96, 240, 384, 496)
 _EYES_BOX = (144, 192, 336, 240)
 _BROWS_BOX = (128, 152, 352, 192)
@@ -119,7 +122,7 @@ def save_film_sprites(page: Page) -> None:
     The face at rest is at the top. Under it are rows of its mouth, its eyes and its brows, each in
     its commonest poses.
     """
-    parts = [
+    parts: list[tuple[_Box, Sequence[str], _Poses]] = [
         (_MOUTH_BOX, POSE, _mouth_poses()),
         (_EYES_BOX, ("blink", "laugh", "gaze_yaw", "gaze_pitch"), _eye_poses()),
         (_BROWS_BOX, ("brows",), [[step / 9] for step in range(10)]),
@@ -143,18 +146,18 @@ def save_film_sprites(page: Page) -> None:
     FACE.with_suffix(".json").write_text(text + "\n")
 
 
-def _mouth_poses() -> list[Sequence[float]]:
+def _mouth_poses() -> _Poses:
     """Return the pose at rest, each viseme's, and k-means centres of the demo clip's poses."""
     frames = synface.animate(read_speech(DEMO), 16_000, "pose", 100, None)
     spoken = np.array([list(frame.weights.values()) for frame in frames])
     is_contact = spoken[:, [CLOSURE, LIP_TO_TEETH]].max(axis=1) == 1
-    poses = [np.zeros(len(POSE)), *viseme_poses().values()]
+    poses: list[Any] = [np.zeros(len(POSE)), *viseme_poses().values()]
     poses.extend(fit_codebook(spoken[is_contact], _CONTACT_SPRITES))
     poses.extend(fit_codebook(spoken[~is_contact], _MOUTH_SPRITES - len(poses)))
     return np.round(poses, 2).tolist()
 
 
-def _eye_poses() -> list[Sequence[float]]:
+def _eye_poses() -> _Poses:
     """Return rows of (blink, laugh, gaze_yaw, gaze_pitch)."""
     yaws = (-0.4, -0.25, -0.12, 0, 0.12, 0.25, 0.4)
     pitches = (-0.25, 0, 0.25)
