@@ -66,7 +66,7 @@ def test_every_latency_is_met_exactly():
 
 @pytest.mark.parametrize("latency", [20, 50, 100, None])
 def test_sweeps_decode_as_the_stream_does(speech, latency):
-    recognizer, audio = synface.Recognizer(latency), speech[:64_000]
+    recognizer, audio = synface.Recognizer(latency, config={"gate": 0}), speech[:64_000]
     setup = pipeline_of(recognizer).setup
     model, settings, visemes = setup.model, setup.settings, setup.visemes
     posteriors = Posteriors(model, [np.zeros(400)], [head_logits(setup.packed, audio, 400)])

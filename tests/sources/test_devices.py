@@ -92,8 +92,9 @@ def test_windows_gets_wasapi_and_keeps_it(monkeypatch, name):
 def test_one_input_of_an_interface(monkeypatch):
     windows(monkeypatch, (0, "Interface"))
     (microphone := Capture(None, 3)).open()
-    microphone.receive(np.tile(np.float32([0, 0, 0.5]), (160, 1)), 160, None, None)
-    assert microphone._stream.channels == 3 and (microphone.read(1).samples == 0.5).all()
+    microphone.receive(np.tile(np.float32([0, 0, 0.5, 0.25]), (160, 1)), 160, None, None)
+    assert microphone._stream.channels == 4  # the others tell what is bleed
+    assert (microphone.read(1).samples == [0.5, 0.25, 0, 0]).all()
     with pytest.raises(SynfaceError, match="no channel 5"):
         Capture(None, 5).open()
 
