@@ -23,18 +23,22 @@ if [ ! -x "$arm" ]; then
 fi
 export OMP_NUM_THREADS=1 PYTHONPATH="$PWD"
 
-# Each phone and its time, live and for files.
+# Print each phone and its onset, live and for files.
 events() {
     for latency in 10 50 none; do
-        "$1" -m synface export synface/assets/demo.flac --no-transcript --latency $latency \
-            -f textgrid |
-            sed '/name = "confidence"/,$d'
-    done
+        "$1" -m synface export synface/assets/demo.flac --no-transcript --latency $latency
+    done | sed -E 's/.*"time": ([0-9.]+).*"phone": "([A-Z]+)".*/\2 \1/'
 }
 events .venv/bin/python > "$home/own-events"
 NUMBA_CACHE_DIR="$home/cache" events "$arm" > "$home/arm-events"
-diff "$home/own-events" "$home/arm-events"
-echo "ARM gives the same events"
+# Floating-point sums are ordered by each CPU's vector width, so a near tie may fall a frame later.
+paste -d' ' "$home/own-events" "$home/arm-events" | awk '
+    $1 != $3 || ($2 - $4) ^ 2 > 0.011 ^ 2 { print "ARM differs: " $0; failed = 1 }
+    $2 != $4 { moved++ }
+    END {
+        printf "%d events; %d of them at another time on ARM\n", NR, moved
+        exit failed || NR == 0 || moved > NR / 100
+    }'
 # PyTorch and PocketSphinx are not installed there.
 NUMBA_CACHE_DIR="$home/cache" "$arm" -m pytest tests/recognition -p no:cacheprovider \
     --ignore tests/recognition/test_guide.py -k "not torch and not script" "$@"
