@@ -16,14 +16,14 @@ from pathlib import Path
 import numpy as np
 
 import synface
-from bench import hearing, surroundings
+from bench import hard_sounds, surroundings
 from bench.common import (
     DEV_SETS,
     Clips,
     TableRow,
-    arguments,
     degradations,
     dev_clips,
+    make_parser,
     print_table,
     read_ambience,
     total_seconds,
@@ -78,10 +78,10 @@ def score(pipeline: Pipeline, clips: Clips, rate: int = SAMPLE_RATE) -> list[obj
         update = lips.push(np.array(audio, np.float32))
         extend(update, lips.flush())
         event_counts.append(scorer.count_events(clip, update.events))
-        reference = scorer.visemes[scorer.truth(clip)]
+        reference = scorer.visemes[scorer.reference_phones(clip)]
         weights = np.array([list(frame.weights.values()) for frame in update.frames])
         shown = weights.argmax(axis=1).take(range(len(reference)), mode="clip")
-        frame_counts.append(count_visemes(reference, shown, reference != hearing.REST))
+        frame_counts.append(count_visemes(reference, shown, reference != hard_sounds.REST))
     events = summarise(np.sum(event_counts, axis=0))
     frames = summarise(np.sum(frame_counts, axis=0))
     return [
@@ -110,13 +110,13 @@ def hard_conditions(corpus: Path, clean: Clips) -> Iterator[tuple[str, Clips]]:
         yield f"dev-clean, {name}", surroundings.degraded(clean, degradation)
     half = clean[::2]
     effects: dict[str, Callable[[Floats], Floats]] = {
-        "`sox pitch 700`": lambda audio: hearing.pitch_shifted(audio, 700),
-        "`sox pitch -500`": lambda audio: hearing.pitch_shifted(audio, -500),
-        "a noise gate at -20 dB": hearing.noise_gated,
+        "`sox pitch 700`": lambda audio: hard_sounds.pitch_shifted(audio, 700),
+        "`sox pitch -500`": lambda audio: hard_sounds.pitch_shifted(audio, -500),
+        "a noise gate at -20 dB": hard_sounds.noise_gated,
     }
     for name, effect in effects.items():
         yield f"Half of it, through {name}", [(clip, effect(audio)) for clip, audio in half]
-    after_noise = [hearing.after_loud_noise(clip, audio) for clip, audio in half]
+    after_noise = [hard_sounds.after_loud_noise(clip, audio) for clip, audio in half]
     yield "Half of it, 30 dB down after loud noise", after_noise
 
 
@@ -146,7 +146,7 @@ def stretched_vowel_rows(pipeline: Pipeline, clips: Clips) -> Iterator[TableRow]
     for vowel, phone in _VOWEL_PHONES.items():
         cases: dict[str, list[tuple[str, float]]] = {"low": [], "high": []}
         for clip, audio in clips:
-            span = hearing.longest_span(clip, phone, _MIN_FRAMES_TO_HOLD)
+            span = hard_sounds.longest_span(clip, phone, _MIN_FRAMES_TO_HOLD)
             if span is None:
                 continue
             start, end = span
@@ -187,9 +187,9 @@ def float32_accuracy(pipeline: Pipeline, clips: Clips) -> float:
     for clip, audio in clips:
         features = push_audio(make_front_end(), np.pad(audio, (0, _PADDING_FRAMES * HOP)))[0]
         with torch.no_grad():
-            heads = network(torch.from_numpy(features)[:, None], network.rest(1))[0]
+            heads = network(torch.from_numpy(features)[:, None], network.zero_state(1))[0]
         logits = torch.cat(heads, 1)[..., : header.states].numpy()
-        posteriors = Posteriors(model, [scorer.truth(clip)], [logits])
+        posteriors = Posteriors(model, [scorer.reference_phones(clip)], [logits])
         counts.append(posteriors.count(posteriors.decode(pipeline.setup.settings))[0])
     return summarise(np.sum(counts, axis=0))["viseme_accuracy"]
 
@@ -250,7 +250,7 @@ def report_teacher(corpus: Path, clean: Clips) -> None:
 
 def main() -> None:
     """Print every table, the teacher's last."""
-    parser = arguments(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--soundfont", type=Path, help="instruments that were not in training")
     parser.add_argument("--no-teacher", action="store_true", help="leave out `--quality best`")
     args = parser.parse_args()
@@ -259,7 +259,7 @@ def main() -> None:
 
     rows = speech_rows(args.corpus, args.model, live, clean)
     print_table(["Speech", "Latency, ms", *_SCORE_COLUMNS], rows)
-    print_table(["Sound", "Measure", "%"], hearing.hard_sound_rows(live, clean, args.soundfont))
+    print_table(["Sound", "Measure", "%"], hard_sounds.hard_sound_rows(live, clean, args.soundfont))
     report_non_speech(args.corpus, live)
     report_held_vowels(live, clean)
     in_float32 = float32_accuracy(live, clean)

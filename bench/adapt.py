@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import synface
-from bench.common import Clips, TableRow, arguments, dev_clips, print_table, total_seconds
+from bench.common import Clips, TableRow, dev_clips, make_parser, print_table, total_seconds
 from bench.surroundings import moving, voiceless, wordless
 from synface._support.memory import keep_freed_memory
 from synface.evaluation.scoring import score_clips
@@ -67,7 +67,7 @@ def non_speech_cells(corpus: Path, pipeline: Pipeline) -> list[float]:
 
 def main() -> None:
     """Print a row for each speaker, and then the mean gain."""
-    parser = arguments(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--speakers", type=int, default=2, help="how many of each set")
     args = parser.parse_args()
     keep_freed_memory()

@@ -20,10 +20,10 @@ import synface
 from bench.common import (
     INT16_MAX,
     Clips,
-    arguments,
     demo_speech,
     describe_machine,
     dev_clips,
+    make_parser,
     print_table,
 )
 from synface._support.arrays import Floats, Shorts
@@ -93,7 +93,7 @@ def pipecat_timing_ms(recognizer: synface.Recognizer, clips: Clips) -> tuple[flo
 
 def main() -> None:
     """Print the machine and the three measures."""
-    args = arguments(__doc__).parse_args()
+    args = make_parser(__doc__).parse_args()
     logger.remove()  # Pipecat's log would be mixed with the table
     print(describe_machine())
     recognizer = synface.Recognizer(model=args.model)

@@ -22,7 +22,7 @@ from bench.articulator_words import (
     read_sentences,
     with_noise,
 )
-from bench.common import TableRow, arguments, print_table
+from bench.common import TableRow, make_parser, print_table
 from synface._support.arrays import Doubles, Ints
 from synface.animation.articulator import em
 from synface.animation.articulator.codebook import quantise
@@ -201,7 +201,7 @@ def _words_of(sentences: list[SpokenSentence]) -> list[str]:
 
 def main() -> None:
     """Print the table, or exit with a message if the corpus cannot be used."""
-    parser = arguments(__doc__, corpus=False)
+    parser = make_parser(__doc__, corpus=False)
     parser.add_argument("corpus", type=Path, help="the folder that holds lips/ and noise/dev/")
     parser.add_argument("--cache", type=Path, metavar="FOLDER", help="keep the alignments here")
     args = parser.parse_args()

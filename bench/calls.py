@@ -19,10 +19,10 @@ import psutil
 import synface
 from bench.common import (
     TableRow,
-    arguments,
     demo_speech,
     describe_machine,
     dev_clips,
+    make_parser,
     print_table,
 )
 from bench.peer_runners import run_pocketsphinx
@@ -183,7 +183,7 @@ def churn_row() -> TableRow:
 
 def main() -> None:
     """Print the tables of load, of memory and of accuracy."""
-    parser = arguments(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument(
         "--calls",
         type=int,

@@ -28,7 +28,7 @@ _FAR_DRR_DB = -2
 _HARD_TUNING_SETS = {"dev-other": 8, "dev-mic": 6, "dev-japanese": 8, "dev-german": 8}
 
 
-def arguments(description: str | None, corpus: bool = True) -> argparse.ArgumentParser:
+def make_parser(description: str | None, corpus: bool = True) -> argparse.ArgumentParser:
     """Return a benchmark's argument parser. With `corpus`, it takes CORPUS and `--model`."""
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawTextHelpFormatter

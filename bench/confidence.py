@@ -23,7 +23,7 @@ from sklearn.metrics import det_curve
 from sklearn.model_selection import cross_val_predict
 
 import synface
-from bench.common import IMAGES, Clips, TableRow, arguments, dev_clips, print_table, save_figure
+from bench.common import IMAGES, Clips, TableRow, dev_clips, make_parser, print_table, save_figure
 from bench.feature_networks import FeatureNetworks
 from bench.mixtures import Mixtures
 from synface._support.arrays import Doubles
@@ -234,7 +234,7 @@ def plot(events: JudgedPhones) -> None:
 
 def main() -> None:
     """Refit the calibration if asked to, then print both tables and draw the curves."""
-    parser = arguments(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--save", action="store_true", help="refit the model's calibration first")
     args = parser.parse_args()
     path = args.model or BUNDLED_MODEL

@@ -20,7 +20,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import psutil
 
-from bench.common import IMAGES, TableRow, arguments, describe_machine, print_table
+from bench.common import IMAGES, TableRow, describe_machine, make_parser, print_table
 from synface._support import schema
 from synface._support.arrays import Doubles
 from synface._support.bundled import find_config
@@ -209,7 +209,7 @@ def speed_row(word: str) -> TableRow:
 
 def main() -> None:
     """Print the table of ranks, and then that of speed."""
-    parser = arguments(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--only", choices=["ranks", "speed"], help="one of the two tables")
     args = parser.parse_args()
     if args.only != "speed":

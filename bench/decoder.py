@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.common import Clips, TableRow, arguments, dev_clips, print_table, read_ambience
+from bench.common import Clips, TableRow, dev_clips, make_parser, print_table, read_ambience
 from bench.presets import INITIAL_SETTINGS, tune
 from synface._support.arrays import Floats, Ints
 from synface.audio.resampler import resample
@@ -99,7 +99,7 @@ def report_transitions(model: Model, tuning: Posteriors, test: Posteriors) -> No
 
 def main() -> None:
     """Print the table of decoders, and then that of transitions."""
-    args = arguments(__doc__).parse_args()
+    args = make_parser(__doc__).parse_args()
     model = load_model(args.model or BUNDLED_MODEL)
     ambience = read_ambience(args.corpus)
     conditions = [

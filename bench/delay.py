@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.signal import correlate
 
-from bench.common import arguments, describe_machine, print_table
+from bench.common import describe_machine, make_parser, print_table
 from synface._support.arrays import Doubles, Floats
 from synface._support.bundled import DEMO
 from synface.audio.resampler import samples_ahead
@@ -127,7 +127,7 @@ def _time_of_start(audio: Floats, blocks: list[_RecordedBlock]) -> float:
 
 def main() -> None:
     """Print the median and the 99th percentile of each span."""
-    arguments(__doc__, corpus=False).parse_args()
+    make_parser(__doc__, corpus=False).parse_args()
     run = measure("mic.monitor", 4)
     monitored = measure("ear.monitor", 1, "--speaker", "pulse")
 

@@ -13,7 +13,7 @@ import numpy as np
 
 import synface
 from bench import surroundings
-from bench.common import DEV_SETS, arguments, degradations, demo_speech, dev_clips, print_table
+from bench.common import DEV_SETS, degradations, demo_speech, dev_clips, make_parser, print_table
 from synface._support.arrays import Floats
 from synface.evaluation.trial import read_sounds
 from synface.timebase import FRAME_RATE, HOP
@@ -61,7 +61,7 @@ def added_time_percent(recognizer: synface.Recognizer) -> float:
 
 def main() -> None:
     """Print the table of `--alive`."""
-    args = arguments(__doc__).parse_args()
+    args = make_parser(__doc__).parse_args()
     recognizer = synface.Recognizer(model=args.model)
     results: dict[str, float] = {}
     for expression, pattern in _OUTBURST_FILES.items():

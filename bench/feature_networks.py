@@ -39,7 +39,7 @@ class FeatureNetworks:
         clip_phones = []
         for clip in clips:
             windows = _context_windows(read_speech(clip.audio))
-            phones = scorer.truth(clip)
+            phones = scorer.reference_phones(clip)
             frame_count = min(len(windows), len(phones))
             clip_inputs.append(windows[:frame_count:2])
             clip_phones.append(phones[:frame_count:2])

@@ -21,7 +21,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import synface
-from bench.common import IMAGES, TableRow, arguments, print_table
+from bench.common import IMAGES, TableRow, make_parser, print_table
 from bench.lipread_grid import (
     CONTOUR_COMPONENTS,
     GRAMMAR,
@@ -341,7 +341,7 @@ def bundled_channel_row(
 
 def main() -> None:
     """Print the three tables."""
-    parser = arguments(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--only-paper", action="store_true", help="only Howell's table")
     args = parser.parse_args()
     dev = read_sentences(args.corpus, "dev")

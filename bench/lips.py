@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import synface
-from bench.common import Clips, TableRow, arguments, dev_clips, print_table
+from bench.common import Clips, TableRow, dev_clips, make_parser, print_table
 from synface._support.arrays import Doubles, Floats
 from synface.animation.lips.frames import Frame
 from synface.evaluation.filmed_lips import TRACK_FPS, Sentence, sentences
@@ -150,7 +150,7 @@ def _is_fully_shut(frame: Frame) -> bool:
 
 def main() -> None:
     """Print the tables of correlations, of closures, and of the jaw and tongue."""
-    parser = arguments(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument(
         "--motion", choices=["phones", "articulator"], default="phones", help="sets `lips.motion`"
     )

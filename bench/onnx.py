@@ -14,8 +14,8 @@ import numpy as np
 import onnxruntime
 
 import synface
-from bench.common import Clips, arguments, describe_machine, dev_clips, print_table
-from bench.hearing import REST
+from bench.common import Clips, describe_machine, dev_clips, make_parser, print_table
+from bench.hard_sounds import REST
 from bench.surroundings import voiceless
 from synface._support.arrays import Floats
 from synface.animation.lips.rigs import load_rig
@@ -110,7 +110,7 @@ def viseme_accuracy(path: Path, scorer: Scorer, clips: Clips) -> float:
     posteriors = outputs(path, [audio for _, audio in clips], "visemes")
     counts = []
     for (clip, _), rows in zip(clips, posteriors, strict=True):
-        reference = scorer.visemes[scorer.truth(clip)][: len(rows)]
+        reference = scorer.visemes[scorer.reference_phones(clip)][: len(rows)]
         shown = rows.argmax(axis=1)[: len(reference)]
         counts.append(count_visemes(reference, shown, reference != REST))
     return summarise(np.sum(counts, axis=0))["viseme_accuracy"]
@@ -128,7 +128,7 @@ def speed_in_chromium(path: Path) -> float:
 
 def main() -> None:
     """Export the model to a temporary file, and print its measures."""
-    args = arguments(__doc__).parse_args()
+    args = make_parser(__doc__).parse_args()
     recognizer = synface.Recognizer(model=args.model)
     clips = dev_clips(args.corpus, "dev-clean", every=2)
     pipeline = pipeline_of(recognizer)

@@ -21,11 +21,11 @@ import psutil
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
-from bench.common import arguments, describe_machine, print_table
+from bench.common import describe_machine, make_parser, print_table
 from synface._support.arrays import Doubles
 from synface._support.bundled import DEMO
 from synface.live.sinks.live_link import NAMES
-from synface.live.sinks.osc import AT_ONCE, sized
+from synface.live.sinks.osc import IMMEDIATE_BUNDLE_HEADER, with_length_prefix
 from tests.harness.processes import SYNFACE, Process, Receiver, VirtualSound
 from tests.harness.senders import tracker_frame
 from tests.harness.vtube_studio import MockVTubeStudio
@@ -132,7 +132,7 @@ def tracker_datagrams(is_bundled: bool) -> list[bytes]:
     """Return one frame of a tracker: its bones, then its shapes in one bundle or one by one."""
     bones, *shapes = tracker_frame(0, _TRACKED_SHAPES)
     if is_bundled:
-        return [bones, AT_ONCE + b"".join(map(sized, shapes))]
+        return [bones, IMMEDIATE_BUNDLE_HEADER + b"".join(map(with_length_prefix, shapes))]
     return [bones, *shapes]
 
 
@@ -177,7 +177,7 @@ def run_all_outputs(is_bundled: bool) -> AllOutputsRun:
 
 def main() -> None:
     """Print the table of delays, and then that of loads."""
-    arguments(__doc__, corpus=False).parse_args()
+    make_parser(__doc__, corpus=False).parse_args()
     print(describe_machine())
     unbundled = run_all_outputs(is_bundled=False)
     spans = {

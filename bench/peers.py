@@ -19,9 +19,9 @@ import synface
 from bench.common import (
     IMAGES,
     TableRow,
-    arguments,
     describe_machine,
     dev_clips,
+    make_parser,
     pin_to_one_core,
     print_table,
     save_figure,
@@ -196,13 +196,13 @@ def _table_row(result: Result, audio_seconds: float) -> TableRow:
 
 def main() -> None:
     """Run every system on one core, print the table and draw the chart."""
-    args = arguments(__doc__).parse_args()
+    args = make_parser(__doc__).parse_args()
     pin_to_one_core()
     clips = dev_clips(args.corpus, "dev-clean", every=2, first=1)
     audio = [speech for _, speech in clips]
     visemes = pipeline_of(synface.Recognizer(model=args.model)).setup.visemes
     scorer = Scorer(visemes)
-    references = [scorer.visemes[scorer.truth(clip)] for clip, _ in clips]
+    references = [scorer.visemes[scorer.reference_phones(clip)] for clip, _ in clips]
 
     own = []
     for latency_ms in _LATENCIES_MS:

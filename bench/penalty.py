@@ -19,16 +19,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from bench.common import TableRow, arguments, dev_clips, print_table, tuning_clips
+from bench.common import TableRow, dev_clips, make_parser, print_table, tuning_clips
 from bench.presets import tune
 from synface._support.arrays import Ints
 from synface.evaluation import metrics
 from synface.evaluation.penalties import (
     BY_VISEME,
-    at_true_rate,
     change_ratio,
     counts_of,
     learn_table,
+    match_change_rate,
     with_table,
 )
 from synface.evaluation.posteriors import Posteriors
@@ -113,7 +113,7 @@ def best_weights(tuning: Posteriors, base: DecoderSettings, grid: PenaltyGrid) -
     trials = []
     for own, entropy in itertools.product(grid.dynamic_weights, grid.entropy_weights):
         settings = replace(base, dynamic=grid.dynamic, dynamic_weight=own, entropy_weight=entropy)
-        settings, counts = at_true_rate(tuning, settings)
+        settings, counts = match_change_rate(tuning, settings)
         trials.append((settings, total_score(counts)))
     best, _ = max(trials, key=lambda trial: trial[1])
     return best
@@ -121,7 +121,7 @@ def best_weights(tuning: Posteriors, base: DecoderSettings, grid: PenaltyGrid) -
 
 def penalty_rows(decoder: str, tuning: Posteriors, test: Posteriors) -> Iterator[TableRow]:
     """Yield the scores of one of `_DECODERS` with each penalty, and then those of no decoder."""
-    base, _ = at_true_rate(tuning, _DECODERS[decoder])
+    base, _ = match_change_rate(tuning, _DECODERS[decoder])
     counts: dict[str, Ints] = {}
 
     def row(name: str) -> TableRow:
@@ -130,7 +130,7 @@ def penalty_rows(decoder: str, tuning: Posteriors, test: Posteriors) -> Iterator
         return [decoder, name, total_score(own), gain, total_score(own, "viseme_accuracy")]
 
     for name, grid in _PENALTIES.items():
-        _, counts[name] = at_true_rate(test, best_weights(tuning, base, grid))
+        _, counts[name] = match_change_rate(test, best_weights(tuning, base, grid))
         yield row(name)
     counts["no decoder"] = no_decoder_counts(test, base.delay)
     yield row("no decoder")
@@ -168,7 +168,7 @@ def report_penalties(tuning: Posteriors, test: Posteriors, save_path: Path | Non
     """
     tables = {}
     for decoder, settings in _DECODERS.items():
-        base, _ = at_true_rate(tuning, settings)
+        base, _ = match_change_rate(tuning, settings)
         tables[decoder] = learn_table(tuning, base)
     if save_path:
         save_model(with_table(tuning, tables[_SHIPPED_DECODER]).model, save_path)
@@ -210,7 +210,7 @@ def _solve_for_ratio(
 
 def main() -> None:
     """Run the network once over all the speech, and print the tables."""
-    parser = arguments(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--save", action="store_true", help="store the learned penalties")
     parser.add_argument("--only", choices=["measures", "presets"], help="one of the two tables")
     args = parser.parse_args()

@@ -19,7 +19,7 @@ import joblib
 import numpy as np
 import yaml
 
-from bench.common import arguments, print_table, tuning_clips
+from bench.common import make_parser, print_table, tuning_clips
 from synface._support.bundled import CONFIGS
 from synface.evaluation.metrics import merit, summarise
 from synface.evaluation.posteriors import Posteriors
@@ -172,7 +172,7 @@ def _stepped(settings: DecoderSettings, step: dict[str, float], factor: float) -
 
 def main() -> None:
     """Tune all the presets in parallel threads, print them and write them."""
-    parser = arguments(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument(
         "-o", "--output", type=Path, default=CONFIGS / "presets.yaml", help="the file to write"
     )

@@ -104,7 +104,9 @@ class Scenes:
         for place, (clip, speech) in enumerate(sentences or self._users[number]):
             spoken = _at_level(speech, USER_DB - place % 2 * step_db)
             audio.append(np.pad(spoken, (0, (pause + 2) * HOP))[: (clip.frames + pause) * HOP])
-            visemes.append(np.pad(self._scorer.visemes[self._scorer.truth(clip)], (0, pause)))
+            visemes.append(
+                np.pad(self._scorer.visemes[self._scorer.reference_phones(clip)], (0, pause))
+            )
         voice = np.concatenate(audio)
         if drr_db is not None:
             voice = in_room(voice, self._room(number), drr_db)

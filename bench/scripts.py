@@ -20,7 +20,7 @@ import psutil
 import soundfile
 
 import synface
-from bench.common import Clips, TableRow, arguments, dev_clips, print_table
+from bench.common import Clips, TableRow, dev_clips, make_parser, print_table
 from synface.audio.files import AudioFile
 from synface.evaluation.metrics import SPEECH, count_visemes, label_frames, summarise
 from synface.evaluation.scoring import Scorer
@@ -109,7 +109,7 @@ def cue_row(clips: Clips, model: Path | None) -> TableRow:
                 (float(start), _CLOSURE if shape == _CLOSED_SHAPE else _REST)
                 for start, shape in cues
             )
-            reference = scorer.visemes[scorer.truth(clip)]
+            reference = scorer.visemes[scorer.reference_phones(clip)]
             shown = label_frames(closures, len(reference), _REST)
             counts.append(count_visemes(reference, shown, reference != _REST))
     totals = np.sum(counts, axis=0)
@@ -163,7 +163,7 @@ def _ignore_progress(_seconds: float) -> None:
 
 def main() -> None:
     """Print the tables of scripts, of cues and of speed."""
-    args = arguments(__doc__).parse_args()
+    args = make_parser(__doc__).parse_args()
     pipeline = pipeline_of(synface.Recognizer(None, model=args.model))
     clean = dev_clips(args.corpus, "dev-clean")
     mic = dev_clips(args.corpus, "dev-mic")

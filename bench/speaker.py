@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.common import arguments, print_table
-from bench.hearing import decibels
+from bench.common import make_parser, print_table
+from bench.hard_sounds import decibels
 from bench.scenes import USER_DB, Scenes, Take
 from bench.surroundings import voiceless
 from synface._support.arrays import Doubles, Floats
@@ -108,7 +108,8 @@ def memory_rows(scenes: Scenes, pipeline: Pipeline) -> Iterator[list[object]]:
 
 
 def main() -> None:
-    parser = arguments(__doc__)
+    """Print the tables of scenes, of sounds without speech, and of the remembered level."""
+    parser = make_parser(__doc__)
     parser.add_argument("--detector", help="default: the bundled one")
     parser.add_argument("--gate", type=float, default=Config().gate)
     args = parser.parse_args()

@@ -24,9 +24,9 @@ import soundfile
 import synface
 from bench.common import (
     TableRow,
-    arguments,
     demo_speech,
     describe_machine,
+    make_parser,
     pin_to_one_core,
     print_table,
 )
@@ -36,7 +36,13 @@ from synface._support.bundled import DEMO
 from synface._support.jit import kernel
 from synface.audio.resampler import resample
 from synface.pipeline.recognizer import pipeline_of
-from synface.recognition.network import MOST_FRAMES, join, make_batch, make_state, run_network
+from synface.recognition.network import (
+    MAX_BATCH_FRAMES,
+    add_member,
+    make_batch,
+    make_state,
+    run_network,
+)
 from synface.recognition.simd import BATCH, TILE, multiply_batch
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 from tests.harness.processes import SYNFACE, Process, Receiver, wait_for
@@ -141,7 +147,7 @@ def network_limit_rows(recognizer: synface.Recognizer) -> Iterator[TableRow]:
         """Return the seconds for each frame, in a batch of so many streams and frames of each."""
         states = [make_state(packed.model) for _ in range(streams)]
         for member, state in enumerate(states):
-            join(batch, member, state, (member + 1) * frames)
+            add_member(batch, member, state, (member + 1) * frames)
 
         def run() -> None:
             for _ in range(_NETWORK_REPEATS):
@@ -156,7 +162,7 @@ def network_limit_rows(recognizer: synface.Recognizer) -> Iterator[TableRow]:
     multiplying *= len(weights) / (_MULTIPLY_REPEATS * TILE * inputs.size)  # to those of one frame
     cases = (
         ("live", frame_time(1, 1), f"reading {len(weights) / 1e6:.2f} MB of weights", reading),
-        ("files", frame_time(1, MOST_FRAMES), "its multiply-adds, from L1", multiplying),
+        ("files", frame_time(1, MAX_BATCH_FRAMES), "its multiply-adds, from L1", multiplying),
         ("calls, 12 at a tick", frame_time(12, 2), "the same", multiplying),
     )
     for name, seconds, limit, limit_seconds in cases:
@@ -240,7 +246,7 @@ def _multiply_in_cache(weights: np.ndarray, inputs: np.ndarray, repeats: int) ->
 
 def main() -> None:
     """Print the machine and the five tables."""
-    arguments(__doc__, corpus=False).parse_args()
+    make_parser(__doc__, corpus=False).parse_args()
     pin_to_one_core()
     recognizer = synface.Recognizer()
     audio = demo_speech(_SPEECH_SECONDS)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.common import Clips
-from bench.hearing import LOUD_DB, REST, decibels, frame_visemes
+from bench.hard_sounds import LOUD_DB, REST, decibels, frame_visemes
 from synface._support.arrays import Floats, Ints
 from synface.animation.lips.frames import Frame, extend
 from synface.audio.files import find_audio

@@ -1,17 +1,20 @@
 import http.client
+import io
+import logging
 import re
 import shutil
 import socket
 import subprocess
-from contextlib import closing
+from contextlib import closing, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
 
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO_SCRIPT
+from synface.cli.main import main
 from tests.harness.processes import SYNFACE, Process, free_port, wait_for
 
-DEMO_TEXT = DEMO.with_suffix(".txt").read_text().strip()
+DEMO_TEXT = DEMO_SCRIPT.read_text().strip()
 DEMO_WORDS = re.findall(r"\w+", DEMO_TEXT)
 FIXTURES = Path(__file__).parent / "fixtures"
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -47,6 +50,19 @@ def run(*arguments, **options):
     result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
     assert "Traceback" not in result.stderr
     return result
+
+
+def run_here(*arguments):
+    """Like `run`, but in this process, which saves importing PyTorch for every command."""
+    out, err = io.StringIO(), io.StringIO()
+    handler = logging.StreamHandler(err)
+    logging.getLogger("synface").addHandler(handler)
+    try:
+        with redirect_stdout(out), redirect_stderr(err):
+            code = main(list(map(str, arguments)))
+    finally:
+        logging.getLogger("synface").removeHandler(handler)
+    return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())
 
 
 def status(url, path, method="GET", body=None, **headers):

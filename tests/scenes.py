@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from bench.hearing import espeak, sox
+from bench.hard_sounds import espeak, sox
 from synface.evaluation.conditions import in_room
 
 RATE = 16_000

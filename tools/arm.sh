@@ -26,7 +26,7 @@ export OMP_NUM_THREADS=1 PYTHONPATH="$PWD"
 # Print each phone and its onset, live and for files.
 events() {
     for latency in 10 50 none; do
-        "$1" -m synface export synface/assets/demo.flac --no-transcript --latency $latency
+        "$1" -m synface export synface/assets/demo.flac --latency $latency
     done | sed -E 's/.*"time": ([0-9.]+).*"phone": "([A-Z]+)".*/\2 \1/'
 }
 events .venv/bin/python > "$home/own-events"

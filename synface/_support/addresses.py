@@ -56,7 +56,7 @@ def resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:
     return family, address
 
 
-def show_address(address: Any) -> str:
+def format_address(address: Any) -> str:
     """Format a socket address as HOST:PORT, or as [HOST]:PORT for IPv6."""
     host = address[0]
     port = address[1]

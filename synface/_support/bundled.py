@@ -12,6 +12,7 @@ MODELS = _ROOT / "models"
 CONFIGS = _ROOT / "configs"
 ASSETS = _PACKAGE / "assets"
 DEMO = ASSETS / "demo.flac"
+DEMO_SCRIPT = ASSETS / "demo-script.txt"  # what is said in it
 
 
 def config_names(folder: str) -> list[str]:

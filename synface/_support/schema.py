@@ -146,7 +146,7 @@ def yaml_text(path: str | Path) -> tuple[str, int | None]:
             quotes; or it is unclear how far a tab indents.
     """
     refuse_avatar(path)
-    text = _LAYOUT_SPACE.sub(" ", read_text(path, comments="#", most=_MAX_FILE_BYTES))
+    text = _LAYOUT_SPACE.sub(" ", read_text(path, comments="#", max_bytes=_MAX_FILE_BYTES))
     if len(text) > _MAX_FILE_CHARACTERS:
         raise SynfaceError(
             f"{path} is too large for settings: over {_MAX_FILE_CHARACTERS:,} characters"

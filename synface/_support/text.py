@@ -16,7 +16,7 @@ _DOS_END_OF_FILE = "\x1a"
 
 
 def read_text(
-    path: str | Path, comments: str = "", code_page: str = "", most: int = _DEFAULT_MAX_BYTES
+    path: str | Path, comments: str = "", code_page: str = "", max_bytes: int = _DEFAULT_MAX_BYTES
 ) -> str:
     """Return the file's text with `\\n` line endings and no byte-order mark.
 
@@ -25,14 +25,14 @@ def read_text(
         comments: The character that starts a comment, if the format has comments.
         code_page: The encoding of a file that is not Unicode. If none is given, the encoding is not
             guessed: such a file is accepted only if it is ASCII everywhere outside its comments.
-        most: The maximum size in bytes, after decompression. Reading stops there.
+        max_bytes: The maximum size in bytes, after decompression. Reading stops there.
 
     Raises:
         SynfaceError: The file cannot be read, is too large, or is in an unknown encoding.
     """
     from bs4 import UnicodeDammit  # it is slow to import, and many modules need only `reason`
 
-    data = _read_bytes(path, most)
+    data = _read_bytes(path, max_bytes)
     encodings = [json.detect_encoding(data), code_page or "latin-1"]
     decoded = UnicodeDammit(data, user_encodings=encodings)
     text = (decoded.unicode_markup or "").lstrip(_BYTE_ORDER_MARK).rstrip(_DOS_END_OF_FILE)

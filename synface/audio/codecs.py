@@ -9,7 +9,7 @@ import numpy as np
 from synface._support import schema
 from synface._support.arrays import Floats
 from synface.audio.concealment import Concealer
-from synface.audio.formats.pcm import FORMS, decode_pcm, frame_bytes
+from synface.audio.formats.pcm import PCM_FORMATS, decode_pcm, frame_bytes
 from synface.audio.packets import OpusDecoder, PacketDecoder, packet_seconds
 from synface.audio.resampler import check_rate
 from synface.audio.samples import Mixer
@@ -74,16 +74,16 @@ class Encoding:
     channels: int = 1
 
     @cached_property
-    def form(self) -> str | None:
+    def pcm_format(self) -> str | None:
         """The sample format, such as "s16le". It is None for G.722, Opus and arrays."""
         name = self.codec.replace("pcm16", "s16")
-        return name if name in FORMS else None
+        return name if name in PCM_FORMATS else None
 
     @cached_property
     def units_a_second(self) -> int:
         """The length of one second's payload: in bytes, or for arrays in samples. Not for Opus."""
-        if self.form:
-            return self.rate * frame_bytes(self.form, self.channels)
+        if self.pcm_format:
+            return self.rate * frame_bytes(self.pcm_format, self.channels)
         return _G722_BYTES_PER_SECOND if self.codec == "g722" else self.rate
 
     def seconds(self, payload: Payload) -> float:
@@ -193,6 +193,8 @@ class PayloadDecoder:
             return np.zeros(0, np.float32)
         if self._g722:
             return self._g722.decode(data)
-        if encoding.channels == 1 and encoding.form in _INT16_DTYPES:  # a short cut for most calls
-            return np.frombuffer(data, _INT16_DTYPES[encoding.form]) * _INT16_TO_FLOAT
-        return self._mixer.to_mono(decode_pcm(data, encoding.form or "", encoding.channels))
+        if (
+            encoding.channels == 1 and encoding.pcm_format in _INT16_DTYPES
+        ):  # a short cut for most calls
+            return np.frombuffer(data, _INT16_DTYPES[encoding.pcm_format]) * _INT16_TO_FLOAT
+        return self._mixer.to_mono(decode_pcm(data, encoding.pcm_format or "", encoding.channels))

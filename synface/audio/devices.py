@@ -28,7 +28,7 @@ _FALLBACK_RATES = (48_000, 44_100, 16_000, 32_000, 8_000, 96_000)
 _ALSA_BUFFER_SECONDS = 0.016
 _CLOSE_WAIT_SECONDS = 1
 # Seconds. A close that takes longer has hung for good, and no longer disturbs other streams.
-_PATIENCE = 5.0
+_HUNG_AFTER_SECONDS = 5.0
 
 
 class _Closer(threading.Thread):
@@ -59,7 +59,7 @@ def portaudio() -> Any:
             stream. PortAudio has no locks, so two threads must not be inside it at once.
     """
     for closer in _closers:
-        if closer.is_alive() and time.monotonic() < closer.started_at + _PATIENCE:
+        if closer.is_alive() and time.monotonic() < closer.started_at + _HUNG_AFTER_SECONDS:
             raise SynfaceError("the sound system is not answering")
     try:
         import sounddevice
@@ -195,7 +195,7 @@ def close_stream(stream: Any) -> None:
 
     def close() -> None:
         for other in earlier:
-            other.join(other.started_at + _PATIENCE - time.monotonic())
+            other.join(other.started_at + _HUNG_AFTER_SECONDS - time.monotonic())
         with suppress(Exception):
             stream.abort()
             stream.close()

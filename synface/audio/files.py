@@ -16,7 +16,7 @@ from synface._support.arrays import Floats
 from synface._support.inputs import note_input
 from synface._support.text import reason
 from synface.audio.formats.sound import CutShortError, UnsupportedError
-from synface.audio.formats.wav import Raw
+from synface.audio.formats.wav import PcmLayout
 from synface.audio.readers import read_by_content, read_headerless, read_pipe
 from synface.audio.resampler import Resampler, check_rate, make_resampler, push_samples, resample
 from synface.audio.samples import Mixer, NoSuchChannelError, own_channel
@@ -46,7 +46,7 @@ class InputOptions:
         track: The sound track, counted from 1. None is the file's default one.
     """
 
-    raw: Raw | None = None
+    raw: PcmLayout | None = None
     channel: int | None = None
     track: int | None = None
 

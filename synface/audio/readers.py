@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 from synface.audio.formats.joined import MATROSKA_MAGIC, OGG_MAGIC
 from synface.audio.formats.sndfile import read_sndfile
 from synface.audio.formats.sound import Sound, UnsupportedError
-from synface.audio.formats.wav import RIFF_HEADER_BYTES, Raw, is_wav, read_samples, read_wav
+from synface.audio.formats.wav import RIFF_HEADER_BYTES, PcmLayout, is_wav, read_samples, read_wav
 from synface.audio.mislabelled import FormatCheck
 from synface.audio.scale import WrongFormatError
 from synface.errors import SynfaceError
@@ -110,7 +110,7 @@ def read_pipe(file: io.BufferedReader, name: str, track: int | None) -> Sounds:
         raise SynfaceError(_UNKNOWN_FORMAT if head else "it is empty")
 
 
-def read_headerless(file: io.BufferedReader, raw: Raw) -> Sounds:
+def read_headerless(file: io.BufferedReader, raw: PcmLayout) -> Sounds:
     """Read bare samples in the format `raw`, as they arrive.
 
     Raises:

@@ -7,11 +7,11 @@ import time
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING
 
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO, DEMO_SCRIPT
 from synface.audio.files import AudioFile
 from synface.cli.options import make_pipeline
 from synface.cli.outputs import add_live_options, run_session
-from synface.live.run import Steps, patience
+from synface.live.run import Steps, max_wait_seconds
 from synface.live.session import Session
 from synface.live.sources.recording import play
 
@@ -42,7 +42,7 @@ def _stream(session: Session, page: "Page | None", loop: bool) -> Steps:
     if page:
         page.setup.takes_voice = True
     opened_browser = page is not None and _open_browser(page)
-    log.info('playing "%s"', DEMO.with_suffix(".txt").read_text().strip())
+    log.info('playing "%s"', DEMO_SCRIPT.read_text().strip())
     if opened_browser:
         log.info("it repeats while the page is open; Ctrl-C stops")
 
@@ -78,7 +78,7 @@ def _stream_viewers(session: Session, page: "Page", loop: bool) -> Steps:
             session.skip()
             yield from page.voice.stream(session)
             last_voice_at = session.clock()
-        time.sleep(patience(session))
+        time.sleep(max_wait_seconds(session))
         yield
 
 

@@ -9,8 +9,8 @@ from typing import Any, Literal, get_type_hints
 from synface._support.bundled import config_names
 from synface.animation.lips.settings import LipSettings
 from synface.audio.files import InputOptions
-from synface.audio.formats.pcm import FORMS, find_form
-from synface.audio.formats.wav import Raw
+from synface.audio.formats.pcm import PCM_FORMATS, find_pcm_format
+from synface.audio.formats.wav import PcmLayout
 from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.audio.samples import MAX_CHANNELS
 from synface.cli.argument_types import checked, number
@@ -197,7 +197,7 @@ def add_input_options(parser: argparse.ArgumentParser, allows_each: bool = False
         "--raw-format",
         type=_parse_raw_format,
         metavar="FORMAT",
-        help=f"read samples in this format: {', '.join(FORMS)} (default: s16le)",
+        help=f"read samples in this format: {', '.join(PCM_FORMATS)} (default: s16le)",
     )
 
 
@@ -205,7 +205,7 @@ def make_input_options(args: argparse.Namespace, config: Config) -> InputOptions
     """Return how files are to be read. `config` is from `make_config`, and has the channel."""
     raw = None
     if args.raw_rate:
-        raw = Raw(args.raw_rate, args.raw_channels or 1, args.raw_format or "s16le")
+        raw = PcmLayout(args.raw_rate, args.raw_channels or 1, args.raw_format or "s16le")
     elif args.raw_channels:
         raise SynfaceError("--raw-channels needs --raw-rate")
     elif args.raw_format:
@@ -265,6 +265,6 @@ def make_pipeline(args: argparse.Namespace) -> Pipeline:
 
 def _parse_raw_format(text: str) -> str:
     try:
-        return find_form(text)
+        return find_pcm_format(text)
     except SynfaceError as error:
         raise argparse.ArgumentTypeError(str(error)) from None

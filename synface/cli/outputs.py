@@ -227,7 +227,9 @@ def _open_page(
     args: argparse.Namespace, pipeline: Pipeline, look: Look, allows_host: Callable[[str], bool]
 ) -> "Page | None":
     """Start serving the preview page, if an option or the user's own avatar or mouths need it."""
-    is_wanted = args.preview or args.preview_port is not None or args.preview_listen or look.is_own
+    is_wanted = (
+        args.preview or args.preview_port is not None or args.preview_listen or look.is_custom
+    )
     if not is_wanted:
         return None
     from synface.web.libraries import fetch_libraries

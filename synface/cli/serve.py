@@ -13,7 +13,7 @@ from contextlib import AbstractAsyncContextManager, ExitStack
 from functools import partial
 from typing import NamedTuple
 
-from synface._support.addresses import LOOPBACK, show_address
+from synface._support.addresses import LOOPBACK, format_address
 from synface._support.memory import freeze_objects, return_freed_memory
 from synface.audio.codecs import Encoding, make_encoding
 from synface.cli.argument_types import number
@@ -179,7 +179,7 @@ def run(args: argparse.Namespace) -> None:
             pool, protocol = _telephony_server(
                 args, listener, pipeline, limits, credentials, outputs
             )
-        address = show_address(listener.getsockname())
+        address = format_address(listener.getsockname())
         note = f", with a jitter buffer of {args.jitter:g} ms" if is_udp else credentials.log_note
         run_server(
             pool, protocol, args.metrics, f"listening for {args.protocol} on {address}{note}"
@@ -215,7 +215,7 @@ def _websocket_server(
         credentials.token,
         args.allow_origin,
         on_refusal=partial(_report_refusal, pool),
-        is_open=not credentials.remedy,
+        allows_anonymous=not credentials.remedy,
         remedy=credentials.remedy,
     )
     protocol = serve_websocket(pool, listener, pipeline, access, client_routes())

@@ -9,7 +9,7 @@ from synface.cli.extras import require_extra, require_studio
 from synface.cli.options import add_teacher_options
 
 if TYPE_CHECKING:
-    from synface.training.material import Places
+    from synface.training.training_data import RunPaths
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -91,11 +91,11 @@ def add_data_options(parser: argparse.ArgumentParser, default_cache: str) -> Non
     )
 
 
-def make_data_paths(args: argparse.Namespace, default_cache: Path) -> "Places":
+def make_data_paths(args: argparse.Namespace, default_cache: Path) -> "RunPaths":
     """Return the locations of the corpus, the cache, the SoundFont, the teacher and Whisper."""
-    from synface.training.material import Places
+    from synface.training.training_data import RunPaths
 
     # Not every training command has these two options.
     teacher = getattr(args, "teacher", None)
     whisper = getattr(args, "whisper", None)
-    return Places(args.corpus, args.cache or default_cache, args.soundfont, teacher, whisper)
+    return RunPaths(args.corpus, args.cache or default_cache, args.soundfont, teacher, whisper)

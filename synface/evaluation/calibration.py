@@ -36,7 +36,7 @@ class Judgement(NamedTuple):
         start: The first frame that was judged.
         end: The frame after the last.
         phone: Its number in the model.
-        measures: Its confidence measures, as `confidence.conclude` gives them.
+        measures: Its confidence measures, as `confidence.compute_confidence` gives them.
         confidence: What the model's present calibration makes of those, from 0 to 1.
         is_right: Whether the labels agree.
     """
@@ -78,7 +78,7 @@ def judge(
     events = []
     segments = []
     for index, (clip, speech) in enumerate(clips):
-        reference = scorer.truth(clip)
+        reference = scorer.reference_phones(clip)
         for onset, following in pairwise(_recognise_onsets(pipeline, speech)):
             phone = onset.phone
             start = onset.frame
@@ -127,7 +127,7 @@ def _recognise_onsets(pipeline: Pipeline, speech: Floats) -> list[_Onset]:
 
 def _fit_weights(judged: list[Judgement], phone_count: int) -> list[float]:
     """Return the weights of the terms that all phones share, and then each phone's offset."""
-    measures = np.reshape([j.measures for j in judged], (len(judged), confidence.COUNT + 1))
+    measures = np.reshape([j.measures for j in judged], (len(judged), confidence.MEASURE_COUNT + 1))
     phones: Ints = np.array([j.phone for j in judged], np.int64)
     shared_terms = confidence.regression_terms(measures)
     phone_terms = _OFFSET_SCALE * np.eye(phone_count)[phones]

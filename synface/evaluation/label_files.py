@@ -87,7 +87,7 @@ def _read_labelled_recording(
     audio: Path, label_file: Path, root: Path, phones: Collection[str]
 ) -> Clip:
     """Return the clip for one recording under `root`. Its folder's name stands for its speaker."""
-    text = read_text(label_file, code_page="cp1252", most=_MAX_LABEL_BYTES)
+    text = read_text(label_file, code_page="cp1252", max_bytes=_MAX_LABEL_BYTES)
     with AudioFile(audio) as recording:
         seconds = sum(len(block) for block in recording) / recording.rate
     suffix = label_file.suffix.lower()

@@ -34,7 +34,7 @@ def fit_penalties(posteriors: Posteriors) -> Floats:
     delays = posteriors.model.header.delays
     delay = max(d for d in delays if d <= BY_VISEME.delay)
     settings = replace(BY_VISEME, delay=delay, peek=min(BY_VISEME.peek, delays.index(delay)))
-    settings, _ = at_true_rate(posteriors, settings)
+    settings, _ = match_change_rate(posteriors, settings)
     return learn_table(posteriors, settings)
 
 
@@ -48,7 +48,9 @@ def change_ratio(counts: Ints) -> float:
     return metrics.summarise(counts.sum(axis=0))["change_ratio"]
 
 
-def at_true_rate(posteriors: Posteriors, settings: DecoderSettings) -> tuple[DecoderSettings, Ints]:
+def match_change_rate(
+    posteriors: Posteriors, settings: DecoderSettings
+) -> tuple[DecoderSettings, Ints]:
     """Find the base penalty at which visemes change as often as in the labels, by secant steps.
 
     Returns:

@@ -42,7 +42,7 @@ class Posteriors:
         scorer = Scorer(model.header.visemes)
         posteriors = cls(model, [], [])
         for clip, speech in clips:
-            posteriors.truths.append(scorer.truth(clip))
+            posteriors.truths.append(scorer.reference_phones(clip))
             posteriors.logits.append(head_logits(packed, speech, clip.frames))
         return posteriors
 

@@ -32,7 +32,7 @@ class Scorer:
         self.visemes = np.array([VISEMES.index(viseme) for viseme in visemes.values()], np.int64)
         self.silence = self.index[SILENCE]
 
-    def truth(self, clip: Clip) -> Ints:
+    def reference_phones(self, clip: Clip) -> Ints:
         """Return the labelled phone's number in each frame of a clip.
 
         Raises:
@@ -48,7 +48,7 @@ class Scorer:
         """Return a clip's vector of counts, given each recognised phone as (seconds, name)."""
         numbered = ((seconds, self.index[phone]) for seconds, phone in changes)
         hypothesis = label_frames(numbered, clip.frames, self.silence)
-        return count_clip(self.truth(clip), hypothesis, self.visemes, self.silence)
+        return count_clip(self.reference_phones(clip), hypothesis, self.visemes, self.silence)
 
     def count_events(self, clip: Clip, events: Sequence[Event]) -> Ints:
         """Return a clip's vector of counts, given the events that were recognised in it."""

@@ -42,7 +42,7 @@ class Corrections:
 
     def __init__(self, path: Path, phones: list[str]) -> None:
         self._path = path
-        text = read_text(path, code_page="cp1252", most=_MAX_FILE_BYTES)
+        text = read_text(path, code_page="cp1252", max_bytes=_MAX_FILE_BYTES)
         try:
             tiers = read_tiers(text)
             intervals = name_phones(phone_tier(tiers, phones), phones)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import TextIO
 from xml.sax.saxutils import escape
 
-from synface.export.take import Performance
+from synface.export.take import ExportTake
 from synface.export.text_files import escape_formula, spool
 
 _ILLEGAL_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -16,7 +16,7 @@ _CONTROLS_AND_LINE_BREAKS = re.compile("[\x00-\x1f\x85\u2028\u2029]")
 _EPSILON = 1e-6  # keeps a rounding error from moving a time by a whole hundredth of a second
 
 
-def write_tsv(take: Performance, out: TextIO) -> None:
+def write_tsv(take: ExportTake, out: TextIO) -> None:
     """Write each cue's start in seconds and its shape, and then the rest shape at the end time."""
 
     def write_row(time: str, shape: str) -> None:
@@ -28,7 +28,7 @@ def write_tsv(take: Performance, out: TextIO) -> None:
     write_row(_duration_text(take), take.substitute(take.rest_shape))
 
 
-def write_json(take: Performance, out: TextIO) -> None:
+def write_json(take: ExportTake, out: TextIO) -> None:
     """Write the recording's name and duration, and each cue's start, end and shape, as JSON."""
 
     def entries() -> Iterator[str]:
@@ -46,7 +46,7 @@ def write_json(take: Performance, out: TextIO) -> None:
     out.write("\n  ]\n}\n")
 
 
-def write_xml(take: Performance, out: TextIO) -> None:
+def write_xml(take: ExportTake, out: TextIO) -> None:
     """Write the recording's name and duration, and each cue's start, end and shape, as XML."""
     entries = (
         f'    <mouthCue start="{start}" end="{end}">{_escape_xml(shape)}</mouthCue>\n'
@@ -61,7 +61,7 @@ def write_xml(take: Performance, out: TextIO) -> None:
     out.write("  </mouthCues>\n</rhubarbResult>\n")
 
 
-def write_dat(take: Performance, out: TextIO) -> None:
+def write_dat(take: ExportTake, out: TextIO) -> None:
     """Write Moho switch data: each cue's first frame, counted from 1, and its shape."""
     out.write("MohoSwitch1\n")
     end = 0
@@ -71,7 +71,7 @@ def write_dat(take: Performance, out: TextIO) -> None:
     out.write(f"{1 + end} {_escape_controls(take.substitute(take.rest_shape))}\n")
 
 
-def _cues_in_seconds(take: Performance) -> Iterator[tuple[str, str, str]]:
+def _cues_in_seconds(take: ExportTake) -> Iterator[tuple[str, str, str]]:
     """Yield each cue's start, end and shape, with the times as text in seconds to two decimals.
 
     They run from 0 to the recording's very end. Even an empty recording has one cue.
@@ -89,7 +89,7 @@ def _cues_in_seconds(take: Performance) -> Iterator[tuple[str, str, str]]:
     yield start, _duration_text(take), shape or take.substitute(take.rest_shape)
 
 
-def _duration_text(take: Performance) -> str:
+def _duration_text(take: ExportTake) -> str:
     """Return the duration in seconds, rounded down to two decimals."""
     hundredths = int(100 * take.duration + _EPSILON)
     return f"{hundredths / 100:.2f}"

@@ -20,12 +20,12 @@ from synface._support.bundled import ASSETS
 from synface.animation.avatars.mouth_pictures import BASE, MouthPictures, largest_size
 from synface.animation.lips import pose
 from synface.animation.lips.frames import Update, face_of
-from synface.export.take import Performance
+from synface.export.take import ExportTake
 from synface.timebase import FRAME_RATE
 
 # A sprite sheet from tools/assets/make_pictures.py: the web page's face at rest, and below it the
 # mouth, the eyes and the brows in many poses. The JSON file beside it has its layout.
-FACE = ASSETS / "face.webp"
+FACE_SHEET = ASSETS / "face.webp"
 BACKGROUND = "#22303d"
 Pixels = NDArray[np.uint8]  # (height, width, 3), RGB
 # A part of the face in that layout: its `box` on the face, the `channels` that move it, the values
@@ -41,10 +41,10 @@ _SHIFT_PER_YAW_DEGREE = 0.009
 _LIFT_PER_PITCH_DEGREE = 0.005
 
 
-def draw_face(take: Performance) -> Iterator[Pixels]:
+def draw_face(take: ExportTake) -> Iterator[Pixels]:
     """Return a picture of the bundled face for each frame, or one at rest if there is none."""
-    layout = json.loads(FACE.with_suffix(".json").read_text())
-    with Image.open(FACE) as image:
+    layout = json.loads(FACE_SHEET.with_suffix(".json").read_text())
+    with Image.open(FACE_SHEET) as image:
         sheet = image.convert("RGB")
     width, height = layout["size"]
     parts: list[_Part] = layout["parts"]
@@ -69,7 +69,7 @@ def draw_face(take: Performance) -> Iterator[Pixels]:
     return map(draw, range(len(values)))
 
 
-def draw_mouths(take: Performance, mouths: MouthPictures) -> Iterator[Pixels]:
+def draw_mouths(take: ExportTake, mouths: MouthPictures) -> Iterator[Pixels]:
     """Return a picture of the user's mouths for each frame, or one at rest if there is none."""
     blinks: list[bool] = []  # whether the eyes are shut, at FRAME_RATE
 

@@ -23,7 +23,7 @@ from synface.export.cue_timing import CueTiming
 from synface.export.formats import FORMATS, Content
 from synface.export.gltf import AnimatedAvatar
 from synface.export.keyframes import split_into_blocks
-from synface.export.take import Performance
+from synface.export.take import ExportTake
 from synface.export.text_files import open_output
 from synface.export.vrma import write_vrma
 from synface.language.pronouncer import Pronouncer
@@ -144,7 +144,7 @@ class Exporter:
         Raises:
             SynfaceError: The recording or the script cannot be read or used.
         """
-        take = Performance(
+        take = ExportTake(
             self._take_name(audio), audio.rate, fps=self._fps, substitutes=self.options.substitutes
         )
         engine = self.pipeline.engine(audio.rate, is_detailed=True)
@@ -242,7 +242,7 @@ class Exporter:
             return None
         return ScriptFollower(self.pipeline.setup, script)
 
-    def _set_cue_timing(self, take: Performance, animator: Animator) -> None:
+    def _set_cue_timing(self, take: ExportTake, animator: Animator) -> None:
         """Give the take the rest shape and the cue timing of a rig of shapes."""
         phones = animator.setup.model.header.phones
         viseme_shapes = [
@@ -259,7 +259,7 @@ class Exporter:
             self._fps, frozenset(contacts), animator.rig.named_tweens, self._min_hold_seconds
         )
 
-    def _write(self, take: Performance, target: Path | None, is_streamed: bool) -> None:
+    def _write(self, take: ExportTake, target: Path | None, is_streamed: bool) -> None:
         """Run the format's writer, which drives the recognition by reading the take's updates."""
         if self._format.write_text:
             with open_output(target, is_streamed) as out:
@@ -272,7 +272,7 @@ class Exporter:
         elif target and self.animator:
             self._write_3d_animation(take, self.animator, target)
 
-    def _write_3d_animation(self, take: Performance, animator: Animator, target: Path) -> None:
+    def _write_3d_animation(self, take: ExportTake, animator: Animator, target: Path) -> None:
         name = "speech" if take.name == "-" else Path(take.name).stem
         name = name.encode(errors="replace").decode()  # a file's name may not be valid Unicode
         blocks = split_into_blocks(take.updates, animator.rest(0))
@@ -281,13 +281,13 @@ class Exporter:
             if not self.options.is_joined:
                 self.write_model(target)
         else:
-            write_vrma(name, animator.rig.spelt_names, blocks, self._is_alive, target)
+            write_vrma(name, animator.rig.osc_names, blocks, self._is_alive, target)
 
 
 def _recognise(
     audio: AudioFile,
     tracker: SegmentTracker,
-    take: Performance,
+    take: ExportTake,
     on_progress: Callable[[float], object] | None,
 ) -> Iterator[Update]:
     """Yield the update of each block of audio, keeping the take's `duration` up to date."""

@@ -6,7 +6,7 @@ from typing import NamedTuple, TextIO
 
 from synface.export.cue_formats import write_dat, write_json, write_tsv, write_xml
 from synface.export.json_lines import write_jsonl
-from synface.export.take import Performance
+from synface.export.take import ExportTake
 from synface.export.textgrid import write_textgrid
 from synface.export.weight_tables import LIVE_LINK_FPS, write_csv, write_live_link
 
@@ -35,7 +35,7 @@ class Format(NamedTuple):
         allowed_fps: The only frame rates that it can have. Empty if any will do.
     """
 
-    write_text: Callable[[Performance, TextIO], None] | None
+    write_text: Callable[[ExportTake, TextIO], None] | None
     suffix: str
     content: Content
     default_fps: float = 60

@@ -4,7 +4,7 @@ import json
 from collections import deque
 from typing import Any, TextIO
 
-from synface.export.take import Performance
+from synface.export.take import ExportTake
 from synface.recognition.events import Event
 from synface.recognition.script_follower import SpokenWord
 
@@ -12,7 +12,7 @@ _DECIMALS = 4
 _EPSILON_SECONDS = 1e-6  # times that are closer count as equal
 
 
-def write_jsonl(take: Performance, out: TextIO) -> None:
+def write_jsonl(take: ExportTake, out: TextIO) -> None:
     """Write a line for each phone as soon as it has ended, with its word if there is a script."""
 
     def write_line(event: Event, end: float, segment_confidence: float) -> None:

@@ -1,4 +1,4 @@
-"""Defines `Performance`, the input of every format's writer."""
+"""Defines `ExportTake`, the input of every format's writer."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -11,7 +11,7 @@ from synface.recognition.script_follower import SpokenWord
 
 
 @dataclass
-class Performance:
+class ExportTake:
     """A take: one recording, which is read and recognised as a writer iterates over `updates`.
 
     Attributes:

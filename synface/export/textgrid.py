@@ -4,13 +4,13 @@ import shutil
 from contextlib import ExitStack
 from typing import TextIO
 
-from synface.export.take import Performance
+from synface.export.take import ExportTake
 from synface.export.text_files import spool
 
 _MIN_INTERVAL_SECONDS = 1e-6  # times are written with six decimals
 
 
-def write_textgrid(take: Performance, out: TextIO) -> None:
+def write_textgrid(take: ExportTake, out: TextIO) -> None:
     """Write the tiers `phones`, `visemes` and `confidence`, and `words` if there is a script."""
     names = ["phones", "visemes", "confidence"]
     if take.words is not None:

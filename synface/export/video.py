@@ -14,7 +14,7 @@ from synface._support.arrays import Floats
 from synface.animation.avatars.mouth_pictures import MouthPictures
 from synface.audio.resampler import make_resampler, push_samples
 from synface.export.drawing import Pixels, draw_face, draw_mouths
-from synface.export.take import Performance
+from synface.export.take import ExportTake
 
 _SOUND_RATE = 48_000  # Hz
 _SAMPLE_BYTES = 4  # float32
@@ -40,9 +40,7 @@ _CONTAINERS = {
 }
 
 
-def write_video(
-    take: Performance, mouths: MouthPictures | None, path: Path, container: str
-) -> None:
+def write_video(take: ExportTake, mouths: MouthPictures | None, path: Path, container: str) -> None:
     """Write a film of `mouths`, or else of the bundled face, in "mp4", "webm" or "mov"."""
     with tempfile.TemporaryDirectory(prefix="synface") as folder:
         sound = Path(folder, "sound")

@@ -3,9 +3,9 @@
 import csv
 from typing import TextIO
 
-from synface.export.take import Performance
+from synface.export.take import ExportTake
 from synface.export.text_files import escape_formula
-from synface.live.sinks.live_link import NAMES, in_order
+from synface.live.sinks.live_link import NAMES, live_link_values
 
 LIVE_LINK_FPS = (30, 60)  # the only frame rates at which these files are read
 # The Live Link Face app's files have these columns in the opposite order to its packets.
@@ -19,7 +19,7 @@ _LIVE_LINK_COLUMNS = [_SWAPPED.get(name, name) for name in NAMES]
 _MIN_ROWS_AT_60_FPS = 32  # Unreal recognises 60 fps only by a frame number over 30
 
 
-def write_csv(take: Performance, out: TextIO) -> None:
+def write_csv(take: ExportTake, out: TextIO) -> None:
     """Write a header, and then each frame's time in seconds and its weights."""
     names = [escape_formula(name) for name in take.controls]
     csv.writer(out, lineterminator="\n").writerow(["time", *names])
@@ -31,7 +31,7 @@ def write_csv(take: Performance, out: TextIO) -> None:
         out.flush()
 
 
-def write_live_link(take: Performance, out: TextIO) -> None:
+def write_live_link(take: ExportTake, out: TextIO) -> None:
     """Write ARKit weights with timecodes, as Epic's Live Link Face app records them for Unreal."""
     fps = round(take.fps)
 
@@ -43,7 +43,7 @@ def write_live_link(take: Performance, out: TextIO) -> None:
     row_count = 0
     for update in take.updates:
         for frame in update.frames:
-            write_row(row_count, in_order(frame.weights, frame, _LIVE_LINK_COLUMNS))
+            write_row(row_count, live_link_values(frame.weights, frame, _LIVE_LINK_COLUMNS))
             row_count += 1
     min_rows = _MIN_ROWS_AT_60_FPS if fps == 60 else 1
     for frame_number in range(row_count, min_rows):

@@ -59,7 +59,7 @@ def read_script(path: Path, pronouncer: Pronouncer) -> Script:
     Raises:
         SynfaceError: The file cannot be read, is over 10 MB, or is not plain text.
     """
-    text = read_text(path, code_page=code_page(pronouncer.base_language), most=_MAX_BYTES)
+    text = read_text(path, code_page=code_page(pronouncer.base_language), max_bytes=_MAX_BYTES)
     if text.startswith(_DOCUMENT_MAGIC) or "\0" in text.rstrip("\0"):
         raise SynfaceError(f"{path} is not plain text; save the script as .txt, .srt or .vtt")
     return Script(pronouncer.words(spoken_text(text)), pronouncer.base_language == "en")

@@ -21,10 +21,10 @@ class Source(Protocol):
     """Anything that supplies live audio, such as a `Microphone` or a `Recording`."""
 
     def stream(self, session: Session) -> Steps:
-        """Feed the session until the audio ends, yielding at least every `patience` seconds."""
+        """Feed the session until the audio ends, and yield at least every `max_wait_seconds`."""
 
 
-def patience(session: Session) -> float:
+def max_wait_seconds(session: Session) -> float:
     """Return the seconds for which a source may block before its session must be polled."""
     return max(min(session.next_due - session.clock(), _MAX_WAIT_SECONDS), 0.0)
 

@@ -119,7 +119,7 @@ class Session:
         self._collected: Update | None = None  # what `poll` will return
         self._usage = usage or Usage()
         self._encoding = encoding
-        self._format_check = FormatCheck(encoding.form)
+        self._format_check = FormatCheck(encoding.pcm_format)
         self._refuse = refuse
         self._sinks = SinkGroup()
         self.add(sinks)
@@ -138,7 +138,7 @@ class Session:
     @property
     def is_ignoring(self) -> bool:
         """Whether the gate has kept speech from the mouth within the last moment."""
-        return self._engine.decoding.since_ignored < _IGNORING_FRAMES
+        return self._engine.decoding.frames_since_ignored < _IGNORING_FRAMES
 
     @property
     def is_drained(self) -> bool:
@@ -264,7 +264,7 @@ class Session:
     def _is_mislabelled(self, payload: Payload, encoding: Encoding) -> bool:
         if encoding is not self._encoding:
             self._encoding = encoding
-            self._format_check = FormatCheck(encoding.form)
+            self._format_check = FormatCheck(encoding.pcm_format)
         check = self._format_check
         if check.is_checking:
             check.take(bytes(payload[:_MOST_CHECKED_BYTES]))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from synface._support import schema
-from synface.animation.face.motion import Faces
+from synface.animation.face.motion import FaceFactory
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.passes import FaceSource
 from synface.animation.lips.rigs import Rig, load_rig
@@ -53,7 +53,7 @@ class Pipeline:
     ) -> None:
         self.config = config
         self.setup = setup or make_setup(load_packed(config.model), config)
-        self.faces = Faces(self.setup, config.face)
+        self.faces = FaceFactory(self.setup, config.face)
         self._make_source = make_source
         self._animators: dict[tuple[str, float, bool], Animator] = {}  # by rig, fps and alive
         _warm_up(SegmentTracker(self.engine(SAMPLE_RATE, is_detailed=True)))

@@ -25,9 +25,9 @@ from synface.recognition.model import CALIBRATION_TERMS, Model
 from synface.recognition.softmax import softmax
 
 MEASURES = ("posterior", "peak", "latest", "articulatory", "likelihood_ratio")
-COUNT = len(MEASURES)
+MEASURE_COUNT = len(MEASURES)
 # The columns of a row of measures, which ends with the number of frames.
-_POSTERIOR, _PEAK, _LATEST, _ARTICULATORY, _LIKELIHOOD_RATIO, _FRAMES = range(COUNT + 1)
+_POSTERIOR, _PEAK, _LATEST, _ARTICULATORY, _LIKELIHOOD_RATIO, _FRAMES = range(MEASURE_COUNT + 1)
 TERMS = CALIBRATION_TERMS  # of the regression: each measure, each one's logarithm, and 1 / frames
 ONSET_FRAMES = 4  # that the confidence of an event rests on, if so many have arrived
 
@@ -144,7 +144,7 @@ def accumulate_frame(evidence: Accumulator, phone: int, logits: Floats, posterio
 
 
 @leaf
-def conclude(evidence: Accumulator, phone: int, measures: Doubles) -> float:
+def compute_confidence(evidence: Accumulator, phone: int, measures: Doubles) -> float:
     """Compute the confidence from the accumulated frames, and empty the accumulator.
 
     Args:
@@ -188,15 +188,17 @@ def conclude(evidence: Accumulator, phone: int, measures: Doubles) -> float:
     if not len(weights):
         return min(measures[_POSTERIOR], 1.0)
     logit = weights[TERMS + phone] + weights[TERMS - 1] / frames
-    for k in range(COUNT):
-        logit += weights[k] * measures[k] + weights[COUNT + k] * math.log(measures[k] + _LOG_FLOOR)
+    for k in range(MEASURE_COUNT):
+        logit += weights[k] * measures[k] + weights[MEASURE_COUNT + k] * math.log(
+            measures[k] + _LOG_FLOOR
+        )
     return 1 / (1 + math.exp(-logit))
 
 
 def regression_terms(measures: Doubles) -> Doubles:
     """Turn rows of measures, (rows, COUNT + 1), into the terms to fit weights to: (rows, TERMS)."""
-    values = measures[:, :COUNT]
-    frames = measures[:, COUNT:]
+    values = measures[:, :MEASURE_COUNT]
+    frames = measures[:, MEASURE_COUNT:]
     return np.hstack([values, np.log(values + _LOG_FLOOR), 1 / frames])
 
 

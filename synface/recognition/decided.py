@@ -20,7 +20,7 @@ class Onsets(Struct):
         frames_needed: How many frames of audio had arrived when it was decided.
         phones: Its index among the model's phones.
         confidences: The probability that the phone is right.
-        measures: (rows, measures + 1). What that came from, as `confidence.conclude` writes it.
+        measures: (rows, measures + 1). What that came from; see `compute_confidence`.
         articulation: (rows, articulatory outputs). The posterior of each articulatory value.
         ended_confidences: The confidence of the whole segment that each onset ends, if the stream
             is detailed. At the end of a stream, the row at `count` may be filled too, for the
@@ -71,7 +71,7 @@ class Decided(Struct):
 
 def make_decided(header: ModelHeader, rows: int) -> Decided:
     """Allocate room for `rows` onsets and as many frames."""
-    measures_shape = (rows, confidence.COUNT + 1)
+    measures_shape = (rows, confidence.MEASURE_COUNT + 1)
     onsets = Onsets(
         frames=np.zeros(rows, np.int64),
         frames_needed=np.zeros(rows, np.int64),

@@ -29,7 +29,7 @@ from synface.recognition.confidence import (
     ConfidenceModel,
     accumulate_frame,
     articulatory_posteriors,
-    conclude,
+    compute_confidence,
     make_accumulator,
 )
 from synface.recognition.decided import NOW, OUTLOOK, Decided
@@ -95,7 +95,7 @@ class Decoding(Struct):
         is_labelled: Whether those states are certain. The network and the gate then have no say.
         frames_received: The frames that have come from the network.
         is_gated: Whether the gate was shut at the last decided frame.
-        since_ignored: The decided frames since the gate last turned speech into silence.
+        frames_since_ignored: The decided frames since the gate last turned speech into silence.
         loud_frames: The decided frames with sound.
         speech_frames: The decided frames with speech, before the gate.
         phone: The phone of the last decided frame, or _ABSENT before the first.
@@ -126,7 +126,7 @@ class Decoding(Struct):
     is_labelled: bool = False
     frames_received: int = 0
     is_gated: bool = False
-    since_ignored: int = 2**31
+    frames_since_ignored: int = 2**31
     loud_frames: int = 0
     speech_frames: int = 0
     phone: int = _ABSENT
@@ -243,10 +243,10 @@ def _decide_and_report(stream: Decoding, is_end: bool, out: Decided) -> None:
         stream.is_gated = not stream.is_labelled and not is_open(
             stream.gate, stream.near_probabilities, stream.levels, frame, stream.frames_received
         )
-        stream.since_ignored += 1
+        stream.frames_since_ignored += 1
         if stream.is_gated:
             if not is_silence:
-                stream.since_ignored = 0
+                stream.frames_since_ignored = 0
             state = stream.rest_state
 
         is_onset = phone_of(state) != stream.phone
@@ -265,7 +265,9 @@ def _end_segment(stream: Decoding, out: Decided) -> None:
     onsets.ended_confidences[row] = 0.0
     if stream.segment_evidence.frames:
         measures = onsets.ended_measures[row]
-        onsets.ended_confidences[row] = conclude(stream.segment_evidence, stream.phone, measures)
+        onsets.ended_confidences[row] = compute_confidence(
+            stream.segment_evidence, stream.phone, measures
+        )
 
 
 @leaf
@@ -299,7 +301,7 @@ def _onset_confidence(stream: Decoding, frame: int, phone: int, out: Decided) ->
         accumulate_frame(evidence, phone, stream.logits[0], stream.posteriors)
         if ahead == frames // 2:
             articulatory_posteriors(evidence.model, stream.logits[0], onsets.articulation[row])
-    return conclude(evidence, phone, onsets.measures[row])
+    return compute_confidence(evidence, phone, onsets.measures[row])
 
 
 @leaf

@@ -27,7 +27,7 @@ from synface.recognition.network import (
     Batch,
     LstmState,
     Network,
-    join,
+    add_member,
     make_batch,
     make_state,
     quantise_network,
@@ -171,7 +171,7 @@ def detect_frame(detection: Detection, features: Floats, level_db: float, kurtos
         inputs[k] = features[k]
     inputs[FEATURES] = 2 * (kurtosis - USUAL_KURTOSIS)
     describe_level(detection.speaker, detection.envelope, float(level_db), inputs[FEATURES + 1 :])
-    join(batch, 0, detection.lstm, 1)
+    add_member(batch, 0, detection.lstm, 1)
     run_network(detection.network, batch)
     linear(detection.head, 0, batch.rows, 0, 1, detection.outputs)
     outputs = detection.outputs[0]

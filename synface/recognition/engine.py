@@ -22,7 +22,7 @@ from synface.recognition.detector import start_detection
 from synface.recognition.events import Event
 from synface.recognition.guide import Guide
 from synface.recognition.intake import Intake, make_intake, take_in
-from synface.recognition.network import MOST_FRAMES, Batch, run_network
+from synface.recognition.network import MAX_BATCH_FRAMES, Batch, run_network
 from synface.recognition.setup import Setup, Workspace
 from synface.recognition.speaker_level import SpeakerLevel
 from synface.timebase import FRAME_RATE, HOP
@@ -45,9 +45,9 @@ Push = tuple["Engine", Floats, OnStep]
 class PosteriorSource(Protocol):
     """Another network, such as the teacher, that replaces the live one for one recording."""
 
-    heard: int  # the frames of audio on which its latest output depends
+    frames_read: int  # the frames of audio on which its latest output depends
 
-    def hear(
+    def fill_batch(
         self, intake: Intake, samples: Floats, batch: Batch, end: int | None
     ) -> Iterator[None]:
         """Take samples, and yield each time that the batch's first member is ready to decode.
@@ -170,7 +170,7 @@ class Engine:
         if self._source:
             _, samples, on_step = push
             workspace = self.setup.workspace()
-            for _ in self._source.hear(self.intake, samples, workspace.batch, end):
+            for _ in self._source.fill_batch(self.intake, samples, workspace.batch, end):
                 self._decode(workspace, 0, on_step)
         elif errors := push_engines([push]):
             raise errors[self]
@@ -209,7 +209,7 @@ class Engine:
         phone = header.phones[onsets.phones.item(row)]
         frames_needed = onsets.frames_needed.item(row)
         if reader_ahead := self._source or self._guide:
-            frames_needed = max(frames_needed, reader_ahead.heard)
+            frames_needed = max(frames_needed, reader_ahead.frames_read)
         samples = samples_needed(self.intake.resampler, frames_needed * HOP)
         decided_at = min(samples, self.pushed) / self.rate
         time = min(onsets.frames.item(row) / FRAME_RATE, decided_at)
@@ -257,7 +257,7 @@ def _run_batch(pushes: Sequence[Push], errors: dict[Engine, Exception]) -> list[
             errors[engine] = error
             continue
         members.append(push)
-        is_full = len(members) == MOST_FRAMES
+        is_full = len(members) == MAX_BATCH_FRAMES
         if taken < len(samples):
             remaining.append((engine, samples[taken:], on_step))
             is_full = True

@@ -14,7 +14,7 @@ from synface.recognition.bleed import BLEED
 from synface.recognition.decoding import END_OF_STREAM
 from synface.recognition.detector import DELAY
 from synface.recognition.layers import QuantisedRows, apply_layer, make_rows, round_up_to_tiles
-from synface.recognition.network import MOST_FRAMES, Batch, make_batch
+from synface.recognition.network import MAX_BATCH_FRAMES, Batch, make_batch
 from synface.recognition.setup import Setup
 
 _WINDOW_FRAMES = 2000
@@ -58,16 +58,16 @@ class Guide:
 
     Attributes:
         is_exact: The follower's `is_exact`.
-        heard: The frames received so far, on all of which the latest decisions may depend.
+        frames_read: The frames received so far, on all of which the latest decisions may depend.
     """
 
     def __init__(self, setup: Setup, follower: Follower) -> None:
         self.is_exact = follower.is_exact
-        self.heard = 0
+        self.frames_read = 0
         self._setup = setup
         self._follower = follower
         self._batch = make_batch(setup.model)
-        capacity = _WINDOW_FRAMES + MOST_FRAMES
+        capacity = _WINDOW_FRAMES + MAX_BATCH_FRAMES
         self._buffer = _Buffer(
             rows=make_rows(capacity, setup.model.header.width),
             levels=np.zeros(capacity, np.float32),
@@ -93,15 +93,15 @@ class Guide:
             first, end = batch.starts[member : member + 2].tolist()
             _copy_rows(batch, slice(first, end), self._buffer, self._buffered_rows)
             self._buffered_rows += end - first
-            self.heard += end - first
+            self.frames_read += end - first
         rows_needed = self._lead_in_rows + 1 if is_end else _WINDOW_FRAMES
         if self._buffered_rows < rows_needed:
             return
         states, is_speakers = self._follower.follow(self._buffered_logits(), is_end)
         self._overrule_detector(np.flatnonzero(is_speakers) + self._lead_in_rows)
         states = np.append(np.zeros(self._lead_in_rows), states)  # one for each row
-        for start in range(0, len(states), MOST_FRAMES):
-            batch_states = states[start : start + MOST_FRAMES]
+        for start in range(0, len(states), MAX_BATCH_FRAMES):
+            batch_states = states[start : start + MAX_BATCH_FRAMES]
             count = len(batch_states)
             _copy_rows(self._buffer, slice(start, start + count), self._batch, 0)
             self._batch.guided_states[:count] = batch_states

@@ -7,7 +7,7 @@ from synface.audio.resampler import Resampler, make_resampler, resample_into, sa
 from synface.recognition.detector import Detection, detect
 from synface.recognition.features import FrontEnd, extract_features, make_front_end
 from synface.recognition.model import Model
-from synface.recognition.network import MOST_FRAMES, Batch, LstmState, join, make_state
+from synface.recognition.network import MAX_BATCH_FRAMES, Batch, LstmState, add_member, make_state
 from synface.timebase import HOP
 
 _samples_needed = leaf(samples_needed)  # the same function, for compiled code to call
@@ -55,7 +55,7 @@ def take_in(intake: Intake, samples: Floats, batch: Batch, member: int) -> int:
         How many samples the batch had room for. The caller must offer the others again.
     """
     row = batch.starts[member]
-    frames_when_full = intake.front.frames + MOST_FRAMES - row
+    frames_when_full = intake.front.frames + MAX_BATCH_FRAMES - row
     room = _samples_needed(intake.resampler, frames_when_full * HOP) - intake.samples_taken
     taken = min(len(samples), max(room, 0))
     intake.samples_taken += taken
@@ -64,5 +64,5 @@ def take_in(intake: Intake, samples: Floats, batch: Batch, member: int) -> int:
         intake.front, batch.audio, count, batch.features, batch.levels, batch.kurtosis, row
     )
     detect(intake.detection, batch, row, end)
-    join(batch, member, intake.lstm, end)
+    add_member(batch, member, intake.lstm, end)
     return taken

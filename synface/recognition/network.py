@@ -33,7 +33,7 @@ from synface.recognition.model import FEED_FORWARD_EXPANSION, LSTM_GATES, Weight
 from synface.timebase import HOP
 
 # The frames of a batch: so few that a layer's activations stay in the CPU's cache with its weights.
-MOST_FRAMES = 48
+MAX_BATCH_FRAMES = 48
 
 _INPUT_LAYER = 0
 _FIRST_BLOCK_LAYER = 1
@@ -123,7 +123,7 @@ def make_state(model: Weights) -> LstmState:
     return LstmState(hidden=np.zeros(shape, np.float32), cell=np.zeros(shape, np.float32))
 
 
-def make_batch(model: Weights, frames: int = MOST_FRAMES) -> Batch:
+def make_batch(model: Weights, frames: int = MAX_BATCH_FRAMES) -> Batch:
     """Allocate the buffers that take up to `frames` frames through `model` at once."""
     width, inputs = model.header.layers()["input"]
     gates_shape = (frames, round_up_to_tiles(LSTM_GATES * width))
@@ -144,7 +144,7 @@ def make_batch(model: Weights, frames: int = MOST_FRAMES) -> Batch:
 
 
 @stage
-def join(batch: Batch, member: int, state: LstmState, end: int) -> None:
+def add_member(batch: Batch, member: int, state: LstmState, end: int) -> None:
     """Add a stream to the batch, as its last member.
 
     Args:
@@ -254,14 +254,14 @@ def _step_members(batch: Batch, lstm: int, step: int) -> None:
             state = _lstm_state_at(batch.lstm_addresses[member])
             hidden = state.hidden[lstm]
             residual = batch.residual[t]
-            open_gates(batch.activations[t], batch.recurrent[row], state.cell[lstm], hidden)
+            lstm_step(batch.activations[t], batch.recurrent[row], state.cell[lstm], hidden)
             for k in range(len(hidden)):
                 residual[k] += hidden[k] + hidden[k]
             row += 1
 
 
 @leaf
-def open_gates(gates: Floats, recurrent: Floats, cell: Floats, hidden: Floats) -> None:
+def lstm_step(gates: Floats, recurrent: Floats, cell: Floats, hidden: Floats) -> None:
     """Compute one time step of an LSTM cell, in place.
 
     Args:

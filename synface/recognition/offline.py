@@ -7,7 +7,13 @@ import numpy as np
 from synface._support.arrays import Floats
 from synface.recognition.features import make_front_end, push_audio
 from synface.recognition.layers import QuantisedRows, apply_layer, round_up_to_tiles
-from synface.recognition.network import MOST_FRAMES, join, make_batch, make_state, run_network
+from synface.recognition.network import (
+    MAX_BATCH_FRAMES,
+    add_member,
+    make_batch,
+    make_state,
+    run_network,
+)
 from synface.recognition.setup import PackedModel
 from synface.timebase import HOP
 
@@ -22,10 +28,10 @@ def network_rows(packed: PackedModel, audio: Floats) -> Iterator[tuple[Quantised
     features = push_audio(make_front_end(), audio).values
     batch = make_batch(packed.model)
     state = make_state(packed.model)
-    for start in range(0, len(features), MOST_FRAMES):
-        block = features[start : start + MOST_FRAMES]
+    for start in range(0, len(features), MAX_BATCH_FRAMES):
+        block = features[start : start + MAX_BATCH_FRAMES]
         batch.features[: len(block)] = block
-        join(batch, 0, state, len(block))
+        add_member(batch, 0, state, len(block))
         run_network(packed.network, batch)
         yield batch.rows, len(block)
 
@@ -47,7 +53,7 @@ def head_logits(packed: PackedModel, speech: Floats, frames: int) -> Floats:
     audio = np.zeros((frames + header.delays[-1]) * HOP, np.float32)
     audio[: len(speech)] = speech[: len(audio)]
     logits = np.empty((len(audio) // HOP, len(header.delays), header.states), np.float32)
-    batch_logits = np.empty((MOST_FRAMES, round_up_to_tiles(header.states)), np.float32)
+    batch_logits = np.empty((MAX_BATCH_FRAMES, round_up_to_tiles(header.states)), np.float32)
     start = 0
     for rows, count in network_rows(packed, audio):
         for head in range(len(header.delays)):

@@ -13,7 +13,13 @@ from synface.recognition.detector import PackedDetector, load_packed_detector
 from synface.recognition.gate import GateSettings
 from synface.recognition.layers import PackedLayers, pack_layers
 from synface.recognition.model import BUNDLED_MODEL, Model, load_model
-from synface.recognition.network import MOST_FRAMES, Batch, Network, make_batch, quantise_network
+from synface.recognition.network import (
+    MAX_BATCH_FRAMES,
+    Batch,
+    Network,
+    make_batch,
+    quantise_network,
+)
 from synface.recognition.settings import DecoderSettings
 from synface.recognition.viterbi import make_loop
 
@@ -57,7 +63,7 @@ class Setup:
         model: The model as its file holds it.
         network: Its quantised layers below the heads.
         loop: The HMM and the decision rule.
-        most_decided: The maximum number of frames or onsets that one decoding step can give.
+        max_decided_rows: The maximum number of frames or onsets that one decoding step can give.
     """
 
     packed: PackedModel
@@ -72,7 +78,7 @@ class Setup:
         self.network = self.packed.network
         self.loop = make_loop(self.model, self.settings, self.visemes)
         self._confidence = make_confidence_model(self.model, self.settings.latency_ms)
-        self.most_decided = MOST_FRAMES + self.loop.look_ahead + 2
+        self.max_decided_rows = MAX_BATCH_FRAMES + self.loop.look_ahead + 2
 
     def start_decoding(self, is_detailed: bool) -> Decoding:
         """Make a new stream's decoding state. A detailed one reports frames as well as onsets."""
@@ -90,7 +96,7 @@ class Setup:
         """Return the calling thread's workspace, which is allocated on first use."""
         workspace: Workspace | None = self._workspaces.value
         if workspace is None:
-            decided = make_decided(self.model.header, self.most_decided)
+            decided = make_decided(self.model.header, self.max_decided_rows)
             workspace = Workspace(make_batch(self.model), decided)
             self._workspaces.value = workspace
         return workspace

@@ -54,7 +54,7 @@ class Access:
         origins: The other sites whose pages are let in, or "*" for all.
         admits: Says whether a numeric address other than loopback may connect.
         on_refusal: Receives a refusal's reason, for the metrics, and a message for the log.
-        is_open: Whether no token is needed even through a proxy or under any host name.
+        allows_anonymous: Whether no token is needed even through a proxy or under any host name.
         allows_proxy: Whether a proxy needs no token, provided that it asks for localhost.
         remedy: What the user must do to let such requests in, for the error messages.
     """
@@ -63,7 +63,7 @@ class Access:
     origins: Collection[str] = ()
     admits: Callable[[str], bool] = lambda host: True
     on_refusal: Callable[[str, str], object] = lambda reason, message: None
-    is_open: bool = False
+    allows_anonymous: bool = False
     allows_proxy: bool = False
     remedy: str = f"set {TOKEN_VARIABLE}"
 
@@ -82,7 +82,7 @@ class Access:
         if route == SHARED:
             return
         self._check_origin_and_host(request, is_exposed)
-        if is_forwarded(request) and not (self.token or self.is_open or self.allows_proxy):
+        if is_forwarded(request) and not (self.token or self.allows_anonymous or self.allows_proxy):
             self.on_refusal("proxy", f"refused a request that a proxy forwarded; {self.remedy}")
             raise web.HTTPForbidden(text=f"to go through a proxy, on the server {self.remedy}\n")
         peer = request.remote or "::"
@@ -104,7 +104,7 @@ class Access:
                 shown = escape_for_log(origin[:_MAX_LOGGED_CHARACTERS])
                 self.on_refusal("origin", f"refused a page from {shown}")
                 raise web.HTTPForbidden(text="this page's origin is not allowed\n")
-        elif not (is_trusted_host or is_exposed or self.is_open):
+        elif not (is_trusted_host or is_exposed or self.allows_anonymous):
             message = f"refused a request to another name than localhost; {self.remedy}"
             self.on_refusal("host", message)
             raise web.HTTPForbidden(text=f"ask for localhost, or on the server {self.remedy}\n")

@@ -130,7 +130,7 @@ class Client:
             {
                 "type": "ready",
                 "rate": self._encoding.rate,
-                "format": self._encoding.form,
+                "format": self._encoding.pcm_format,
                 "fps": animator.fps,
                 "latency": pipeline.latency_ms,
                 "controls": animator.names,
@@ -244,8 +244,8 @@ class Client:
         if not end:
             return
         samples = memoryview(data)[:end]
-        if encoding.form and encoding.form.startswith("f"):
-            _check_float_scale(samples, encoding.form, sample_bytes)
+        if encoding.pcm_format and encoding.pcm_format.startswith("f"):
+            _check_float_scale(samples, encoding.pcm_format, sample_bytes)
         self._is_utterance_start = False
         session.feed(samples, encoding)
 

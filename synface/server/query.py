@@ -12,7 +12,7 @@ from synface._support.bundled import config_names
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.rigs import load_rig
 from synface.audio.codecs import Encoding
-from synface.audio.formats.pcm import find_form
+from synface.audio.formats.pcm import find_pcm_format
 from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.errors import SynfaceError
 from synface.pipeline.configuration import Fps
@@ -53,7 +53,7 @@ class QueryParser:
         fps = schema.convert(Fps, values.get("fps", self._default.animator().fps), "fps")
         alive = self._parse_alive(values.get("alive"))
         rate = schema.convert(_Rate, values.get("rate", SAMPLE_RATE), "rate")
-        encoding = Encoding(find_form(values.get("format", "s16le")), rate)
+        encoding = Encoding(find_pcm_format(values.get("format", "s16le")), rate)
         building = self._builder.submit(self._animator_for, latency_ms, rig, fps, alive)
         animator = await asyncio.wrap_future(building)
         return self._pipeline_for(latency_ms), animator, encoding

@@ -9,7 +9,7 @@ import sys
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
 from typing import Any
 
-from synface._support.addresses import is_loopback, parse_address, resolve, show_address
+from synface._support.addresses import format_address, is_loopback, parse_address, resolve
 from synface._support.console import Console
 from synface._support.loops import new_loop
 from synface._support.text import reason
@@ -33,7 +33,7 @@ def check_exposure(listen: str, port: int, needed: str) -> None:
     _, address = resolve(*parse_address(listen, port, 0))
     if needed and not is_loopback(address[0]):
         raise SynfaceError(
-            f"anyone who can reach {show_address(address)} could start calls; {needed}"
+            f"anyone who can reach {format_address(address)} could start calls; {needed}"
         )
 
 
@@ -52,7 +52,7 @@ def open_listener(listen: str, port: int, is_udp: bool = False) -> socket.socket
             _bind_tcp(listener, address)
     except OSError as error:
         listener.close()
-        raise SynfaceError(f"cannot listen on {show_address(address)}: {reason(error)}") from None
+        raise SynfaceError(f"cannot listen on {format_address(address)}: {reason(error)}") from None
     return listener
 
 
@@ -75,7 +75,7 @@ def run_server(
                 await stack.enter_async_context(
                     serve_http(listener, pool.metrics.routes(), Access(allows_proxy=True))
                 )
-                log.info("metrics at http://%s/metrics", show_address(listener.getsockname()))
+                log.info("metrics at http://%s/metrics", format_address(listener.getsockname()))
             await stack.enter_async_context(protocol)
             polling = asyncio.create_task(pool.run())
             with suppress(NotImplementedError):  # Windows, where Ctrl-C cancels this task instead

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from synface._support.addresses import show_address
+from synface._support.addresses import format_address
 from synface.audio.codecs import Encoding
 from synface.live.pacing import clock
 from synface.live.session import REST_AFTER, Session, require_live
@@ -276,5 +276,5 @@ def _safe_details(peer: Any, details: Mapping[str, str]) -> dict[str, str]:
         return "".join(filter(str.isprintable, text[:_MAX_DETAIL_CHARACTERS]))
 
     safe = {clean(key): clean(value) for key, value in list(details.items())[:_MAX_DETAILS]}
-    safe["source"] = show_address(peer) if peer else "unknown"
+    safe["source"] = format_address(peer) if peer else "unknown"
     return safe

@@ -146,7 +146,9 @@ def serve_twilio(
         return websocket
 
     origins = ["*"] if token else []  # origins need no check then, since no page can sign
-    access = Access(origins=origins, on_refusal=board.refuse, is_open=not needed, remedy=needed)
+    access = Access(
+        origins=origins, on_refusal=board.refuse, allows_anonymous=not needed, remedy=needed
+    )
     return serve_http(listener, [web.get("/{path:.*}", handle)], access, board.begin_handshake)
 
 

@@ -22,10 +22,10 @@ from synface.phones import SILENCE
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 from synface.training.choice import with_network_of
 from synface.training.labelling import TeacherLabeller
-from synface.training.material import Places
 from synface.training.recipe import load_recipe
 from synface.training.run import MODEL_FILE, train
 from synface.training.teacher.teacher import load_teacher
+from synface.training.training_data import RunPaths
 
 log = logging.getLogger("synface")
 
@@ -69,7 +69,7 @@ def adapt(
                 "more, and a few minutes are best"
             )
         log.info("learning from %.0f s of speech", seconds)
-        paths = Places(corpus=folder, cache=folder, teacher=teacher, whisper=whisper)
+        paths = RunPaths(corpus=folder, cache=folder, teacher=teacher, whisper=whisper)
         with contextlib.redirect_stdout(io.StringIO()):  # it would name the temporary files
             train(recipe, paths, folder, start_from=start_from)
         partial.write_bytes((folder / MODEL_FILE).read_bytes())

@@ -34,7 +34,7 @@ def export_model(
     arrays = export_weights(network) | hmm_tables(corpus_states, header.states)
     features = torch.from_numpy(sample_features).transpose(0, 1)
     with torch.no_grad():
-        logits, _ = network(features, network.rest(len(sample_features)))
+        logits, _ = network(features, network.zero_state(len(sample_features)))
     arrays["similarity"] = similarity_table(logits[0], sample_states.T, header)
     return Model(header, arrays)
 

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from synface._support.arrays import Floats
 from synface._support.jit import kernel
-from synface.recognition.network import open_gates, tanh
+from synface.recognition.network import lstm_step, tanh
 from synface.training.integer_matmul import (
     Packed,
     add_product,
@@ -125,7 +125,7 @@ def _forward_pass(gates: Floats, weight: Packed, hidden: Floats, cells: Floats) 
             cell = cells[t + 1, row]
             for k in range(len(cell)):
                 cell[k] = previous_cell[k]
-            open_gates(gates[t, row], zeros, cell, hidden[t + 1, row])
+            lstm_step(gates[t, row], zeros, cell, hidden[t + 1, row])
 
 
 @kernel

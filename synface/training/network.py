@@ -74,7 +74,7 @@ class TorchNetwork(nn.Module):
         self.blocks = nn.ModuleList(block_types[kind](shape.width) for kind in shape.blocks)
         self.heads = nn.ModuleList(_Linear(shape.width, outputs) for _ in shape.delays)
 
-    def rest(self, batch_size: int) -> Tensor:
+    def zero_state(self, batch_size: int) -> Tensor:
         """Return the recurrent state at the start of a stream: zeros (blocks, 2, batch, width)."""
         return torch.zeros(len(self.blocks), 2, batch_size, self.shape.width)
 

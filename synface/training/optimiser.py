@@ -43,7 +43,7 @@ class Optimiser:
             muon = _Muon(matrices, adjust_lr_fn="match_rms_adamw", ns_steps=4, **options)
             self.parts.append(muon)
 
-    def descend(self, loss: Tensor, step: int, total_steps: int) -> None:
+    def optimise_step(self, loss: Tensor, step: int, total_steps: int) -> None:
         """Take one optimiser step on `loss`. `step` counts from 0, and sets the learning rate."""
         warm_up = (step + 1) / _WARM_UP_STEPS
         decay = (1 - step / total_steps) / self._schedule.decay_share

@@ -23,11 +23,11 @@ from synface.training.checkpoint import Checkpoint
 from synface.training.examples import ExampleMaker
 from synface.training.export import MIN_FRAMES_FOR_TABLES, export_model, import_weights
 from synface.training.loss import make_objective
-from synface.training.material import Places, TrainingData, gather
 from synface.training.network import TorchNetwork
 from synface.training.recipe import Recipe
 from synface.training.refitting import inherit, refit
 from synface.training.trainer import Trainer
+from synface.training.training_data import RunPaths, TrainingData, load_training_data
 
 MODEL_FILE = "model.synface"
 _CHECKPOINT_FILE = "checkpoint.pt"
@@ -38,7 +38,7 @@ _LOSS_WINDOW_STEPS = 50  # that the progress bar's loss is averaged over
 
 def train(
     recipe: Recipe,
-    paths: Places,
+    paths: RunPaths,
     folder: Path,
     *,
     start_from: Path | None = None,
@@ -65,7 +65,7 @@ def train(
         if not is_main:
             distributed.barrier()  # wait while the main process fills the cache
         initial_model = load_model(start_from) if start_from else None
-        data = gather(recipe, paths, initial_model, rank, processes)
+        data = load_training_data(recipe, paths, initial_model, rank, processes)
         if is_main and processes > 1:
             distributed.barrier()
 

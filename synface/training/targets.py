@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synface._support.arrays import Floats, Ints, Shorts
-from synface.training.augment.take import MADE_UP
+from synface.training.augment.take import NO_ORIGIN
 
 
 class Targets(NamedTuple):
@@ -27,13 +27,13 @@ def mix_targets(
 
     Args:
         labels: The HMM state of each frame, in any shape.
-        origins: The corpus frame that each came from. One that is MADE_UP has only its label.
+        origins: The corpus frame that each came from. One that is NO_ORIGIN has only its label.
         soft_targets: The teacher's targets for every frame of the corpus, or None for labels alone.
         teacher_weight: The share of a frame's weight that the teacher's entries get.
     """
     if soft_targets is None:
         return Targets(labels[..., None], np.ones((*labels.shape, 1), np.float32))
-    shares = np.where(origins == MADE_UP, 0, teacher_weight).astype(np.float32)[..., None]
+    shares = np.where(origins == NO_ORIGIN, 0, teacher_weight).astype(np.float32)[..., None]
     return Targets(
         np.concatenate([labels[..., None], soft_targets.states[origins]], -1),
         np.concatenate([1 - shares, shares * soft_targets.weights[origins]], -1),

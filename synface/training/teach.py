@@ -22,7 +22,6 @@ from synface.training.encodings import encode_corpus, piece_spans
 from synface.training.examples import ExampleMaker
 from synface.training.export import MIN_FRAMES_FOR_TABLES, hmm_tables, similarity_table
 from synface.training.loss import make_objective
-from synface.training.material import Places, gather
 from synface.training.optimiser import Optimiser
 from synface.training.recipe import Recipe, Schedule
 from synface.training.teacher.download import find_whisper
@@ -30,6 +29,7 @@ from synface.training.teacher.network import EMBEDDING_SIZE, TeacherNetwork
 from synface.training.teacher.precision import has_bfloat16
 from synface.training.teacher.teacher import load_teacher, save_teacher
 from synface.training.teacher.whisper import STRIDE, WhisperEncoder, WhisperEncoding
+from synface.training.training_data import RunPaths, load_training_data
 
 _AUGMENTED_WEIGHT = 2.15  # an augmented frame is drawn this many times as often as a clean one
 _INITIAL_DROPOUT = 0.1  # of the encoding's channels in each example; it falls to 0 over the run
@@ -38,7 +38,7 @@ _INITIAL_DROPOUT = 0.1  # of the encoding's channels in each example; it falls t
 _Batch = tuple[Tensor, Tensor]
 
 
-def teach(recipe: Recipe, paths: Places, output: Path, start_from: Path | None = None) -> None:
+def teach(recipe: Recipe, paths: RunPaths, output: Path, start_from: Path | None = None) -> None:
     """Train a teacher for `schedule.rounds` x `groups` x `chunks` steps. There are no checkpoints.
 
     Args:
@@ -52,7 +52,7 @@ def teach(recipe: Recipe, paths: Places, output: Path, start_from: Path | None =
     """
     initial = load_teacher(start_from, paths.whisper) if start_from else None
     encoder = initial.encoder if initial else WhisperEncoder(find_whisper(paths.whisper))
-    data = gather(recipe, paths, initial.model if initial else None)
+    data = load_training_data(recipe, paths, initial.model if initial else None)
     header = replace(data.header, width=EMBEDDING_SIZE, blocks=[], delays=[0])
     if initial and initial.model.header.articulation != header.articulation:
         raise SynfaceError("the teacher to start from has other features than data.articulation")
@@ -92,7 +92,7 @@ def _optimise(
         loss = objective(logits, states[..., None], torch.ones(*states.shape, 1))
         if not loss.isfinite():
             raise SynfaceError("training diverged; lower schedule.rate")
-        optimiser.descend(loss, step, steps)
+        optimiser.optimise_step(loss, step, steps)
         bar.set_postfix(loss=f"{loss.item():.3f}", refresh=False)
 
 

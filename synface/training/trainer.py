@@ -41,7 +41,7 @@ class Trainer:
     ) -> None:
         schedule = recipe.schedule
         self.network = network
-        self.recurrent_states = [network.rest(schedule.rows) for _ in range(schedule.groups)]
+        self.recurrent_states = [network.zero_state(schedule.rows) for _ in range(schedule.groups)]
         self._schedule = schedule
         self._seed = recipe.seed
         self._objective = objective
@@ -86,7 +86,7 @@ class Trainer:
                 frames = slice(start + (head + step) % _HEAD_STRIDE, end, _HEAD_STRIDE)
                 chunk = frames, examples
                 loss = loss + self._objective(logits[head], labels[chunk], weights[chunk])
-            self._optimiser.descend(loss / len(delays), step, schedule.rounds * len(turns))
+            self._optimiser.optimise_step(loss / len(delays), step, schedule.rounds * len(turns))
             yield loss.item() / len(delays)
 
     def state_dict(self) -> dict[str, Any]:

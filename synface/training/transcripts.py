@@ -29,7 +29,7 @@ class Utterance(NamedTuple):
         """Return the transcript on one line, or "". `code_page` is for files not in Unicode."""
         text = self.transcript
         if isinstance(text, Path):
-            text = read_text(text, code_page=code_page, most=_MAX_TRANSCRIPT_BYTES)
+            text = read_text(text, code_page=code_page, max_bytes=_MAX_TRANSCRIPT_BYTES)
         return " ".join((text or "").split())
 
 

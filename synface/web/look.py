@@ -29,7 +29,7 @@ class Look:
     version: str = ""
 
     @property
-    def is_own(self) -> bool:
+    def is_custom(self) -> bool:
         """Whether it is the user's own avatar or pictures, and not the drawn face."""
         return self.rig is not None
 

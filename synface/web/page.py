@@ -22,7 +22,7 @@ from contextlib import suppress
 import numpy as np
 from aiohttp import WSMsgType, web
 
-from synface._support.addresses import LOOPBACK, is_loopback, parse_address, resolve, show_address
+from synface._support.addresses import LOOPBACK, format_address, is_loopback, parse_address, resolve
 from synface._support.arrays import Floats
 from synface._support.loops import Background
 from synface._support.text import reason
@@ -79,7 +79,7 @@ class Page:
         admits: Callable[[str], bool] = lambda host: True,
     ) -> None:
         listener = _open_listener(port, listen)
-        self.url = f"http://{show_address(listener.getsockname())}/"
+        self.url = f"http://{format_address(listener.getsockname())}/"
         self.setup = setup or PageSetup()
         self.voice = PageVoice()
         self.viewers = 0
@@ -271,7 +271,7 @@ def _open_listener(port: int | None, listen: str | None) -> socket.socket:
     family, address = resolve(*parse_address(listen or LOOPBACK, default_port, 0))
     if not is_loopback(address[0]) and not read_token():
         raise SynfaceError(
-            f"anyone who can reach {show_address(address)} could watch what is said; "
+            f"anyone who can reach {format_address(address)} could watch what is said; "
             f"set {TOKEN_VARIABLE} to a secret, and open the page with ?token=SECRET"
         )
     try:

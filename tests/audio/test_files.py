@@ -9,7 +9,7 @@ from scipy.signal import correlate
 
 import synface
 from synface.audio.files import AudioFile, InputOptions, read_speech
-from synface.audio.formats.wav import Raw
+from synface.audio.formats.wav import PcmLayout
 from synface.audio.mislabelled import FormatCheck
 from synface.audio.resampler import resample
 from tests.helpers import ffmpeg, run
@@ -258,7 +258,7 @@ def test_any_damage_is_read_or_refused(tmp_path, source, options):
 @pytest.mark.parametrize("form", ["f32le", "s24be", "u8", "mulaw"])
 def test_bare_samples(command, tmp_path, source, form):
     (path := tmp_path / "a.raw").write_bytes(made(source, f"-ar 24000 -f {form}"))
-    with AudioFile(path, InputOptions(Raw(24_000, 1, form))) as audio:
+    with AudioFile(path, InputOptions(PcmLayout(24_000, 1, form))) as audio:
         assert np.corrcoef(resample(audio.read(), 24_000), read_speech(source))[0, 1] > 0.97
     code, _, err = command("export", path)
     assert code == 1 and "--raw-rate" in err and "--raw-format" in err

@@ -12,7 +12,7 @@ import soundfile
 from praatio import textgrid
 
 import synface
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO, DEMO_SCRIPT
 from tests.harness.processes import SYNFACE
 from tests.helpers import agreement, changes, ffmpeg, hear, run
 
@@ -270,7 +270,7 @@ def test_a_project_keeps_its_folders_and_finds_its_scripts(tmp_path, jobs):
     for name in ("one/take.flac", "two/take.flac", "two/take.wav", "bad.wav"):
         (takes / name).parent.mkdir(parents=True, exist_ok=True)
         (takes / name).write_bytes(b"junk" * 99 if name == "bad.wav" else DEMO.read_bytes())
-    shutil.copy(DEMO.with_suffix(".txt"), takes / "one/take.txt")
+    shutil.copy(DEMO_SCRIPT, takes / "one/take.txt")
     result = run("export", takes, "-o", tmp_path / "out", "--jobs", jobs)
     assert result.returncode == 1 and f"1 of 4 files failed:\n  {takes}/bad.wav" in result.stderr
     written = {

@@ -77,7 +77,6 @@ def test_a_glb_plays_what_synface_gives(command, page, tmp_path):
         command(
             "export",
             DEMO,
-            "--no-transcript",
             "--avatar",
             model,
             "--alive",
@@ -129,12 +128,7 @@ def test_mistakes_lose_nothing(command, tmp_path, clip):
 @pytest.mark.parametrize("vrm", [0, 1])
 def test_a_vrma_plays_on_any_vrm(command, page, tmp_path, vrm):
     saved(tmp_path / "me.vrm", VOWELS, vrm)
-    assert (
-        command("export", DEMO, "--no-transcript", "--alive", "-o", out := tmp_path / "line.vrma")[
-            0
-        ]
-        == 0
-    )
+    assert command("export", DEMO, "--alive", "-o", out := tmp_path / "line.vrma")[0] == 0
     frames = synface.animate(*soundfile.read(DEMO), "vrm1", 30, None, alive=True)[:-1]
     seen = play(page, tmp_path, "/me.vrm", "/line.vrma", frames)
     assert errors(out) == []
@@ -150,7 +144,7 @@ def test_a_vrma_plays_on_any_vrm(command, page, tmp_path, vrm):
 def test_the_eyes_keep_to_the_models_ranges_as_a_vrm_player_does(command, page, tmp_path, vrm):
     model = saved(tmp_path / "me.vrm", VOWELS, vrm, change=with_eye_ranges)
     for options in (["-o", tmp_path / "a.vrma"], ["--avatar", model, "-o", tmp_path / "a.glb"]):
-        assert command("export", DEMO, "--no-transcript", "--alive", *options)[0] == 0
+        assert command("export", DEMO, "--alive", *options)[0] == 0
     frames = synface.animate(*soundfile.read(DEMO), "vrm1", 30, None)[:-1]
     theirs = play(page, tmp_path, "/me.vrm", "/a.vrma", frames)["eye"]
     ours = play(page, tmp_path, "/a.glb", None, frames)["eye"]

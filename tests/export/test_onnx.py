@@ -54,7 +54,7 @@ def test_its_numbers_are_torchs_for_another_model(tmp_path, speech):
     network = TorchNetwork(NetworkShape(header.width, header.blocks, header.delays), header.outputs)
     import_weights(network, model)
     features = torch.from_numpy(push_audio(make_front_end(), speech + np.float32(0.05))[0])
-    logits = network(features[:, None], network.rest(1))[0][0][:, 0, : header.states]
+    logits = network(features[:, None], network.zero_state(1))[0][0][:, 0, : header.states]
     phones = logits.softmax(1).detach().numpy().reshape(len(features), -1, 3).sum(axis=2)
     wanted = phones @ np.eye(15)[[VISEMES.index(header.visemes[p]) for p in header.phones]]
     options = "--model", FIXTURES / "v1/model.synface", "--latency", 10, "--gate", 0

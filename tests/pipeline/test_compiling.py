@@ -2,7 +2,7 @@ import os
 import resource
 import signal
 
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO_SCRIPT
 from tests.harness.processes import free_port
 from tests.helpers import run
 
@@ -15,7 +15,7 @@ def test_compiling_is_announced_only_when_it_happens(tmp_path, clip):
     for command in (
         ["export", "-f", "csv"],
         ["export", "--latency", 20],
-        ["export", "-d", DEMO.with_suffix(".txt")],
+        ["export", "-d", DEMO_SCRIPT],
         ["play", "--osc", free_port()],
     ):
         later = run(*command, clip, env=env)

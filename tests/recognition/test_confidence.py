@@ -46,7 +46,7 @@ def test_the_measures_follow_the_paper(recognizer, speech):
     import_weights(network, model)
     features = torch.from_numpy(push_audio(make_front_end(), audio)[0])
     with torch.no_grad():
-        heads = [head[:, 0] for head in network(features[:, None], network.rest(1))[0]]
+        heads = [head[:, 0] for head in network(features[:, None], network.zero_state(1))[0]]
     onsets, errors = [], []
 
     def on_step(events, decided):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import synface
-from bench.hearing import espeak, sox
+from bench.hard_sounds import espeak, sox
 from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.detector import BUNDLED_DETECTOR
 from synface.recognition.speaker_level import recall, snapshot

@@ -43,7 +43,9 @@ def test_numba_matches_torch(path, speech):
     import_weights(network, model)
     features = torch.from_numpy(push_audio(make_front_end(), audio)[0])
     with torch.no_grad():
-        wanted = torch.cat(network(features[:, None], network.rest(1))[0], 1)[..., : header.states]
+        wanted = torch.cat(network(features[:, None], network.zero_state(1))[0], 1)[
+            ..., : header.states
+        ]
     got = torch.from_numpy(head_logits(pack_model(model), audio, 500)[:500])
     assert (got - wanted).std() < 0.02 * wanted.std()  # what rounding to 8 bits leaves
     assert (got.softmax(-1) - wanted.softmax(-1)).abs().sum(-1).mean() < 0.04

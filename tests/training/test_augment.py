@@ -26,7 +26,7 @@ def test_augmentation_keeps_the_labels_in_place(speech, seed):
 def test_stretching_holds_a_vowel_with_its_label(speech):
     states = np.zeros(400, np.int16)
     states[116:124] = 4
-    take = Take.made_up(speech[:64_000].copy(), states)
+    take = Take.from_synthetic(speech[:64_000].copy(), states)
     audio, labels, _ = vowels.stretch(take, [1], np.random.default_rng(0))
     assert len(audio) == 160 * len(labels) and (labels == 4).sum() == len(labels) - 392 > 30
     assert audio.reshape(-1, 160)[labels == 4].std(axis=1).min() > 0.005
@@ -46,7 +46,7 @@ def test_another_voice_keeps_each_frame_with_its_origin(speech, change, seed):
 
 
 def test_new_voices_span_low_to_very_high(speech):
-    take, pitches = Take.made_up(speech[:48_000].copy(), np.zeros(300, np.int16)), []
+    take, pitches = Take.from_synthetic(speech[:48_000].copy(), np.zeros(300, np.int16)), []
     for seed in range(40):
         loudest = voices.revoice(take, 250, np.random.default_rng(seed)).audio.reshape(-1, 800)
         piece = loudest[loudest.std(axis=1).argmax()]

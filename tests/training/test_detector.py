@@ -14,8 +14,8 @@ from synface.recognition.detector import NEAR, load_detector
 from synface.training.detector.run import make_example
 from synface.training.detector.scenes import Simulator
 from synface.training.detector.talkers import QUIET, Talkers
-from synface.training.material import Places, gather
 from synface.training.recipe import load_recipe
+from synface.training.training_data import RunPaths, load_training_data
 from tests.harness.processes import SYNFACE, Process
 from tests.helpers import hear
 
@@ -77,7 +77,9 @@ def test_mistakes_are_named_before_any_training(command, corpus, tmp_path):
 
 
 def test_scenes_are_sound_and_their_targets_follow_the_user(corpus):
-    rows = gather(load_recipe(str(corpus / "recipe.yaml")), Places(corpus, corpus)).rows
+    rows = load_training_data(
+        load_recipe(str(corpus / "recipe.yaml")), RunPaths(corpus, corpus)
+    ).rows
     simulator = Simulator(Talkers(rows.speaker), rows.surroundings, 1200)
     rng, unwanted = np.random.default_rng(0), 0
     for _ in range(25):

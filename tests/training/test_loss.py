@@ -39,6 +39,6 @@ def test_muon_in_float32_steps_as_torchs_does(monkeypatch):
         start = torch.nn.utils.parameters_to_vector(network.parameters())
         optimiser = Optimiser(network, network, load_recipe("world").schedule)
         for step in range(100, 104):
-            optimiser.descend(network(torch.randn(99, 16)).square().mean(), step, 1000)
+            optimiser.optimise_step(network(torch.randn(99, 16)).square().mean(), step, 1000)
         moves.append(torch.nn.utils.parameters_to_vector(network.parameters()) - start)
     assert 0 < (moves[0] - moves[1]).norm() < 0.1 * moves[0].norm()

@@ -13,13 +13,13 @@ import torch
 import yaml
 
 import synface
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO, DEMO_SCRIPT
 from synface.evaluation.manifest import read_manifest
 from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.model import BUNDLED_MODEL, load_model
-from tests.helpers import FIXTURES, hear, run
+from tests.helpers import FIXTURES, hear, run_here
 
-TEXT = DEMO.with_suffix(".txt").read_text()
+TEXT = DEMO_SCRIPT.read_text()
 RECIPE = yaml.safe_load((FIXTURES / "v1/recipe.yaml").read_text())
 RECIPE["schedule"] |= {"rounds": 2, "groups": 12, "rows": 4, "rate": 0.02}
 RECIPE["augment"]["babble"] = 0.3
@@ -43,7 +43,7 @@ def corpus(tmp_path_factory):
     (folder / "own/unknown.txt").write_text("hello zxqv")
     (folder / "own/wrong.txt").write_text("caterpillar " * 90)
     (folder / "recipe.yaml").write_text(yaml.safe_dump(RECIPE))
-    result = run("align", folder, "-o", folder / "train.jsonl.gz")
+    result = run_here("align", folder, "-o", folder / "train.jsonl.gz")
     assert result.returncode == 0
     for cause in ("own/unknown", "no transcript", "does not fit", "2 of 5"):
         assert cause in result.stderr
@@ -51,7 +51,7 @@ def corpus(tmp_path_factory):
 
 
 def train(corpus, name, *options, recipe="recipe.yaml"):
-    return run("train", corpus, "--recipe", corpus / recipe, "-o", corpus / name, *options)
+    return run_here("train", corpus, "--recipe", corpus / recipe, "-o", corpus / name, *options)
 
 
 def test_align_labels_both_layouts_as_the_model_hears_them(corpus):
@@ -65,7 +65,7 @@ def test_align_labels_both_layouts_as_the_model_hears_them(corpus):
     assert [word for word, *_ in own.words] == re.findall(r"\w+", TEXT.lower())
     assert [s.phone for s in own.phones[:3]] == ["SIL", "B", "IH"]
     assert abs(own.frames - 100 * soundfile.info(DEMO).duration) < 3
-    scores = json.loads(run("eval", corpus / "train.jsonl.gz").stdout)
+    scores = json.loads(run_here("eval", corpus / "train.jsonl.gz").stdout)
     assert scores["viseme_accuracy"] > 70 and abs(scores["onset_lag_ms"]) < 10
 
 
@@ -168,7 +168,7 @@ def test_another_corpus_is_noticed_and_may_lack_phones(corpus, tmp_path):
             "extends: own\nschedule: {rounds: 1, groups: 1, rows: 2}"
         )
         options = "--recipe", recipe, "--start-from", BUNDLED_MODEL, "-o", tmp_path / "run"
-        result = run("train", own, *options)
+        result = run_here("train", own, *options)
         assert result.returncode == number
     assert "differs in its corpus" in result.stderr
     assert "ZH" in load_model(tmp_path / "run/model.synface").header.phones
@@ -177,6 +177,6 @@ def test_another_corpus_is_noticed_and_may_lack_phones(corpus, tmp_path):
 def test_a_version_1_checkpoint_resumes(tmp_path):
     old = FIXTURES / "v1/run"
     shutil.copy(old / "checkpoint.pt", tmp_path)
-    result = run("train", old, "--recipe", old / "recipe.yaml", "-o", tmp_path)
+    result = run_here("train", old, "--recipe", old / "recipe.yaml", "-o", tmp_path)
     assert "round 2 of 2" in result.stdout and "round 1 " not in result.stdout
     assert torch.load(tmp_path / "checkpoint.pt")["done"] == 2

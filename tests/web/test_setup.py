@@ -11,7 +11,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import synface
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO, DEMO_SCRIPT
 from synface.animation.avatars.mouth_pictures import load_mouths
 from tests.harness.processes import SYNFACE, Process, Server, wait_for
 from tests.harness.senders import audiosocket_greeting, audiosocket_message
@@ -108,8 +108,8 @@ def test_a_visitor_tries_a_file_and_the_microphone(page, receiver, tmp_path, spe
         page.goto(url)
         page.click("h1")
         expect(page.locator("#voice")).to_be_visible()
-        page.set_input_files("#file", DEMO.with_suffix(".txt"))
-        expect(page.locator("#note")).to_contain_text("cannot read demo.txt")
+        page.set_input_files("#file", DEMO_SCRIPT)
+        expect(page.locator("#note")).to_contain_text("cannot read demo-script.txt")
         page.set_input_files("#file", silence)
         expect(page.locator("#note")).to_have_text("Playing <b>quiet.wav")
         expect(page.locator("#note")).to_be_empty()

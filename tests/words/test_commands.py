@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 import synface
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO, DEMO_SCRIPT
 from synface.audio.files import read_speech
 from synface.cli.main import main
 from synface.words.acoustics import AcousticModel
@@ -20,7 +20,7 @@ from synface.words.face_files import read_face_file
 from synface.words.lexicon import split_words
 from synface.words.lip_reader import force_align
 
-SAID = split_words(DEMO.with_suffix(".txt").read_text())
+SAID = split_words(DEMO_SCRIPT.read_text())
 DECOYS = {
     "begin": "stop", "move": "sit", "closer": "away", "mouth": "eyes", "five": "two",
     "purple": "green", "balloons": "kites", "shop": "lake", "leaves": "bombs", "moon": "sky",

@@ -23,9 +23,9 @@ from synface.audio.files import find_audio, read_speech
 from synface.evaluation.conditions import in_noise, in_room
 from synface.evaluation.manifest import read_manifest
 from synface.export.onnx.graph import Graph
-from synface.export.onnx.mouth import HEAD, HEAD_DELAY
+from synface.export.onnx.mouth import MOUTH_DELAY_FRAMES, MOUTH_NETWORK_FILE
 from synface.export.onnx.network import front_end, network_body
-from synface.export.onnx.writer import cues
+from synface.export.onnx.writer import mouth_network_inputs
 from synface.pipeline.recognizer import pipeline_of
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
@@ -97,7 +97,11 @@ def head_inputs(recognizer: synface.Recognizer, audio: Floats) -> Floats:
     model = pipeline_of(recognizer).setup.model
     front = front_end(graph)
     hidden = network_body(graph, model, front.features)
-    graph("Identity", cues(graph, model, hidden, front.mel, HEAD_DELAY), name="cues")
+    graph(
+        "Identity",
+        mouth_network_inputs(graph, model, hidden, front.mel, MOUTH_DELAY_FRAMES),
+        name="cues",
+    )
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(graph.finish({"cues": -1}).SerializeToString(), options)
@@ -110,13 +114,13 @@ def head_inputs(recognizer: synface.Recognizer, audio: Floats) -> Floats:
 
 
 def head_targets(recognizer: synface.Recognizer, audio: Floats) -> Floats:
-    """Return the Python pipeline's mouth, HEAD_DELAY frames late: (streams, frames, channels)."""
+    """Return the Python pipeline's mouth, MOUTH_DELAY_FRAMES late: (streams, frames, channels)."""
     targets = np.tile(pose.REST, (len(audio), STREAM_FRAMES, 1))
     for rows, samples in zip(targets, audio, strict=True):
         stream = recognizer.lips(rig="channels", fps=FRAME_RATE)
         frames = stream.push(samples).frames + stream.flush().frames
-        frames = frames[: STREAM_FRAMES - HEAD_DELAY]
-        rows[HEAD_DELAY:] = [list(frame.weights.values()) for frame in frames]
+        frames = frames[: STREAM_FRAMES - MOUTH_DELAY_FRAMES]
+        rows[MOUTH_DELAY_FRAMES:] = [list(frame.weights.values()) for frame in frames]
     return targets
 
 
@@ -178,7 +182,7 @@ def main() -> None:
     targets = torch.from_numpy(head_targets(recognizer, audio))
     head = train(inputs, targets, args.epochs)
     arrays = {name: tensor.half().numpy() for name, tensor in head.state_dict().items()}
-    np.savez_compressed(HEAD, **arrays)
+    np.savez_compressed(MOUTH_NETWORK_FILE, **arrays)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ import synface
 from synface._support.arrays import Doubles, Ints
 from synface.animation.lips import pose
 from synface.animation.lips.passes import make_passes, move_mouth
-from synface.animation.lips.sampler import make_mouths, make_sampler, sample
+from synface.animation.lips.sampler import make_mouth_buffer, make_sampler, sample
 from synface.animation.lips.settings import LipSettings
 from synface.animation.lips.shapes import FIT, Fit, LipTable, designed_table, fitted, make_shapes
 from synface.animation.lips.track import make_track
@@ -131,7 +131,7 @@ def _animate(table: LipTable, recognised: Recognised) -> tuple[np.ndarray, np.nd
     shapes = make_shapes(table, setup.model.header.phones, setup.visemes)
     passes = make_passes(shapes, LipSettings(), setup.settings.latency_ms)
     track = make_track(frames.count)
-    mouths = make_mouths(frames.count, TRACK_FPS)
+    mouths = make_mouth_buffer(frames.count, TRACK_FPS)
     move_mouth(passes, frames, track)
     sample(make_sampler(passes.contacts, TRACK_FPS, 1.0), frames, track, mouths)
     channels = mouths[scored]

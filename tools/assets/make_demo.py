@@ -1,11 +1,11 @@
-"""Speak `synface/assets/demo.txt` with the Piper voice en_US-ljspeech-medium into `demo.flac`."""
+"""Make `demo.flac`, by speaking `demo-script.txt` with the Piper voice en_US-ljspeech-medium."""
 
 import numpy as np
 import soundfile
 from huggingface_hub import hf_hub_download
 from piper import PiperVoice, SynthesisConfig
 
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO, DEMO_SCRIPT
 
 _REPOSITORY = "rhasspy/piper-voices"
 _VOICE = "en/en_US/ljspeech/medium/en_US-ljspeech-medium.onnx"
@@ -20,7 +20,7 @@ def main() -> None:
     config = hf_hub_download(_REPOSITORY, f"{_VOICE}.json")
     voice = PiperVoice.load(model, config)
     rate = voice.config.sample_rate
-    text = DEMO.with_suffix(".txt").read_text()
+    text = DEMO_SCRIPT.read_text()
     pause = np.zeros(round(_PAUSE_SECONDS * rate), np.float32)
     pieces = [pause]
     for sentence in voice.synthesize(text, SynthesisConfig(length_scale=_LENGTH_SCALE)):

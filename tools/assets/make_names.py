@@ -5,11 +5,11 @@ python -m tools.assets.make_names
 
 import json
 
-from synface.animation.avatars.glb import LARGEST
-from synface.animation.avatars.look_at import EYE_BONES
+from synface.animation.avatars.glb import MAX_MODEL_BYTES
+from synface.animation.avatars.look_at import EYE_BONE_SHARE
 from synface.animation.avatars.names import known_names
 from synface.animation.lips.pose import DEGREES, POSE
-from synface.animation.lips.rigs import LIPS_OWN
+from synface.animation.lips.rigs import LIP_SHARE_BY_VISEME
 from synface.animation.lips.shapes import bundled_table
 from synface.web.files import CLIENT
 
@@ -37,11 +37,11 @@ def names_text() -> str:
         "PARTS": parts,
         "BONES": known_names().bones,
         "POSE": POSE,
-        "OWN_SHARES": LIPS_OWN,
+        "OWN_SHARES": LIP_SHARE_BY_VISEME,
         "VISEME_POSES": viseme_poses(),
         "DEGREES": DEGREES,
-        "EYE_BONES": EYE_BONES,
-        "LARGEST": LARGEST,
+        "EYE_BONES": EYE_BONE_SHARE,
+        "LARGEST": MAX_MODEL_BYTES,
     }
     lines = [
         f"export const {name} = {json.dumps(table, ensure_ascii=False, separators=(',', ':'))};\n"

@@ -24,7 +24,7 @@ from synface._support.bundled import DEMO
 from synface.animation.articulator.kmeans import fit_codebook
 from synface.animation.lips.pose import CLOSURE, LIP_TO_TEETH, POSE
 from synface.audio.files import read_speech
-from synface.export.drawing import BACKGROUND, FACE
+from synface.export.drawing import BACKGROUND, FACE_SHEET
 from synface.web.page import Page as PageServer
 from tests.harness.browser import chromium
 from tests.harness.processes import SYNFACE, Process, VirtualSound
@@ -141,9 +141,9 @@ def save_film_sprites(page: Page) -> None:
             row, column = divmod(number, sheet_width // sprite.width)
             sheet.paste(sprite, (column * sprite.width, top + row * sprite.height))
         top += (row + 1) * sprite.height
-    sheet.crop((0, 0, sheet_width, top)).save(FACE, quality=88, method=6)
+    sheet.crop((0, 0, sheet_width, top)).save(FACE_SHEET, quality=88, method=6)
     text = json.dumps({"size": _FILM_SIZE, "parts": layout}, separators=(",", ":"))
-    FACE.with_suffix(".json").write_text(text + "\n")
+    FACE_SHEET.with_suffix(".json").write_text(text + "\n")
 
 
 def _mouth_poses() -> _Poses:

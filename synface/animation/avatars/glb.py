@@ -12,8 +12,8 @@ from typing import IO, Any, NamedTuple
 
 from synface.errors import SynfaceError
 
-LARGEST = 200 * 10**6  # the size of the largest model that is accepted, in bytes
-TOO_LARGE = f"it is over {LARGEST // 10**6} MB; make its textures smaller"
+MAX_MODEL_BYTES = 200 * 10**6  # the size of the largest model that is accepted, in bytes
+TOO_LARGE = f"it is over {MAX_MODEL_BYTES // 10**6} MB; make its textures smaller"
 _MAX_JSON_BYTES = 40 * 10**6
 _MAX_UNPACKED_BYTES = 2 * 10**9
 _UNPACKED_ELEMENT_BYTES = 12  # an estimate for any accessor's element: three 32-bit floats

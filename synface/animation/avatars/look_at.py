@@ -7,7 +7,7 @@ from synface.animation.avatars.glb import Json
 
 # The share of the gaze by which eye bones turn in a model that does not say, such as a plain GLB.
 # Stylised eyes are flat, and would roll out of sight with all of it.
-EYE_BONES = 0.7
+EYE_BONE_SHARE = 0.7
 
 # For a range that a VRM leaves out.
 _DEFAULT_GAZE_DEGREES = 90.0
@@ -24,7 +24,7 @@ class RangeMap(NamedTuple):
     """
 
     max_gaze_degrees: float = _DEFAULT_GAZE_DEGREES
-    max_output: float = _DEFAULT_GAZE_DEGREES * EYE_BONES
+    max_output: float = _DEFAULT_GAZE_DEGREES * EYE_BONE_SHARE
 
     def __call__(self, gaze: float) -> float:
         """Return the output for a gaze in degrees, with the gaze's sign."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from synface._support.inputs import note_input
 from synface._support.text import reason
-from synface.animation.avatars.glb import LARGEST, TOO_LARGE, Glb, Json, look_up, read_glb
+from synface.animation.avatars.glb import MAX_MODEL_BYTES, TOO_LARGE, Glb, Json, look_up, read_glb
 from synface.animation.avatars.look_at import LookAt, read_look_at
 from synface.animation.avatars.names import index_by_key, known_names
 from synface.errors import SynfaceError
@@ -82,7 +82,7 @@ def load_model(path: str | Path) -> Model:
     try:
         if not path.is_file():
             raise SynfaceError("it is not a file" if path.exists() else "there is no such file")
-        if path.stat().st_size > LARGEST:
+        if path.stat().st_size > MAX_MODEL_BYTES:
             raise SynfaceError(TOO_LARGE)
         data = path.read_bytes()
     except (SynfaceError, OSError) as error:

@@ -54,7 +54,7 @@ class _FaceState(Struct):
     head: Head
     brows: Spring
     outbursts: Outbursts
-    phone_classes: Vector[np.int64]  # these three are as in `Faces`
+    phone_classes: Vector[np.int64]  # these three are as in `FaceFactory`
     silence: int
     pitch_lead: int
     eyes_strength: float = 1.0
@@ -62,7 +62,7 @@ class _FaceState(Struct):
     frames: int = 0  # decided since the audio last started
 
 
-class Faces:
+class FaceFactory:
     """A factory of living faces for one recogniser. Call it to make a stream's own.
 
     Attributes:
@@ -89,9 +89,9 @@ class Faces:
 
 
 class LivingFace:
-    """One stream's blinks, gaze, brows and head, as a `FaceSource`. `Faces` makes it."""
+    """One stream's blinks, gaze, brows and head, as a `FaceSource`. `FaceFactory` makes it."""
 
-    def __init__(self, factory: Faces) -> None:
+    def __init__(self, factory: FaceFactory) -> None:
         seed = factory.settings.seed
         self._factory = factory
         self._settings = FaceSettings()  # those whose strengths the state has

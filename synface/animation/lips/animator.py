@@ -8,8 +8,8 @@ from synface._support.structs import Matrix, Struct
 from synface.animation.lips import pose
 from synface.animation.lips.frames import MOUTH_SIZE, Frame, mouth_of
 from synface.animation.lips.passes import FaceSource, MotionSource
-from synface.animation.lips.rigs import Controls, Rig, apply_rig, enliven, make_controls
-from synface.animation.lips.sampler import make_mouths
+from synface.animation.lips.rigs import Controls, Rig, apply_rig, make_controls, with_living_face
+from synface.animation.lips.sampler import make_mouth_buffer
 from synface.animation.lips.settings import LipSettings
 from synface.animation.lips.shapes import bundled_table, make_shapes
 from synface.animation.lips.track import MouthTrack, make_track
@@ -90,7 +90,7 @@ class Animator:
         self.motion = motion
         self.face = face
         self.mouth_rig = rig
-        self.rig = enliven(rig) if face else rig
+        self.rig = with_living_face(rig) if face else rig
         self.names = self.rig.names
         self.controls = make_controls(self.rig, phones, setup.visemes)
         self.shapes = make_shapes(bundled_table(), phones, setup.visemes)
@@ -114,17 +114,17 @@ class Animator:
 
     def view(self, rig: Rig) -> RigView:
         """Return a converter to another rig, which gains a living face if this one has one."""
-        return RigView(enliven(rig) if self.face else rig, self.setup)
+        return RigView(with_living_face(rig) if self.face else rig, self.setup)
 
     def workspace(self) -> LipWorkspace:
         """Return the calling thread's scratch buffers, which are made on first use."""
         workspace: LipWorkspace | None = self.workspaces.value
         if workspace is None:
-            max_rows = self.setup.most_decided
+            max_rows = self.setup.max_decided_rows
             workspace = LipWorkspace(
                 controls=self.controls,
                 track=make_track(max_rows),
-                rows=make_mouths(max_rows, self.fps, len(self.names)),
+                rows=make_mouth_buffer(max_rows, self.fps, len(self.names)),
             )
             self.workspaces.value = workspace
         return workspace

@@ -41,15 +41,17 @@ HEAD = {"headYaw": "head_yaw", "headPitch": "head_pitch", "headRoll": "head_roll
 
 # The pose's jaw is the gap between the lips. In these visemes, the lips make this share of it by
 # themselves while the jawbone stays up: the teeth meet to hiss, and stay close for "ee".
-LIPS_OWN = {"SS": 0.67, "CH": 0.69, "ih": 0.44}
-OWN_SHARES = np.array([LIPS_OWN.get(name, 0.0) for name in pose.CHANNELS])  # the same, by channel
+LIP_SHARE_BY_VISEME = {"SS": 0.67, "CH": 0.69, "ih": 0.44}
+LIP_SHARE_BY_CHANNEL = np.array(
+    [LIP_SHARE_BY_VISEME.get(name, 0.0) for name in pose.CHANNELS]
+)  # the same, by channel
 
 # Maps a control to its terms, and a term, such as "jaw" or "rounding*opening", to its gain.
 ControlTerms = dict[str, dict[str, Annotated[float, Between(-100, 100)]]]
 
 
 @dataclass
-class OscForm:
+class OscFormat:
     """The `osc` section of a rig: how its frames are sent. An address that is None is not sent.
 
     Attributes:
@@ -104,7 +106,7 @@ class Rig:
     glides: bool = False
     tweens: dict[str, dict[str, str]] = field(default_factory=dict)
     rename: dict[str, str] = field(default_factory=dict)
-    osc: OscForm = field(default_factory=OscForm)
+    osc: OscFormat = field(default_factory=OscFormat)
 
     @property
     def names(self) -> list[str]:
@@ -112,7 +114,7 @@ class Rig:
         return [self.rename.get(name, name) for name in self.weights or self.shapes]
 
     @property
-    def spelt_names(self) -> list[str]:
+    def osc_names(self) -> list[str]:
         """The same names as OSC sends them, with a capital first if `osc.capitalise` is set."""
         if self.osc.capitalise:
             return [name[:1].upper() + name[1:] for name in self.names]
@@ -154,7 +156,7 @@ def load_rig(name: str | Path) -> Rig:
     return _read_bundled(path) if path.is_relative_to(CONFIGS) else _read(path)
 
 
-def enliven(rig: Rig) -> Rig:
+def with_living_face(rig: Rig) -> Rig:
     """Return the rig with the controls of a living face added after those of the mouth.
 
     A control in both `weights` and the rig's own `alive` gets the terms of both. Any other whose
@@ -222,7 +224,7 @@ def apply_rig(rig: Controls, rows: Doubles) -> None:
         out = rows[t, :-MOUTH_SIZE]
         lips_share = 0.0
         for c in range(pose.COUNT):
-            lips_share += OWN_SHARES[c] * mouth[c]
+            lips_share += LIP_SHARE_BY_CHANNEL[c] * mouth[c]
         for c in range(len(out)):
             out[c] = 0.0
         if len(rig.shape_of):
@@ -238,7 +240,7 @@ def apply_rig(rig: Controls, rows: Doubles) -> None:
 
 @leaf
 def _input_value(mouth: Doubles, lips_share: float, index: int) -> float:
-    """Return the value of `INPUTS[index]`. `lips_share` is this mouth's blend of `LIPS_OWN`."""
+    """Return the value of `INPUTS[index]`. `lips_share` blends `LIP_SHARE_BY_VISEME`."""
     if index < pose.COUNT:
         return mouth[index]
     if index > _ONE:
@@ -315,7 +317,7 @@ def _check(rig: Rig) -> None:
     if has_duplicates or max(len(controls), len(rig.alive or ())) > MAX_CONTROLS:
         raise SynfaceError(f"a rig has at most {MAX_CONTROLS} controls, each with its own name")
 
-    living_controls = enliven(rig).weights
+    living_controls = with_living_face(rig).weights
     mentioned = [*rig.signed, *rig.rename]
     for start, row in rig.tweens.items():
         mentioned += [start, *row, *row.values()]

@@ -58,7 +58,7 @@ def make_sampler(
     )
 
 
-def make_mouths(rows: int, fps: float, controls: int = 0) -> Doubles:
+def make_mouth_buffer(rows: int, fps: float, controls: int = 0) -> Doubles:
     """Return a buffer for the output frames that `sample` can make from `rows` rows of a track.
 
     Its shape is (frames, controls + MOUTH_SIZE): room for a rig's controls, then a mouth vector.
@@ -71,7 +71,7 @@ def make_mouths(rows: int, fps: float, controls: int = 0) -> Doubles:
 def sample(sampler: Sampler, frames: DecidedFrames, track: MouthTrack, out: Doubles) -> int:
     """Make each output frame whose time falls within the track's `frames.count` rows.
 
-    Each frame's mouth vector is written at the end of a row of `out`, a buffer from `make_mouths`.
+    Each frame's mouth vector ends a row of `out`, which `make_mouth_buffer` made.
 
     Returns:
         The number of frames that were made.

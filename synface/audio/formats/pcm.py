@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from synface._support import schema
 
 # Each sample format, with its bytes a sample and libsndfile's name for it.
-FORMS = {
+PCM_FORMATS = {
     "u8": (1, "PCM_U8"),
     "s8": (1, "PCM_S8"),
     "mulaw": (1, "ULAW"),
@@ -29,7 +29,7 @@ FORMS = {
 _ALIASES = {"int16": "s16", "int32": "s32", "float32": "f32", "float": "f32", "ulaw": "mulaw"}
 
 
-def find_form(text: str) -> str:
+def find_pcm_format(text: str) -> str:
     """Return the sample format for any usual name, such as "int16" or "pcm_f32be".
 
     It is little-endian unless the name says otherwise.
@@ -40,14 +40,14 @@ def find_form(text: str) -> str:
     name = text.lower().removeprefix("pcm_").replace("pcm16", "s16")
     name = _ALIASES.get(name, name)
     for candidate in (name, f"{name}le"):
-        if candidate in FORMS:
+        if candidate in PCM_FORMATS:
             return candidate
-    raise schema.unknown("format", text, FORMS)
+    raise schema.unknown("format", text, PCM_FORMATS)
 
 
 def frame_bytes(sample_format: str, channels: int) -> int:
     """Return the size of a PCM frame, which is one sample of every channel."""
-    sample_bytes, _ = FORMS[sample_format]
+    sample_bytes, _ = PCM_FORMATS[sample_format]
     return sample_bytes * channels
 
 
@@ -56,7 +56,7 @@ def decode_pcm(data: bytes, sample_format: str, channels: int) -> NDArray[Any]:
 
     It is int16 for s16le, int32 for s32le, and float32 for the other formats.
     """
-    sample_bytes, subtype = FORMS[sample_format]
+    sample_bytes, subtype = PCM_FORMATS[sample_format]
     if sample_format in ("s16le", "s32le"):
         return np.frombuffer(data, f"<i{sample_bytes}").reshape(-1, channels)
     samples, _ = soundfile.read(

@@ -45,7 +45,7 @@ _METADATA_CHUNK = re.compile(rb"(LIST|id3 )..\0\0", re.DOTALL)
 _APPENDED_TAG = re.compile(rb"TAG|ID3|APET")  # which tag editors put after the last chunk
 
 
-class Raw(NamedTuple):
+class PcmLayout(NamedTuple):
     """The layout of uncompressed samples.
 
     Attributes:
@@ -105,7 +105,7 @@ def read_wav(file: io.BufferedReader) -> Iterator[Sound]:
 
 def read_samples(
     file: io.BufferedReader,
-    raw: Raw,
+    raw: PcmLayout,
     bytes_left: float,
     leftover: bytes = b"",
     on_bytes: Callable[[bytes], object] | None = None,
@@ -139,7 +139,7 @@ def read_samples(
         raise CutShortError
 
 
-def _read_data_chunk(file: io.BufferedReader, raw: Raw, length: int) -> Iterator[Sound]:
+def _read_data_chunk(file: io.BufferedReader, raw: PcmLayout, length: int) -> Iterator[Sound]:
     """Yield the one sound of a data chunk of `length` bytes. 0 means either unknown or empty."""
     if not length and _METADATA_CHUNK.match(file.peek(_CHUNK_HEADER_BYTES)):
         yield Sound(raw.rate, iter(()))  # another chunk follows at once, so it really is empty
@@ -155,7 +155,7 @@ def _skip_padding(file: io.BufferedReader, chunk_size: int) -> None:
         file.read(1)
 
 
-def _parse_format(body: bytes) -> Raw:
+def _parse_format(body: bytes) -> PcmLayout:
     """Return the layout that a `fmt ` chunk states."""
     tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", body)
     if tag == _EXTENSIBLE:
@@ -163,4 +163,4 @@ def _parse_format(body: bytes) -> Raw:
     sample_format = _SAMPLE_FORMATS_BY_TAG.get((tag, (bits + 7) // 8))
     if not sample_format:
         raise UnsupportedError(f"WAV in the codec {tag}")
-    return Raw(rate, check_channels(channels), sample_format)
+    return PcmLayout(rate, check_channels(channels), sample_format)

@@ -9,11 +9,11 @@ import numpy as np
 from synface._support import schema
 from synface._support.bundled import ASSETS, CONFIGS
 from synface.animation.lips import pose
-from synface.animation.lips.rigs import INPUTS, OWN_SHARES, Rig, make_controls
+from synface.animation.lips.rigs import INPUTS, LIP_SHARE_BY_CHANNEL, Rig, make_controls
 from synface.export.onnx.graph import Graph, Node
 
-HEAD = ASSETS / "mouth-head.npz"  # the GRU's weights, named as in its torch module
-HEAD_DELAY = 4  # frames by which the GRU's output lags the sound
+MOUTH_NETWORK_FILE = ASSETS / "mouth-head.npz"  # the GRU's weights, named as in its torch module
+MOUTH_DELAY_FRAMES = 4  # frames by which the GRU's output lags the sound
 _ENGLISH_VISEMES = CONFIGS / "visemes/english.yaml"
 # The GRU reads these phones, whatever phones the recogniser has.
 ENGLISH_PHONES_BY_VISEME: dict[str, list[str]] = schema.read_yaml(_ENGLISH_VISEMES)["visemes"]
@@ -22,7 +22,7 @@ ENGLISH_PHONES = [phone for phones in ENGLISH_PHONES_BY_VISEME.values() for phon
 
 def mouth_channels(g: Graph, inputs: Node) -> Node:
     """Advance the GRU by a frame, and return the values of `pose.CHANNELS`, from 0 to 1."""
-    with np.load(HEAD) as file:
+    with np.load(MOUTH_NETWORK_FILE) as file:
         arrays = dict(file)
 
     def linear(name_pattern: str, x: Node) -> Node:
@@ -69,7 +69,9 @@ def rig_weights(g: Graph, mouth: Node, rig: Rig, name: str) -> Node:
 def _rig_inputs(g: Graph, mouth: Node) -> Node:
     """Return the mouth's channels and the inputs derived from them: `INPUTS`, up to "one"."""
     jaw = g.slice(mouth, pose.JAW, 1)
-    lips_share = g("Min", g("MatMul", mouth, OWN_SHARES[:, None]), 1)  # of the gap between the lips
+    lips_share = g(
+        "Min", g("MatMul", mouth, LIP_SHARE_BY_CHANNEL[:, None]), 1
+    )  # of the gap between the lips
     opening = g("Mul", jaw, g("Sub", 1, g.slice(mouth, pose.CLOSURE, 1)))
     jawbone = g("Mul", jaw, g("Sub", 1, lips_share))
     one = g("Add", g("Mul", jaw, 0), 1)  # made from a node, so that it has the batch's size

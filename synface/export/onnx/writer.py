@@ -17,7 +17,7 @@ from synface.export.onnx.graph import Graph, Node
 from synface.export.onnx.mouth import (
     ENGLISH_PHONES,
     ENGLISH_PHONES_BY_VISEME,
-    HEAD_DELAY,
+    MOUTH_DELAY_FRAMES,
     mouth_channels,
     rig_weights,
 )
@@ -74,9 +74,11 @@ def write_onnx(
         "delay_frames": str(delay),
     }
     if rig:
-        mouth_inputs = cues(g, model, encoded, front.mel, min(delay, HEAD_DELAY))
+        mouth_inputs = mouth_network_inputs(
+            g, model, encoded, front.mel, min(delay, MOUTH_DELAY_FRAMES)
+        )
         mouth = mouth_channels(g, g.where(is_open, mouth_inputs, _silent_mouth_inputs()))
-        rig_weights(g, g.delay(mouth, pose.REST, delay - HEAD_DELAY), rig, name="weights")
+        rig_weights(g, g.delay(mouth, pose.REST, delay - MOUTH_DELAY_FRAMES), rig, name="weights")
         outputs["weights"] = len(rig.names)
         metadata["weights"] = " ".join(_escape_spaces(name) for name in rig.names)
 
@@ -88,7 +90,7 @@ def write_onnx(
     return g.state_size
 
 
-def cues(g: Graph, model: Model, encoded: Node, mel: Node, delay: int) -> Node:
+def mouth_network_inputs(g: Graph, model: Model, encoded: Node, mel: Node, delay: int) -> Node:
     """Return the inputs of the mouth network, in terms that any model can supply.
 
     They are the square roots of three sets of posteriors, and then two measures of loudness. The

@@ -5,7 +5,7 @@ import struct
 import uuid
 from collections.abc import Iterable
 
-from synface._support.addresses import parse_address, resolve, show_address
+from synface._support.addresses import format_address, parse_address, resolve
 from synface.animation.lips import pose
 from synface.animation.lips.animator import RigView
 from synface.animation.lips.frames import Frame, face_of
@@ -60,7 +60,7 @@ def is_arkit(controls: Iterable[str]) -> bool:
     return "jawOpen" in names and "mouthClose" in names
 
 
-def in_order(weights: dict[str, float], frame: Frame, names: list[str]) -> list[float]:
+def live_link_values(weights: dict[str, float], frame: Frame, names: list[str]) -> list[float]:
     """Return Live Link's value for each of `names`, ignoring case. A missing one is 0.
 
     Args:
@@ -100,7 +100,7 @@ class LiveLinkSender:
         self._frame_number = 0  # counted here, since frame times jump back when a new call leads
 
     def __str__(self) -> str:
-        target = show_address(self._target.address)
+        target = format_address(self._target.address)
         return f"sending Live Link subject {self._subject!r} to {target}"
 
     @property
@@ -111,7 +111,7 @@ class LiveLinkSender:
     def frame(self, frame: Frame) -> None:
         """Send a frame."""
         self._frame_number = self._frame_number % _MAX_FRAME_NUMBER + 1
-        values = in_order(self._view.weights(frame), frame, NAMES)
+        values = live_link_values(self._view.weights(frame), frame, NAMES)
         body = _BODY.pack(self._frame_number, 0.0, self._fps, 1, len(values), *values)
         self._target.send([self._header + body])
 

@@ -16,11 +16,11 @@ from pythonosc.osc_bundle_builder import IMMEDIATELY
 from pythonosc.osc_message_builder import OscMessageBuilder
 from pythonosc.parsing import osc_types
 
-from synface._support.addresses import parse_address, resolve, show_address
+from synface._support.addresses import format_address, parse_address, resolve
 from synface.animation.avatars.skeleton import Skeleton
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
-from synface.animation.lips.rigs import HEAD, OscForm, Rig, enliven
+from synface.animation.lips.rigs import HEAD, OscFormat, Rig, with_living_face
 from synface.live.pacing import Pacer, clock
 from synface.live.sinks.udp import UdpTarget
 from synface.live.sinks.vmc_bones import bone_messages
@@ -28,7 +28,9 @@ from synface.recognition.events import Event
 
 log = logging.getLogger("synface")
 BUNDLE_TAG = b"#bundle\0"
-AT_ONCE = BUNDLE_TAG + osc_types.write_date(IMMEDIATELY)  # the header of a bundle with no time
+IMMEDIATE_BUNDLE_HEADER = BUNDLE_TAG + osc_types.write_date(
+    IMMEDIATELY
+)  # the header of a bundle with no time
 VMC_BLEND_ADDRESS = "/VMC/Ext/Blend/Val"
 FLOAT_BYTES = 4
 
@@ -52,7 +54,7 @@ class OscSender:
             self.targets = [UdpTarget(family, address) for family, address in distinct]
 
     def __str__(self) -> str:
-        return ", ".join(map(show_address, self.addresses))
+        return ", ".join(map(format_address, self.addresses))
 
     @property
     def addresses(self) -> list[Any]:
@@ -100,9 +102,9 @@ class OscEncoder:
     ) -> None:
         self._mouth_controls = len(rig.names)  # they come first in a frame
         if is_alive:
-            rig = enliven(rig)
+            rig = with_living_face(rig)
         osc = self._osc = rig.osc
-        self._names = rig.spelt_names
+        self._names = rig.osc_names
         self._prefix = prefix
         self._sends_articulation = articulation
         is_living_vmc = is_alive and osc.weight == VMC_BLEND_ADDRESS and not prefix
@@ -126,7 +128,7 @@ class OscEncoder:
         """Return a frame's datagrams. `when` is the Unix time for a bundle's time tag."""
         if self._is_plain and when == IMMEDIATELY:  # the fast path, for every call of a busy server
             self._body_fields[1::2] = (frame.time, *frame.weights.values())
-            return [AT_ONCE + self._body_layout.pack(*self._body_fields)]
+            return [IMMEDIATE_BUNDLE_HEADER + self._body_layout.pack(*self._body_fields)]
         osc = self._osc
         floats = [frame.time] if osc.clock else []
         if osc.weight:
@@ -286,7 +288,9 @@ class OscSink(OscStream):
     def __init__(self, *targets: str, time_tags: bool = False, articulation: bool = False) -> None:
         self._targets = [str(target) for target in targets]
         for target in self._targets:
-            parse_address(target, OscForm.port)  # only as a check: the rig's port is not known yet
+            parse_address(
+                target, OscFormat.port
+            )  # only as a check: the rig's port is not known yet
         super().__init__(OscOutput(OscSender((), None), time_tags, articulation))
 
     def session_attached(self, animator: Animator, pacer: Pacer) -> None:
@@ -308,7 +312,7 @@ def encode_message(address: str, *values: str | float) -> bytes:
     return builder.build().dgram
 
 
-def sized(part: bytes) -> bytes:
+def with_length_prefix(part: bytes) -> bytes:
     """Return a message with its length before it, as it stands in a bundle."""
     return len(part).to_bytes(4, "big") + part
 
@@ -328,8 +332,8 @@ def _lay_out_body(
         A struct, and the fields to pack with it. These alternate between constant bytes and a
         float, so `fields[1::2]` are the values of `float_messages`.
     """
-    constants = [sized(message)[:-FLOAT_BYTES] for message in float_messages] + [b""]
-    constants[0] = b"".join(map(sized, constant_messages)) + constants[0]
+    constants = [with_length_prefix(message)[:-FLOAT_BYTES] for message in float_messages] + [b""]
+    constants[0] = b"".join(map(with_length_prefix, constant_messages)) + constants[0]
     layout = struct.Struct(">" + "f".join(f"{len(constant)}s" for constant in constants))
     fields: list[bytes | float] = [0.0] * (2 * len(constants) - 1)
     fields[::2] = constants
@@ -338,5 +342,7 @@ def _lay_out_body(
 
 def _bundle(when: float, messages: Sequence[bytes], packed: bytes = b"") -> bytes:
     """Return a bundle of `packed`, whose messages have their lengths already, and `messages`."""
-    header = AT_ONCE if when == IMMEDIATELY else BUNDLE_TAG + osc_types.write_date(when)
-    return b"".join([header, packed, *map(sized, messages)])
+    header = (
+        IMMEDIATE_BUNDLE_HEADER if when == IMMEDIATELY else BUNDLE_TAG + osc_types.write_date(when)
+    )
+    return b"".join([header, packed, *map(with_length_prefix, messages)])

@@ -16,7 +16,7 @@ from typing import Any
 
 from pythonosc.osc_message import OscMessage, ParseError
 
-from synface._support.addresses import is_local, parse_address, resolve, show_address
+from synface._support.addresses import format_address, is_local, parse_address, resolve
 from synface._support.text import reason
 from synface.animation.avatars.skeleton import Skeleton
 from synface.animation.lips.animator import Animator
@@ -26,13 +26,13 @@ from synface.errors import SynfaceError
 from synface.live.pacing import LatestFrame, clock
 from synface.live.sinks.handover import SpeechShare
 from synface.live.sinks.osc import (
-    AT_ONCE,
     BUNDLE_TAG,
     FLOAT_BYTES,
+    IMMEDIATE_BUNDLE_HEADER,
     VMC_BLEND_ADDRESS,
     OscSender,
     encode_message,
-    sized,
+    with_length_prefix,
 )
 from synface.live.sinks.vmc_bones import BONE_HEADER, bone_messages
 
@@ -92,14 +92,14 @@ class VmcRelay:
         self._latest = LatestFrame(self._rest)
         self._speech_share = SpeechShare()
 
-        mouth_names = animator.mouth_rig.spelt_names
+        mouth_names = animator.mouth_rig.osc_names
         # Every mouth shape to send, as the rig or the tracker spells it, with its canonical name.
         self._mouth_shapes = {name: _canonical(name) for name in mouth_names}
         self._max_mouth_shapes = len(mouth_names) + _MAX_TRACKER_SHAPES
         self._weight_indices = {_canonical(name): i for i, name in enumerate(mouth_names)}
         self._tracker_values: dict[str, float] = {}  # by canonical name
 
-        controls = list(zip(animator.names, animator.rig.spelt_names, strict=True))
+        controls = list(zip(animator.names, animator.rig.osc_names, strict=True))
         self._face_spellings = {
             name: spelling for name, spelling in controls[len(mouth_names) :] if name not in HEAD
         }
@@ -116,7 +116,7 @@ class VmcRelay:
         self._thread.start()
 
     def __str__(self) -> str:
-        return f"relaying VMC from {show_address(self._socket.getsockname())}"
+        return f"relaying VMC from {format_address(self._socket.getsockname())}"
 
     @property
     def is_connected(self) -> bool:
@@ -136,13 +136,15 @@ class VmcRelay:
                 self._tracked_parts.clear()
                 messages.append(encode_message("/VMC/Ext/OK", 1))
                 messages.append(_with_value(encode_message("/VMC/Ext/T", 0.0), frame.time))
-            self._send(AT_ONCE, messages + self._face_messages(self._latest.take(), 1.0))
+            self._send(
+                IMMEDIATE_BUNDLE_HEADER, messages + self._face_messages(self._latest.take(), 1.0)
+            )
 
     def close(self) -> None:
         """Stop relaying, and leave the mouth at rest."""
         self._is_open = False
         self._thread.join(1)
-        self._send(AT_ONCE, self._face_messages(self._rest, 1.0))
+        self._send(IMMEDIATE_BUNDLE_HEADER, self._face_messages(self._rest, 1.0))
         self._socket.close()
 
     def _receive(self) -> None:
@@ -158,7 +160,11 @@ class VmcRelay:
     def _relay(self, datagram: bytes, messages: list[bytes]) -> None:
         """Pass on one of the tracker's datagrams, which consists of these messages."""
         now = self._last_datagram_at = clock()
-        header = datagram[: len(AT_ONCE)] if datagram.startswith(BUNDLE_TAG) else AT_ONCE
+        header = (
+            datagram[: len(IMMEDIATE_BUNDLE_HEADER)]
+            if datagram.startswith(BUNDLE_TAG)
+            else IMMEDIATE_BUNDLE_HEADER
+        )
         passed: list[bytes] = []
         is_changed = False
         for message in messages:
@@ -232,7 +238,7 @@ class VmcRelay:
 
     def _send(self, bundle_header: bytes, messages: list[bytes]) -> None:
         if messages:
-            self._sender.send([b"".join([bundle_header, *map(sized, messages)])])
+            self._sender.send([b"".join([bundle_header, *map(with_length_prefix, messages)])])
 
 
 def _is_recent(moment: float | None, now: float) -> bool:
@@ -279,7 +285,7 @@ def _split_messages(packet: bytes, depth: int = 0) -> Iterator[bytes]:
         return
     if not packet.startswith(BUNDLE_TAG) or depth > _MAX_BUNDLE_DEPTH:
         raise ValueError("not OSC")
-    position = len(AT_ONCE)
+    position = len(IMMEDIATE_BUNDLE_HEADER)
     while position < len(packet):
         start = position + 4
         end = start + int.from_bytes(packet[position:start])
@@ -293,7 +299,7 @@ def _open_socket(listen: str, sender: OscSender) -> socket.socket:
     family, address = resolve(*parse_address(listen, TRACKER_PORT, 0))
     if any(_reaches(target, address) for target in sender.addresses):
         raise SynfaceError(
-            f"the relay would send to itself at {show_address(address)}, in a loop; give the "
+            f"the relay would send to itself at {format_address(address)}, in a loop; give the "
             "tracker's port to --vmc-relay, and the avatar program's other port to --osc"
         )
     listener = socket.socket(family, socket.SOCK_DGRAM)
@@ -301,7 +307,7 @@ def _open_socket(listen: str, sender: OscSender) -> socket.socket:
         listener.bind(address)
     except OSError as error:
         listener.close()
-        raise SynfaceError(f"cannot listen on {show_address(address)}: {reason(error)}") from None
+        raise SynfaceError(f"cannot listen on {format_address(address)}: {reason(error)}") from None
     listener.settimeout(_RECEIVE_TIMEOUT_SECONDS)
     return listener
 

@@ -13,7 +13,7 @@ from synface.audio.capture import Capture
 from synface.audio.codecs import Encoding
 from synface.audio.samples import own_channel
 from synface.errors import SynfaceError
-from synface.live.run import Steps, patience
+from synface.live.run import Steps, max_wait_seconds
 from synface.live.session import Session, require_live
 from synface.pipeline.configuration import Channel
 from synface.recognition.bleed import compile_bleed
@@ -126,7 +126,7 @@ def listen(session: Session, capture: Capture, meter: Meter) -> Steps:
         log.info("listening to %s at %d Hz", capture.name, capture.rate)
         encoding = Encoding("samples", capture.rate)
         while True:
-            block = capture.read(patience(session), session.samples_wanted)
+            block = capture.read(max_wait_seconds(session), session.samples_wanted)
             if block is None:
                 if capture.silent_for() > _LOST_AFTER_SECONDS:
                     meter.level = _NO_SIGNAL_DB
@@ -158,6 +158,6 @@ def _reopen(session: Session, capture: Capture) -> Steps:
             except (SynfaceError, portaudio_error):
                 retry_at = session.clock() + _REOPEN_INTERVAL_SECONDS
                 while session.clock() < retry_at:
-                    time.sleep(patience(session))
+                    time.sleep(max_wait_seconds(session))
                     yield
         log.info("the microphone %s is back", capture.name)

@@ -8,7 +8,7 @@ import numpy as np
 from synface._support.arrays import Floats
 from synface.audio.codecs import Encoding
 from synface.live.pacing import Timing
-from synface.live.run import Steps, patience
+from synface.live.run import Steps, max_wait_seconds
 from synface.live.session import Session
 
 _MAX_BLOCKS = 50  # a second, since a page sends 20 ms at a time
@@ -38,6 +38,6 @@ class PageVoice:
         session.pacer.restart(Timing.LIVE)
         while self.is_speaking or not self._blocks.empty():
             with suppress(queue.Empty):
-                samples, encoding = self._blocks.get(timeout=patience(session))
+                samples, encoding = self._blocks.get(timeout=max_wait_seconds(session))
                 session.feed(samples, encoding)
             yield

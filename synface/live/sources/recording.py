@@ -13,7 +13,7 @@ from synface.audio.codecs import Encoding
 from synface.audio.files import AudioFile, InputOptions
 from synface.errors import SynfaceError
 from synface.live.pacing import Timing
-from synface.live.run import Steps, patience
+from synface.live.run import Steps, max_wait_seconds
 from synface.live.session import Session
 from synface.pipeline.configuration import Channel
 
@@ -86,10 +86,10 @@ def play(session: Session, audio: AudioFile, following: Callable[[], AudioFile |
     try:
         while True:
             if _is_far_enough_ahead(session):
-                time.sleep(patience(session))
+                time.sleep(max_wait_seconds(session))
             else:
                 with suppress(queue.Empty):
-                    block = blocks.get(timeout=patience(session))
+                    block = blocks.get(timeout=max_wait_seconds(session))
                     if block is None:
                         break
                     if isinstance(block, Exception):
@@ -98,7 +98,7 @@ def play(session: Session, audio: AudioFile, following: Callable[[], AudioFile |
             yield
         session.skip()
         while not session.is_drained:
-            time.sleep(patience(session))
+            time.sleep(max_wait_seconds(session))
             yield
     finally:
         stop.set()

@@ -41,7 +41,7 @@ def hum(speech: Floats, frames: int, phone: int, silence: int, rng: Generator) -
         audio[span] = sound[span] * envelope * rng.uniform(0.5, 1)
         states[start:end] = held_phone_states(phone, end - start)
         start = end + int(rng.integers(10, 70))
-    return Take.made_up(audio * np.float32(0.05 / (audio.std() + 1e-9)), states)
+    return Take.from_synthetic(audio * np.float32(0.05 / (audio.std() + 1e-9)), states)
 
 
 def _unbroken_hum(speech: Floats, frames: int, rng: Generator) -> Floats:

@@ -132,7 +132,7 @@ class Speaker:
             states = label_sounding_frames(is_open, self.phones.index(phone), silence_state)
             gain = peak_level * np.float32(db_to_gain(rng.uniform(-5, 10)))
             audio = np.pad(outburst.audio * gain, (pause_frames * HOP, 0))
-            parts.append(Take.made_up(audio, states))
+            parts.append(Take.from_synthetic(audio, states))
         take = Take(*(np.concatenate(field) for field in zip(*parts, strict=True)))
         floor = household.room_tone(frames * HOP, rng)
         return take.retimed(take.audio[: len(floor)] + peak_level * floor, np.arange(frames))

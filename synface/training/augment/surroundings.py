@@ -54,7 +54,7 @@ class Surroundings:
         if rng.random() < 0.2:
             muted_samples = rng.integers(len(audio) * 3 // 2)  # a third of the time, all of them
             audio[:muted_samples] = 0
-        return Take.made_up(audio, np.full(frames, self.silence_state, np.int16))
+        return Take.from_synthetic(audio, np.full(frames, self.silence_state, np.int16))
 
     def apply(self, take: Take, rng: Generator) -> Take:
         """Send a take through a room, a microphone, software and a line, in that order.

@@ -8,7 +8,7 @@ from synface._support.arrays import Floats, Ints, Shorts
 from synface.recognition.hmm import middle_state
 from synface.timebase import HOP
 
-MADE_UP = -1  # the origin of a frame that is synthetic or relabelled, and so is not the corpus's
+NO_ORIGIN = -1  # the origin of a frame that is synthetic or relabelled, and so is not the corpus's
 
 
 class Take(NamedTuple):
@@ -17,7 +17,7 @@ class Take(NamedTuple):
     Attributes:
         audio: Samples, shaped (frames * HOP,).
         states: The HMM state of each frame.
-        origins: The corpus frame that each frame was made from, or MADE_UP. The teacher's soft
+        origins: The corpus frame that each frame was made from, or NO_ORIGIN. The teacher's soft
             targets are looked up by it.
     """
 
@@ -26,9 +26,9 @@ class Take(NamedTuple):
     origins: Ints
 
     @classmethod
-    def made_up(cls, audio: Floats, states: Shorts) -> "Take":
+    def from_synthetic(cls, audio: Floats, states: Shorts) -> "Take":
         """Return a take of synthetic audio, none of whose frames comes from the corpus."""
-        return cls(audio, states, np.full(len(states), MADE_UP))
+        return cls(audio, states, np.full(len(states), NO_ORIGIN))
 
     def retimed(self, audio: Floats, source_frames: Ints) -> "Take":
         """Return a take of `audio`, whose frame t has the labels of our frame `source_frames[t]`.
@@ -42,7 +42,7 @@ class Take(NamedTuple):
     def relabel(self, frames: slice | np.ndarray, state: int) -> None:
         """Give these frames another state, in place, and detach them from the teacher's targets."""
         self.states[frames] = state
-        self.origins[frames] = MADE_UP
+        self.origins[frames] = NO_ORIGIN
 
 
 def held_phone_states(phone: int, frames: int) -> Ints:

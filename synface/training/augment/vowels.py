@@ -71,7 +71,7 @@ def synthesise(
         audio[start * HOP : end * HOP] = _vowel(duration * HOP, formants[phone], pitch_hz, rng)
         states[start:end] = held_phone_states(phone, duration)
         start = end + int(rng.integers(10, 60))
-    return Take.made_up(audio, states)
+    return Take.from_synthetic(audio, states)
 
 
 def _stretchable_frames(states: Shorts, phones: Sequence[int]) -> Ints:

@@ -33,10 +33,10 @@ from synface.recognition.speaker_level import SavedLevel, SpeakerLevel, recall
 from synface.training.detector.scenes import Scene, Simulator
 from synface.training.detector.talkers import QUIET, WORDLESS, WORDS, Talkers
 from synface.training.export import export_weights
-from synface.training.material import Places, gather
 from synface.training.network import TorchNetwork
 from synface.training.optimiser import Optimiser
 from synface.training.recipe import NetworkShape, Recipe
+from synface.training.training_data import RunPaths, load_training_data
 
 _BEFORE, _AFTER = 4, 12  # frames around the user's speech in which either answer is right
 _LEAK_FRAMES = 20  # one wrongly open frame moves the mouth for at least this long
@@ -55,14 +55,14 @@ class Example(NamedTuple):
     weights: Floats
 
 
-def train_detector(recipe: Recipe, places: Places) -> Detector:
+def train_detector(recipe: Recipe, places: RunPaths) -> Detector:
     """Train a detector from nothing, and return it.
 
     A round takes `schedule.groups` x `schedule.rows` scenes, of which one in `schedule.passes` is
     new. Raises SynfaceError if the data cannot be read or the training diverges.
     """
     plan = recipe.schedule
-    rows = gather(recipe, places).rows
+    rows = load_training_data(recipe, places).rows
     simulator = Simulator(Talkers(rows.speaker), rows.surroundings, rows.frames)
     torch.manual_seed(recipe.seed)
     torch.set_flush_denormal(True)
@@ -131,7 +131,7 @@ def _learn(
     inputs = torch.from_numpy(_network_inputs(_exported(network), examples))
     targets = torch.from_numpy(np.stack([example.targets for example in examples]))
     weights = torch.from_numpy(np.stack([example.weights for example in examples]))
-    states = [network.rest(plan.rows) for _ in range(plan.groups)]
+    states = [network.zero_state(plan.rows) for _ in range(plan.groups)]
     done = [0] * plan.groups
     losses = []
     turns = rng.permutation(np.repeat(range(plan.groups), plan.chunks))
@@ -142,7 +142,7 @@ def _learn(
         chunk = inputs[rows, frames].transpose(0, 1).contiguous()
         (logits,), states[group] = network(chunk, states[group])
         loss = _loss(logits.transpose(0, 1), targets[rows, frames], weights[rows, frames])
-        optimiser.descend(loss, step, plan.rounds * len(turns))
+        optimiser.optimise_step(loss, step, plan.rounds * len(turns))
         losses.append(loss.item())
     return float(np.mean(losses))
 

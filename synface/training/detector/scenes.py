@@ -106,7 +106,7 @@ class Simulator:
             gains_db[step:] += change_db
             is_known[step:] = np.cumsum(user.labels[step:] == WORDS) > _HEARD_FRAMES
         audio *= np.repeat(10 ** (gains_db / 20), HOP).astype(np.float32)
-        take = self._transmit(Take.made_up(audio, user.labels), is_quiet, rng)
+        take = self._transmit(Take.from_synthetic(audio, user.labels), is_quiet, rng)
         is_other_voice = ndimage.maximum_filter1d(others.labels != QUIET, 21, origin=8)
         return Scene(
             audio=take.audio,

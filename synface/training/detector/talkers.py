@@ -12,7 +12,7 @@ from synface.phones import SILENCE
 from synface.recognition.hmm import phone_of
 from synface.timebase import HOP
 from synface.training.augment.speaker import Speaker
-from synface.training.augment.take import MADE_UP, Take
+from synface.training.augment.take import NO_ORIGIN, Take
 
 QUIET, WORDS, WORDLESS = range(3)  # what a talker is doing in a frame
 _ANONYMOUS = ("", "unknown")  # speaker ids that stand for many people
@@ -65,7 +65,7 @@ class Talkers:
         start = self._span(talker, rng)[0]
         take = self._wordless.speak(start, int(rng.integers(_SHORTEST_CHANGED, 450)), rng)
         utterance = self._labelled(take)
-        utterance.labels[(utterance.labels == WORDS) & (take.origins == MADE_UP)] = WORDLESS
+        utterance.labels[(utterance.labels == WORDS) & (take.origins == NO_ORIGIN)] = WORDLESS
         return utterance
 
     def _span(self, talker: list[int], rng: Generator) -> tuple[int, int]:

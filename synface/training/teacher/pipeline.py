@@ -15,7 +15,7 @@ from synface.recognition.detector import detect
 from synface.recognition.features import push_audio
 from synface.recognition.intake import Intake
 from synface.recognition.layers import normalise_rows, pack_layers
-from synface.recognition.network import MOST_FRAMES, Batch, Network
+from synface.recognition.network import MAX_BATCH_FRAMES, Batch, Network
 from synface.recognition.setup import PackedModel
 from synface.training.teacher.teacher import Teacher, TeacherStream, load_teacher
 
@@ -65,9 +65,9 @@ class _TeacherSource:
 
     def __init__(self, teacher: Teacher) -> None:
         self._stream = TeacherStream(teacher)
-        self.heard = 0
+        self.frames_read = 0
 
-    def hear(
+    def fill_batch(
         self, intake: Intake, samples: Floats, batch: Batch, end: int | None
     ) -> Iterator[None]:
         """Fill the batch with the teacher's embeddings, and yield each time it can be decoded."""
@@ -75,11 +75,11 @@ class _TeacherSource:
         if end is not None:
             pieces = iter([*pieces, *self._stream.finish(end)])
         for piece in pieces:
-            self.heard = piece.context_end
+            self.frames_read = piece.context_end
             # The speaker detector still needs the live features.
             features, levels, kurtosis = push_audio(intake.front, piece.audio)
-            for start in range(0, len(levels), MOST_FRAMES):
-                count = min(MOST_FRAMES, len(levels) - start)
+            for start in range(0, len(levels), MAX_BATCH_FRAMES):
+                count = min(MAX_BATCH_FRAMES, len(levels) - start)
                 frames = slice(start, start + count)
                 normalise_rows(piece.embeddings[frames], batch.rows)
                 batch.features[:count] = features[frames]

@@ -12,7 +12,7 @@ from aiohttp import BodyPartReader, web
 
 from synface._support.addresses import parse_address
 from synface._support.text import reason
-from synface.animation.avatars.glb import LARGEST, TOO_LARGE
+from synface.animation.avatars.glb import MAX_MODEL_BYTES, TOO_LARGE
 from synface.errors import SynfaceError
 from synface.live.sinks.programs import PROGRAMS, Program
 from synface.pipeline.configuration import Config
@@ -227,7 +227,7 @@ async def _save_upload(request: web.Request, folder: Path) -> list[Path]:
 
     Raises SynfaceError if they are too many, or too large in all.
     """
-    if (request.content_length or 0) > LARGEST + _FORM_OVERHEAD_BYTES:
+    if (request.content_length or 0) > MAX_MODEL_BYTES + _FORM_OVERHEAD_BYTES:
         raise SynfaceError(TOO_LARGE)
     files: list[Path] = []
     total_bytes = 0
@@ -239,6 +239,6 @@ async def _save_upload(request: web.Request, folder: Path) -> list[Path]:
         with path.open("wb") as out:
             while chunk := await part.read_chunk(_UPLOAD_CHUNK_BYTES):
                 total_bytes += out.write(chunk)
-                if total_bytes > LARGEST:
+                if total_bytes > MAX_MODEL_BYTES:
                     raise SynfaceError(TOO_LARGE)
     return files

@@ -14,7 +14,7 @@ from synface.audio import devices
 from synface.audio.capture import Capture
 from synface.audio.codecs import SAMPLES
 from synface.errors import SynfaceError
-from synface.live.run import Steps, drive, patience
+from synface.live.run import Steps, drive, max_wait_seconds
 from synface.live.session import Session, require_live
 from synface.live.sink import Sink
 from synface.live.sinks.programs import open_senders
@@ -102,7 +102,7 @@ def _stream_with_retries(controls: AppControls, session: Session, config: Config
             controls.problems["microphone"] = str(error)
         retry_at = session.clock() + _RETRY_SECONDS
         while session.clock() < retry_at:
-            time.sleep(patience(session))
+            time.sleep(max_wait_seconds(session))
             yield  # so that the face still idles, and a restart is noticed
 
 

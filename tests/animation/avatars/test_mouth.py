@@ -74,7 +74,7 @@ def test_a_model_that_cannot_be_used_is_explained(tmp_path, data, cause):
 
 def test_a_large_model_is_refused_unread(tmp_path, command, clip):
     with (path := tmp_path / "me.vrm").open("wb") as file:
-        file.truncate(glb.LARGEST + 1)
+        file.truncate(glb.MAX_MODEL_BYTES + 1)
     code, _, err = command("play", clip, "--avatar", path)
     assert code == 1 and "over 200 MB" in err
 

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 import synface
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO, DEMO_SCRIPT
 from tests.heads import VOWELS, saved
 
 _START = """
@@ -95,7 +95,7 @@ def test_the_add_on_keys_the_head_and_its_teeth(command, tmp_path):
     assert command("blender", "-o", tmp_path)[0] == 0
     saved(tmp_path / "head.glb", teeth=["jawOpen"]), saved(tmp_path / "bare.glb", ["happy"])
     shutil.copy(DEMO, tmp_path / "talk ñ.flac")
-    shutil.copy(DEMO.with_suffix(".txt"), tmp_path / "talk.txt")
+    shutil.copy(DEMO_SCRIPT, tmp_path / "talk.txt")
     facts = blender(tmp_path, _ADD_ON)
     nothing, no_mouth, no_sound, *others = facts["errors"]
     assert "Select a head" in nothing and "found no mouth in the selected head" in no_mouth
@@ -107,9 +107,7 @@ def test_the_add_on_keys_the_head_and_its_teeth(command, tmp_path):
 
 def test_an_exported_glb_plays(command, tmp_path):
     options = "--avatar", saved(tmp_path / "head.glb", VOWELS), "--alive"
-    assert (
-        command("export", DEMO, "--no-transcript", *options, "-o", tmp_path / "talking.glb")[0] == 0
-    )
+    assert command("export", DEMO, *options, "-o", tmp_path / "talking.glb")[0] == 0
     facts = blender(tmp_path, _IMPORT)
     assert facts["vowel"] == pytest.approx(wanted("vrm0", 30, "A"), abs=0.03)
     turns = np.radians(30) * wanted("pose", 30, "headYaw", alive=True)

@@ -12,9 +12,9 @@ from xml.etree import ElementTree
 import pytest
 import soundfile
 
-from synface._support.bundled import DEMO
+from synface._support.bundled import DEMO, DEMO_SCRIPT
 
-SCRIPT = DEMO.with_suffix(".txt")
+SCRIPT = DEMO_SCRIPT
 
 
 @pytest.fixture(scope="module")

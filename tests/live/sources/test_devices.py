@@ -121,7 +121,7 @@ def test_no_second_thread_enters_portaudio_under_a_hung_close(monkeypatch):
     try:
         with pytest.raises(SynfaceError, match="not answering"):
             devices.rescan()
-        monkeypatch.setattr(devices, "_PATIENCE", 0)
+        monkeypatch.setattr(devices, "_HUNG_AFTER_SECONDS", 0)
         devices.rescan()  # this PortAudio has no `_terminate` to call under the stuck thread
         assert devices.find_device(None, "input")["name"] == "USB"
     finally:

@@ -22,7 +22,7 @@ from synface.training.teacher import whisper
 from synface.training.teacher.download import find_whisper
 from synface.training.teacher.pipeline import TeacherPipeline
 from synface.training.teacher.teacher import BUNDLED_TEACHER, load_teacher
-from tests.helpers import DEMO_TEXT, DEMO_WORDS, FIXTURES, agreement, changes, hear, run
+from tests.helpers import DEMO_TEXT, DEMO_WORDS, FIXTURES, agreement, changes, hear, run, run_here
 
 GERMAN = "Meine Mutter packt fünf bunte Bücher in ihren Koffer."
 
@@ -43,7 +43,7 @@ def labelled(tmp_path_factory):
         shutil.copy(DEMO, folder / f"{name}.flac")
         if text:
             (folder / f"{name}.txt").write_text(text)
-    result = run("label", folder, "-o", folder / "train.jsonl.gz")
+    result = run_here("label", folder, "-o", folder / "train.jsonl.gz")
     assert "wrong.flac: the transcript does not fit" in result.stderr and "2 of 3" in result.stderr
     return folder
 
@@ -99,7 +99,7 @@ def test_labels_train_as_they_are(labelled, tmp_path):
     assert [word for word, *_ in told.words] == DEMO_WORDS and not heard.words
     (tmp_path / "short.yaml").write_text("extends: own\nschedule: {rounds: 1, groups: 1, rows: 2}")
     assert (
-        run(
+        run_here(
             "train",
             labelled / "train.jsonl.gz",
             "--recipe",
@@ -117,11 +117,11 @@ def test_a_new_teacher_teaches_a_student_every_way(labelled, tmp_path):
     recipe["schedule"] |= {"rounds": 2, "rows": 4, "rate": 0.004}
     (path := tmp_path / "recipe.yaml").write_text(yaml.safe_dump(recipe))
     teacher = tmp_path / "own.teacher"
-    assert run("teach", labelled, "--recipe", path, "-o", teacher).returncode == 0
+    assert run_here("teach", labelled, "--recipe", path, "-o", teacher).returncode == 0
     recipe["schedule"] |= {"teacher_weight": 1, "rate": 0.02}
     recipe["data"] |= {"realign": True, "dev": ["train.jsonl.gz"]}
     path.write_text(yaml.safe_dump(recipe))
-    result = run("train", labelled, "--recipe", path, "--teacher", teacher, "-o", tmp_path)
+    result = run_here("train", labelled, "--recipe", path, "--teacher", teacher, "-o", tmp_path)
     assert float(re.search(r"viseme_accuracy ([\d.]+)", result.stdout)[1]) > 45
 
 
@@ -131,9 +131,9 @@ def test_a_teacher_goes_on_from_another_with_a_share_of_the_clips(best, labelled
         "schedule: {rounds: 1, groups: 1, rows: 4}"
     )
     options = "teach", labelled, "--recipe", recipe, "-o", (teacher := tmp_path / "own.teacher")
-    refused = run(*options, "--start-from", BUNDLED_MODEL)
+    refused = run_here(*options, "--start-from", BUNDLED_MODEL)
     assert refused.returncode == 1 and "not a teacher" in refused.stderr and not teacher.exists()
-    assert run(*options, "--start-from", BUNDLED_TEACHER).returncode == 0
+    assert run_here(*options, "--start-from", BUNDLED_TEACHER).returncode == 0
     own, old = load_teacher(teacher).model.arrays, load_teacher().model.arrays
     assert not np.array_equal(own["head.bias"], old["head.bias"])
     assert np.array_equal(own["priors"], old["priors"])  # a few clips cannot count them anew
@@ -161,6 +161,6 @@ def test_whisper_from_a_folder_or_else_advice(command, clip, tmp_path):
 def test_a_version_1_teacher_opens(command, clip):
     """Its weights are zero, and its head's bias says AA."""
     _, out, _ = command(
-        "export", clip, "--quality", "best", "--teacher", FIXTURES / "v1/plain.teacher"
+        "export", clip, "--quality", "best", "--teacher", FIXTURES / "v1/plain.teacher", "--gate", 0
     )
     assert json.loads(out.splitlines()[0])["phone"] == "AA"

@@ -12,7 +12,7 @@ from typing import Any
 
 import aiohttp
 
-from synface._support.addresses import parse_address, resolve, show_address
+from synface._support.addresses import format_address, parse_address, resolve
 from synface._support.bundled import CONFIGS
 from synface._support.loops import Background
 from synface.animation.lips import pose
@@ -70,7 +70,7 @@ class VTubeStudio:
         self._background.start(self._run())
 
     def __str__(self) -> str:
-        return f"looking for VTube Studio at {show_address(self._address)}"
+        return f"looking for VTube Studio at {format_address(self._address)}"
 
     @property
     def is_connected(self) -> bool:
@@ -113,7 +113,7 @@ class VTubeStudio:
     async def _stay_connected(self, client: aiohttp.ClientSession) -> None:
         while True:
             try:
-                async with client.ws_connect(f"ws://{show_address(self._address)}") as socket:
+                async with client.ws_connect(f"ws://{format_address(self._address)}") as socket:
                     with closing(Connection(socket)) as connection:
                         await self._drive(connection)
             except ApiError as error:

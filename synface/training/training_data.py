@@ -25,7 +25,7 @@ from synface.training.targets import Targets
 
 
 @dataclass(frozen=True)
-class Places:
+class RunPaths:
     """Where a run's files are on this machine. Unlike the recipe, they may change when it resumes.
 
     Attributes:
@@ -60,9 +60,9 @@ class TrainingData:
     dev_clips: dict[str, list[Clip]]
 
 
-def gather(
+def load_training_data(
     recipe: Recipe,
-    paths: Places,
+    paths: RunPaths,
     initial_model: Model | None = None,
     rank: int = 0,
     processes: int = 1,
@@ -142,7 +142,7 @@ def _make_header(recipe: Recipe, phones: list[str]) -> ModelHeader:
 
 
 def _apply_teacher(
-    recipe: Recipe, paths: Places, header: ModelHeader, corpus: Corpus
+    recipe: Recipe, paths: RunPaths, header: ModelHeader, corpus: Corpus
 ) -> tuple[Corpus, Targets | None]:
     """Return the corpus, realigned if the recipe asks, and the soft targets if it uses them."""
     # These imports need the `studio` extra.
