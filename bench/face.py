@@ -4,7 +4,7 @@
 
 An expression counts as shown each time that its weight in the `pose` rig rises past a half. Laughs
 and shouts are counted on recordings of them, and as false alarms on speech, both as it is and in a
-room with music. Blinks are counted on the speech in that room, and on ten minutes of silence.
+room with music. Blinks are counted on the speech as it is, and on ten minutes of silence.
 """
 
 import time
@@ -82,7 +82,7 @@ def main() -> None:
     for name, rates in (("dev speech", on_speech), ("a room with music", in_room)):
         results[f"False ones in five minutes of {name}"] = 5 * (rates["laugh"] + rates["shout"])
 
-    results["Blinks a minute, speaking"] = in_room["blink"]
+    results["Blinks a minute, speaking"] = on_speech["blink"]
     silence = 0 * demo_speech(60 * _SILENCE_MINUTES)
     results["In silence"] = expressions_per_minute(recognizer, silence)["blink"]
     results["Time added to the lips, %"] = added_time_percent(recognizer)

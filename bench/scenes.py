@@ -100,7 +100,8 @@ class Scenes:
         pause: int = _PAUSE,
     ) -> Take:
         """Take `number` with nobody else. Every other sentence is `step_db` quieter."""
-        audio, visemes = [], []
+        audio = []
+        visemes = []
         for place, (clip, speech) in enumerate(sentences or self._users[number]):
             spoken = _at_level(speech, USER_DB - place % 2 * step_db)
             audio.append(np.pad(spoken, (0, (pause + 2) * HOP))[: (clip.frames + pause) * HOP])
@@ -157,7 +158,8 @@ class Scenes:
         host = self.alone(number)
         is_pause = np.convolve(host.visemes > 0, np.ones(40), "same") == 0
         guest = _at_level(self._talk(number, len(host.audio)), USER_DB) * np.repeat(is_pause, HOP)
-        room, bleed = self._room(number), 10 ** (-15 / 20)
+        room = self._room(number)
+        bleed = 10 ** (-15 / 20)
         drr_db = (0, 12)[number % 2]  # a bare room, and a studio
         own = host.audio + bleed * np.roll(in_room(guest, room, drr_db), 60)
         other = in_room(guest, room, _USER_DRR_DB) + bleed * in_room(host.audio, room, drr_db)

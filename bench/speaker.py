@@ -21,7 +21,9 @@ from synface.recognition.speaker_level import SavedLevel, recall, snapshot
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 
 _MOVING = 0.1  # the weight of all visemes but `sil` together
-_BEFORE, _AFTER = 10, 50  # frames around the user's speech in which the mouth may move
+# Frames before and after the user's speech in which the mouth may move.
+_BEFORE = 10
+_AFTER = 50
 _THRESHOLD_DB = USER_DB - 8  # set with hindsight, about 14 dB under the peaks of the user's speech
 
 
@@ -42,7 +44,8 @@ def is_moving(shown: Doubles) -> np.ndarray:
 
 def score(pipeline: Pipeline, takes: Sequence[Take]) -> tuple[float, float]:
     """Return the percent of the user's pauses that move, and of their speech that is right."""
-    moving, right = [], []
+    moving = []
+    right = []
     for audio, visemes in takes:
         shown = weights(pipeline, audio)
         is_speech = visemes > 0

@@ -20,8 +20,25 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 pytest.register_assert_rewrite("tests.helpers")
 
+# What `--quick` runs. These need no program but Python, and no extra but `quick`.
+QUICK = """
+    animation/articulator/test_inference.py animation/articulator/test_tracks.py animation/avatars
+    animation/face/test_motion.py animation/lips audio/test_resampler.py audio/test_samples.py cli
+    evaluation/test_conditions.py evaluation/test_manifest.py export/test_corrections.py
+    export/test_cue_timing.py live/sources/test_devices.py live/test_pacing.py live/test_session.py
+    pipeline/test_configuration.py recognition/test_features.py recognition/test_model.py
+    recognition/test_viterbi.py support/test_structs.py support/test_text.py
+    telephony/test_parsers.py test_layout.py web/app/test_store.py
+""".split()
+
+
+def pytest_configure(config):
+    if config.getoption("--quick"):
+        config.args = [str(Path(__file__).parent / name) for name in QUICK]
+
 
 def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run the subset for daily work")
     parser.addoption("--corpus", type=Path, help="also hold the accuracy floors on this corpus")
 
 

@@ -121,8 +121,8 @@ class ExportJob:
     def _key_shapes(self, names: list[str], rows: list[list[str]]) -> int:
         """Key every shape that has a column in the CSV, and return how many there were."""
         shape_count = 0
-        columns = zip(*rows, strict=True)
-        for name, column in zip(names, columns, strict=False):
+        columns = list(zip(*rows, strict=True))
+        for name, column in zip(names[1:], columns[1:], strict=False):  # the first is the time
             # synface puts an apostrophe before a name that a spreadsheet would run as a formula.
             unescaped_name = name.removeprefix("'")
             for key in self.shape_keys:

@@ -38,11 +38,16 @@ from synface.training.optimiser import Optimiser
 from synface.training.recipe import NetworkShape, Recipe
 from synface.training.training_data import RunPaths, load_training_data
 
-_BEFORE, _AFTER = 4, 12  # frames around the user's speech in which either answer is right
+# Frames before and after the user's speech in which either answer is right.
+_BEFORE = 4
+_AFTER = 12
 _LEAK_FRAMES = 20  # one wrongly open frame moves the mouth for at least this long
 # What it costs to be open in a frame without the user, against 1 for being shut on their speech.
-_VOICE_COST, _NOISE_COST, _QUIET_COST = 1.0, 0.8, 0.015
-_WORDLESS_COST = 2.5  # of being shut on a laugh or a scream, which are rare and much like a bark
+_VOICE_COST = 1.0
+_NOISE_COST = 0.6
+_QUIET_COST = 0.015
+_ASIDE_COST = 0.5  # of being shut on a quiet aside, which is much like another voice
+_WORDLESS_COST = 3.5  # of being shut on a laugh or a scream, which are rare and much like a bark
 _EARLY_COST = 0.2  # of being shut on speech newer than DELAY, which shorter latencies show
 
 
@@ -97,9 +102,16 @@ def make_example(scene: Scene) -> Example:
         [scene.is_other_voice, scene.is_sudden_noise], [_VOICE_COST, _NOISE_COST], _QUIET_COST
     )
     costs[is_close | scene.is_undecidable] = 0
+    # With no level to compare, a steady sound may be a scream. The phone network rejects the rest.
+    costs[(np.cumsum(is_user) == 0) & ~scene.is_sudden_noise & ~scene.is_other_voice] = 0
     near_weights = np.select(
-        [delayed(scene.user == WORDLESS), delayed(is_user), is_user],
-        [_WORDLESS_COST, 1, _EARLY_COST],
+        [
+            delayed(scene.user == WORDLESS),
+            delayed(is_user & scene.is_aside),
+            delayed(is_user),
+            is_user,
+        ],
+        [_WORDLESS_COST, _ASIDE_COST, 1, _EARLY_COST],
         costs,
     )
     is_labelled = is_user | ~scene.is_undecidable

@@ -24,7 +24,9 @@ from synface.training.detector.talkers import QUIET, WORDS, Talkers, Utterance
 _PEAK_OVER_MEAN_DB = 5.5  # the usual peak level of speech, over its mean power
 _DRY_DB = 22.0  # the direct-to-reverberant ratio that a recording with no added room counts as
 _ALWAYS_FAR_DB = 8.0  # the ratio under which a quieter voice is not the user at a lower gain
-_FAINT_DB = 24.0  # under the user. So faint a voice is someone else's, however dry it sounds
+_FAINT_DB = 19.0  # under the user. So faint a voice is someone else's, even if it sounds near
+_VERY_FAINT_DB = 24.0  # and this faint, however dry. A usual noise floor would drown it
+_ASIDE_DB = -11.5  # a sentence of the user's that is quieter than this is an aside
 _CONVERTER_DB = -82.0  # dBFS: the loudest noise of an analogue-to-digital converter
 _HEARD_FRAMES = 50  # of the user's speech, after which other voices can be told from theirs
 _LOOP_FRAMES = 800  # a steady background repeats after this, which saves synthesising more
@@ -36,6 +38,7 @@ class Scene(NamedTuple):
 
     audio: Floats
     user: Shorts  # QUIET, WORDS or WORDLESS
+    is_aside: np.ndarray  # the user speaks much more quietly than usual
     is_other_voice: np.ndarray
     is_sudden_noise: np.ndarray  # a bark, a tick or a creak, which the phone network may follow
     drr_db: Floats  # the direct-to-reverberant ratio of whoever is talking
@@ -73,12 +76,15 @@ class Simulator:
         distances = [_DRY_DB, rng.triangular(2, 12, _DRY_DB), rng.uniform(-8, 4)]
         drr_db = rng.choice(distances, p=[0.27, 0.58, 0.15])
         has_user = rng.random() < 0.88
-        user = self._user(room, drr_db, rng) if has_user else self._silence()
+        user = self._silence()
+        is_aside = np.zeros(self.frames, bool)
+        if has_user:
+            user, is_aside = self._user(room, drr_db, rng)
         others = self._silence()
         if has_user and rng.random() < 0.66:
             others = self._others(room, drr_db, user.labels, rng)
         floor = self._floor(rng)
-        if others.down_db > _FAINT_DB and rng.random() < 0.8:  # or it would drown so faint a voice
+        if others.down_db > _VERY_FAINT_DB and rng.random() < 0.8:
             floor *= _gain(-rng.uniform(10, 25))
         noise = self._noise(room, user.labels, rng)
         audio = user.audio + others.audio + floor + noise.audio
@@ -111,6 +117,7 @@ class Simulator:
         return Scene(
             audio=take.audio,
             user=take.states,
+            is_aside=is_aside,
             is_other_voice=is_other_voice,
             is_sudden_noise=noise.labels > 0,
             drr_db=np.where(user.labels != QUIET, user.drr_db, others.drr_db).astype(np.float32),
@@ -121,18 +128,24 @@ class Simulator:
     def _silence(self) -> _Track:
         return _Track(np.zeros(self.frames * HOP, np.float32), np.zeros(self.frames, np.int16))
 
-    def _user(self, room: Room, drr_db: float, rng: Generator) -> _Track:
-        """The user's turns, with quiet asides and outbursts, and those of a second near person."""
+    def _user(self, room: Room, drr_db: float, rng: Generator) -> tuple[_Track, np.ndarray]:
+        """Return the turns of the user and of a second near person, and which frames are asides."""
         talkers = self.talkers
-        talker, partner = talkers.draw(rng), talkers.draw(rng)
-        own, second = self._silence(), self._silence()
-        partner_share = rng.choice([0, 0.45], p=[0.74, 0.26])
-        partner_db = rng.triangular(-15, -9, 6)
+        talker = talkers.draw(rng)
+        partner = talkers.draw(rng)
+        own = self._silence()
+        second = self._silence()
+        partner_share = rng.choice([0, 0.45], p=[0.68, 0.32])
+        partner_db = rng.triangular(-16, -10, 6)
         aside_share = rng.choice([0, 0.4], p=[0.6, 0.4])
         outburst_share = rng.choice([0, 0.3, 1], p=[0.73, 0.14, 0.13])
         changed_share = rng.choice([0, 0.7], p=[0.88, 0.12])
         mean_pause = rng.choice([30, 120, 350, 900], p=[0.2, 0.3, 0.3, 0.2])
         start = int(rng.random() * rng.choice([1, 60, 700, 1800], p=[0.25, 0.3, 0.35, 0.1]))
+        if rng.random() < 0.18:  # a recording that was trimmed to a laugh or a scream
+            outburst = _trimmed(talkers.burst_out(talker, rng))
+            start += own.add(outburst, 0, rng.uniform(-6, 10))
+        is_aside = np.zeros(self.frames, bool)
         while start < self.frames:
             gain_db = rng.normal(0, 1.5)
             if rng.random() < partner_share:
@@ -141,8 +154,10 @@ class Simulator:
                 end = own.add(talkers.burst_out(talker, rng), start, rng.uniform(-6, 10))
             else:
                 speak = talkers.perform if rng.random() < changed_share else talkers.say
-                is_aside = rng.random() < aside_share
-                end = own.add(speak(talker, rng), start, gain_db - is_aside * rng.uniform(5, 19))
+                if rng.random() < aside_share:
+                    gain_db = -rng.uniform(5, 17)
+                end = own.add(speak(talker, rng), start, gain_db)
+                is_aside[start:end] = gain_db < _ASIDE_DB
             start = end + int(rng.exponential(mean_pause))
         audio = own.audio
         if partner_share:
@@ -151,11 +166,12 @@ class Simulator:
             audio = through_loudspeaker(audio, rng)
         if drr_db < _DRY_DB:
             audio = room.record(audio, drr_db)
-        return _Track(_coloured(audio, 0.25, rng), own.labels + second.labels, drr_db)
+        return _Track(_coloured(audio, 0.25, rng), own.labels + second.labels, drr_db), is_aside
 
     def _others(self, room: Room, user_drr_db: float, user: Shorts, rng: Generator) -> _Track:
         """Voices that are both quieter and farther away than the user's."""
-        track, talker = self._silence(), self.talkers.draw(rng)
+        track = self._silence()
+        talker = self.talkers.draw(rng)
         change_share = rng.choice([0, 0.3, 1])
         mean_pause = rng.choice([5, 40, 200])
         is_on = np.zeros(self.frames, bool)
@@ -167,7 +183,7 @@ class Simulator:
                 start = track.add(speak(talker, rng), start, rng.normal(0, 1.5))
                 start += int(rng.exponential(mean_pause))
         audio = track.audio
-        down_db = rng.triangular(9, 12, 28) if rng.random() < 0.78 else rng.uniform(_FAINT_DB, 40)
+        down_db = rng.triangular(9, 12, 28) if rng.random() < 0.78 else rng.uniform(_FAINT_DB, 38)
         down_db += 4 * (user_drr_db < 4)
         drr_db = rng.uniform(-12, max(min(user_drr_db - 6, 4), -10))
         if rng.random() < 0.45:
@@ -176,7 +192,8 @@ class Simulator:
             audio = through_loudspeaker(audio, rng)
             drr_db += rng.uniform(0, 5)
         if down_db > _FAINT_DB:
-            drr_db = rng.uniform(drr_db, _DRY_DB)
+            driest_db = np.interp(down_db, [_FAINT_DB, _VERY_FAINT_DB], [8, _DRY_DB])
+            drr_db = rng.uniform(min(drr_db, driest_db), driest_db)
         if rng.random() < 0.6:
             room = draw_room(self.surroundings.rooms, rng)
         audio = _coloured(room.record(audio, drr_db), 0.4, rng)
@@ -273,6 +290,12 @@ class Simulator:
         if not is_quiet and rng.random() < augment.telephone:
             audio = channel.telephone(audio, 0.04 * (rng.random() < augment.packet_loss), rng)
         return take._replace(audio=audio)
+
+
+def _trimmed(utterance: Utterance) -> Utterance:
+    """Return an utterance without the silence before its first sound."""
+    first = int(np.argmax(utterance.labels != QUIET))
+    return Utterance(utterance.audio[first * HOP :], utterance.labels[first:])
 
 
 def _gain_change(rng: Generator) -> float:
