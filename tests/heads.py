@@ -75,8 +75,8 @@ def _vrm_1(presets, bones, mouth):
 
 
 def with_eye_ranges(document):
-    """Give a VRM eyes that turn 20, 30, 10 and 15 degrees for a gaze of 90."""
-    ranges = {"HorizontalInner": 20, "HorizontalOuter": 30, "VerticalUp": 10, "VerticalDown": 15}
+    """Give a VRM eyes of limited range. Up and down are alike, since three-vrm swaps those two."""
+    ranges = {"HorizontalInner": 20, "HorizontalOuter": 30, "VerticalUp": 10, "VerticalDown": 10}
     extensions = document["extensions"]
     if "VRM" in extensions:
         maps = {f"lookAt{k}": {"xRange": 90, "yRange": v} for k, v in ranges.items()}

@@ -12,6 +12,7 @@ from synface._support.structs import Struct
 
 LEVEL_INPUTS = 9  # the values that `describe_level` writes
 SILENCE_DB = -100.0  # the level of digital silence
+FAINTEST_SOUND_DB = -97.0  # a peak under this is digital silence
 PEAK_FALL_DB = 0.1  # each frame, so that the peak bridges the gaps between syllables
 FLOOR_RISE_DB = 0.02  # each frame, so that a sentence does not lift the noise floor far
 FORGETTING_DB = 0.0002  # each frame, so that a speaker who has moved away is found in the end
@@ -68,6 +69,9 @@ def forget(speaker: SpeakerLevel) -> None:
 @leaf
 def describe_level(speaker: SpeakerLevel, envelope: Envelope, level_db: float, out: Floats) -> None:
     """Advance the envelope by a frame, and write LEVEL_INPUTS values of about unit size."""
+    # The zeros that a device gives while it starts are no sign that its gain was turned down.
+    if envelope.peak_db < FAINTEST_SOUND_DB:
+        envelope.floor_db = speaker.floor_db
     envelope.peak_db = max(level_db, envelope.peak_db - PEAK_FALL_DB)
     envelope.floor_db = min(level_db, envelope.floor_db + FLOOR_RISE_DB)
     known = min(speaker.frames / KNOWN_FRAMES, 1.0)

@@ -119,7 +119,8 @@ def test_a_remembered_level_ignores_a_television_before_the_first_word(recognize
     user, _ = one_after_another(at_level(speech, -26))
     spoken, saved = following(user)
     assert -26 < saved.speech_db < -16
-    assert following(one_after_another(television())[0], saved)[0] == 0
+    for zeros in (0, RATE):  # which a device may give while it starts
+        assert following(np.pad(one_after_another(television())[0], (zeros, 0)), saved)[0] == 0
     assert following(user / 20, saved)[0] > 0.9 * spoken  # the gain has changed since
 
 
@@ -161,7 +162,7 @@ def test_nothing_under_the_threshold_moves_the_mouth(ungated, speech, gate):
 
 def test_a_script_overrules_the_detector_but_not_the_threshold(command, tmp_path, speech):
     far = at_level(from_afar(speech), -48)
-    audio, start = one_after_another(at_level(speech, -26), far, television())
+    audio, start = one_after_another(at_level(speech, -26), far, television()[::-1])  # no words
     soundfile.write(take := tmp_path / "take.wav", audio, RATE)
     (script := tmp_path / "script.txt").write_text(f"{DEMO_TEXT} {DEMO_TEXT}")
 

@@ -75,8 +75,8 @@ def _log_kurtosis(g: Graph, samples: Node) -> Node:
 
 def _near_probability(g: Graph, front: FrontEndNodes, level_db: Node, detector: Detector) -> Node:
     """Run the detector, and return its probability that the mouth may move."""
-    peak_db, floor_db = _track_envelope(g, level_db)
     speaker = _Speaker(*(g.add_state(1) for _ in _Speaker._fields))
+    peak_db, floor_db = _track_envelope(g, level_db, speaker)
     known = g("Min", g("Div", speaker.frames, level.KNOWN_FRAMES), 1)
 
     def relative(value: Node, reference: Node | float, unit: float) -> Node:
@@ -104,12 +104,14 @@ def _near_probability(g: Graph, front: FrontEndNodes, level_db: Node, detector: 
     return g("Sigmoid", g.slice(outputs, NEAR, 1))
 
 
-def _track_envelope(g: Graph, level_db: Node) -> tuple[Node, Node]:
+def _track_envelope(g: Graph, level_db: Node, speaker: _Speaker) -> tuple[Node, Node]:
     """Return the level's recent peak and floor, in dBFS."""
     last_peak = g.add_state(1)  # relative to SILENCE_DB, because the state starts as zeros
     last_floor = g.add_state(1)
     peak_db = g("Max", level_db, g("Add", last_peak, level.SILENCE_DB - level.PEAK_FALL_DB))
-    floor_db = g("Min", level_db, g("Add", last_floor, level.FLOOR_RISE_DB))
+    had_sound = g.at_least(last_peak, level.FAINTEST_SOUND_DB - level.SILENCE_DB)
+    earlier_floor = g.where(had_sound, last_floor, speaker.floor_db)
+    floor_db = g("Min", level_db, g("Add", earlier_floor, level.FLOOR_RISE_DB))
     g.next_state[last_peak] = g("Sub", peak_db, level.SILENCE_DB)
     g.next_state[last_floor] = floor_db
     return peak_db, floor_db
