@@ -26,12 +26,12 @@ augment:
   household: 0.4          # of the noises
 
 schedule:                 # a round is groups x rows scenes of chunks x frames frames
-  rounds: 320
+  rounds: 220
   passes: 5               # how often a scene is used, on average
   groups: 4
   rows: 32
   chunks: 20
   frames: 150
-  rate: 0.003
+  rate: 0.0025
   weight_decay: 0.03
   decay_share: 0.7

@@ -6,7 +6,7 @@ from pathlib import Path
 from synface._support.atomic import replacing
 from synface.cli.extras import require_extra
 from synface.cli.train import add_data_options, make_data_paths
-from synface.recognition.detector import save_detector
+from synface.recognition.detector import load_detector, save_detector
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +28,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME|FILE",
         help="train by this bundled recipe or YAML file (default: detector)",
     )
+    parser.add_argument(
+        "--start-from",
+        type=Path,
+        metavar="DETECTOR",
+        help="begin with this detector's weights (default: random ones)",
+    )
     add_data_options(parser, default_cache="the output's folder")
 
 
@@ -39,8 +45,9 @@ def run(args: argparse.Namespace) -> None:
     from synface.training.recipe import load_recipe
 
     recipe = load_recipe(args.recipe)
+    start = load_detector(args.start_from) if args.start_from else None
     keep_freed_memory()
     paths = make_data_paths(args, default_cache=args.output.parent)
     with replacing(args.output) as unfinished:  # an output that cannot be written fails at once
-        save_detector(train_detector(recipe, paths), unfinished)
+        save_detector(train_detector(recipe, paths, start), unfinished)
     print(f"wrote {args.output}")

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from synface._support.arrays import Floats, Shorts
+from synface.recognition.detector import Detector
 from synface.recognition.hmm import FIRST, STATES_PER_PHONE, phone_of, position_of, sum_by_phone
 from synface.recognition.model import Model, ModelHeader
 from synface.timebase import FRAME_RATE
@@ -39,8 +40,8 @@ def export_model(
     return Model(header, arrays)
 
 
-def import_weights(network: TorchNetwork, model: Model) -> None:
-    """Load a model's weights into a network of the same shape."""
+def import_weights(network: TorchNetwork, model: Model | Detector) -> None:
+    """Load a model's or a detector's weights into a network of the same shape."""
     names = _torch_names(network.shape)
     network.load_state_dict({key: torch.from_numpy(model.arrays[n]) for n, key in names.items()})
 

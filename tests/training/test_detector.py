@@ -53,6 +53,8 @@ def test_it_learns_and_the_engine_takes_the_result(command, corpus, speech):
     assert len(hear(synface.Recognizer(config={"detector": path}), speech)) > 30
     assert command(*arguments, again := corpus / "again.detector")[0] == 0
     assert again.read_bytes() == path.read_bytes()
+    out = command(*arguments, again, "--start-from", path)[1]
+    assert float(out.splitlines()[0].split()[-1]) < 0.9 * losses[0]
 
 
 def test_a_cancelled_run_leaves_the_old_file(corpus, tmp_path):

@@ -32,7 +32,7 @@ from synface.recognition.features import Features, make_front_end, push_audio
 from synface.recognition.speaker_level import SavedLevel, SpeakerLevel, recall
 from synface.training.detector.scenes import Scene, Simulator
 from synface.training.detector.talkers import QUIET, WORDLESS, WORDS, Talkers
-from synface.training.export import export_weights
+from synface.training.export import export_weights, import_weights
 from synface.training.network import TorchNetwork
 from synface.training.optimiser import Optimiser
 from synface.training.recipe import NetworkShape, Recipe
@@ -60,8 +60,8 @@ class Example(NamedTuple):
     weights: Floats
 
 
-def train_detector(recipe: Recipe, places: RunPaths) -> Detector:
-    """Train a detector from nothing, and return it.
+def train_detector(recipe: Recipe, places: RunPaths, start: Detector | None = None) -> Detector:
+    """Train a detector from nothing, or from the weights and the shape of `start`, and return it.
 
     A round takes `schedule.groups` x `schedule.rows` scenes, of which one in `schedule.passes` is
     new. Raises SynfaceError if the data cannot be read or the training diverges.
@@ -71,8 +71,10 @@ def train_detector(recipe: Recipe, places: RunPaths) -> Detector:
     simulator = Simulator(Talkers(rows.speaker), rows.surroundings, rows.frames)
     torch.manual_seed(recipe.seed)
     torch.set_flush_denormal(True)
-    shape = NetworkShape(recipe.network.width, recipe.network.blocks, delays=[0])
-    network = TorchNetwork(shape, OUTPUTS, INPUTS)
+    size = start.header if start else recipe.network
+    network = TorchNetwork(NetworkShape(size.width, size.blocks, delays=[0]), OUTPUTS, INPUTS)
+    if start:
+        import_weights(network, start)
     optimiser = Optimiser(network, network.blocks, plan)
     rng = np.random.default_rng(recipe.seed)
     count = plan.groups * plan.rows

@@ -113,6 +113,10 @@ class Simulator:
             is_known[step:] = np.cumsum(user.labels[step:] == WORDS) > _HEARD_FRAMES
         audio *= np.repeat(10 ** (gains_db / 20), HOP).astype(np.float32)
         take = self._transmit(Take.from_synthetic(audio, user.labels), is_quiet, rng)
+        if rng.random() < 0.15:  # a device may give zeros while it starts
+            first_sound = np.argmax((take.states != QUIET) | (others.labels != QUIET))
+            zeros = min(int(rng.integers(1, 200)), int(first_sound))
+            take.audio[: zeros * HOP] = 0
         is_other_voice = ndimage.maximum_filter1d(others.labels != QUIET, 21, origin=8)
         return Scene(
             audio=take.audio,
@@ -207,7 +211,7 @@ class Simulator:
         pauses = np.flatnonzero(np.diff(~is_talking, prepend=0, append=0)).reshape(-1, 2)
         answers = [(start, end) for start, end in pauses.tolist() if start]
         if (kind := rng.random()) < 0.35 or not answers:
-            yield 0, self.frames
+            yield int(rng.choice([0, rng.integers(300)])), self.frames
         elif kind < 0.7:
             start, end = answers[rng.integers(min(len(answers), 2))]
             yield min(start + int(rng.exponential(80)), end), self.frames
