@@ -7,4 +7,5 @@ test_packages
 export OMP_NUM_THREADS=1
 synface warm-up  # once, and not in each worker
 python -c "from tests.harness.browser import node_modules; node_modules()"
-exec pytest --numprocesses 2 --dist loadfile "$@"
+# Many tests wait on real time, so three workers keep two cores busy.
+exec pytest --numprocesses 3 --dist loadfile "$@"

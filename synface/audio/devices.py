@@ -119,15 +119,20 @@ def _default_device(
     return next((by_index[index] for index in defaults if index in by_index), devices[0])
 
 
+def _comparable(name: str) -> str:
+    """Return a name in lower case and with plain spaces, since nobody can see a no-break one."""
+    return " ".join(name.lower().split())
+
+
 def _named_device(
     devices: list[Device], wanted: str, noun: str, preferred_apis: list[int]
 ) -> Device:
     """Return the device that has `wanted` as its number, or else as or in its name."""
-    text = wanted.strip().lower()
-    containing = [] if text.isdecimal() else [d for d in devices if text in d["name"].lower()]
+    text = _comparable(wanted)
+    containing = [] if text.isdecimal() else [d for d in devices if text in _comparable(d["name"])]
     matches = (
         [d for d in devices if str(d["index"]) == text]
-        or [d for d in devices if d["name"].lower() == text]
+        or [d for d in devices if _comparable(d["name"]) == text]
         or containing
     )
     if not matches:

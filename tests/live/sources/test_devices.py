@@ -89,6 +89,13 @@ def test_windows_gets_wasapi_and_keeps_it(monkeypatch, name):
         microphone.open()
 
 
+def test_a_no_break_space_matches_a_plain_one(monkeypatch):
+    windows(monkeypatch, (0, "Webcam"), (0, "Micro\xa0USB"))
+    for typed in ("micro usb", "Micro\xa0USB"):
+        (microphone := Capture(typed)).open()
+        assert microphone.name == "Micro\xa0USB"
+
+
 def test_one_input_of_an_interface(monkeypatch):
     windows(monkeypatch, (0, "Interface"))
     (microphone := Capture(None, 3)).open()
