@@ -41,4 +41,5 @@ paste -d' ' "$home/own-events" "$home/arm-events" | awk '
     }'
 # PyTorch and PocketSphinx are not installed there.
 NUMBA_CACHE_DIR="$home/cache" "$arm" -m pytest tests/recognition -p no:cacheprovider \
-    --ignore tests/recognition/test_guide.py -k "not torch and not script" "$@"
+    --ignore tests/recognition/test_confidence.py --ignore tests/recognition/test_guide.py \
+    -k "not torch and not script" "$@"
