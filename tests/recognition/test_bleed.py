@@ -30,7 +30,11 @@ def show(tmp_path, speech):
     return path, start
 
 
-@pytest.mark.parametrize("options", [[], ["--latency", 50], ["--quality", "best"], ["-d"]])
+@pytest.mark.parametrize(
+    "options",
+    [[], ["--latency", 50], ["--quality", "best"], ["-d"]],
+    ids=["files", "live", "the torch teacher", "a script"],
+)
 def test_each_channel_follows_its_own_person(command, show, tmp_path, options):
     path, start = show
     if options == ["-d"]:  # it holds both people's words

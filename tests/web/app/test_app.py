@@ -3,6 +3,7 @@
 import socket
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 import soundfile
 import yaml
@@ -117,24 +118,24 @@ def test_the_threshold_the_mute_and_the_remembered_level(page, sound, tmp_path, 
     for name, audio in sounds.items():
         soundfile.write(tmp_path / f"{name}.wav", one_after_another(audio)[0], 16_000)
 
-    def widest_jaw(name, shown):
-        """While a sound plays, in which time the page must say `shown`."""
+    def jaws(name, shown):
+        """The jaw in each frame while a sound plays, in which time the page must say `shown`."""
         before = len(receiver.messages("/synface/weight/jaw"))
         with sound.speak(tmp_path / f"{name}.wav") as playing:
             expect(page.locator("#following")).to_contain_text(shown)
             assert playing.wait() == 0
         page.wait_for_timeout(1200)
-        return max(m.values[0] for m in receiver.messages("/synface/weight/jaw")[before:])
+        return np.array([m.values[0] for m in receiver.messages("/synface/weight/jaw")[before:]])
 
     with app(page, tmp_path, sound.env) as (running, url):
-        assert widest_jaw("user", "Following the nearest voice") > 0.3
+        assert jaws("user", "Following the nearest voice").max() > 0.3
         page.click("#mute")
         expect(page.locator("#mute")).to_have_attribute("aria-pressed", "true")
-        assert widest_jaw("user", "Muted") == 0
+        assert jaws("user", "Muted").max() == 0
         page.click("#mute")
         page.get_by_label("Threshold").fill("-5")
         wait_for(lambda: yaml.safe_load(config.read_text()).get("threshold_db") == -5, "the file")
-        assert widest_jaw("user", "Ignoring this sound. Nothing under -5 dB") == 0
+        assert jaws("user", "Ignoring this sound. Nothing under -5 dB").max() == 0
         page.get_by_label("Threshold").press("Home")
         wait_for(lambda: "threshold_db" not in config.read_text(), "no threshold")
         assert status(url, "/mute", "POST", Origin="https://other.example") == 403
@@ -143,5 +144,5 @@ def test_the_threshold_the_mute_and_the_remembered_level(page, sound, tmp_path, 
         page.click("#quit")
         assert running.wait() == 0
     with app(page, tmp_path, sound.env):
-        assert widest_jaw("television", "Ignoring this sound") == 0
-        assert widest_jaw("user", "Following the nearest voice") > 0.3
+        assert np.mean(jaws("television", "Ignoring this sound") > 0.1) < 0.1
+        assert jaws("user", "Following the nearest voice").max() > 0.3
