@@ -176,7 +176,8 @@ def detect_frame(detection: Detection, features: Floats, level_db: float, kurtos
     linear(detection.head, 0, batch.rows, 0, 1, detection.outputs)
     outputs = detection.outputs[0]
     drr_db = DRR_UNIT_DB * outputs[DRR]
-    learn_level(detection.speaker, detection.envelope, _sigmoid(outputs[SPEECH]), drr_db)
+    speech = _sigmoid(outputs[SPEECH])
+    learn_level(detection.speaker, detection.envelope, float(level_db), speech, drr_db)
     return _sigmoid(outputs[NEAR])
 
 

@@ -16,6 +16,8 @@ FAINTEST_SOUND_DB = -97.0  # a peak under this is digital silence
 PEAK_FALL_DB = 0.1  # each frame, so that the peak bridges the gaps between syllables
 FLOOR_RISE_DB = 0.02  # each frame, so that a sentence does not lift the noise floor far
 FORGETTING_DB = 0.0002  # each frame, so that a speaker who has moved away is found in the end
+GAIN_CHANGE_DB = 6.0  # by which the noise floor must fall to count as a change of gain
+GAIN_FALL_DB = 0.05  # each frame, by which the speaker's level then follows it
 RISE_RATE = 0.01  # the share of the way, in a frame of speech, to a louder voice,
 FALL_RATE = 0.001  # and to a quieter one, which may be only an aside
 ROOM_RATE = 0.001  # the same for the noise floor and the direct-to-reverberant ratio
@@ -47,6 +49,7 @@ class Envelope(Struct):
     """The recent extremes of the level, whoever or whatever made the sound, in dBFS."""
 
     peak_db: float = SILENCE_DB
+    speech_peak_db: float = SILENCE_DB  # of the speaker's speech alone, which a bang does not lift
     floor_db: float = 0.0
 
 
@@ -88,7 +91,7 @@ def describe_level(speaker: SpeakerLevel, envelope: Envelope, level_db: float, o
 
 @leaf
 def learn_level(
-    speaker: SpeakerLevel, envelope: Envelope, probability: float, drr_db: float
+    speaker: SpeakerLevel, envelope: Envelope, level_db: float, probability: float, drr_db: float
 ) -> None:
     """Learn from a frame that is the near speaker's speech with this probability."""
     weight = max(2 * probability - 1, 0.0)
@@ -96,9 +99,15 @@ def learn_level(
     speaker.frames = min(speaker.frames + weight - faded, SETTLED_FRAMES)
     speaker.total_frames += weight
     mean_rate = 1 / max(speaker.frames, 1e-6)
-    rise = envelope.peak_db - speaker.speech_db
+    speech_level_db = level_db if weight > 0 else SILENCE_DB
+    envelope.speech_peak_db = max(speech_level_db, envelope.speech_peak_db - PEAK_FALL_DB)
+    rise = envelope.speech_peak_db - speaker.speech_db
     rate = max(mean_rate, RISE_RATE if rise > 0 else FALL_RATE)
     speaker.speech_db += weight * rate * rise - FORGETTING_DB
     share = weight * max(mean_rate, ROOM_RATE)
     speaker.floor_db += share * (envelope.floor_db - speaker.floor_db)
     speaker.drr_db += share * (drr_db - speaker.drr_db)
+    # A noise floor well under the speaker's means that the gain was turned down, so follow that.
+    if FAINTEST_SOUND_DB <= envelope.floor_db <= speaker.floor_db - GAIN_CHANGE_DB:
+        speaker.speech_db -= GAIN_FALL_DB
+        speaker.floor_db -= GAIN_FALL_DB

@@ -105,6 +105,11 @@ def test_a_voice_alone_is_followed_loud_or_faint_and_near_or_far(
         assert moving(hear(recognizer, audio)) > 0.97 * moving(hear(ungated, audio))
 
 
+def test_a_knock_before_the_first_word_does_not_silence_the_speaker(recognizer, ungated, speech):
+    audio, start = one_after_another(room_tone(RATE // 2, level_db=-12), at_level(speech, -40))
+    assert moving(hear(recognizer, audio), start) > 0.9 * moving(hear(ungated, audio), start)
+
+
 def test_it_recovers_when_the_gain_is_turned_down(recognizer, ungated, speech):
     loud, _ = one_after_another(at_level(speech, -20))
     audio, start = np.concatenate([loud, loud / 10, loud / 10]), 2 * len(loud) / RATE

@@ -100,7 +100,7 @@ def _near_probability(g: Graph, front: FrontEndNodes, level_db: Node, detector: 
         relative(peak_db, floor_db, 30),
     )
     outputs = linear(g, detector, HEAD, network_body(g, detector, inputs))
-    _learn_level(g, speaker, peak_db, floor_db, outputs)
+    _learn_level(g, speaker, level_db, floor_db, outputs)
     return g("Sigmoid", g.slice(outputs, NEAR, 1))
 
 
@@ -117,7 +117,9 @@ def _track_envelope(g: Graph, level_db: Node, speaker: _Speaker) -> tuple[Node, 
     return peak_db, floor_db
 
 
-def _learn_level(g: Graph, speaker: _Speaker, peak_db: Node, floor_db: Node, outputs: Node) -> None:
+def _learn_level(
+    g: Graph, speaker: _Speaker, level_db: Node, floor_db: Node, outputs: Node
+) -> None:
     """Update the speaker's state from the detector's outputs, as `learn_level` does."""
     speech_probability = g("Sigmoid", g.slice(outputs, SPEECH, 1))
     weight = g("Relu", g("Sub", g("Mul", speech_probability, 2), 1))
@@ -129,11 +131,20 @@ def _learn_level(g: Graph, speaker: _Speaker, peak_db: Node, floor_db: Node, out
         share = g("Mul", weight, g("Max", mean_rate, min_rate))
         return g("Add", old, g("Mul", share, g("Sub", new, old)))
 
+    last_peak = g.add_state(1)  # of speech alone, and relative to SILENCE_DB
+    is_not_speech = g.at_least(g("Sub", 0, weight), 0)
+    speech_level_db = g.where(is_not_speech, level.SILENCE_DB, level_db)
+    peak_db = g("Max", speech_level_db, g("Add", last_peak, level.SILENCE_DB - level.PEAK_FALL_DB))
+    g.next_state[last_peak] = g("Sub", peak_db, level.SILENCE_DB)
     is_louder = g.at_least(peak_db, speaker.speech_db)
     speech_rate = g.where(is_louder, level.RISE_RATE, level.FALL_RATE)
     drr_db = g("Mul", g.slice(outputs, DRR, 1), DRR_UNIT_DB)
     speech_db = move_towards(speaker.speech_db, peak_db, speech_rate)
-    g.next_state[speaker.speech_db] = g("Sub", speech_db, level.FORGETTING_DB)
-    g.next_state[speaker.floor_db] = move_towards(speaker.floor_db, floor_db, level.ROOM_RATE)
+    speaker_floor_db = move_towards(speaker.floor_db, floor_db, level.ROOM_RATE)
+    has_dropped = g.at_least(g("Sub", speaker_floor_db, level.GAIN_CHANGE_DB), floor_db)
+    is_turned_down = g("Mul", has_dropped, g.at_least(floor_db, level.FAINTEST_SOUND_DB))
+    fall_db = g("Mul", is_turned_down, level.GAIN_FALL_DB)
+    g.next_state[speaker.speech_db] = g("Sub", g("Sub", speech_db, level.FORGETTING_DB), fall_db)
+    g.next_state[speaker.floor_db] = g("Sub", speaker_floor_db, fall_db)
     g.next_state[speaker.drr_db] = move_towards(speaker.drr_db, drr_db, level.ROOM_RATE)
     g.next_state[speaker.frames] = frames
