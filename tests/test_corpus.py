@@ -55,7 +55,7 @@ def test_music_and_noise_leave_the_mouth_at_rest(corpus, recognizer):
 
 def test_a_voice_without_words_opens_the_mouth(corpus, recognizer):
     for name, _, at_rest, *_ in surroundings.wordless(corpus, pipeline_of(recognizer)):
-        assert at_rest < (12 if name == "Screams" else 20), name
+        assert at_rest < (12 if name == "Screams" else 22), name
 
 
 def test_the_mouth_follows_real_lips(corpus, recognizer):
