@@ -211,7 +211,7 @@ class Simulator:
         pauses = np.flatnonzero(np.diff(~is_talking, prepend=0, append=0)).reshape(-1, 2)
         answers = [(start, end) for start, end in pauses.tolist() if start]
         if (kind := rng.random()) < 0.35 or not answers:
-            yield int(rng.choice([0, rng.integers(300)])), self.frames
+            yield int(rng.choice([0, int(rng.integers(300))])), self.frames
         elif kind < 0.7:
             start, end = answers[rng.integers(min(len(answers), 2))]
             yield min(start + int(rng.exponential(80)), end), self.frames
