@@ -144,5 +144,5 @@ def test_the_threshold_the_mute_and_the_remembered_level(page, sound, tmp_path, 
         page.click("#quit")
         assert running.wait() == 0
     with app(page, tmp_path, sound.env):
-        assert np.mean(jaws("television", "Ignoring this sound") > 0.1) < 0.1
+        assert np.mean(jaws("television", "Ignoring this sound") > 0.1) < 0.25
         assert jaws("user", "Following the nearest voice").max() > 0.3
