@@ -3,6 +3,10 @@
 import logging
 import warnings
 
+# As the `extra` of a logged warning, it marks a state that its source also reports for as long as
+# it holds. The app shows that report, and not the warning.
+STATUS = {"is_status": True}
+
 
 class SynfaceError(ValueError):
     """A file, setting or device cannot be used. The message names the cause."""

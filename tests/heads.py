@@ -18,8 +18,11 @@ _LIMBS = "UpperLeg LowerLeg Foot UpperArm LowerArm Hand".split()
 _PRESETS = {0: "a i u e o blink".split(), 1: "aa ih ou ee oh blink".split()}
 
 
-def head(names=ARKIT, vrm=None, scale=1.0, teeth=(), change=None):
-    """A VRM binds its first six shapes to the vowels and the blink."""
+def head(names=ARKIT, vrm=None, scale=1.0, teeth=(), change=None, opens=None, jaw=None):
+    """A VRM binds its first six shapes to the vowels and the blink.
+
+    `opens` says how far some shapes open the mouth, and `jaw` names a bone that carries a chin.
+    """
     glb, facing = Builder(), np.array([-1, 1, -1] if vrm == 0 else [1, 1, 1])
     bones = {"hips": glb.node("Hips", scale=[scale] * 3)}
     bones["spine"] = glb.node("Spine", bones["hips"], translation=[0, 1.2, 0])
@@ -28,17 +31,21 @@ def head(names=ARKIT, vrm=None, scale=1.0, teeth=(), change=None):
         bones[f"{side}Eye"] = glb.node(f"{side}Eye", bones["head"], translation=[0, 0.1, 0])
         bones |= {side + limb: glb.node(side + limb, bones["hips"]) for limb in _LIMBS}
 
-    def plate(name, half, low, high, z, colour, shapes=()):
+    def plate(name, half, low, high, z, colour, shapes=(), bone="head"):
         points = np.array([[-half, low, z], [half, low, z], [half, high, z], [-half, high, z]])
         drop = np.outer([1, 1, 0, 0], [0, -0.06, 0])
-        moves = {n: drop * (bool(_OPENS.search(n)) - (n == "mouthClose")) for n in shapes}
+        amounts = {n: bool(_OPENS.search(n)) - (n == "mouthClose") for n in shapes} | (opens or {})
+        moves = {n: drop * amounts[n] for n in shapes}
         mesh = glb.mesh(points * facing, [[0, 1, 2, 3]], colour, moves)
-        return glb.node(name, bones["head"], mesh=mesh)
+        return glb.node(name, bones[bone], mesh=mesh)
 
     mouth = plate("Mouth", 0.04, 0.038, 0.04, 0.01, (20, 0, 0), names)
     plate("Face", 0.09, -0.04, 0.2, 0, (230, 180, 150))
     if teeth:
         plate("Teeth", 0.01, 0.038, 0.04, 0.005, (255, 255, 255), teeth)
+    if jaw:
+        bones["jaw"] = glb.node(jaw, bones["head"], translation=[0, 0.04, -0.1 * facing[2]])
+        plate("Chin", 0.04, -0.03, 0, 0.15, (0, 0, 200), bone="jaw")
     if vrm is not None:
         presets = dict(zip(_PRESETS[vrm], range(len(names)), strict=False))
         name, extension = (_vrm_1 if vrm else _vrm_0)(presets, bones, mouth)
@@ -84,6 +91,29 @@ def with_eye_ranges(document):
     else:
         maps = {f"rangeMap{k}": {"inputMaxValue": 90, "outputScale": v} for k, v in ranges.items()}
         extensions["VRMC_vrm"]["lookAt"] = {"type": "bone", **maps}
+
+
+def with_happy(**overrides):
+    """Return a change that makes a VRM 1's seventh shape its expression `happy`."""
+
+    def change(document):
+        presets = document["extensions"]["VRMC_vrm"]["expressions"]["preset"]
+        bind = presets["aa"]["morphTargetBinds"][0] | {"index": 6}
+        presets["happy"] = {"morphTargetBinds": [bind], **overrides}
+
+    return change
+
+
+def with_binary_vowels(document):
+    for expression in document["extensions"]["VRMC_vrm"]["expressions"]["preset"].values():
+        expression["isBinary"] = True
+
+
+def with_names_on_accessors(document):
+    mesh = document["meshes"][0]
+    names = mesh.pop("extras")["targetNames"]
+    for name, target in zip(names, mesh["primitives"][0]["targets"], strict=True):
+        document["accessors"][target["POSITION"]]["name"] = name
 
 
 def saved(path, *arguments, **options):

@@ -15,7 +15,7 @@ from PIL import Image
 from playwright.sync_api import Page
 
 from synface._support.bundled import DEMO
-from synface.animation.avatars.mouth import Avatar, load_avatar
+from synface.animation.avatars.avatar import Avatar, load_avatar
 from synface.animation.lips.animator import RigView
 from synface.animation.lips.frames import Frame, mouth_of
 from synface.animation.lips.pose import CHANNELS

@@ -31,6 +31,10 @@ _CLOSE_WAIT_SECONDS = 1
 _HUNG_AFTER_SECONDS = 5.0
 
 
+class MissingDeviceError(SynfaceError):
+    """No device has the name that was asked for."""
+
+
 class _Closer(threading.Thread):
     """A thread that closes one stream."""
 
@@ -136,7 +140,7 @@ def _named_device(
         or containing
     )
     if not matches:
-        raise unknown(noun, wanted, [d["name"] for d in devices])
+        raise MissingDeviceError(unknown(noun, wanted, [d["name"] for d in devices]))
     # Windows's MME cuts names short, so an exact match there may be part of the name in WASAPI.
     preferred = [d for d in containing if d["hostapi"] in preferred_apis]
     matches = [d for d in preferred if d in matches] or preferred or matches

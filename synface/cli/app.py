@@ -9,6 +9,8 @@ from pathlib import Path
 from synface.cli.argument_types import number
 from synface.web.app.controls import AppControls
 from synface.web.app.instance import Instance
+from synface.web.app.notes import RecentWarnings
+from synface.web.app.remote import Remote
 from synface.web.app.run import run_app
 from synface.web.app.store import Store
 from synface.web.page import Page, open_browser
@@ -28,7 +30,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--preview-port",
         type=number(int, 0, 65535),
         metavar="PORT",
-        help="serve the page on this port (default: 8642, or a free port if that is taken)",
+        help="serve the page on this port "
+        "(default: the same as last time, at first 8642, or a free port if that is taken)",
     )
     parser.add_argument(
         "--browser",
@@ -48,10 +51,14 @@ def run(args: argparse.Namespace) -> None:
             if args.browser:
                 webbrowser.open(running_url)
             return
-        controls = AppControls(store)
-        store.clear_unfinished(controls.config)
-        log.addHandler(controls.notes)
-        with closing(Page(args.preview_port, controls)) as page, suppress(KeyboardInterrupt):
+        notes = RecentWarnings()
+        log.addHandler(notes)
+        controls = AppControls(store, notes)
+        routes = Remote(controls).routes()
+        page = Page(args.preview_port, controls, usual_port=controls.usual_port, routes=routes)
+        with closing(page), suppress(KeyboardInterrupt):
+            if args.preview_port is None:
+                controls.remember_port(page.port)
             instance.announce(page.url)
             log.info("preview at %s", page.url)
             log.info("settings are kept in %s", store.path)

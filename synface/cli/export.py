@@ -2,15 +2,17 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from synface._support import schema
 from synface._support.inputs import check_output
-from synface.animation.avatars.mouth_pictures import load_mouths
+from synface.animation.avatars.pictures.picture_set import load_pictures
 from synface.cli.argument_types import number
 from synface.cli.extras import require_extra, require_studio
 from synface.cli.options import (
+    add_avatar_options,
     add_input_options,
     add_lip_options,
     add_recognition_options,
@@ -96,13 +98,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--mouths",
         metavar="FOLDER",
-        help="in a film, show the PNG mouths in this folder (default: the bundled face)",
+        help="in a film, show the pictures in this folder (default: the bundled face)",
     )
     parser.add_argument(
         "--avatar",
         metavar="FILE",
         help="for glb, animate this VRM or GLB model; for csv, write the weights of its shapes",
     )
+    add_avatar_options(parser)
     parser.add_argument(
         "--jobs",
         type=number(int, 1, MAX_WORKERS),
@@ -139,7 +142,11 @@ def run(args: argparse.Namespace) -> int:
     input_options = make_input_options(args, config)
     make_pipeline = _choose_pipeline(args)
     is_film = FORMATS[format_name].content is Content.FILM
-    mouths = load_mouths(config.mouths) if is_film and config.mouths else None
+    mouths = None
+    if is_film and config.mouths:
+        mouths = load_pictures(config.mouths, config.picture_roles)
+        if config.alive is None:
+            config = replace(config, alive=mouths.can_blink)
 
     target = Path(output or "")
     is_joined = (

@@ -22,6 +22,7 @@ from synface.errors import SynfaceError, show_warning
 # so that only the module of the command that is run need be imported.
 COMMANDS = {
     "app": "open a page that sets up your microphone, your avatar and OBS",
+    "control": "mute the running app, or change its expression or its avatar",
     "demo": "play the bundled speech, with its lips on the preview page and over OSC",
     "live": "follow a microphone, and send the lips over OSC or to an avatar program",
     "play": "follow an audio file in real time, with the same outputs as live",

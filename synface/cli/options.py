@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any, Literal, get_type_hints
 
 from synface._support.bundled import config_names
+from synface.animation.avatars.pictures.files import list_files
+from synface.animation.avatars.pictures.naming import read_roles
 from synface.animation.lips.settings import LipSettings
 from synface.audio.files import InputOptions
 from synface.audio.formats.pcm import PCM_FORMATS, find_pcm_format
@@ -31,7 +33,7 @@ log = logging.getLogger("synface")
 _NOT_GIVEN = ...  # the default of options for which None is a value, as in `--latency none`
 # Each of these options overrides the field of the same name: in Config, or in its `lips`.
 _CONFIG_FIELDS = """rig fps channel device osc mouths avatar vtube_studio vmc vrchat vmc_relay
-    live_link live_link_subject""".split()
+    live_link live_link_subject mouth_shapes expression bounce""".split()
 _GATE_FIELDS = ("threshold_db", "gate", "detector")
 _LIP_FIELDS = ("intensity", "smoothing", "min_hold_ms")
 
@@ -135,7 +137,8 @@ def add_lip_options(
     group.add_argument(
         "--alive",
         action=argparse.BooleanOptionalAction,
-        help="also blink, look around, and move the brows and head with the voice (default: off)",
+        help="also blink, look around, and move the brows and head with the voice "
+        "(default: on where a model, or pictures that can blink, are shown)",
     )
     group.add_argument(
         "--intensity",
@@ -155,6 +158,24 @@ def add_lip_options(
         type=checked(field_types["min_hold_ms"]),
         metavar="MS",
         help="show each shape for at least this many ms; p, b, m, f and v always show (default: 0)",
+    )
+
+
+def add_avatar_options(parser: "argparse._ActionsContainer") -> None:
+    """Add the options that go with `--avatar` or `--mouths`."""
+    parser.add_argument(
+        "--mouth-shapes",
+        metavar="NAME",
+        help="move the model's mouth with this set of its shapes, such as arkit or visemes, or "
+        "with this one shape (default: the set that opens it best)",
+    )
+    parser.add_argument(
+        "--expression",
+        metavar="NAME",
+        help="show this expression of the model or the pictures, such as happy (default: neutral)",
+    )
+    parser.add_argument(
+        "--bounce", action="store_true", help="let the pictures bounce while they talk"
     )
 
 
@@ -232,14 +253,18 @@ def make_config(args: argparse.Namespace, is_offline: bool = False) -> Config:
     lips = {name: options[name] for name in _LIP_FIELDS if options.get(name) is not None}
     config = replace(config, lips=replace(config.lips, **lips))
     given = {name: options[name] for name in _CONFIG_FIELDS if options.get(name)}
-    if "mouths" in given or "avatar" in given:  # either replaces whichever the file has
+    named = given.get("avatar") or given.get("mouths")
+    saved = config.avatar or config.mouths
+    if named:  # either replaces whichever the file has
         config = replace(config, mouths=None, avatar=None)
+    if named and saved and Path(named).resolve() != Path(saved).resolve():
+        config = replace(config, mouth_shapes=None, picture_roles=[], expression=None)
     config = replace(config, **given)
 
     has_live_outputs = "preview" in options
     if options.get("alive") is not None:
         config = replace(config, alive=args.alive)
-    elif config.alive is None and config.avatar and has_live_outputs:
+    elif config.alive is None and has_live_outputs and _can_blink(config):
         config = replace(config, alive=True)
     if config.vmc_relay and has_live_outputs:
         config = replace(config, rig=config.rig or "vmc")
@@ -261,6 +286,14 @@ def make_pipeline(args: argparse.Namespace) -> Pipeline:
         if hasattr(args, "rig"):  # a command without the lip options needs no animator
             pipeline.animator()
     return pipeline
+
+
+def _can_blink(config: Config) -> bool:
+    """Return whether the configuration has a 3D model, or pictures among which is a blink."""
+    if config.avatar or not config.mouths:
+        return bool(config.avatar)
+    named, _ = read_roles(list_files(Path(config.mouths).expanduser()))
+    return any(role.is_blink for role in (*named, *config.picture_roles))
 
 
 def _parse_raw_format(text: str) -> str:

@@ -9,19 +9,21 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from synface._support.console import Console
 from synface._support.memory import freeze_objects
+from synface.animation.avatars.expressions import NEUTRAL, choose_expression
 from synface.animation.lips.frames import Frame
 from synface.audio.codecs import SAMPLES
 from synface.cli.argument_types import number
-from synface.cli.options import add_lip_options, add_recognition_options, warn
+from synface.cli.options import add_avatar_options, add_lip_options, add_recognition_options, warn
 from synface.live.run import Steps, drive
 from synface.live.session import Session
 from synface.live.sink import Sink
 from synface.live.sinks.monitor import Monitor
 from synface.live.sinks.osc import OscOutput
-from synface.live.sinks.programs import open_senders
+from synface.live.sinks.programs import PROGRAMS, open_osc, open_program
+from synface.live.sinks.vmc_avatar import VmcAvatar
 from synface.pipeline.pipeline import Pipeline
 from synface.recognition.events import Event
-from synface.web.look import Look, load_look
+from synface.web.look import Look, load_look, offered_expressions
 
 if TYPE_CHECKING:
     from synface.web.page import Page
@@ -78,13 +80,14 @@ def _add_output_options(parser: argparse.ArgumentParser, preview_by_default: boo
     group.add_argument(
         "--mouths",
         metavar="FOLDER",
-        help="show the PNG mouths in this folder on the page; implies --preview",
+        help="show the pictures in this folder on the page; implies --preview",
     )
     group.add_argument(
         "--avatar",
         metavar="FILE",
         help="show this VRM or GLB model on the page; implies --preview and --alive",
     )
+    add_avatar_options(group)
     group.add_argument(
         "--monitor", action="store_true", help="play the sound, delayed to match the lips"
     )
@@ -190,17 +193,25 @@ def open_outputs(
         allows_host: Returns whether another machine, given by its address, may view the page.
     """
     _warn_of_unused_options(args, pipeline)
-    look = load_look(pipeline.config)
+    config = pipeline.config
+    animator = pipeline.animator()
+    look = load_look(config)
+    expressions = offered_expressions(look, config, animator)
+    expression = choose_expression(config.expression or NEUTRAL, expressions)
+    vmc_avatar = VmcAvatar(look.avatar, expression)
     with ExitStack() as stack:
         sinks: list[Sink] = []
         if args.monitor or args.speaker:
             sinks.append(stack.enter_context(closing(Monitor(args.speaker))))
-        senders = open_senders(pipeline.config, pipeline.animator(), look.avatar)
-        osc, programs = stack.enter_context(senders)
-        sinks += programs.values()
+        osc, relays = stack.enter_context(open_osc(config, animator, vmc_avatar))
+        sinks += relays
+        for key in PROGRAMS:
+            if getattr(config, key):
+                program = open_program(key, config, animator, vmc_avatar)
+                sinks.append(stack.enter_context(closing(program)))
         for sink in sinks:
             log.info("%s", sink)
-        page = _open_page(args, pipeline, look, allows_host)
+        page = _open_page(args, pipeline, look, expression, allows_host)
         if page:
             stack.callback(page.close)
             log.info("preview at %s", page.url)
@@ -224,12 +235,14 @@ def _warn_of_unused_options(args: argparse.Namespace, pipeline: Pipeline) -> Non
 
 
 def _open_page(
-    args: argparse.Namespace, pipeline: Pipeline, look: Look, allows_host: Callable[[str], bool]
+    args: argparse.Namespace,
+    pipeline: Pipeline,
+    look: Look,
+    expression: str,
+    allows_host: Callable[[str], bool],
 ) -> "Page | None":
     """Start serving the preview page, if an option or the user's own avatar or mouths need it."""
-    is_wanted = (
-        args.preview or args.preview_port is not None or args.preview_listen or look.is_custom
-    )
+    is_wanted = args.preview or args.preview_port is not None or args.preview_listen or look.rig
     if not is_wanted:
         return None
     from synface.web.libraries import fetch_libraries
@@ -238,6 +251,7 @@ def _open_page(
 
     if look.avatar and (problem := fetch_libraries()):
         warn(f"{problem}. Until then the avatar cannot be shown")
-    setup = PageSetup(pipeline.config)
-    setup.show(pipeline, pipeline.animator(), look)
+    setup = PageSetup(pipeline.config, look)
+    setup.expression = expression
+    setup.attach(pipeline, pipeline.animator())
     return Page(args.preview_port, setup, args.preview_listen, allows_host)

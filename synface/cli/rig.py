@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 from synface._support.atomic import replacing
+from synface.animation.avatars.avatar import find_rig
 from synface.animation.avatars.model import load_model
-from synface.animation.avatars.mouth import find_rig
 from synface.animation.avatars.rig_file import rig_text
 from synface.errors import SynfaceError
 

@@ -1,15 +1,8 @@
-"""Draws the pictures of a film: synface's own face, or the user's mouth pictures.
+"""Draws the frames of a film of synface's own face."""
 
-Both functions consume the whole take before they return, and draw each picture only when their
-iterator is asked for it.
-"""
-
-import io
 import json
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,11 +10,9 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from synface._support.bundled import ASSETS
-from synface.animation.avatars.mouth_pictures import BASE, MouthPictures, largest_size
 from synface.animation.lips import pose
-from synface.animation.lips.frames import Update, face_of
+from synface.animation.lips.frames import face_of
 from synface.export.take import ExportTake
-from synface.timebase import FRAME_RATE
 
 # A sprite sheet from tools/assets/make_pictures.py: the web page's face at rest, and below it the
 # mouth, the eyes and the brows in many poses. The JSON file beside it has its layout.
@@ -32,8 +23,6 @@ Pixels = NDArray[np.uint8]  # (height, width, 3), RGB
 # of those in each of its `poses`, and the `top` of its sprites on the sheet.
 _Part = dict[str, Any]
 
-_MAX_SIDE_PIXELS = 1080
-_MIN_SIDE_PIXELS = 128
 # How visible an error in each channel is. The other channels count as 1.
 _IMPORTANCE = {"jaw": 1.5, "closure": 1.2, "spread": 0.6, "tongue": 0.5, "blink": 3.0}
 # How far a point moves, as a share of its height above the shoulders.
@@ -42,7 +31,7 @@ _LIFT_PER_PITCH_DEGREE = 0.005
 
 
 def draw_face(take: ExportTake) -> Iterator[Pixels]:
-    """Return a picture of the bundled face for each frame, or one at rest if there is none."""
+    """Consume a take, and return the bundled face in each frame, or at rest if it has none."""
     layout = json.loads(FACE_SHEET.with_suffix(".json").read_text())
     with Image.open(FACE_SHEET) as image:
         sheet = image.convert("RGB")
@@ -67,30 +56,6 @@ def draw_face(take: ExportTake) -> Iterator[Pixels]:
         return np.asarray(picture)
 
     return map(draw, range(len(values)))
-
-
-def draw_mouths(take: ExportTake, mouths: MouthPictures) -> Iterator[Pixels]:
-    """Return a picture of the user's mouths for each frame, or one at rest if there is none."""
-    blinks: list[bool] = []  # whether the eyes are shut, at FRAME_RATE
-
-    def record_blinks(update: Update) -> Update:
-        blinks.extend(face_of(frame)[pose.BLINK] > 0.5 for frame in update.frames)
-        return update
-
-    take.updates = map(record_blinks, take.updates)
-    shapes = [cue.shape for cue in take.cues() for _ in range(cue.length)] or [take.rest_shape]
-    canvas_size = largest_size(mouths.files.values())
-
-    @lru_cache(32)
-    def draw(shape: str, is_blinking: bool) -> Pixels:
-        picture = _stack_layers(mouths, shape, is_blinking, canvas_size)
-        return np.asarray(picture.convert("RGB").resize(_film_size(*canvas_size)))
-
-    def is_blinking_at(frame_number: int) -> bool:
-        index = int(frame_number * FRAME_RATE / take.fps)
-        return index < len(blinks) and blinks[index]
-
-    return (draw(shape, is_blinking_at(number)) for number, shape in enumerate(shapes))
 
 
 def _nearest_sprites(
@@ -138,31 +103,3 @@ def _lean(picture: Image.Image, turns: NDArray[np.float32]) -> Image.Image:
         fill=0,
         fillcolor=BACKGROUND,
     )
-
-
-def _stack_layers(
-    mouths: MouthPictures, shape: str, is_blinking: bool, canvas_size: tuple[int, int]
-) -> Image.Image:
-    """Stack the base, the mouth and the blink, each centred at its own size, as the page does."""
-    names = [BASE] if shape == BASE else [BASE, shape]
-    layers: list[Path | io.BytesIO] = [mouths.files[name] for name in names if name in mouths.files]
-    if is_blinking and mouths.blink:
-        layers.append(io.BytesIO(mouths.blink))
-    picture = Image.new("RGBA", canvas_size, BACKGROUND)
-    for source in layers:
-        with Image.open(source) as layer:
-            left = (picture.width - layer.width) // 2
-            top = (picture.height - layer.height) // 2
-            picture.alpha_composite(layer.convert("RGBA"), (left, top))
-    return picture
-
-
-def _film_size(width: int, height: int) -> tuple[int, int]:
-    """Scale a picture's size to within the limits, and round it to the even sides of 4:2:0."""
-    enlargement = max(_MIN_SIDE_PIXELS / min(width, height), 1)
-    scale = min(_MAX_SIDE_PIXELS / max(width, height), enlargement)
-
-    def scaled_even(side: int) -> int:
-        return max(2 * round(side * scale / 2), 2)
-
-    return scaled_even(width), scaled_even(height)

@@ -9,8 +9,10 @@ from functools import cached_property, lru_cache, partial
 from pathlib import Path
 
 from synface._support.atomic import replacing
-from synface.animation.avatars.mouth import load_avatar
-from synface.animation.avatars.mouth_pictures import MouthPictures
+from synface.animation.avatars.avatar import load_avatar
+from synface.animation.avatars.expressions import NEUTRAL, choose_expression
+from synface.animation.avatars.mouth import JAW_CONTROL
+from synface.animation.avatars.pictures.picture_set import PictureSet
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Update
 from synface.animation.lips.rigs import Rig, load_rig
@@ -62,7 +64,7 @@ class ExportOptions:
     rig: str | None = None
     input: InputOptions = field(default_factory=InputOptions)
     language: str = "en"
-    mouths: MouthPictures | None = None
+    mouths: PictureSet | None = None
     substitutes: dict[str, str] = field(default_factory=dict)
     avatar: str | None = None
     is_joined: bool = False
@@ -89,7 +91,9 @@ class Exporter:
         self._make_pipeline = make_pipeline
         self._format = FORMATS[options.format]
         content = self._format.content
-        self._avatar = load_avatar(options.avatar, config.rig) if options.avatar else None
+        self._avatar = None
+        if options.avatar:
+            self._avatar = load_avatar(options.avatar, config.rig, config.mouth_shapes)
         self._is_alive = bool(config.alive) and content not in (Content.PHONES, Content.CUES)
         self._model = self._new_model() if content is Content.ANIMATED_MODEL else None
         self._rig = self._choose_rig(config)
@@ -160,7 +164,7 @@ class Exporter:
         tracker = LipTracker(self.animator, engine) if self.animator else SegmentTracker(engine)
         take.updates = _recognise(audio, tracker, take, on_progress)
         if self.animator:
-            take.controls = self.animator.names
+            take.controls = self._column_names(self.animator)
             if self.animator.rig.shapes:
                 self._set_cue_timing(take, self.animator)
         self._write(take, target, is_streamed=audio.is_pipe)
@@ -228,6 +232,15 @@ class Exporter:
             return os.path.abspath(audio.name)
         return os.path.basename(audio.name)
 
+    def _column_names(self, animator: Animator) -> list[str]:
+        """Return the controls' names. That of a jaw bone is followed by the bone's own."""
+        names = animator.names
+        if not self._avatar or "jaw" not in self._avatar.model.bones:
+            return names
+        model = self._avatar.model
+        bone = model.glb.json["nodes"][model.bones["jaw"]].get("name", "")
+        return [f"{name}:{bone}" if name == JAW_CONTROL else name for name in names]
+
     def _make_follower(self, path: Path) -> ScriptFollower | Corrections | None:
         """Return what guides the decoder by this file, or None for a script with no words."""
         if self.pipeline.latency_ms is not None:
@@ -265,12 +278,23 @@ class Exporter:
             with open_output(target, is_streamed) as out:
                 self._format.write_text(take, out)
         elif target and self._format.content is Content.FILM:
-            from synface.export.video import write_video  # Pillow is slow to import
-
-            with replacing(target) as unfinished:
-                write_video(take, self.options.mouths, unfinished, self.options.format)
+            self._write_film(take, target)
         elif target and self.animator:
             self._write_3d_animation(take, self.animator, target)
+
+    def _write_film(self, take: ExportTake, target: Path) -> None:
+        from synface.export.drawing import draw_face  # Pillow is slow to import
+        from synface.export.picture_film import draw_pictures
+        from synface.export.video import write_video
+
+        draw = draw_face
+        if pictures := self.options.mouths:
+            expression = choose_expression(self._config.expression or NEUTRAL, pictures.stacks)
+            draw = partial(
+                draw_pictures, pictures=pictures, expression=expression, bounces=self._config.bounce
+            )
+        with replacing(target) as unfinished:
+            write_video(take, draw, unfinished, self.options.format)
 
     def _write_3d_animation(self, take: ExportTake, animator: Animator, target: Path) -> None:
         name = "speech" if take.name == "-" else Path(take.name).stem

@@ -11,9 +11,9 @@ import numpy as np
 
 from synface._support.arrays import Doubles
 from synface._support.atomic import replacing
+from synface.animation.avatars.avatar import Avatar
 from synface.animation.avatars.glb import Glb, Json, write_glb
 from synface.animation.avatars.model import Bind, target_count
-from synface.animation.avatars.mouth import Avatar
 from synface.animation.avatars.skeleton import Skeleton
 from synface.errors import SynfaceError, warn
 from synface.export.keyframes import AnimationChannel, FloatSpool, FrameBlock
@@ -109,15 +109,16 @@ class AnimatedAvatar(AnimatedGlb):
         is_alive: Whether to turn the bones of the head and the eyes too.
 
     Raises:
-        SynfaceError: The mouth has no morph targets, as when it is a texture.
+        SynfaceError: The mouth has no morph targets and no bone, as when it is a texture.
     """
 
     def __init__(self, avatar: Avatar, is_alive: bool) -> None:
         super().__init__(avatar.model.glb)
         self._model = avatar.model
-        self._skeleton = Skeleton(avatar) if is_alive else None
+        self._skeleton = Skeleton(avatar, is_alive, has_jaw=True)
         shapes = [avatar.model.shapes.get(name) for name in avatar.rig.weights]
-        if not any(shape and shape.binds for shape in shapes):
+        has_morph_targets = any(shape and shape.binds for shape in shapes)
+        if not has_morph_targets and "jaw" not in self._skeleton.nodes:
             raise SynfaceError(
                 f"the mouth of {avatar.model.name} is painted, and a glTF animation cannot move "
                 "that; write a .vrma"
@@ -134,7 +135,7 @@ class AnimatedAvatar(AnimatedGlb):
             for channel in morph_channels:
                 node = self.json["nodes"][channel.node]
                 channel.add(block, self._all_target_weights(node, weights_by_mesh[node["mesh"]]))
-            if self._skeleton:
+            if bone_channels:
                 poses = [self._skeleton.rotations(frame) for frame in block.frames]
                 for bone, channel in bone_channels.items():
                     channel.add(block, np.array([rotations[bone] for rotations in poses]))
@@ -152,8 +153,6 @@ class AnimatedAvatar(AnimatedGlb):
 
     def _make_bone_channels(self) -> dict[str, AnimationChannel]:
         """Return a channel for each bone that turns, and prepare its node for being animated."""
-        if not self._skeleton:
-            return {}
         channels = {}
         for bone, index in self._skeleton.nodes.items():
             channels[bone] = AnimationChannel(index, "rotation")

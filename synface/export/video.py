@@ -3,7 +3,7 @@
 import itertools
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synface._support.arrays import Floats
-from synface.animation.avatars.mouth_pictures import MouthPictures
 from synface.audio.resampler import make_resampler, push_samples
-from synface.export.drawing import Pixels, draw_face, draw_mouths
+from synface.export.drawing import Pixels
 from synface.export.take import ExportTake
 
 _SOUND_RATE = 48_000  # Hz
@@ -40,8 +39,10 @@ _CONTAINERS = {
 }
 
 
-def write_video(take: ExportTake, mouths: MouthPictures | None, path: Path, container: str) -> None:
-    """Write a film of `mouths`, or else of the bundled face, in "mp4", "webm" or "mov"."""
+def write_video(
+    take: ExportTake, draw: Callable[[ExportTake], Iterator[Pixels]], path: Path, container: str
+) -> None:
+    """Write a film of the frames that `draw` makes of a take, in "mp4", "webm" or "mov"."""
     with tempfile.TemporaryDirectory(prefix="synface") as folder:
         sound = Path(folder, "sound")
         with sound.open("wb") as sound_file:
@@ -51,8 +52,8 @@ def write_video(take: ExportTake, mouths: MouthPictures | None, path: Path, cont
                 sound_file.write(push_samples(resampler, samples).clip(-1, 1).tobytes())
 
             take.on_audio = save_audio
-            # Either call reads the whole recording, so the sound is complete when it returns.
-            frames = draw_mouths(take, mouths) if mouths else draw_face(take)
+            # This reads the whole recording, so the sound is complete when it returns.
+            frames = draw(take)
             sound_file.write(bytes(_SAMPLE_BYTES * _PADDING_SAMPLES))
         encode_film(frames, take.fps, sound, path, container)
 

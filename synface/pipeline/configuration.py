@@ -10,6 +10,7 @@ import yaml
 from synface._support import schema
 from synface._support.bundled import config_names
 from synface._support.schema import Between
+from synface.animation.avatars.pictures.roles import Role
 from synface.animation.face.settings import FaceSettings
 from synface.animation.lips.settings import LipSettings
 from synface.audio.samples import MAX_CHANNELS
@@ -61,7 +62,7 @@ class Config:
             `DecoderSettings`.
         lips: The size, speed and source of the mouth's motion.
         alive: Whether to add blinks, gaze, brows and head motion. None means no, except where a
-            command shows an `avatar`.
+            command shows an `avatar`, or `mouths` that can blink.
         face: The strength and the random seed of that motion.
         rig: The avatar's controls: a bundled rig's name, or a path. None is "oculus", unless a
             command's output calls for another.
@@ -70,9 +71,14 @@ class Config:
             rig's port.
         device: The microphone's number or part of its name. None is the default microphone.
         channel: The speaker's channel of the microphone or file, counted from 1. None is a mix.
-        mouths: A folder of mouth pictures, for the page or a film.
+        mouths: A folder of pictures, for the page or a film.
         avatar: The path of a VRM or GLB model, for the page.
         view: How the page frames that model.
+        mouth_shapes: Which of that model's sets of shapes moves its mouth, such as "arkit", or the
+            name of one shape. None is the set that opens it best.
+        picture_roles: What some of the pictures in `mouths` show, in place of what their names say.
+        bounce: Whether those pictures bounce while they talk.
+        expression: The expression to start with. None is neutral.
         vtube_studio: True to drive VTube Studio at its usual address, or another HOST:PORT.
         vmc: The same for a program that takes the VMC protocol, such as VSeeFace or Warudo.
         vrchat: The same for VRChat.
@@ -104,6 +110,10 @@ class Config:
     mouths: str | None = None
     avatar: str | None = None
     view: View | None = None
+    mouth_shapes: str | None = None
+    picture_roles: list[Role] = field(default_factory=list)
+    bounce: bool = False
+    expression: str | None = None
     vtube_studio: bool | str | None = None
     vmc: bool | str | None = None
     vrchat: bool | str | None = None

@@ -10,6 +10,7 @@ import re
 import tarfile
 import threading
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -98,7 +99,7 @@ def _fetch(package: Package) -> str:
     registry = settings.get(f"{scope}:registry") or settings.get("registry") or _DEFAULT_REGISTRY
     url = f"{registry.rstrip('/')}/{package.name}/-/{name}"
     if not (folder / name).exists():
-        logging.getLogger("synface").info("fetching %s, once", _without_passwords(url))
+        _log_fetch(url)
     pooch.get_logger().setLevel(logging.ERROR)  # it would print a password in the URL
     digest = f"sha512:{base64.b64decode(package.sha512).hex()}"
     downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, **_request_options(url, settings))
@@ -112,6 +113,11 @@ def _fetch(package: Package) -> str:
             f"Once that is mended, run `synface warm-up`; or save that file as {folder / name}"
         )
         raise SynfaceError(_without_passwords(message)) from None
+
+
+@cache  # a page keeps trying while the registry cannot be reached
+def _log_fetch(url: str) -> None:
+    logging.getLogger("synface").info("fetching %s, once", _without_passwords(url))
 
 
 def _request_options(url: str, settings: dict[str, str]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ import struct
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -53,15 +53,18 @@ class Page:
     """Serves the preview page, from when it is made until `close`.
 
     Args:
-        port: 0 takes a free port. None takes `DEFAULT_PORT`; if that is in use and `listen` is not
+        port: 0 takes a free port. None takes `usual_port`; if that is in use and `listen` is not
             given, it takes a free one.
         setup: What the page shows, and the settings that it may change.
         listen: HOST or HOST:PORT, in place of loopback. Viewers then need the token if one is set,
             and off loopback one must be.
         admits: Returns whether to accept a viewer on another machine, given its IP address.
+        usual_port: The one to try first if `port` is None.
+        routes: More routes to serve.
 
     Attributes:
         url: The page's address, ending in a slash.
+        port: The port in that.
         voice: The audio that a visitor is sending.
         viewers: How many browsers are connected to /stream.
         subscribers: Those browsers' outboxes, by topic. A topic is the lower-case id of a call, or
@@ -77,8 +80,11 @@ class Page:
         setup: PageSetup | None = None,
         listen: str | None = None,
         admits: Callable[[str], bool] = lambda host: True,
+        usual_port: int = DEFAULT_PORT,
+        routes: Sequence[web.RouteDef] = (),
     ) -> None:
-        listener = _open_listener(port, listen)
+        listener = _open_listener(port, listen, usual_port)
+        self.port: int = listener.getsockname()[1]
         self.url = f"http://{format_address(listener.getsockname())}/"
         self.setup = setup or PageSetup()
         self.voice = PageVoice()
@@ -87,7 +93,7 @@ class Page:
         self._background = Background()
         remedy = f"set {TOKEN_VARIABLE} and pass --preview-listen"
         access = Access(read_token() if listen else "", admits=admits, remedy=remedy)
-        self._background.start(self._serve(listener, access))
+        self._background.start(self._serve(listener, access, routes))
 
     def sink(self, call: str = "", is_lead: bool = True) -> "PageSink":
         """Return a sink that shows a session on the page.
@@ -107,8 +113,11 @@ class Page:
         """Stop the server and its thread."""
         self._background.stop()
 
-    async def _serve(self, listener: socket.socket, access: Access) -> None:
+    async def _serve(
+        self, listener: socket.socket, access: Access, more_routes: Sequence[web.RouteDef]
+    ) -> None:
         routes = [
+            *more_routes,
             *self.setup.routes(),
             web.get("/stream", self._stream),
             web.get("/voice", self._receive_voice),
@@ -265,9 +274,9 @@ def open_browser(page: Page) -> bool:
     return True
 
 
-def _open_listener(port: int | None, listen: str | None) -> socket.socket:
-    """Return a listening socket for the `port` and `listen` that `Page` was given."""
-    default_port = DEFAULT_PORT if port is None else port
+def _open_listener(port: int | None, listen: str | None, usual_port: int) -> socket.socket:
+    """Return a listening socket for these arguments of `Page`."""
+    default_port = usual_port if port is None else port
     family, address = resolve(*parse_address(listen or LOOPBACK, default_port, 0))
     if not is_loopback(address[0]) and not read_token():
         raise SynfaceError(
@@ -278,7 +287,7 @@ def _open_listener(port: int | None, listen: str | None) -> socket.socket:
         return socket.create_server(address, family=family)
     except OSError as error:
         if port is None and not listen:
-            return _open_listener(0, None)
+            return _open_listener(0, None, usual_port)
         raise SynfaceError(
             f"cannot serve the preview on port {address[1]}: {reason(error)}"
         ) from None

@@ -6,6 +6,7 @@ WebSocket /status sends it again whenever it changes.
 
 import asyncio
 import json
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -15,6 +16,7 @@ from aiohttp import web
 
 from synface._support import schema
 from synface._support.addresses import is_loopback
+from synface.animation.avatars.expressions import NEUTRAL
 from synface.animation.lips import pose
 from synface.animation.lips.animator import Animator, RigView
 from synface.animation.lips.frames import Frame, face_of
@@ -38,41 +40,50 @@ class _Display(NamedTuple):
     animator: Animator
     look: Look
     rig_view: RigView | None  # gives a frame's weights in the look's rig; None for the drawn face
-    resting_mouth: str | None  # the picture for silence, if the look has pictures
 
 
 class PageSetup:
     """The state that the page displays, and the routes that read and change it.
 
-    The routes run on the server's thread. The thread that recognises the audio calls `show` and
+    The routes run on the server's thread. The thread that recognises the audio calls `attach` and
     `frame_fields`.
 
     Attributes:
         config: The current configuration, with the page's changes.
+        look: The face to show.
+        expression: The name of its expression.
         takes_voice: Whether a visitor may send audio to /voice.
         calls: On a telephony server, returns a description of each call for the page to list.
-        display: What `show` was last given, or None before the first call.
+        display: The running pipeline and animator, or None before the first `attach`.
         extra_keys: Top-level keys of the configuration that a subclass lets the page set too.
     """
 
     extra_keys: tuple[str, ...] = ()
 
-    def __init__(self, config: Config | None = None) -> None:
+    def __init__(self, config: Config | None = None, look: Look | None = None) -> None:
         self.config = config or Config()
+        self.look = look or Look()
+        self.expression = NEUTRAL
         self.takes_voice = False
         self.calls: Callable[[], list[JsonObject]] | None = None
         self.display: _Display | None = None
-        self._status_sockets = 0
+        self._display_lock = threading.RLock()
+        self._status_waiters: set[asyncio.Event] = set()  # one for each /status socket
         self._view_reset_version: str | None = None  # of the look whose view a page has reset
 
-    def show(self, pipeline: Pipeline, animator: Animator, look: Look) -> None:
-        """Show `look` on the page, and let the sliders control this pipeline and animator."""
-        rig_view = animator.view(look.rig) if look.rig else None
-        resting_mouth = None
-        if rig_view and look.pictures:
-            resting_mouth = _choose_picture(rig_view, animator.rest(0))
-        self.display = _Display(pipeline, animator, look, rig_view, resting_mouth)
-        self.apply_settings()
+    def attach(self, pipeline: Pipeline, animator: Animator) -> None:
+        """Show this animator's frames, and let the sliders control it and this pipeline."""
+        with self._display_lock:
+            rig_view = animator.view(self.look.rig) if self.look.rig else None
+            self.display = _Display(pipeline, animator, self.look, rig_view)
+            self.apply_settings()
+
+    def set_look(self, look: Look) -> None:
+        """Show another face, with no break in the running session."""
+        with self._display_lock:
+            self.look = look
+            if self.display:
+                self.attach(self.display.pipeline, self.display.animator)
 
     def frame_fields(self, frame: Frame) -> JsonObject:
         """Return what the page needs to draw a frame, besides its pose.
@@ -100,7 +111,7 @@ class PageSetup:
             web.get("/setup", self.send_setup),
             web.get("/status", self._stream_setup),
             web.post("/settings", self._change_settings),
-            web.get("/mouths/{name}.png", self._send_picture),
+            web.get(r"/pictures/{number:\d{1,4}}", self._send_picture),
             web.get("/avatar", self._send_avatar),
         ]
 
@@ -110,14 +121,15 @@ class PageSetup:
         config = self.config
         latency_ms = display.pipeline.latency_ms if display else None
         is_alive = bool(display and display.animator.face)
-        look = self._current_look()
-        return look.describe() | {
+        look = self.look
+        return {
+            "look": look.description,
+            "expression": self.expression,
             "sliders": _slider_values(config, is_alive) if display and is_local else None,
             "yaml": config_text(config) if is_local else None,
             "view": asdict(config.view) if config.view else None,
             # Without a view, this says whether it was reset, or only forgotten at a restart.
             "isViewReset": self._view_reset_version == look.version,
-            "restingMouth": display.resting_mouth if display else None,
             "latency": latency_ms,
             "takesVoice": self.takes_voice and latency_ms is not None,
             "calls": self.calls() if self.calls else None,
@@ -136,10 +148,22 @@ class PageSetup:
 
     async def send_setup(self, request: web.Request) -> web.Response:
         """Answer a request with the page's setup."""
-        return web.json_response(self.describe(_is_local(request)))
+        return web.json_response(self.describe(is_local_request(request)))
 
-    def _current_look(self) -> Look:
-        return self.display.look if self.display else Look()
+    def announce_change(self) -> None:
+        """Send the setup to every page now, not at the next poll. Only for the server's thread."""
+        for waiter in self._status_waiters:
+            waiter.set()
+
+    def _looks_on_offer(self, request: web.Request) -> list[Look]:
+        """Return the looks whose files a request may fetch, the one that is showing first."""
+        return [self.look]
+
+    def _requested_look(self, request: web.Request) -> Look:
+        for look in self._looks_on_offer(request):
+            if request.query.get("version", look.version) == look.version:
+                return look
+        raise web.HTTPNotFound(text="the avatar has changed meanwhile")
 
     def _config_with(self, settings: object) -> Config:
         """Return the configuration with a page's changes. Raises SynfaceError if one is invalid."""
@@ -159,23 +183,26 @@ class PageSetup:
 
     async def _stream_setup(self, request: web.Request) -> web.WebSocketResponse:
         """Send the setup over a WebSocket, at once and then each time that it changes."""
-        if self._status_sockets >= _MAX_STATUS_SOCKETS:
+        if len(self._status_waiters) >= _MAX_STATUS_SOCKETS:
             raise web.HTTPServiceUnavailable(text=f"at most {_MAX_STATUS_SOCKETS} pages can watch")
         websocket = web.WebSocketResponse(compress=False, max_msg_size=1024, heartbeat=20)
         await websocket.prepare(request)
-        self._status_sockets += 1
+        changed = asyncio.Event()
+        self._status_waiters.add(changed)
         closed = asyncio.create_task(_wait_until_closed(websocket))
         last_sent = ""
         try:
             with suppress(ConnectionError):
                 while not closed.done():
-                    text = json.dumps(self.describe(_is_local(request)))
+                    changed.clear()
+                    text = json.dumps(self.describe(is_local_request(request)))
                     if text != last_sent:
                         last_sent = text
                         await websocket.send_str(text)
-                    await asyncio.wait([closed], timeout=_STATUS_POLL_SECONDS)
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(changed.wait(), _STATUS_POLL_SECONDS)
         finally:
-            self._status_sockets -= 1
+            self._status_waiters.remove(changed)
             closed.cancel()
         return websocket
 
@@ -188,17 +215,19 @@ class PageSetup:
         except (SynfaceError, ValueError, LookupError, RecursionError) as error:
             raise web.HTTPBadRequest(text=str(error)) from None
         if "view" in settings:
-            self._view_reset_version = None if settings["view"] else self._current_look().version
+            self._view_reset_version = None if settings["view"] else self.look.version
         return await self.send_setup(request)
 
     async def _send_picture(self, request: web.Request) -> web.Response:
-        picture = self._current_look().pictures.get(request.match_info["name"])
-        if picture is None:
+        picture_set = self._requested_look(request).pictures
+        number = int(request.match_info["number"])
+        if not picture_set or number >= len(picture_set.pictures):
             raise web.HTTPNotFound
-        return web.Response(body=picture, content_type="image/png")
+        picture = picture_set.pictures[number]
+        return web.Response(body=picture.data, content_type=picture.content_type)
 
     async def _send_avatar(self, request: web.Request) -> web.Response:
-        avatar = self._current_look().avatar
+        avatar = self._requested_look(request).avatar
         if not avatar:
             raise web.HTTPNotFound
         return web.Response(body=avatar.model.data, content_type="model/gltf-binary")
@@ -209,11 +238,12 @@ def require_local_page(request: web.Request) -> None:
 
     It is enough that there is an Origin header, since `Access` has already refused other sites'.
     """
-    if "Origin" not in request.headers or not _is_local(request):
+    if "Origin" not in request.headers or not is_local_request(request):
         raise web.HTTPForbidden(text="only the page, on this machine, may change the settings")
 
 
-def _is_local(request: web.Request) -> bool:
+def is_local_request(request: web.Request) -> bool:
+    """Return whether a request comes from this machine, and through no proxy."""
     return is_loopback(request.remote or "::") and not is_forwarded(request)
 
 

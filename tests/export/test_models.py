@@ -44,6 +44,7 @@ PLAY = """async ([model, animation, times]) => {
       for (const [name, n] of Object.entries(part.morphTargetDictionary ?? {}))
         seen[`${part.name} ${name}`] = part.morphTargetInfluences[n];
       if (/Head$/.test(part.name)) seen.yaw = part.rotation.reorder("YXZ").y;
+      if (/Jaw/.test(part.name)) seen.jaw = part.rotation.x;
       if (part.name === "leftEye") seen.eye = part.rotation.reorder("YXZ").y;
     });
     return seen;
@@ -99,6 +100,17 @@ def test_a_glb_plays_what_synface_gives(command, page, tmp_path):
     result, _ = document(out.read_bytes())
     keys = result["accessors"][result["animations"][0]["samplers"][0]["input"]]["count"]
     assert result["animations"][0]["name"] == "demo" and keys < 0.9 * len(frames)
+
+
+@pytest.mark.parametrize("names", [[], ["V_Open", "V_Explosive", "Jaw_Open"]])
+def test_a_jaw_bone_turns_and_shuts_for_a_p(command, page, tmp_path, names):
+    model, out = saved(tmp_path / "head.glb", names, jaw="CC_Base_JawRoot"), tmp_path / "o.glb"
+    assert command("export", DEMO, "--avatar", model, "-o", out)[0] == 0
+    frames = synface.animate(*soundfile.read(DEMO), "arkit", 60, None)[:-1]
+    teeth_gap = (column(frames, "jawOpen") - column(frames, "mouthClose")) / 0.65
+    assert errors(out) == []
+    seen = play(page, tmp_path, "/o.glb", None, frames)
+    assert seen["jaw"] == pytest.approx(np.radians(20) * teeth_gap, abs=0.004)
 
 
 def test_all_else_is_kept_and_recordings_add_up(command, tmp_path, clip):

@@ -1,5 +1,6 @@
 """<synface-face> and its npm package, in Chromium."""
 
+import base64
 import json
 import shutil
 import subprocess
@@ -10,14 +11,14 @@ import pytest
 import soundfile
 from playwright.sync_api import expect
 
+from synface.animation.avatars.avatar import find_rig
 from synface.animation.avatars.model import read_model
-from synface.animation.avatars.mouth import find_rig
 from synface.cli.main import main
 from synface.web.files import CLIENT
-from tests.animation.avatars.test_mouth import NAMINGS
+from tests.animation.avatars.test_mouth import CHOICES, NAMINGS
 from tests.harness.browser import Site, node_modules, serve_cdn_locally
 from tests.harness.processes import Process, Server, free_port, wait_for
-from tests.heads import ARKIT, VOWELS, dark_share, head, saved
+from tests.heads import ARKIT, VOWELS, dark_share, head, saved, with_binary_vowels
 from tests.helpers import EXAMPLES
 from tools.assets.make_names import names_text
 
@@ -27,6 +28,14 @@ THREE_LINES = """<script type="module" src="http://HERE/synface-face.js"></scrip
 CALL_ON_EACH = """async ([file, name, rows]) => {
   const module = await import(`/synface/web/client/${file}`);
   return rows.map(module[name]);
+}"""
+FIND_RIGS = """async (models) => {
+  const { findRig } = await import("/synface/web/client/fit.js");
+  const { loadModel } = await import("/synface/web/client/model.js");
+  const renderer = new (await import("three")).WebGLRenderer();
+  const bytesOf = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer;
+  const load = (text) => loadModel(bytesOf(text), renderer);
+  return (await Promise.all(models.map(load))).map(({ shapes }) => findRig(shapes));
 }"""
 TYPED = """
 import { connect, follow, type Weights } from "synface";
@@ -120,12 +129,24 @@ def test_it_needs_no_server_with_the_onnx_file(page, site, tmp_path):
 
 def test_a_browser_finds_the_rig_that_python_does(page, site):
     assert (CLIENT / "names.js").read_text("utf-8") == names_text(), "run tools.assets.make_names"
-    page.goto(site.origin)
-    shapes = [{"targets": names, "expressions": [], "hasEyes": True} for names, *_ in NAMINGS]
-    rigs = page.evaluate(CALL_ON_EACH, ["fit.js", "findRig", shapes])
-    for (names, *_), found in zip(NAMINGS, rigs, strict=True):
-        rig, _ = find_rig(read_model(head(names), "head"))
-        assert found == {"mouth": rig.weights, "alive": rig.alive}
+    example(page, site, site.server_port)
+    models = [head(names) for names, *_ in NAMINGS] + [data for data, _ in CHOICES]
+    rigs = page.evaluate(FIND_RIGS, [base64.b64encode(data).decode() for data in models])
+    for data, found in zip(models, rigs, strict=True):
+        rig, _ = find_rig(read_model(data, "head"))
+        assert found == {"mouth": rig.weights, "alive": rig.alive, "exclusive": rig.exclusive}
+
+
+def test_it_turns_a_jaw_bone_and_shows_one_binary_vowel(page, site, tmp_path):
+    face = example(page, site, site.server_port)
+    face.evaluate("face => face.removeAttribute('server')")
+    saved(tmp_path / "jaw.glb", [], jaw="Jaw")
+    saved(tmp_path / "binary.vrm", VOWELS, 1, change=with_binary_vowels)
+    face.evaluate("face => face.load('/jaw.glb').then(() => face.show({aa: 1, PP: 0}))")
+    assert 0.2 < face.evaluate("face => face.model.getObjectByName('Jaw').rotation.x") < 0.36
+    face.evaluate("face => face.load('/binary.vrm').then(() => face.show({aa: 0.2, E: 0.4}))")
+    weights = "face => face.model.getObjectByName('Mouth').morphTargetInfluences.slice(0, 5)"
+    wait_for(lambda: face.evaluate(weights) == [0, 0, 0, 1, 0], "the strongest vowel")
 
 
 @pytest.mark.parametrize(("rig", "least"), [("channels", 0.999), ("arkit", 0.95), ("oculus", 0.8)])

@@ -7,16 +7,25 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from synface.animation.avatars.mouth import load_avatar
+from synface.animation.avatars.avatar import load_avatar
 from synface.animation.avatars.skeleton import Skeleton
-from synface.pipeline.configuration import Config
+from synface.pipeline.configuration import Config, View
 from synface.pipeline.recognizer import pipeline_of
 from synface.web.look import load_look
 from synface.web.page import Page
 from synface.web.setup import PageSetup
 from tests.harness.browser import node_modules
 from tests.harness.processes import SYNFACE, Process, free_port, wait_for
-from tests.heads import ARKIT, VISEMES, VOWELS, dark_share, saved, screenshot, with_eye_ranges
+from tests.heads import (
+    ARKIT,
+    VISEMES,
+    VOWELS,
+    dark_share,
+    saved,
+    screenshot,
+    with_eye_ranges,
+    with_happy,
+)
 
 DRACO = """
 const { NodeIO } = require("@gltf-transform/core"), draco = require("draco3dgltf");
@@ -36,6 +45,18 @@ EYES = """async (gaze) => {
   const turn = (name) => [name, model.scene.getObjectByName(name).quaternion.toArray()];
   return Object.fromEntries(["leftEye", "rightEye"].map(turn));
 }"""
+# The morph weights of an open mouth in a blink: halfway into an expression, in it, and after it.
+BLEND = """async () => {
+  const { createAvatar } = await import("./avatar.js");
+  const bytes = await (await fetch("avatar")).arrayBuffer();
+  const { model } = await createAvatar(bytes, { isStill: true });
+  model.show({ aa: 1, jawOpen: 1, blink: 1 });
+  return [[{ happy: 1 }, 0.125], [{ happy: 1 }, 0.3], [{}, 0.3]].map(([mixture, seconds]) => {
+    model.express(mixture, { mouth: ["aa", "jawOpen"], blinks: ["blink"] });
+    model.update(seconds);
+    return [...model.scene.getObjectByName("Mouth").morphTargetInfluences];
+  });
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -47,8 +68,8 @@ def sounds(recognizer, speech):
 
 @contextmanager
 def showing(recognizer, model, port=0):
-    pipeline, setup = pipeline_of(recognizer), PageSetup()
-    setup.show(pipeline, pipeline.animator(alive=True), load_look(Config(avatar=str(model))))
+    pipeline, setup = pipeline_of(recognizer), PageSetup(look=load_look(Config(avatar=str(model))))
+    setup.attach(pipeline, pipeline.animator(alive=True))
     with closing(Page(port, setup)) as server:
         yield server
 
@@ -139,6 +160,60 @@ def test_the_page_turns_the_eyes_as_an_export_does(page, recognizer, speech, tmp
     assert min(map(abs, wanted["leftEye"][:2])) > 1e-3
     for bone in ("leftEye", "rightEye"):
         assert seen[bone] == pytest.approx(wanted[bone], abs=1e-4)
+
+
+@pytest.mark.parametrize(("override", "mouth"), [("none", 1), ("blend", 0), ("block", 0)])
+def test_an_expression_blends_and_overrides_as_the_model_says(
+    page, recognizer, tmp_path, override, mouth
+):
+    change = with_happy(overrideMouth=override)
+    model = saved(tmp_path / "me.vrm", [*VOWELS, "grin", "jawOpen"], 1, change=change)
+    with showing(recognizer, model) as server:
+        opened(page, server.url + "face")
+        half, whole, gone = page.evaluate(BLEND)
+    assert half[6] == pytest.approx(0.5) and whole[6] == 1 and gone[6] == 0
+    assert whole[0] == whole[7] == mouth and whole[5] == 1 and gone[0] == gone[7] == 1
+
+
+@pytest.mark.parametrize("stretch", [[4, 1, 1], [1, 1, 1]], ids=["wide", "tall"])
+@pytest.mark.parametrize("lift", [0, -0.12], ids=["bone at the chin", "bone in the middle"])
+def test_a_head_with_no_neck_is_framed(page, recognizer, tmp_path, stretch, lift):
+    def reshape(document):
+        for node in document["nodes"]:
+            if "mesh" in node:
+                node.update(scale=stretch, translation=[0, lift, 0])
+
+    with showing(recognizer, saved(tmp_path / "me.glb", change=reshape)) as server:
+        opened(page, server.url + "face")
+        alpha = wait_for(lambda: [a for a in [screenshot(page)[..., 3]] if a.any()], "a head")[0]
+    assert not alpha[[0, -1]].any() and not alpha[:, [0, -1]].any() and (alpha > 0).mean() > 0.2
+
+
+def test_keys_move_the_view_and_a_finger_scrolls(browser, recognizer, tmp_path):
+    phone = {"viewport": {"width": 390, "height": 600}, "has_touch": True, "is_mobile": True}
+    model = saved(tmp_path / "me.glb")
+    with showing(recognizer, model) as server, browser.new_context(**phone) as context:
+        (page := context.new_page()).goto(server.url)
+        page.wait_for_selector("#stage canvas")
+        expect(page.get_by_text("two fingers")).to_be_visible()
+        finger = context.new_cdp_session(page)
+        for kind, y in ("Start", 380), *(("Move", y) for y in range(360, 180, -20)), ("End", None):
+            points = [{"x": 200, "y": y}] if y else []
+            finger.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+        wait_for(lambda: page.evaluate("scrollY") > 50, "a scroll", 20)
+        assert server.setup.config.view is None
+        for key in ("ArrowLeft", "Shift+ArrowUp", "+"):
+            page.press("#stage canvas", key)
+            page.wait_for_timeout(300)
+        wait_for(lambda: server.setup.config.view == View(5, 0, 1.1, 0, -0.05), "the view", 20)
+
+
+def test_the_stream_recovers_when_three_js_can_be_fetched(page, recognizer, tmp_path):
+    with showing(recognizer, saved(tmp_path / "me.glb")) as server:
+        page.route("**/three.core.js", lambda route: route.abort(), times=1)
+        page.goto(server.url + "face")
+        page.wait_for_selector("[data-kind=empty]", state="attached")
+        page.wait_for_selector("[data-kind=avatar]", state="attached")
 
 
 def test_offline_it_says_what_to_do_and_the_stream_stays_empty(page, receiver, tmp_path):

@@ -12,10 +12,11 @@ from playwright.sync_api import expect
 
 import synface
 from synface._support.bundled import DEMO, DEMO_SCRIPT
-from synface.animation.avatars.mouth_pictures import load_mouths
 from tests.harness.processes import SYNFACE, Process, Server, wait_for
 from tests.harness.senders import audiosocket_greeting, audiosocket_message
+from tests.heads import screenshot
 from tests.helpers import status
+from tests.pictures import FOUR, read_face, saved_set
 
 
 @contextmanager
@@ -31,7 +32,7 @@ def test_own_mouths_speak_on_a_transparent_background(page, receiver, mouths, tm
     (mouths / "N.png").symlink_to(tmp_path / "private.png")
     with demo(receiver, "--mouths", mouths) as (running, url):
         page.goto(url + "face")
-        page.wait_for_selector("#stage canvas[data-mouth]")
+        page.wait_for_selector("#stage [data-mouth]")
         colours = set()
 
         def seen_enough():
@@ -48,26 +49,24 @@ def test_own_mouths_speak_on_a_transparent_background(page, receiver, mouths, tm
         assert (
             "notes.png: it is not a PNG" in running.text and "N.png: it is a link" in running.text
         )
-        paths = "aa.png", "notes.png", "N.png", "../private.png", "%2e%2e%2fprivate.png"
-        assert [status(url, f"/mouths/{path}") for path in paths] == [200, 404, 404, 404, 404]
+        paths = "6", "7", "N.png", "../private.png", "%2e%2e%2fprivate.png"
+        assert [status(url, f"/pictures/{path}") for path in paths] == [200, 404, 404, 404, 404]
 
 
-@pytest.mark.parametrize(
-    ("names", "shown"),
-    [
-        ("A B C D E F", {"PP": "A", "aa": "D", "ou": "F", "sil": "A"}),
-        ("mouth_a mouth_i mouth_u mouth_e mouth_o base", {"PP": "base", "oh": "mouth_o"}),
-        ("A E X", {"PP": "A", "oh": "E", "sil": "X"}),
-        ("open closed", {"PP": "closed", "aa": "open", "sil": "closed"}),
-        ("viseme_sil viseme_aa viseme_U", {"PP": "viseme_sil", "E": "viseme_aa", "ou": "viseme_U"}),
-    ],
-)
-def test_missing_shapes_fall_back_to_the_nearest(tmp_path, names, shown):
-    for name in names.split():
-        Image.new("RGBA", (4, 4)).save(tmp_path / f"{name}.PNG")
-    loaded = load_mouths(tmp_path)
-    files = {m: loaded.files[shape].stem for shape, ms in loaded.rig.shapes.items() for m in ms}
-    assert files.items() >= shown.items()
+@pytest.mark.parametrize("suffix", ["gif", "webp", "png"])
+def test_animated_pictures_play_talk_blink_and_bounce(page, receiver, tmp_path, suffix):
+    folder = saved_set(tmp_path / "me", FOUR, suffix, is_animated=True)
+    with demo(receiver, "--mouths", folder, "--bounce") as (_, url):
+        page.set_viewport_size({"width": 128, "height": 128})
+        page.goto(url + "face")
+        page.wait_for_selector("[data-mouth]")
+        seen = []
+
+        def has_seen_all():
+            seen.append(read_face(screenshot(page)))
+            return all(len(set(values)) > 1 for values in zip(*seen, strict=True))
+
+        wait_for(has_seen_all, "each state")
 
 
 def test_sliders_act_at_once_and_show_their_yaml(page, receiver):

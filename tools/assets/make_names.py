@@ -7,9 +7,17 @@ import json
 
 from synface.animation.avatars.glb import MAX_MODEL_BYTES
 from synface.animation.avatars.look_at import EYE_BONE_SHARE
-from synface.animation.avatars.names import known_names
+from synface.animation.avatars.mouth import (
+    JAW_CONTROL,
+    JAW_DEGREES,
+    JAW_TERMS,
+    MIN_OPENING_SHARE,
+    SINGLE_SHAPE_TERMS,
+)
+from synface.animation.avatars.names import Convention, known_names
+from synface.animation.avatars.reach import MIN_VISIBLE_SHARE
 from synface.animation.lips.pose import DEGREES, POSE
-from synface.animation.lips.rigs import LIP_SHARE_BY_VISEME
+from synface.animation.lips.rigs import LIP_SHARE_BY_VISEME, MIN_EXCLUSIVE_WEIGHT
 from synface.animation.lips.shapes import bundled_table
 from synface.web.files import CLIENT
 
@@ -27,15 +35,29 @@ def viseme_poses() -> dict[str, list[float]]:
     return poses
 
 
+def _for_browser(convention: Convention) -> dict[str, object]:
+    return {
+        "id": convention.id,
+        "needs": convention.needs,
+        "opens": convention.opens,
+        "isLipsOnly": convention.is_lips_only,
+        "weights": convention.weights,
+        "keys": convention.keys,
+        "standIns": convention.stand_ins,
+    }
+
+
 def names_text() -> str:
     """Return the source of names.js, which exports each table as a constant."""
-    parts = {
-        part: [{"needs": kind.needs, "weights": kind.weights, "keys": kind.keys} for kind in kinds]
-        for part, kinds in known_names().parts.items()
-    }
+    parts = {part: list(map(_for_browser, kinds)) for part, kinds in known_names().parts.items()}
     tables = {
         "PARTS": parts,
         "BONES": known_names().bones,
+        "JAW": {"control": JAW_CONTROL, "degrees": JAW_DEGREES, "terms": JAW_TERMS},
+        "SINGLE_SHAPE_TERMS": SINGLE_SHAPE_TERMS,
+        "MIN_OPENING_SHARE": MIN_OPENING_SHARE,
+        "MIN_VISIBLE_SHARE": MIN_VISIBLE_SHARE,
+        "MIN_EXCLUSIVE_WEIGHT": MIN_EXCLUSIVE_WEIGHT,
         "POSE": POSE,
         "OWN_SHARES": LIP_SHARE_BY_VISEME,
         "VISEME_POSES": viseme_poses(),

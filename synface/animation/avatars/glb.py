@@ -21,15 +21,18 @@ _UNPACKED_ELEMENT_BYTES = 12  # an estimate for any accessor's element: three 32
 _MAGIC = b"glTF"
 _JSON_CHUNK = b"JSON"
 _BINARY_CHUNK = b"BIN\0"
+_IMAGE_SIGNATURE_BYTES = 16
 _CHUNK_HEADER_BYTES = 8  # its length, then its type
 _JSON_START = 12 + _CHUNK_HEADER_BYTES
+_MMD_MODEL = "it is an MMD model, which Blender's MMD Tools add-on can import for export as glTF"
 # How files that are mistaken for a GLB begin, and what to say of each.
 _OTHER_FORMATS = {
     b"{": "it is a .gltf, whose parts may lie in other files",
     b"Kaydara": "it is an FBX file",
     b"PK": "it is a ZIP archive",
     b"BLENDER": "it is a Blender file",
-    b"PMX": "it is an MMD model",
+    b"PMX": _MMD_MODEL,
+    b"Pmd": _MMD_MODEL,
 }
 # By an accessor's `componentType`, and by its `type`.
 _COMPONENT_BYTES = {5120: 1, 5121: 1, 5122: 2, 5123: 2, 5124: 4, 5125: 4, 5126: 4}
@@ -83,6 +86,7 @@ def read_glb(data: bytes) -> Glb:
     _check_self_contained(document)
     _check_sizes(document, len(binary))
     _check_hierarchy(document)
+    _check_images(document, binary)
     return Glb(document, binary, data[offset:length])
 
 
@@ -127,6 +131,15 @@ def look_up(document: Json, array: str, index: Any) -> Json:
         raise ValueError(f"it refers to {array} that it does not have")
     element: Json = document[array][index]
     return element
+
+
+def view_bytes(glb: Glb, index: Any) -> bytes | memoryview | None:
+    """Return the data of a buffer view, or None if it is compressed or not in the binary chunk."""
+    view = look_up(glb.json, "bufferViews", index)
+    if view["buffer"] != 0 or "uri" in glb.json["buffers"][0] or view.get("extensions"):
+        return None
+    start = view.get("byteOffset", 0)
+    return glb.binary[start : start + view["byteLength"]]
 
 
 def node_parents(document: Json) -> dict[int, int]:
@@ -193,6 +206,15 @@ def _check_accessor(document: Json, accessor: Json) -> None:
         stride = view.get("byteStride") or size
         if offset + (count - 1) * stride + size > view["byteLength"]:
             raise ValueError("a part is longer than its data")
+
+
+def _check_images(document: Json, binary: memoryview) -> None:
+    """Refuse an image that starts with zeros, as it does in a download that never finished."""
+    for image in document.get("images", ()):
+        if "bufferView" in image:
+            data = view_bytes(Glb(document, binary), image["bufferView"])
+            if data is not None and not any(data[:_IMAGE_SIGNATURE_BYTES]):
+                raise ValueError("one of its textures is blank")
 
 
 def _check_hierarchy(document: Json) -> None:

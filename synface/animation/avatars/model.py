@@ -10,6 +10,7 @@ from synface._support.text import reason
 from synface.animation.avatars.glb import MAX_MODEL_BYTES, TOO_LARGE, Glb, Json, look_up, read_glb
 from synface.animation.avatars.look_at import LookAt, read_look_at
 from synface.animation.avatars.names import index_by_key, known_names
+from synface.animation.avatars.reach import target_reaches
 from synface.errors import SynfaceError
 
 # VRM 1's name for each of VRM 0's preset expressions, where it differs.
@@ -45,11 +46,14 @@ class Shape(NamedTuple):
         binds: The morph targets. An expression that only changes a material has none.
         is_expression: Whether it is a VRM expression.
         is_binary: Whether that expression is only ever fully on or off.
+        reach: How far it moves the vertex that it moves most, along any axis, in the mesh's units.
+            It is 0 if that could not be seen, and None if it is unknown or a material changes.
     """
 
     binds: list[Bind]
     is_expression: bool = False
     is_binary: bool = False
+    reach: float | None = None
 
 
 @dataclass(frozen=True)
@@ -134,10 +138,26 @@ def _parse(data: bytes, name: str) -> Model:
         raise SynfaceError("it has no mesh")
     if len(shapes) > _MAX_SHAPES:
         raise SynfaceError(f"it has over {_MAX_SHAPES:,} shapes")
+    shapes = _with_reaches(shapes, glb)
     bones = {bone: node for bone, node in bones.items() if bone in known_names().bones}
     for node in bones.values():
         look_up(document, "nodes", node)  # which raises if it does not exist
     return Model(name, data, glb, vrm, shapes, bones, read_look_at(extensions))
+
+
+def _with_reaches(shapes: dict[str, Shape], glb: Glb) -> dict[str, Shape]:
+    """Return the shapes with their `reach` filled in."""
+    meshes = {bind.mesh for shape in shapes.values() for bind in shape.binds}
+    reaches = {mesh: target_reaches(glb, mesh) for mesh in meshes}
+    measured = {}
+    for name, shape in shapes.items():
+        known = [
+            abs(bind.gain) * mesh_reaches[bind.target]
+            for bind in shape.binds
+            if (mesh_reaches := reaches[bind.mesh])
+        ]
+        measured[name] = shape._replace(reach=max(known, default=None))
+    return measured
 
 
 def _read_morph_targets(document: Json) -> dict[str, Shape]:
@@ -146,7 +166,7 @@ def _read_morph_targets(document: Json) -> dict[str, Shape]:
     used_meshes = {node["mesh"] for node in document.get("nodes", ()) if "mesh" in node}
     for mesh_index in sorted(used_meshes):
         mesh = look_up(document, "meshes", mesh_index)
-        names = _target_names(mesh)
+        names = _target_names(document, mesh)
         for target in range(target_count(mesh)):
             name = str(names[target]) if target < len(names) else ""
             shape = shapes.setdefault(name or f"{mesh_index}#{target}", Shape([]))
@@ -154,13 +174,19 @@ def _read_morph_targets(document: Json) -> dict[str, Shape]:
     return shapes
 
 
-def _target_names(mesh: Json) -> list[object]:
-    """Return the names of a mesh's morph targets, from its `extras` or its first primitive's."""
-    for extras in (mesh.get("extras"), mesh["primitives"][0].get("extras")):
+def _target_names(document: Json, mesh: Json) -> list[object]:
+    """Return the names of a mesh's morph targets, from some `extras` or else their accessors."""
+    primitive = mesh["primitives"][0]
+    for extras in (mesh.get("extras"), primitive.get("extras")):
         if isinstance(extras, dict) and extras.get("targetNames"):
             names: list[object] = extras["targetNames"]
             return names
-    return []
+    return [
+        look_up(document, "accessors", target["POSITION"]).get("name", "")
+        if "POSITION" in target
+        else ""
+        for target in primitive.get("targets", ())
+    ]
 
 
 def _read_vrm_0_expressions(document: Json, vrm: Json) -> dict[str, Shape]:

@@ -29,16 +29,21 @@ class _ConventionEntry:
 
     says: str
     needs: list[str]
+    id: str = ""
+    opens: list[str] = field(default_factory=list)
+    lips_only: bool = False
     rig: str | None = None
     only: str = ""
     weights: ControlTerms = field(default_factory=dict)
     prefixes: list[str] = field(default_factory=lambda: [""])
     names: dict[str, list[str]] = field(default_factory=dict)
+    stand_ins: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 @dataclass
 class _NamesFile:
     parts: dict[str, list[_ConventionEntry]]
+    expressions: dict[str, list[dict[str, float]]]
     bones: dict[str, list[str]]
 
 
@@ -46,17 +51,26 @@ class Convention(NamedTuple):
     """One way in which models build and name a part of the face, such as five vowels for a mouth.
 
     Attributes:
+        id: For a mouth, the word by which the user can choose it.
         description: What messages call it.
-        needs: The controls that a model must have for it to apply.
+        needs: Groups of controls. It applies to a model that has one of each group.
+        opens: For a mouth, the controls that open it.
+        is_lips_only: Whether it is made to go with a jaw bone, unless the model has one of `opens`.
         weights: The terms of each control.
         keys: For each control, a list for each of its names, the best name first. That list has
             the name's key after each of the convention's prefixes.
+        stand_ins: For a control that may be missing, those that can take its terms, each with a
+            gain, the best first.
     """
 
+    id: str
     description: str
-    needs: list[str]
+    needs: list[list[str]]
+    opens: list[str]
+    is_lips_only: bool
     weights: ControlTerms
     keys: dict[str, list[list[str]]]
+    stand_ins: dict[str, dict[str, float]]
 
 
 class KnownNames(NamedTuple):
@@ -64,10 +78,13 @@ class KnownNames(NamedTuple):
 
     Attributes:
         parts: The conventions for each part of the face, the best first.
+        expressions: For each expression, the mixtures that can make it, the best first. A mixture
+            has the weight of each shape, by its key.
         bones: The keys under which each bone may be found, the best first.
     """
 
     parts: dict[str, list[Convention]]
+    expressions: dict[str, list[dict[str, float]]]
     bones: dict[str, list[str]]
 
 
@@ -77,7 +94,11 @@ def known_names() -> KnownNames:
     file = schema.load(_NamesFile, CONFIGS / "avatars.yaml")
     parts = {part: list(map(_make_convention, entries)) for part, entries in file.parts.items()}
     bones = {bone: list(map(_full_key, names)) for bone, names in file.bones.items()}
-    return KnownNames(parts, bones)
+    expressions = {
+        name: [{_full_key(shape): gain for shape, gain in mix.items()} for mix in mixtures]
+        for name, mixtures in file.expressions.items()
+    }
+    return KnownNames(parts, expressions, bones)
 
 
 def keys_of(name: str) -> list[str]:
@@ -121,4 +142,8 @@ def _make_convention(entry: _ConventionEntry) -> Convention:
         keys[control] = []
         for name in (control, *entry.names.get(control, ())):
             keys[control].append([prefix + _full_key(name) for prefix in entry.prefixes])
-    return Convention(entry.says, entry.needs, weights, keys)
+    needs = [group.split("|") for group in entry.needs]
+    opens = entry.opens or needs[0]
+    return Convention(
+        entry.id, entry.says, needs, opens, entry.lips_only, weights, keys, entry.stand_ins
+    )

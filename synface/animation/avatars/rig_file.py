@@ -4,8 +4,8 @@ import json
 import re
 import textwrap
 
+from synface.animation.avatars.avatar import find_rig
 from synface.animation.avatars.model import Model
-from synface.animation.avatars.mouth import find_rig
 from synface.animation.lips import pose
 from synface.animation.lips.rigs import ControlTerms
 from synface.errors import SynfaceError
@@ -24,9 +24,9 @@ def rig_text(model: Model) -> str:
     """Return a rig file for a model, in which the shapes that were not matched are commented out.
 
     Raises:
-        SynfaceError: The model has no shapes at all.
+        SynfaceError: The model has no shapes at all, and no jaw bone.
     """
-    if not model.shapes:
+    if not model.shapes and "jaw" not in model.bones:
         raise SynfaceError(f"{model.name} has no morph targets or expressions to make a rig of")
     rig, _ = find_rig(model)
     alive = rig.alive or {}
@@ -40,6 +40,8 @@ def rig_text(model: Model) -> str:
     lines += _control_lines(alive)
     if rig.signed:
         lines.append(f"signed: [{', '.join(rig.signed)}]")
+    if rig.exclusive:
+        lines.append(f"exclusive: [{', '.join(map(_yaml_key, rig.exclusive))}]")
     if not all(_SAFE_IN_OSC_ADDRESS.fullmatch(name) for name in model.shapes):
         lines.append("osc: {weight: /synface/weight}  # with the name as an argument")
     return "\n".join(lines) + "\n"

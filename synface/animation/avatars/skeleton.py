@@ -1,10 +1,11 @@
-"""Turns a frame's head and gaze angles into rotations of a model's own bones."""
+"""Turns a frame's head, gaze and jaw into rotations of a model's own bones."""
 
 import numpy as np
 
 from synface._support.arrays import Doubles
+from synface.animation.avatars.avatar import Avatar
 from synface.animation.avatars.glb import Json, node_parents
-from synface.animation.avatars.mouth import Avatar
+from synface.animation.avatars.mouth import JAW_CONTROL, JAW_DEGREES
 from synface.animation.face.rotations import (
     IDENTITY,
     Quaternion,
@@ -18,7 +19,12 @@ from synface.animation.lips.frames import Frame
 
 
 class Skeleton:
-    """The bones of an avatar that a living face turns: its head, and perhaps its eyes.
+    """The bones of an avatar that synface turns, as far as it has them.
+
+    Args:
+        avatar: The model and its rig.
+        is_alive: Whether to take the head, and the eyes if the gaze turns them.
+        has_jaw: Whether to take the jaw, if the rig turns it. Frames must then be of that rig.
 
     Attributes:
         model: The avatar's model.
@@ -26,10 +32,14 @@ class Skeleton:
         rest: Each bone's `translation`, `rotation` and `scale` at rest, relative to its parent.
     """
 
-    def __init__(self, avatar: Avatar) -> None:
+    def __init__(self, avatar: Avatar, is_alive: bool = True, has_jaw: bool = False) -> None:
         model = avatar.model
         document = model.glb.json
-        wanted = ("head", "leftEye", "rightEye") if avatar.turns_eyes else ("head",)
+        wanted = []
+        if is_alive:
+            wanted += ["head", "leftEye", "rightEye"] if avatar.turns_eyes else ["head"]
+        if has_jaw and JAW_CONTROL in avatar.rig.weights:
+            wanted.append("jaw")
         self.model = model
         self.nodes = {bone: model.bones[bone] for bone in wanted if bone in model.bones}
         self.rest: dict[str, dict[str, list[float]]] = {}
@@ -48,6 +58,8 @@ class Skeleton:
         for bone in self.nodes:
             if bone == "head":
                 x, y, z, w = head_rotation(frame)
+            elif bone == "jaw":
+                x, y, z, w = from_degrees(0, -JAW_DEGREES * frame.weights[JAW_CONTROL])
             else:
                 yaw, pitch = self.model.look_at.eye_degrees(bone, *gaze_degrees(frame))
                 x, y, z, w = from_degrees(yaw, pitch)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synface._support import schema
 from synface._support.arrays import Doubles
@@ -26,6 +27,7 @@ from synface.errors import SynfaceError, warn
 from synface.phones import VISEMES
 
 MAX_CONTROLS = 200  # so that a frame fits in one datagram
+MIN_EXCLUSIVE_WEIGHT = 0.15  # under which none of a rig's `exclusive` controls is on
 _MAX_EXTENDS_DEPTH = 8
 _OSC_ADDRESS = re.compile(r"(/[^\s#*,/?\[\]{}\x00-\x1f]+)+")
 
@@ -92,6 +94,7 @@ class Rig:
         weights: The terms of each control.
         alive: The further controls of a living face. None stands for ARKit's.
         signed: The controls that run from -1 to 1. The others run from 0 to 1.
+        exclusive: Controls that can only be on or off. The strongest is 1, and the others are 0.
         shapes: For each fixed shape, the visemes and phones that show it.
         glides: Whether a diphthong ends in the shape of its second part.
         tweens: `tweens[a][b]` is the shape that exported cues put between shapes `a` and `b`.
@@ -102,6 +105,7 @@ class Rig:
     weights: ControlTerms = field(default_factory=dict)
     alive: ControlTerms | None = None
     signed: list[str] = field(default_factory=list)
+    exclusive: list[str] = field(default_factory=list)
     shapes: dict[str, list[str]] = field(default_factory=dict)
     glides: bool = False
     tweens: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -138,6 +142,7 @@ class Controls(Struct):
     second_inputs: Vector[np.int64]
     gains: Vector[np.float64]  # (terms,)
     floors: Vector[np.float64]  # (controls,): the least value of each, -1 or 0
+    exclusive: Vector[np.int64]  # the controls of which at most one is on
     shape_of: Vector[np.int64]  # (phones,): each one's shape; empty in a rig of weights
     glides: bool
 
@@ -201,6 +206,7 @@ def make_controls(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> C
             second_inputs.append(second)
             gains.append(gain)
     floors = [-1.0 if name in rig.signed else 0.0 for name in rig.weights or rig.shapes]
+    exclusive = [index for index, name in enumerate(rig.weights) if name in rig.exclusive]
     shape_of = _assign_shapes(rig, phones, visemes) if rig.shapes else []
     return Controls(
         controls=np.array(controls, np.int64),
@@ -208,6 +214,7 @@ def make_controls(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> C
         second_inputs=np.array(second_inputs, np.int64),
         gains=np.array(gains, float),
         floors=np.array(floors, float),
+        exclusive=np.array(exclusive, np.int64),
         shape_of=np.array(shape_of, np.int64),
         glides=rig.glides,
     )
@@ -236,6 +243,21 @@ def apply_rig(rig: Controls, rows: Doubles) -> None:
             out[rig.controls[term]] += rig.gains[term] * first * second
         for c in range(len(out)):
             out[c] = min(max(out[c], rig.floors[c]), 1.0)
+        _keep_strongest(out, rig.exclusive)
+
+
+@leaf
+def _keep_strongest(weights: Doubles, exclusive: NDArray[np.int64]) -> None:
+    """Set the strongest of the `exclusive` weights to 1 unless it is faint, and the rest to 0."""
+    strongest = -1
+    strongest_weight = MIN_EXCLUSIVE_WEIGHT
+    for control in exclusive:
+        if weights[control] > strongest_weight:
+            strongest = control
+            strongest_weight = weights[control]
+        weights[control] = 0.0
+    if strongest >= 0:
+        weights[strongest] = 1.0
 
 
 @leaf
@@ -318,7 +340,7 @@ def _check(rig: Rig) -> None:
         raise SynfaceError(f"a rig has at most {MAX_CONTROLS} controls, each with its own name")
 
     living_controls = with_living_face(rig).weights
-    mentioned = [*rig.signed, *rig.rename]
+    mentioned = [*rig.signed, *rig.exclusive, *rig.rename]
     for start, row in rig.tweens.items():
         mentioned += [start, *row, *row.values()]
     for name in mentioned:

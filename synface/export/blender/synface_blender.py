@@ -1,4 +1,4 @@
-"""A Blender add-on that animates a head's shape keys from a recording.
+"""A Blender add-on that animates a head's shape keys and jaw bone from a recording.
 
 It runs in Blender's own Python, 3.10 or later, which cannot import synface. So it is a single file,
 and runs `synface export` as a subprocess. `synface blender` writes a copy of it to install.
@@ -8,6 +8,7 @@ In Blender's terms, a mesh has one `Key`, which holds a key block for each of it
 
 import csv
 import json
+import math
 import os
 import shutil
 import struct
@@ -18,6 +19,8 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import mathutils
+import numpy
 
 bl_info = {
     "name": "synface lip sync",
@@ -30,6 +33,9 @@ PYTHON = ""  # the path of a Python that has synface; `synface blender` fills it
 _POLL_SECONDS = 0.1
 _MAX_ERROR_CHARACTERS = 600
 _CHARACTER_PIXELS = 8  # the usual width of one in the sidebar
+_JAW_COLUMN = "jawBone:"  # starts the name of the CSV's column for a bone, whose own name follows
+_JAW_RADIANS = math.radians(20)  # by which that bone is lowered at a weight of 1
+_FLOAT_VECTORS = {"componentType": 5126, "type": "VEC3", "count": 0}  # a glTF accessor with no data
 _GLB_HEADERS = struct.Struct("<4s3I4s")  # magic, version, file size; chunk size, chunk type
 
 
@@ -42,10 +48,13 @@ class ExportJob:
 
     def __init__(self, context: Any) -> None:
         self.scene = context.scene
-        self.shape_keys = selected_shape_keys(context)
+        objects = selected_character(context)
+        meshes = [item.data for item in objects if item.type == "MESH"]
+        self.shape_keys = list({mesh.shape_keys for mesh in meshes if mesh.shape_keys})
+        self.armatures = [item for item in objects if item.type == "ARMATURE"]
         self.start_frame = self.scene.synface_start
-        if not self.shape_keys:
-            raise RuntimeError("Select a head that has shape keys")
+        if not self.shape_keys and not self.armatures:
+            raise RuntimeError("Select a head that has shape keys or a jaw bone")
         if not self.scene.synface_sound:
             raise RuntimeError("Choose a sound")
         self.sound_path = bpy.path.abspath(self.scene.synface_sound)
@@ -53,7 +62,7 @@ class ExportJob:
         self.model_path = Path(self.folder.name, "head.glb")
         self.csv_path = Path(self.folder.name, "keys.csv")
         self.log_path = Path(self.folder.name, "log")
-        self.model_path.write_bytes(names_as_glb(self.shape_keys))
+        self.model_path.write_bytes(outline_as_glb(self.shape_keys, self.armatures))
         self.process = self._start(self._command())
 
     def apply(self) -> tuple[str, str]:
@@ -97,6 +106,8 @@ class ExportJob:
         command += ["--avatar", str(self.model_path), "--fps", str(fps), "-o", str(self.csv_path)]
         if scene.synface_alive:
             command.append("--alive")
+        if scene.synface_mouth_shapes:
+            command.append(f"--mouth-shapes={scene.synface_mouth_shapes}")
         for flag, path in (("--transcript", scene.synface_script), ("--rig", scene.synface_rig)):
             if path:
                 command += [flag, os.path.abspath(bpy.path.abspath(path))]
@@ -119,17 +130,23 @@ class ExportJob:
             )
 
     def _key_shapes(self, names: list[str], rows: list[list[str]]) -> int:
-        """Key every shape that has a column in the CSV, and return how many there were."""
+        """Key every shape and bone that has a column in the CSV, and return how many there were."""
         shape_count = 0
         columns = list(zip(*rows, strict=True))
         for name, column in zip(names[1:], columns[1:], strict=False):  # the first is the time
+            values = [float(value) for value in column]
+            if name.startswith(_JAW_COLUMN):
+                for armature in self.armatures:
+                    if bone := armature.pose.bones.get(name.removeprefix(_JAW_COLUMN)):
+                        shape_count += 1
+                        key_jaw(bone, self.start_frame, values)
             # synface puts an apostrophe before a name that a spreadsheet would run as a formula.
             unescaped_name = name.removeprefix("'")
             for key in self.shape_keys:
                 block = key.key_blocks.get(name) or key.key_blocks.get(unescaped_name)
                 if block:
                     shape_count += 1
-                    write_keyframes(key, block, self.start_frame, [float(v) for v in column])
+                    write_keyframes(block, "value", self.start_frame, values)
         return shape_count
 
 
@@ -142,38 +159,89 @@ def synface_command() -> list[str]:
     raise RuntimeError("synface has moved. Run `synface blender` and install the add-on again")
 
 
-def selected_shape_keys(context: Any) -> list[Any]:
-    """Return the `Key` of each selected mesh, and of the others under the same parent.
+def selected_character(context: Any) -> set[Any]:
+    """Return the selected objects, the others under the same parent, and their armatures.
 
     That takes in teeth, a tongue and lashes, which are often meshes of their own.
     """
     objects = set(context.selected_objects)
     for selected in context.selected_objects:
         root = selected.parent if selected.type == "MESH" and selected.parent else selected
-        objects |= set(root.children_recursive)
-    meshes = [item.data for item in objects if item.type == "MESH"]
-    return list({mesh.shape_keys for mesh in meshes if mesh.shape_keys})
+        objects |= {root, *root.children_recursive}
+    armatures = {item.find_armature() for item in objects if item.type == "MESH"}
+    return objects | (armatures - {None})
 
 
-def names_as_glb(shape_keys: list[Any]) -> bytes:
-    """Return a GLB that holds only the shapes' names, by which synface finds the mouth."""
-    # Each first block is the basis, not a shape.
-    names = sorted({block.name for key in shape_keys for block in key.key_blocks[1:]})
-    mesh = {"primitives": [{"targets": [{}] * len(names)}], "extras": {"targetNames": names}}
-    chunk = json.dumps({"nodes": [{"mesh": 0}], "meshes": [mesh]}).encode()
+def outline_as_glb(shape_keys: list[Any], armatures: list[Any]) -> bytes:
+    """Return a GLB with what synface needs to find the mouth, and with no geometry.
+
+    It has the names of the bones and the shapes, and the bounds of each mesh and each movement.
+    """
+    accessors: list[dict[str, Any]] = []
+
+    def bounds_of(vectors: Any) -> dict[str, int]:
+        bounds = {"min": vectors.min(axis=0).tolist(), "max": vectors.max(axis=0).tolist()}
+        accessors.append(_FLOAT_VECTORS | bounds)
+        return {"POSITION": len(accessors) - 1}
+
+    meshes = []
+    for key in shape_keys:
+        basis, *blocks = key.key_blocks
+        targets = [bounds_of(points_of(block) - points_of(block.relative_key)) for block in blocks]
+        primitive = {"attributes": bounds_of(points_of(basis)), "targets": targets}
+        names = [block.name for block in blocks]
+        meshes.append({"primitives": [primitive], "extras": {"targetNames": names}})
+    meshes = meshes or [{"primitives": [{}]}]
+    nodes: list[dict[str, Any]] = [{"mesh": index} for index in range(len(meshes))]
+    nodes += [{"name": bone.name} for armature in armatures for bone in armature.data.bones]
+    chunk = json.dumps({"nodes": nodes, "meshes": meshes, "accessors": accessors}).encode()
     file_size = _GLB_HEADERS.size + len(chunk)
     return _GLB_HEADERS.pack(b"glTF", 2, file_size, len(chunk), b"JSON") + chunk
 
 
-def write_keyframes(key: Any, block: Any, start_frame: int, values: list[float]) -> None:
-    """Give a shape one value a frame from `start_frame` on. Keyframes outside that span stay."""
-    block.keyframe_insert("value", frame=start_frame)  # creates the action and the curve
-    animation = key.animation_data
+def points_of(block: Any) -> Any:
+    """Return a key block's vertices as an array, (vertices, 3). An empty one gives the origin."""
+    points = numpy.zeros((len(block.data), 3), numpy.float32)
+    block.data.foreach_get("co", points.ravel())
+    return points if len(points) else numpy.zeros((1, 3))
+
+
+def key_jaw(bone: Any, start_frame: int, weights: list[float]) -> None:
+    """Lower a pose bone by a weight a frame, about its armature's left-to-right axis."""
+    axis = bone.bone.matrix_local.to_3x3().inverted() @ mathutils.Vector((1, 0, 0))
+    turns = [mathutils.Quaternion(axis, _JAW_RADIANS * weight) for weight in weights]
+    if bone.rotation_mode == "QUATERNION":
+        path = "rotation_quaternion"
+        rows = turns
+    elif bone.rotation_mode == "AXIS_ANGLE":
+        path = "rotation_axis_angle"
+        rows = [(_JAW_RADIANS * weight, *axis) for weight in weights]
+    else:
+        path = "rotation_euler"
+        rows = [turn.to_euler(bone.rotation_mode) for turn in turns]
+    for index, values in enumerate(zip(*rows, strict=True)):
+        write_keyframes(bone, path, start_frame, list(values), index)
+
+
+def write_keyframes(
+    owner: Any, path: str, start_frame: int, values: list[float], index: int = -1
+) -> None:
+    """Give a property one value a frame. Keyframes outside that span stay.
+
+    Args:
+        owner: A key block or a pose bone.
+        path: The name of its property.
+        start_frame: The frame of the first value.
+        values: One for each frame.
+        index: Which component of the property, or -1 if it is a single number.
+    """
+    owner.keyframe_insert(path, index=index, frame=start_frame)  # creates the action and the curve
+    animation = owner.id_data.animation_data
     if getattr(animation, "action_slot", None):  # from Blender 4.4 on
         curves = animation.action.layers[0].strips[0].channelbag(animation.action_slot).fcurves
     else:
         curves = animation.action.fcurves
-    curve = curves.find(block.path_from_id("value"))
+    curve = curves.find(owner.path_from_id(path), index=max(index, 0))
     points = curve.keyframe_points
     last = len(values) - 1
     replaced = [point for point in points if start_frame <= point.co.x <= start_frame + last]
@@ -314,6 +382,9 @@ SETTINGS = {
     "synface_sound": path_property("Sound"),
     "synface_script": path_property("Script", "Optional: what is said, as text or SRT"),
     "synface_rig": path_property("Rig", "Only for shapes that synface does not know"),
+    "synface_mouth_shapes": bpy.props.StringProperty(
+        name="Mouth shapes", description="Optional: a set such as arkit or visemes, or one shape"
+    ),
     "synface_start": bpy.props.IntProperty(name="Start frame", default=1),
     "synface_alive": bpy.props.BoolProperty(name="Blinks, gaze and brows"),
 }

@@ -10,6 +10,7 @@ from synface._support import schema
 from synface._support.bundled import ASSETS, CONFIGS
 from synface.animation.lips import pose
 from synface.animation.lips.rigs import INPUTS, LIP_SHARE_BY_CHANNEL, Rig, make_controls
+from synface.errors import SynfaceError
 from synface.export.onnx.graph import Graph, Node
 
 MOUTH_NETWORK_FILE = ASSETS / "mouth-head.npz"  # the GRU's weights, named as in its torch module
@@ -53,7 +54,12 @@ def rig_weights(g: Graph, mouth: Node, rig: Rig, name: str) -> Node:
     """Add the node `name`: the rig's weights, as `apply_rig` gives them for a motionless face.
 
     Each weight is a sum of terms, and each term is a gain times two of the rig's inputs.
+
+    Raises:
+        SynfaceError: The rig has `exclusive` controls.
     """
+    if rig.exclusive:
+        raise SynfaceError("an ONNX file cannot hold a rig's `exclusive`; leave that key out")
     inputs = _rig_inputs(g, mouth)
     controls = make_controls(rig, (), {})
     # Column n picks input n. The face's inputs come after "one", and their columns are zeros.

@@ -17,13 +17,12 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 from pythonosc.parsing import osc_types
 
 from synface._support.addresses import format_address, parse_address, resolve
-from synface.animation.avatars.skeleton import Skeleton
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import HEAD, OscFormat, Rig, with_living_face
 from synface.live.pacing import Pacer, clock
 from synface.live.sinks.udp import UdpTarget
-from synface.live.sinks.vmc_bones import bone_messages
+from synface.live.sinks.vmc_avatar import BLEND_ADDRESS, VmcAvatar, bone_messages
 from synface.recognition.events import Event
 
 log = logging.getLogger("synface")
@@ -31,7 +30,6 @@ BUNDLE_TAG = b"#bundle\0"
 IMMEDIATE_BUNDLE_HEADER = BUNDLE_TAG + osc_types.write_date(
     IMMEDIATELY
 )  # the header of a bundle with no time
-VMC_BLEND_ADDRESS = "/VMC/Ext/Blend/Val"
 FLOAT_BYTES = 4
 
 
@@ -87,7 +85,7 @@ class OscEncoder:
     Args:
         rig: The mouth's rig.
         is_alive: Whether frames also have the controls of a living face.
-        bones: The avatar's skeleton. Over VMC, its bones move a living face's head and eyes.
+        avatar: The expression, and the bones of a living face. They are sent only over VMC.
         prefix: Goes before every address.
         articulation: Whether each event also sends its articulatory posteriors.
     """
@@ -96,7 +94,7 @@ class OscEncoder:
         self,
         rig: Rig,
         is_alive: bool,
-        bones: Skeleton | None,
+        avatar: VmcAvatar | None,
         prefix: str = "",
         articulation: bool = False,
     ) -> None:
@@ -107,9 +105,10 @@ class OscEncoder:
         self._names = rig.osc_names
         self._prefix = prefix
         self._sends_articulation = articulation
-        is_living_vmc = is_alive and osc.weight == VMC_BLEND_ADDRESS and not prefix
-        self._bones = bones if is_living_vmc else None
-        self._is_sent = [not (is_living_vmc and name in HEAD) for name in rig.names]
+        is_vmc = osc.weight == BLEND_ADDRESS and not prefix
+        self._avatar = avatar if is_vmc else None
+        self._is_alive = is_alive
+        self._is_sent = [not (is_vmc and is_alive and name in HEAD) for name in rig.names]
         self._event_addresses = [
             osc_types.write_string(f"{prefix}/synface/{kind}") for kind in ("phone", "viseme")
         ]
@@ -119,7 +118,7 @@ class OscEncoder:
         self._body_layout, self._body_fields = _lay_out_body(
             self._constant_messages, float_messages
         )
-        has_trailer = osc.index or osc.shape or osc.apply or self._bones
+        has_trailer = osc.index or osc.shape or osc.apply or self._avatar
         self._is_plain = bool(
             osc.bundle and osc.clock and osc.weight and not has_trailer and all(self._is_sent)
         )
@@ -159,6 +158,13 @@ class OscEncoder:
             return []
         return [encode_message(self._prefix + flag, False) for flag in self._osc.flags]
 
+    def end_expression(self) -> list[bytes]:
+        """Return the datagrams that take off a VMC expression, which a receiver would keep."""
+        if not self._avatar or not self._osc.apply:
+            return []
+        zeros = self._avatar.expression_messages(self._names, is_last=True)
+        return [_bundle(IMMEDIATELY, [*zeros, encode_message(self._osc.apply)])] if zeros else []
+
     def _make_constant_messages(self) -> list[bytes]:
         messages = [encode_message(self._prefix + flag, True) for flag in self._osc.flags]
         if self._osc.ready:
@@ -189,8 +195,10 @@ class OscEncoder:
                 messages.append(encode_message(self._prefix + osc.index, strongest))
             if osc.shape:
                 messages.append(encode_message(self._prefix + osc.shape, self._names[strongest]))
-        if self._bones:
-            messages += bone_messages(frame, self._bones).values()
+        if self._avatar:
+            messages += self._avatar.expression_messages(self._names)
+            if self._is_alive:
+                messages += bone_messages(frame, self._avatar.bones).values()
         if osc.apply:
             messages.append(encode_message(self._prefix + osc.apply))
         return messages
@@ -213,14 +221,14 @@ class OscOutput(NamedTuple):
         time_tags: Whether bundles carry the time at which they are shown, not "immediately".
         articulation: Whether events also send their articulatory posteriors.
         is_relayed: Whether a `VmcRelay` uses the sender. Only it then sends without a prefix.
-        bones: The avatar's skeleton, for VMC.
+        avatar: The expression and the bones, for VMC.
     """
 
     sender: OscSender
     time_tags: bool = False
     articulation: bool = False
     is_relayed: bool = False
-    bones: Skeleton | None = None
+    avatar: VmcAvatar | None = None
 
     def streams(self, prefix: str = "") -> list["OscStream"]:
         """Return the sinks for one session under this address prefix: one, or none if relayed."""
@@ -234,14 +242,14 @@ class OscStream:
         self._sender = output.sender
         self._has_time_tags = output.time_tags
         self._articulation = output.articulation
-        self._bones = output.bones
+        self._avatar = output.avatar
         self._prefix = prefix
 
     def session_attached(self, animator: Animator, pacer: Pacer) -> None:
         """Prepare the messages of this session's rig."""
         is_alive = bool(animator.face)
         self._encoder = OscEncoder(
-            animator.mouth_rig, is_alive, self._bones, self._prefix, self._articulation
+            animator.mouth_rig, is_alive, self._avatar, self._prefix, self._articulation
         )
         self._pacer = pacer
 
@@ -256,8 +264,8 @@ class OscStream:
         self._sender.send(self._encoder.event(event, when))
 
     def session_released(self) -> None:
-        """Hand the mouth back to the avatar, if the rig asks for that."""
-        self._sender.send(self._encoder.release())
+        """Hand the mouth back to the avatar, if the rig asks for that, and end an expression."""
+        self._sender.send([*self._encoder.release(), *self._encoder.end_expression()])
 
     def _time_tag(self, audio_time: float) -> float:
         """Return the Unix time at which a moment of the audio is shown."""

@@ -5,18 +5,17 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Protocol
 
 from synface._support.addresses import LOOPBACK
-from synface.animation.avatars.mouth import Avatar
-from synface.animation.avatars.skeleton import Skeleton
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import load_rig
 from synface.live.sinks import live_link, vmc_relay
-from synface.live.sinks.osc import VMC_BLEND_ADDRESS, OscEncoder, OscOutput, OscSender
+from synface.live.sinks.osc import OscEncoder, OscOutput, OscSender
+from synface.live.sinks.vmc_avatar import BLEND_ADDRESS, VmcAvatar
 from synface.pipeline.configuration import Config
 
 PROGRAMS = ("vtube_studio", "vmc", "vrchat", "live_link")  # keys of the configuration
 # How the address of a weight starts, in the rigs that each OSC program understands.
-_WEIGHT_ADDRESSES = {"VMC": VMC_BLEND_ADDRESS, "VRChat": "/avatar/parameters/"}
+_WEIGHT_ADDRESSES = {"VMC": BLEND_ADDRESS, "VRChat": "/avatar/parameters/"}
 
 
 class Program(Protocol):
@@ -42,17 +41,17 @@ class OscProgram:
         name: "VMC" or "VRChat".
         target: HOST:PORT, of which either may be left out.
         animator: The session's.
-        bones: The avatar's skeleton, for VMC.
+        avatar: The expression and the bones, for VMC.
     """
 
-    def __init__(self, name: str, target: str, animator: Animator, bones: Skeleton | None) -> None:
+    def __init__(self, name: str, target: str, animator: Animator, avatar: VmcAvatar) -> None:
         rig = animator.mouth_rig
         if not (rig.osc.weight or "").startswith(_WEIGHT_ADDRESSES[name]):
             rig = load_rig(name.lower())
         self._name = name
         self._view = animator.view(rig)
         self._sender = OscSender([target], rig.osc.port)
-        self._encoder = OscEncoder(rig, bool(animator.face), bones)
+        self._encoder = OscEncoder(rig, bool(animator.face), avatar)
         self._target = self._sender.targets[0]
         self._target.detect_listener()
 
@@ -69,8 +68,8 @@ class OscProgram:
         self._sender.send(self._encoder.frame(self._view.frame(frame)))
 
     def session_released(self) -> None:
-        """Hand the mouth back to the avatar, if the rig asks for that."""
-        self._sender.send(self._encoder.release())
+        """Hand the mouth back to the avatar, if the rig asks for that, and end an expression."""
+        self._sender.send([*self._encoder.release(), *self._encoder.end_expression()])
 
     def close(self) -> None:
         """Hand the mouth back, and close the socket."""
@@ -79,37 +78,32 @@ class OscProgram:
 
 
 @contextmanager
-def open_senders(
-    config: Config, animator: Animator, avatar: Avatar | None, has_default: bool = True
-) -> Iterator[tuple[OscOutput, dict[str, Program]]]:
-    """Open the network outputs of a configuration, and close them on exit.
+def open_osc(
+    config: Config, animator: Animator, avatar: VmcAvatar, has_default: bool = True
+) -> Iterator[tuple[OscOutput, list[Program]]]:
+    """Open a configuration's own OSC output and its VMC relay, and close them on exit.
 
     Args:
-        config: Names the OSC targets and the programs.
+        config: Names the OSC targets and the relay.
         animator: That of the sessions which will use them.
-        avatar: If it is a VRM model, its bones are sent over VMC.
+        avatar: The expression and the bones, for VMC.
         has_default: Whether OSC goes to the rig's port on this machine when there is no target. It
             never does beside VMC or VRChat, which may be on that port.
 
     Yields:
-        The output for the rig's own OSC, and the programs by their keys in the configuration.
+        The output for the rig's own OSC, and a list that holds the relay if there is one.
 
     Raises:
         SynfaceError: An address is wrong, or the relay cannot listen.
     """
-    bones = Skeleton(avatar) if avatar and avatar.model.vrm is not None else None
     port = _default_osc_port(config, animator, has_default)
     with ExitStack() as stack:
         sender = stack.enter_context(closing(OscSender(config.osc, port)))
-        programs: dict[str, Program] = {}
+        relays: list[Program] = []
         if config.vmc_relay:
-            relay = vmc_relay.VmcRelay(config.vmc_relay, sender, animator, bones)
-            programs["vmc_relay"] = stack.enter_context(closing(relay))
-        for key in PROGRAMS:
-            if getattr(config, key):
-                program = _open_program(key, config, animator, bones)
-                programs[key] = stack.enter_context(closing(program))
-        yield OscOutput(sender, is_relayed=bool(config.vmc_relay), bones=bones), programs
+            relay = vmc_relay.VmcRelay(config.vmc_relay, sender, animator, avatar)
+            relays.append(stack.enter_context(closing(relay)))
+        yield OscOutput(sender, is_relayed=bool(relays), avatar=avatar), relays
 
 
 def _default_osc_port(config: Config, animator: Animator, has_default: bool) -> int | None:
@@ -123,7 +117,8 @@ def _default_osc_port(config: Config, animator: Animator, has_default: bool) -> 
     return None
 
 
-def _open_program(key: str, config: Config, animator: Animator, bones: Skeleton | None) -> Program:
+def open_program(key: str, config: Config, animator: Animator, avatar: VmcAvatar) -> Program:
+    """Open the sink for one of `PROGRAMS`. Raises SynfaceError if its address is wrong."""
     setting = getattr(config, key)  # an address, or True for this machine
     target = setting if isinstance(setting, str) else LOOPBACK
     if key == "vtube_studio":
@@ -136,4 +131,4 @@ def _open_program(key: str, config: Config, animator: Animator, bones: Skeleton 
         if subject is None:
             subject = live_link.DEFAULT_SUBJECT
         return live_link.LiveLinkSender(target, subject, animator.view(rig), animator.fps)
-    return OscProgram("VMC" if key == "vmc" else "VRChat", target, animator, bones)
+    return OscProgram("VMC" if key == "vmc" else "VRChat", target, animator, avatar)

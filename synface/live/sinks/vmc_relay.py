@@ -18,7 +18,6 @@ from pythonosc.osc_message import OscMessage, ParseError
 
 from synface._support.addresses import format_address, is_local, parse_address, resolve
 from synface._support.text import reason
-from synface.animation.avatars.skeleton import Skeleton
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import HEAD
@@ -29,12 +28,11 @@ from synface.live.sinks.osc import (
     BUNDLE_TAG,
     FLOAT_BYTES,
     IMMEDIATE_BUNDLE_HEADER,
-    VMC_BLEND_ADDRESS,
     OscSender,
     encode_message,
     with_length_prefix,
 )
-from synface.live.sinks.vmc_bones import BONE_HEADER, bone_messages
+from synface.live.sinks.vmc_avatar import BLEND_ADDRESS, BONE_HEADER, VmcAvatar, bone_messages
 
 TRACKER_PORT = 39540
 AVATAR_PORT = 39539
@@ -49,7 +47,7 @@ _BLEND_TYPE_TAGS = b",sf\0"  # a name and a float
 _NO_TYPE_TAGS = b",\0\0\0"
 _APPLY = encode_message("/VMC/Ext/Blend/Apply")
 _APPLY_ADDRESS = _APPLY.removesuffix(_NO_TYPE_TAGS)
-_BLEND_ADDRESS = encode_message(VMC_BLEND_ADDRESS).removesuffix(_NO_TYPE_TAGS)
+_BLEND_ADDRESS = encode_message(BLEND_ADDRESS).removesuffix(_NO_TYPE_TAGS)
 _BLEND_NAME_OFFSET = len(_BLEND_ADDRESS) + len(_BLEND_TYPE_TAGS)
 
 _VRM_0_VOWELS = {"aa": "a", "ih": "i", "ou": "u", "ee": "e", "oh": "o"}  # by their names in VRM 1
@@ -77,14 +75,14 @@ class VmcRelay:
         listen: The HOST:PORT to which the tracker sends.
         sender: Sends to the avatar program.
         animator: The session's.
-        bones: The avatar's skeleton, with which a living face turns the head and the eyes.
+        avatar: The expression, and the bones with which a living face turns the head and the eyes.
 
     Raises:
         SynfaceError: It cannot listen there, or `sender` would send back to it.
     """
 
     def __init__(
-        self, listen: str, sender: OscSender, animator: Animator, bones: Skeleton | None = None
+        self, listen: str, sender: OscSender, animator: Animator, avatar: VmcAvatar | None = None
     ) -> None:
         self._socket = _open_socket(listen, sender)
         self._sender = sender
@@ -103,8 +101,10 @@ class VmcRelay:
         self._face_spellings = {
             name: spelling for name, spelling in controls[len(mouth_names) :] if name not in HEAD
         }
-        self._bones = bones if animator.face else None
-        bone_names = bones.nodes if bones else ()
+        self._avatar = avatar or VmcAvatar()
+        self._is_alive = bool(animator.face)
+        self._rig_names = mouth_names
+        bone_names = ("head", "leftEye") if self._is_alive else ()
         self._own_parts = {_face_part(name) for name in (*self._face_spellings, *bone_names)}
         self._tracked_parts: set[str] = set()  # those of them that the tracker has sent
 
@@ -217,7 +217,7 @@ class VmcRelay:
             self._tracked_parts.add(part)
 
     def _face_messages(self, frame: Frame, share: float) -> list[bytes]:
-        """Return the mouth, the untracked parts of a living face, and `Apply`.
+        """Return the mouth, the expression, the untracked parts of a living face, and `Apply`.
 
         The mouth is `share` of the frame's, and the remainder of the tracker's.
         """
@@ -226,12 +226,14 @@ class VmcRelay:
         for name, shape in self._mouth_shapes.items():
             own = weights[self._weight_indices[shape]] if shape in self._weight_indices else 0.0
             mixed = share * own + (1 - share) * self._tracker_values.get(shape, 0.0)
-            messages.append(_with_value(encode_message(VMC_BLEND_ADDRESS, name, 0.0), mixed))
+            messages.append(_with_value(encode_message(BLEND_ADDRESS, name, 0.0), mixed))
         for name, spelling in self._face_spellings.items():
             if _face_part(name) not in self._tracked_parts:
-                template = encode_message(VMC_BLEND_ADDRESS, spelling, 0.0)
+                template = encode_message(BLEND_ADDRESS, spelling, 0.0)
                 messages.append(_with_value(template, frame.weights[name]))
-        for name, bone in bone_messages(frame, self._bones).items():
+        messages += self._avatar.expression_messages(self._rig_names, is_last=not self._is_open)
+        bones = self._avatar.bones if self._is_alive else None
+        for name, bone in bone_messages(frame, bones).items():
             if _face_part(name) not in self._tracked_parts:
                 messages.append(bone)
         return [*messages, _APPLY]

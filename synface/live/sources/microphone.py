@@ -12,7 +12,7 @@ from synface.audio import devices
 from synface.audio.capture import Capture
 from synface.audio.codecs import Encoding
 from synface.audio.samples import own_channel
-from synface.errors import SynfaceError
+from synface.errors import STATUS, SynfaceError
 from synface.live.run import Steps, max_wait_seconds
 from synface.live.session import Session, require_live
 from synface.pipeline.configuration import Channel
@@ -57,14 +57,20 @@ class Microphone:
 
 
 class Meter:
-    """Measures a microphone's level, and logs advice if it stays too low.
+    """Measures a microphone's level, and gives advice while it stays too low.
+
+    Args:
+        channel_setting: How the user can choose a channel, for that advice.
 
     Attributes:
         level: The slowly falling peak, in dBFS.
+        advice: What is wrong now, or "". Each new piece of it is also logged.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, channel_setting: str = "--channel") -> None:
         self.level = _NO_SIGNAL_DB
+        self.advice = ""
+        self._channel_setting = channel_setting
         self._blocks: list[Floats] = []
         self._zero_seconds = 0.0  # in a row
         self._faint_seconds = 0.0  # since the start
@@ -81,35 +87,28 @@ class Meter:
         peak = float(np.fmax.reduce(abs(batch), initial=0))  # fmax ignores NaN
         peak_db = 20 * math.log10(min(1, peak) + 1e-12)
         self.level = max(self.level - _METER_FALL_DB_PER_SECOND * seconds, peak_db)
-        self._check_for_zeros(peak, seconds, capture)
-        self._check_for_faintness(peak, seconds, capture)
-
-    def _check_for_zeros(self, peak: float, seconds: float, capture: Capture) -> None:
-        before = self._zero_seconds
-        self._zero_seconds = 0.0 if peak else before + seconds
-        if before < _WARN_OF_ZEROS_SECONDS <= self._zero_seconds:
-            log.warning(
-                "%s gives only zeros: is it muted, or is microphone access denied?", capture.name
-            )
-
-    def _check_for_faintness(self, peak: float, seconds: float, capture: Capture) -> None:
-        self._has_been_loud |= peak >= _FAINT_PEAK
-        if self._has_been_loud:
-            return
-        before = self._faint_seconds
+        self._zero_seconds = 0.0 if peak else self._zero_seconds + seconds
         self._faint_seconds += seconds
-        # Zeros have their own warning, but on an interface they may just be an unused input.
-        is_muted = not peak and capture.channels <= 2
-        if before < _WARN_OF_FAINTNESS_SECONDS <= self._faint_seconds and not is_muted:
-            advice = "raise its gain"
-            if capture.channels > 1:
-                advice += f", or choose one of its {capture.channels} inputs with --channel"
-            log.warning(
-                "%s has been nearly silent for %.0f s: %s",
-                capture.name,
-                self._faint_seconds,
-                advice,
+        self._has_been_loud |= peak >= _FAINT_PEAK
+        advice = self._advise(capture)
+        if advice and advice != self.advice:
+            log.warning("%s", advice, extra=STATUS)
+        self.advice = advice
+
+    def _advise(self, capture: Capture) -> str:
+        is_faint = not self._has_been_loud and self._faint_seconds >= _WARN_OF_FAINTNESS_SECONDS
+        # On an interface, zeros may just be an unused input.
+        may_be_unused_input = is_faint and capture.channels > 2
+        if self._zero_seconds >= _WARN_OF_ZEROS_SECONDS and not may_be_unused_input:
+            return f"{capture.name} gives only zeros: is it muted, or is microphone access denied?"
+        if not is_faint:
+            return ""
+        advice = f"{capture.name} has been nearly silent so far: raise its gain"
+        if capture.channels > 1:
+            advice += (
+                f", or choose one of its {capture.channels} inputs with {self._channel_setting}"
             )
+        return advice
 
 
 def listen(session: Session, capture: Capture, meter: Meter) -> Steps:
@@ -146,7 +145,7 @@ def listen(session: Session, capture: Capture, meter: Meter) -> Steps:
 def _reopen(session: Session, capture: Capture) -> Steps:
     """Rest the mouth, and try to open a lost microphone until it is back."""
     session.rest()
-    log.warning("lost the microphone %s; waiting for it to come back", capture.name)
+    log.warning("lost the microphone %s; waiting for it to come back", capture.name, extra=STATUS)
     portaudio_error = devices.portaudio().PortAudioError
     capture.close()
     with devices.speakers_closed():  # a rescan restarts PortAudio, which ends all of its streams

@@ -1,1 +1,5 @@
-"""`synface app`, which drives an avatar from the microphone and is set up entirely on its page."""
+"""`synface app`: a page on which a streamer sets everything up.
+
+`run` is the main loop, and `controls` the state that it shares with the page's server. The routes
+of the avatar library are in `library_routes`, and those of the remote control in `remote`.
+"""

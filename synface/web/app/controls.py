@@ -1,51 +1,36 @@
 """The app's part of the page's server: it reports the app's state, and saves the user's changes."""
 
-import asyncio
 import logging
 import threading
-import time
-from collections import deque
 from dataclasses import replace
-from pathlib import Path
 
-from aiohttp import BodyPartReader, web
+from aiohttp import web
 
+from synface._support import schema
 from synface._support.addresses import parse_address
 from synface._support.text import reason
-from synface.animation.avatars.glb import MAX_MODEL_BYTES, TOO_LARGE
-from synface.errors import SynfaceError
-from synface.live.sinks.programs import PROGRAMS, Program
+from synface.animation.avatars.expressions import NEUTRAL, choose_expression
+from synface.errors import STATUS, SynfaceError
+from synface.live.session import require_live
+from synface.live.sinks.programs import PROGRAMS
+from synface.live.sinks.vmc_avatar import VmcAvatar
 from synface.pipeline.configuration import Config
-from synface.pipeline.pipeline import make_gate
+from synface.pipeline.pipeline import make_gate, make_setup
+from synface.recognition.setup import load_packed
+from synface.web.app.avatars import Avatars
 from synface.web.app.levels import Levels
-from synface.web.app.store import Store, safe_name
-from synface.web.look import load_look
-from synface.web.setup import JsonObject, PageSetup, require_local_page
+from synface.web.app.library import Library
+from synface.web.app.library_routes import LibraryRoutes
+from synface.web.app.notes import RecentWarnings
+from synface.web.app.outputs import Outputs
+from synface.web.app.state import StateFile
+from synface.web.app.store import Store
+from synface.web.look import Look, offered_expressions
+from synface.web.page import DEFAULT_PORT
+from synface.web.setup import JsonObject, PageSetup, is_local_request, require_local_page
 
-_MAX_UPLOADED_FILES = 64
-_FORM_OVERHEAD_BYTES = 100_000  # allowed for an upload's multipart headers
-_UPLOAD_CHUNK_BYTES = 1 << 18
-_MAX_WARNINGS = 4
-_WARNING_LIFETIME_SECONDS = 20.0
-_KEYS_WITHOUT_RESTART = ("lips", "face", "view", "threshold_db")  # a running session takes these up
-
-
-class RecentWarnings(logging.Handler):
-    """Keeps the last few logged warnings for the page, since nobody reads the app's terminal."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self._warnings: deque[tuple[float, str]] = deque(maxlen=_MAX_WARNINGS)  # time, text
-
-    def emit(self, record: logging.LogRecord) -> None:
-        """Keep a record's message, with the time."""
-        self._warnings.append((time.monotonic(), record.getMessage().removeprefix("warning: ")))
-
-    def recent(self) -> list[str]:
-        """Return the messages that have not expired, oldest first and without repeats."""
-        since = time.monotonic() - _WARNING_LIFETIME_SECONDS
-        warnings = list(self._warnings)  # a copy, since another thread may be logging
-        return list(dict.fromkeys(text for logged_at, text in warnings if logged_at > since))
+log = logging.getLogger("synface")
+_EXAMPLE_PORT = 9000  # in the message about a wrong address
 
 
 class AppControls(PageSetup):
@@ -56,65 +41,90 @@ class AppControls(PageSetup):
 
     Args:
         store: Where the configuration is loaded from and saved to.
+        notes: The log handler whose warnings the page shows.
 
     Attributes:
-        restart: Set when the main loop is to end its session and open everything afresh.
-        is_quitting: Whether it is to return instead.
-        notes: The log handler whose warnings the page shows.
+        state_file: What the app remembers besides its configuration.
+        avatars: The library, and the avatar that is selected.
+        outputs: The OSC and the avatar programs.
         levels: The speaker's saved level on each microphone.
+        is_muted: Whether the mouth rests whatever is said. A new start is never mute.
+        is_talking: With push-to-talk, whether Talk is held.
+        restart: Set when the main loop is to end its session and open the microphone afresh.
+        is_quitting: Whether it is to return instead.
         compile_progress: From 0 to 1, and None once the first session has started.
         microphones: The names of the input devices.
+        microphone_problem: What is wrong with the one in use, or "".
         is_ignoring: Whether the gate is holding back a sound that would otherwise move the mouth.
-        problems: Error messages, under the keys "microphone", "avatar" and "programs".
-        programs: The avatar programs that are being driven, by their keys in the configuration.
+
+    Raises:
+        SynfaceError: The configuration cannot be used.
     """
 
-    extra_keys = ("alive", "device", "threshold_db", *PROGRAMS)
+    extra_keys = ("alive", "device", "threshold_db", "latency_ms")
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, notes: RecentWarnings) -> None:
         super().__init__(store.load())
+        store.clear_unfinished(self.config)
+        self._store = store
+        self._notes = notes
+        self._vmc_avatar = VmcAvatar()
+        self._port_notice = ""
+        self.state_file = StateFile(store.state_path)
+        library = Library(store, self.state_file, self.config)
+        self.avatars = Avatars(library, self, self._show)
+        self.outputs = Outputs(self._vmc_avatar)
+        self.levels = Levels(store.levels_path)
+        self.is_muted = False
+        self.is_talking = False
         self.restart = threading.Event()
         self.is_quitting = False
-        self.notes = RecentWarnings()
-        self.levels = Levels(store.levels_path)
         self.compile_progress: float | None = 0.0
         self.microphones: list[str] = []
+        self.microphone_problem = ""
         self.is_ignoring = False
-        self.problems: dict[str, str] = {}
-        self.programs: dict[str, Program] = {}
-        self._store = store
-        self._is_muted = False  # not saved, so that a new start is never mute by surprise
+        self.expression = self.config.expression or NEUTRAL
+        self.set_look(self.avatars.selected.look)
+
+    @property
+    def is_alive(self) -> bool:
+        """Whether the face blinks and moves its head. By default, it does if it can blink."""
+        return self.look.can_blink if self.config.alive is None else self.config.alive
+
+    @property
+    def expressions(self) -> list[str]:
+        """The names of the expressions that can be chosen, without `NEUTRAL`."""
+        animator = self.display.animator if self.display else None
+        return offered_expressions(self.look, self.config, animator)
+
+    @property
+    def usual_port(self) -> int:
+        """The port that the page had last time, and so the one that OBS knows."""
+        return self.state_file.state.port or DEFAULT_PORT
+
+    def remember_port(self, port: int) -> None:
+        """If the page did not get its usual port, say so, and take this one from now on."""
+        if port != self.usual_port:
+            self._port_notice = (
+                f"another program has port {self.usual_port}, so synface uses {port} from now on; "
+                "give OBS this new address"
+            )
+            log.warning("%s", self._port_notice, extra=STATUS)
+            self.state_file.state.port = port
+            self.state_file.save()
 
     def describe(self, is_local: bool) -> JsonObject:
         """Return the page's setup, with the app's state as `app` for a browser on this machine."""
-        config = self.config
-        programs = self.programs
-        app = {
-            "compiled": self.compile_progress,
-            "file": str(self._store.path),
-            "microphones": self.microphones,
-            "device": config.device,
-            "threshold": config.threshold_db,
-            "isMuted": self._is_muted,
-            "isIgnoring": self.is_ignoring,
-            "alive": is_alive(config),
-            "programs": {key: getattr(config, key) or False for key in PROGRAMS},
-            "connected": {key: program.is_connected for key, program in programs.items()},
-            "advice": {key: getattr(program, "advice", "") for key, program in programs.items()},
-            "problems": dict(self.problems),
-            "notes": self.notes.recent(),
-        }
-        return super().describe(is_local) | {"app": app if is_local else None}
+        setup = super().describe(is_local) | {"isViewSaved": True}
+        return setup | {"app": self._describe_app() if is_local else None}
 
     def routes(self) -> list[web.RouteDef]:
-        """Return the page's usual routes and the app's, each of which answers with the setup."""
+        """Return the page's usual routes and the app's."""
         return [
             *super().routes(),
-            web.post("/avatar", self._upload_avatar),
-            web.delete("/avatar", self._remove_avatar),
+            *LibraryRoutes(self.avatars, self._store).routes(),
+            web.post(f"/programs/{{key:{'|'.join(PROGRAMS)}}}", self._change_program),
             web.post("/microphones", self._rescan_microphones),
-            web.post("/mute", self._set_muted),
-            web.delete("/mute", self._set_muted),
             web.post("/quit", self._quit),
         ]
 
@@ -122,21 +132,37 @@ class AppControls(PageSetup):
         """Save a configuration and then use it, restarting the session if that is needed.
 
         Raises:
-            SynfaceError: A program's address is invalid, or the file cannot be saved. Nothing
-                changes then, so the page and the file never differ.
+            SynfaceError: Its latency does not suit its decoder, or the file cannot be saved.
+                Nothing changes then, so the page and the file never differ.
         """
         before = self.config
-        for key in PROGRAMS:
-            address = getattr(config, key)
-            if isinstance(address, str):
-                parse_address(address, 9000)  # only to validate it, so any default port will do
+        if config.latency_ms != before.latency_ms:
+            require_live(make_setup(load_packed(config.model), config))
         try:
             self._store.save(before, config)
         except OSError as error:
             raise SynfaceError(f"cannot save {self._store.path}: {reason(error)}") from None
+        self.avatars.library.remember(config)
         super().set_config(config)
-        if _needs_restart(before, config):
+        if any(getattr(before, k) != getattr(config, k) for k in ("alive", "device", "latency_ms")):
             self.restart.set()
+
+    def set_look(self, look: Look) -> None:
+        """Show another face. It keeps the expression if it has one of that name."""
+        was_alive = self.is_alive
+        super().set_look(look)
+        self._vmc_avatar.set_model(look.avatar)
+        try:
+            self.set_expression(choose_expression(self.expression, self.expressions))
+        except SynfaceError:
+            self.set_expression(NEUTRAL)
+        if self.is_alive != was_alive:
+            self.restart.set()
+
+    def set_expression(self, name: str) -> None:
+        """Blend into one of `expressions` or into `NEUTRAL`, on the page and over VMC."""
+        self.expression = name
+        self._vmc_avatar.set_expression(name)
 
     def apply_settings(self) -> None:
         """Give the running session the sliders' values, the gate's threshold, and the mute."""
@@ -144,45 +170,85 @@ class AppControls(PageSetup):
         if self.display:
             gate = self.display.pipeline.setup.gate
             gate.threshold_db = make_gate(self.config).threshold_db
-            gate.is_muted = self._is_muted
+            is_waiting_for_talk = self.state_file.state.push_to_talk and not self.is_talking
+            gate.is_muted = self.is_muted or is_waiting_for_talk
 
-    def _select_look(self, avatar: str | None, mouths: str | None) -> None:
-        """Switch to a model, a folder of pictures or neither, and delete the previous upload."""
-        before = self.config
-        self.set_config(replace(before, avatar=avatar, mouths=mouths, view=None))
-        self._store.mark_complete(avatar or mouths)
-        self._store.discard(before.avatar or before.mouths)
+    def _show(self, config: Config, look: Look) -> None:
+        self.set_config(config)
+        self.set_look(look)
+        self.announce_change()
 
-    async def _upload_avatar(self, request: web.Request) -> web.Response:
-        """Take a multipart form with one 3D model or several mouth pictures, and select it."""
+    def _looks_on_offer(self, request: web.Request) -> list[Look]:
+        on_trial = [self.avatars.candidate.look] if is_local_request(request) else []
+        return [self.look, *on_trial]
+
+    def _describe_app(self) -> JsonObject:
+        config = self.config
+        library = self.avatars.library
+        selected = library.selected(config)
+        return {
+            "compiled": self.compile_progress,
+            "file": str(self._store.path),
+            "portNotice": self._port_notice,
+            "microphones": self.microphones,
+            "microphoneProblem": self.microphone_problem,
+            "device": config.device,
+            "threshold": config.threshold_db,
+            "delay": self._delay_ms(),
+            "isMuted": self.is_muted,
+            "isPushToTalk": self.state_file.state.push_to_talk,
+            "isTalking": self.is_talking,
+            "isIgnoring": self.is_ignoring,
+            "alive": self.is_alive,
+            "library": [
+                {
+                    "id": entry.id,
+                    "name": entry.name,
+                    "hasDrawn": entry.has_drawn,
+                    "isCopy": library.is_copy(entry),
+                }
+                for entry in library.entries
+            ],
+            "selected": selected.id if selected else None,
+            "avatarProblem": self.look.problem,
+            "expressions": self.expressions,
+            "programs": {key: self._describe_program(key) for key in PROGRAMS},
+            "oscAdvice": self.outputs.describe("osc")["advice"],
+            "notes": self._notes.recent(),
+        }
+
+    def _delay_ms(self) -> float | None:
+        """Return the latency that is chosen, which the session may not have taken up yet."""
+        if isinstance(self.config.latency_ms, int | float):
+            return self.config.latency_ms
+        return self.display.pipeline.latency_ms if self.display else None
+
+    def _describe_program(self, key: str) -> JsonObject:
+        setting = getattr(self.config, key)  # an address, or whether it is on
+        address = setting if isinstance(setting, str) else ""
+        if not setting:
+            address = self.state_file.state.addresses.get(key, "")
+        return {"isOn": bool(setting), "address": address} | self.outputs.describe(key)
+
+    async def _change_program(self, request: web.Request) -> web.Response:
+        """Take a program's `isOn` and its `address` as JSON. An empty address is its usual one."""
         require_local_page(request)
-        folder = None
+        key = request.match_info["key"]
         try:
-            folder = self._store.new_upload_folder()
-            files = await _save_upload(request, folder)
-            is_model = len(files) == 1 and files[0].suffix.lower() != ".png"
-            avatar = str(files[0]) if is_model else None
-            mouths = None if is_model else str(folder)
-            # Load it once here, so that a bad file is refused before anything changes.
-            await asyncio.to_thread(load_look, replace(self.config, avatar=avatar, mouths=mouths))
-            self._select_look(avatar, mouths)
-        except MemoryError:
-            raise web.HTTPBadRequest(text="there is not enough memory for it") from None
-        except (SynfaceError, OSError, ValueError, LookupError, AssertionError) as error:
-            raise web.HTTPBadRequest(text=_without_folder(reason(error), folder)) from None
-        finally:
-            selected = self.config.avatar or self.config.mouths or ""
-            if folder and str(folder) not in selected:
-                self._store.discard(folder)
-        return await self.send_setup(request)
-
-    async def _remove_avatar(self, request: web.Request) -> web.Response:
-        """Go back to the drawn face."""
-        require_local_page(request)
-        try:
-            self._select_look(None, None)
-        except SynfaceError as error:
+            fields = await request.json()
+            is_on = schema.convert(bool, fields["isOn"], "isOn")
+            address = schema.convert(str, fields["address"], "address").strip()
+            if address and is_on:
+                parse_address(address, _EXAMPLE_PORT)
+            change: JsonObject = {key: is_on and (address or True)}
+            self.set_config(replace(self.config, **change))
+        except (SynfaceError, ValueError, LookupError, TypeError, RecursionError) as error:
             raise web.HTTPBadRequest(text=str(error)) from None
+        addresses = self.state_file.state.addresses
+        addresses.pop(key, None)
+        if address and not is_on:
+            addresses[key] = address
+        self.state_file.save()
         return await self.send_setup(request)
 
     async def _rescan_microphones(self, request: web.Request) -> web.Response:
@@ -191,54 +257,8 @@ class AppControls(PageSetup):
         self.restart.set()
         return await self.send_setup(request)
 
-    async def _set_muted(self, request: web.Request) -> web.Response:
-        """Mute on POST, so that the mouth rests whatever is said, and unmute on DELETE."""
-        require_local_page(request)
-        self._is_muted = request.method == "POST"
-        self.apply_settings()
-        return await self.send_setup(request)
-
     async def _quit(self, request: web.Request) -> web.Response:
         require_local_page(request)
         self.is_quitting = True
         self.restart.set()
         return await self.send_setup(request)
-
-
-def is_alive(config: Config) -> bool:
-    """Return whether the face blinks and moves its head. By default, only a 3D avatar does."""
-    return bool(config.avatar) if config.alive is None else config.alive
-
-
-def _needs_restart(before: Config, after: Config) -> bool:
-    """Return whether anything has changed that a running session cannot take up."""
-    old_values = {key: getattr(before, key) for key in _KEYS_WITHOUT_RESTART}
-    return replace(after, **old_values) != before
-
-
-def _without_folder(message: str, folder: Path | None) -> str:
-    """Remove an upload's folder from an error message, since the user never chose that name."""
-    message = message.replace(f"{folder}/", "").replace(f"{folder}\\", "")
-    return message.replace(str(folder), "what was dropped")
-
-
-async def _save_upload(request: web.Request, folder: Path) -> list[Path]:
-    """Write a multipart form's files into a folder, and return their paths.
-
-    Raises SynfaceError if they are too many, or too large in all.
-    """
-    if (request.content_length or 0) > MAX_MODEL_BYTES + _FORM_OVERHEAD_BYTES:
-        raise SynfaceError(TOO_LARGE)
-    files: list[Path] = []
-    total_bytes = 0
-    async for part in await request.multipart():
-        if not isinstance(part, BodyPartReader) or len(files) == _MAX_UPLOADED_FILES:
-            raise SynfaceError(f"drop one model, or up to {_MAX_UPLOADED_FILES} pictures")
-        path = folder / safe_name(part.filename or "")
-        files.append(path)
-        with path.open("wb") as out:
-            while chunk := await part.read_chunk(_UPLOAD_CHUNK_BYTES):
-                total_bytes += out.write(chunk)
-                if total_bytes > MAX_MODEL_BYTES:
-                    raise SynfaceError(TOO_LARGE)
-    return files

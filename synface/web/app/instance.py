@@ -7,6 +7,7 @@ from pathlib import Path
 import filelock
 
 from synface.errors import SynfaceError
+from synface.web.app.paths import url_path
 
 _TIMEOUT_SECONDS = 10.0  # for which a second app waits for the first one's URL
 _POLL_SECONDS = 0.1
@@ -18,7 +19,7 @@ class Instance:
     def __init__(self, path: Path) -> None:
         self._path = path.resolve()
         self._lock = filelock.FileLock(self._path.with_name(f".{self._path.name}.lock"))
-        self._url_file = self._path.with_name(f".{self._path.name}.url")
+        self._url_file = url_path(path)
 
     def claim(self) -> str | None:
         """Claim the configuration and return None, or return the URL of the app that has it.

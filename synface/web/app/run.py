@@ -1,30 +1,25 @@
 """The app's main loop, which runs one session after another on the microphone.
 
 A change on the page that the running session cannot take up ends it, and the next starts at once.
-A failure of the microphone, the avatar or a program is shown on the page, and the loop goes on.
+A failure of the microphone or of a program is shown on the page, and the loop goes on.
 """
 
 import logging
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 
-from synface._support.text import reason
-from synface.animation.lips.animator import Animator
 from synface.audio import devices
 from synface.audio.capture import Capture
 from synface.audio.codecs import SAMPLES
-from synface.errors import SynfaceError
+from synface.errors import STATUS, SynfaceError
 from synface.live.run import Steps, drive, max_wait_seconds
 from synface.live.session import Session, require_live
-from synface.live.sink import Sink
-from synface.live.sinks.programs import open_senders
 from synface.live.sources.microphone import Meter, listen
 from synface.pipeline.compiling import showing_compilation
 from synface.pipeline.configuration import Config
 from synface.pipeline.pipeline import Pipeline
-from synface.web.app.controls import AppControls, is_alive
+from synface.web.app.controls import AppControls
 from synface.web.app.levels import LevelKeeper
-from synface.web.look import Look, load_look
 from synface.web.page import Page
 
 log = logging.getLogger("synface")
@@ -34,21 +29,17 @@ _RETRY_SECONDS = 2.0  # between tries to open a microphone
 def run_app(controls: AppControls, page: Page) -> None:
     """Drive the page and the avatar programs from the microphone, until the page says to quit."""
     pipeline = _compile_pipeline(controls)
-    look = Look()
-    look_paths: tuple[str | None, str | None] = (None, None)
     while not controls.is_quitting:
         controls.restart.clear()
         config = controls.config
-        if look_paths != (config.avatar, config.mouths):
-            look_paths = (config.avatar, config.mouths)
-            look = _try_load_look(controls, config)
-        animator = pipeline.animator(alive=is_alive(config))
-        controls.show(pipeline, animator, look)
-        with ExitStack() as stack:
-            sinks = [page.sink(), *_try_open_senders(controls, config, animator, look, stack)]
-            session = Session(pipeline, SAMPLES, sinks, animator=animator)
-            controls.compile_progress = None
-            drive(session, _stream_with_retries(controls, session, config), controls.restart)
+        if config.latency_ms != pipeline.config.latency_ms:
+            pipeline = Pipeline(config)
+        animator = pipeline.animator(alive=controls.is_alive)
+        controls.attach(pipeline, animator)
+        session = Session(pipeline, SAMPLES, [page.sink()], animator=animator)
+        controls.compile_progress = None
+        with closing(controls.outputs):
+            drive(session, _run_session(controls, session, config), controls.restart)
 
 
 def _compile_pipeline(controls: AppControls) -> Pipeline:
@@ -64,42 +55,26 @@ def _compile_pipeline(controls: AppControls) -> Pipeline:
     return pipeline
 
 
-def _try_load_look(controls: AppControls, config: Config) -> Look:
-    """Load the configuration's look, or else report why not and return the drawn face."""
-    controls.problems.pop("avatar", None)
-    try:
-        return load_look(config)
-    except (SynfaceError, OSError) as error:
-        controls.problems["avatar"] = reason(error)
-    except MemoryError:
-        controls.problems["avatar"] = "there is not enough memory for the saved avatar"
-    return Look()
-
-
-def _try_open_senders(
-    controls: AppControls, config: Config, animator: Animator, look: Look, stack: ExitStack
-) -> list[Sink]:
-    """Open the sinks for OSC and the avatar programs on `stack`, or else report why not."""
-    controls.problems.pop("programs", None)
-    try:
-        senders = open_senders(config, animator, look.avatar, has_default=False)
-        osc, controls.programs = stack.enter_context(senders)
-        return [*osc.streams(), *controls.programs.values()]
-    except SynfaceError as error:
-        controls.problems["programs"] = str(error)
-        controls.programs = {}
-        return []
+def _run_session(controls: AppControls, session: Session, config: Config) -> Steps:
+    """Feed the session, and keep its outputs as the page has set them."""
+    controls.outputs.update(session, controls.config)
+    with closing(_stream_with_retries(controls, session, config)) as steps:
+        for _ in steps:
+            controls.outputs.update(session, controls.config)
+            yield
 
 
 def _stream_with_retries(controls: AppControls, session: Session, config: Config) -> Steps:
-    """Feed the session from the microphone. While that fails, report why and keep trying."""
+    """Feed the session from the microphone for ever, trying again whenever that fails."""
     while True:
         try:
             yield from _stream_microphone(controls, session, config)
         except SynfaceError as error:
-            if controls.problems.get("microphone") != str(error):
-                log.info("%s", error)
-            controls.problems["microphone"] = str(error)
+            is_missing = isinstance(error, devices.MissingDeviceError)
+            problem = _unplugged(str(config.device)) if is_missing else str(error)
+            if problem != controls.microphone_problem:
+                log.warning("%s", problem, extra=STATUS)
+            controls.microphone_problem = problem
         retry_at = session.clock() + _RETRY_SECONDS
         while session.clock() < retry_at:
             time.sleep(max_wait_seconds(session))
@@ -111,15 +86,18 @@ def _stream_microphone(controls: AppControls, session: Session, config: Config) 
     devices.rescan()
     controls.microphones = devices.microphone_names()
     capture = Capture(config.device, config.channel)
+    meter = Meter(channel_setting="`channel` in the settings file")
     with (
-        closing(listen(session, capture, Meter())) as steps,
+        closing(listen(session, capture, meter)) as steps,
         closing(LevelKeeper(controls.levels, session.speaker)) as keeper,
     ):
         for _ in steps:
             keeper.update(f"{capture.name}, channel {config.channel or 'mix'}")
             controls.is_ignoring = capture.is_open and session.is_ignoring
-            if capture.is_open:
-                controls.problems.pop("microphone", None)
-            else:
-                controls.problems["microphone"] = f"{capture.name} was unplugged"
+            problem = meter.advice if capture.is_open else _unplugged(capture.name)
+            controls.microphone_problem = problem
             yield
+
+
+def _unplugged(name: str) -> str:
+    return f"{name} is not plugged in; plug it in, or choose another microphone"

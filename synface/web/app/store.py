@@ -1,17 +1,14 @@
 """Keeps the app's files: its configuration, and the avatars that were uploaded from the page."""
 
 import os
-import re
 import shutil
 import stat
 import tempfile
-import unicodedata
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import platformdirs
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap
 
@@ -20,12 +17,11 @@ from synface._support.inputs import guarding_inputs
 from synface._support.schema import yaml_text
 from synface.errors import SynfaceError
 from synface.pipeline.configuration import Config, config_changes, load_config
+from synface.web.app.paths import config_path
 
 _HEADER = "# Kept by `synface app`. What you change here counts from its next start.\n"
 _UPLOAD_PREFIX = "avatar-"  # of the name of each upload's folder
 _MARKER_SUFFIX = ".part"  # of an empty file that lies beside such a folder until it is complete
-_MAX_NAME_LENGTH = 60
-_UNUSABLE_NAME = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)|$")  # reserved, or empty
 
 
 class Store:
@@ -33,12 +29,13 @@ class Store:
 
     Attributes:
         path: The YAML file. By default, config.yaml in the user's configuration folder.
+        state_path: The file of the library and of what else only the app needs, beside it.
         levels_path: The file of the speaker's saved levels, beside it.
     """
 
     def __init__(self, path: Path | None = None) -> None:
-        default_path = platformdirs.user_config_path("synface", appauthor=False) / "config.yaml"
-        self.path = (path or default_path).expanduser().absolute()
+        self.path = config_path(path)
+        self.state_path = self.path.with_name(f"{self.path.stem}-state.json")
         self.levels_path = self.path.with_name(f"{self.path.stem}-levels.json")
         self._uploads = self.path.with_name(f"{self.path.stem}-files")
 
@@ -109,7 +106,17 @@ class Store:
         for marker in self._uploads.glob(f"{_UPLOAD_PREFIX}*{_MARKER_SUFFIX}"):
             self.discard(marker.with_suffix(""))
         remove_leftovers(self.path)
+        remove_leftovers(self.state_path)
         remove_leftovers(self.levels_path)
+
+    def upload_folders(self) -> list[Path]:
+        """Return the folder of each upload, the oldest first."""
+        folders = [path for path in self._uploads.glob(f"{_UPLOAD_PREFIX}*") if path.is_dir()]
+        return sorted(folders, key=lambda folder: folder.stat().st_mtime)
+
+    def is_upload(self, path: str | Path) -> bool:
+        """Return whether a folder or a file is the app's own copy, and not the user's original."""
+        return self._upload_folder_of(path) is not None
 
     def _upload_folder_of(self, path: str | Path | None) -> Path | None:
         """Return the upload's folder that is `path` or holds it, if there is one."""
@@ -142,15 +149,3 @@ def _has_comment(section: CommentedMap, key: str) -> bool:
         return True
     inner_comments = getattr(section.get(key), "ca", None)
     return inner_comments is not None and bool(inner_comments.items)
-
-
-def safe_name(name: str) -> str:
-    """Turn the name that a browser gave a file into one that is safe in a folder on any system."""
-    base_name = re.split(r"[/\\]", name)[-1][-_MAX_NAME_LENGTH:]
-    cleaned = "".join(char if _is_safe_character(char) else "_" for char in base_name).strip(" .")
-    return f"_{cleaned}" if _UNUSABLE_NAME.match(cleaned) else cleaned
-
-
-def _is_safe_character(char: str) -> bool:
-    """Return whether it is a letter, mark or number of any script, or one of a few signs."""
-    return unicodedata.category(char)[0] in "LMN" or char in " .()-"

@@ -1,18 +1,12 @@
 // Renders a 3D model on a transparent canvas, with lights and a camera that the user can move.
-//
-// A "view" places the camera, like `view` in synface's configuration: `yaw` and `pitch` are in degrees,
-// `zoom` is a factor, and `right` and `up` are in heights of the head.
 
 import * as THREE from "three";
-import { OrbitControls } from "three/addons/controls/OrbitControls.js";
 import { measureFraming } from "./framing.js";
 import { loadModel } from "./model.js";
-
-const { clamp, degToRad, radToDeg } = THREE.MathUtils;
+import { createOrbit } from "./orbit.js";
 
 const FIELD_OF_VIEW_DEGREES = 20; // a long lens flatters
-const DEFAULT_VIEW = { yaw: 0, pitch: 0, zoom: 1, right: 0, up: 0 };
-const MIN_PICTURE_WIDTH = 1.15; // in heights of the head; a narrower canvas zooms out
+const MIN_PICTURE_WIDTH = 1.15; // as a multiple of the head's height or width; a narrower canvas zooms out
 const MAX_PIXEL_RATIO = 2;
 const MAX_STEP_SECONDS = 0.05; // after a longer step of the physics, hair would fly
 const TOON_LAMPS = [{ intensity: 2.1, position: [0.4, 0.5, 2] }];
@@ -29,20 +23,24 @@ const STUDIO_LAMPS = [
  * @param {(view: object) => void} [options.onViewChange] Called when the user has moved the camera.
  *   Without it, the user cannot.
  * @param {boolean} [options.isStill] Whether to render only when `render` is called.
- * @returns The `canvas`; the `model` from `loadModel`; `render(elapsedSeconds)`; `setView(view)`, which
- *   takes the default for whatever is left out, and is ignored during a drag; and `dispose()`.
+ * @returns The `canvas`; the `model` from `loadModel`; `render(elapsedSeconds)`; `setView(view)`, as in
+ *   orbit.js; and `dispose()`.
  */
 export async function createAvatar(bytes, { onViewChange, isStill = false } = {}) {
   const renderer = createRenderer();
   const canvas = renderer.domElement;
-  const model = await loadModel(bytes, renderer).catch((error) => {
+  let model;
+  let framing;
+  try {
+    model = await loadModel(bytes, renderer);
+    framing = measureFraming(model);
+  } catch (error) {
     disposeRenderer(renderer);
     throw error;
-  });
+  }
   const scene = createLitScene(Boolean(model.vrm));
   scene.add(model.scene);
-  const framing = measureFraming(model);
-  const { headSize } = framing;
+  const { headSize, headWidth } = framing;
   const camera = new THREE.PerspectiveCamera(FIELD_OF_VIEW_DEGREES, 1, headSize / 10, 200 * headSize);
   const orbit = createOrbit(camera, framing, canvas, onViewChange);
 
@@ -51,7 +49,8 @@ export async function createAvatar(bytes, { onViewChange, isStill = false } = {}
     if (canvas.width === Math.floor(width * ratio) && canvas.height === Math.floor(height * ratio)) return;
     renderer.setDrawingBufferSize(width, height, ratio);
     camera.aspect = width / height;
-    camera.zoom = Math.min((camera.aspect * framing.height) / (MIN_PICTURE_WIDTH * headSize), 1);
+    const minWidth = MIN_PICTURE_WIDTH * Math.max(headSize, headWidth);
+    camera.zoom = Math.min((camera.aspect * framing.height) / minWidth, 1);
     camera.updateProjectionMatrix();
   }
 
@@ -72,58 +71,11 @@ export async function createAvatar(bytes, { onViewChange, isStill = false } = {}
   if (!isStill) {
     let lastPaintMs = 0;
     renderer.setAnimationLoop((nowMs) => {
-      render(clamp((nowMs - lastPaintMs) / 1000, 0, MAX_STEP_SECONDS));
+      render(THREE.MathUtils.clamp((nowMs - lastPaintMs) / 1000, 0, MAX_STEP_SECONDS));
       lastPaintMs = nowMs;
     });
   }
   return { canvas, model, render, setView: orbit.setView, dispose };
-}
-
-// Put the camera at the default view. With `onViewChange`, dragging on the canvas moves it.
-function createOrbit(camera, { headSize, height, centre }, canvas, onViewChange) {
-  const defaultDistance = height / 2 / Math.tan(degToRad(FIELD_OF_VIEW_DEGREES / 2));
-  const controls = new OrbitControls(camera, onViewChange ? canvas : null);
-  controls.minDistance = defaultDistance / 5;
-  controls.maxDistance = defaultDistance * 9;
-  controls.rotateSpeed = 0.5;
-  let isDragging = false;
-
-  function setView(view) {
-    if (isDragging) return;
-    const { yaw, pitch, zoom, right, up } = { ...DEFAULT_VIEW, ...view };
-    controls.target.set(right, up, 0).multiplyScalar(headSize).add(centre);
-    camera.position.setFromSphericalCoords(defaultDistance / zoom, degToRad(90 - pitch), degToRad(yaw));
-    camera.position.add(controls.target);
-    controls.update();
-  }
-
-  // The result is rounded, and within the limits that the configuration allows.
-  function currentView() {
-    const offset = controls.target.clone().sub(centre).divideScalar(headSize).clampScalar(-20, 20);
-    const round = (value) => Number(value.toFixed(3));
-    return {
-      yaw: round(radToDeg(controls.getAzimuthalAngle())),
-      pitch: round(90 - radToDeg(controls.getPolarAngle())),
-      zoom: round(clamp(defaultDistance / controls.getDistance(), 0.1, 10)),
-      right: round(offset.x),
-      up: round(offset.y),
-    };
-  }
-
-  function dispose() {
-    if (onViewChange) controls.dispose();
-  }
-
-  controls.addEventListener("start", () => {
-    isDragging = true;
-  });
-  controls.addEventListener("end", () => {
-    isDragging = false;
-    setView(currentView()); // snap to exactly what other pages will show
-    onViewChange(currentView());
-  });
-  setView(DEFAULT_VIEW);
-  return { setView, dispose };
 }
 
 function createRenderer() {

@@ -8,7 +8,7 @@ import { OWN_SHARES, PARTS, POSE, VISEME_POSES } from "./names.js";
 
 const VISEMES = Object.keys(VISEME_POSES);
 const VOWEL_ALIASES = { aa: "a", E: "ee", ih: "i", oh: "o", ou: "u" }; // as the VRM rigs name them
-const ARKIT_PARTING_GAIN = PARTS.mouth[0].weights.mouthLowerDownLeft.parting;
+const ARKIT_PARTING_GAIN = PARTS.mouth.find(({ id }) => id === "arkit").weights.mouthLowerDownLeft.parting;
 const FULL_CONTACT_WEIGHT = 0.89; // of PP or FF, from which the lips touch in any viseme rig
 const SOFTMAX_TEMPERATURE = 0.03; // a squared distance between poses, over which visemes blend
 

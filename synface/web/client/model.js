@@ -7,7 +7,8 @@ import { DRACOLoader } from "three/addons/loaders/DRACOLoader.js";
 import { GLTFLoader } from "three/addons/loaders/GLTFLoader.js";
 import { KTX2Loader } from "three/addons/loaders/KTX2Loader.js";
 import { findBones } from "./fit.js";
-import { DEGREES, EYE_BONES } from "./names.js";
+import { DEGREES, EYE_BONES, JAW } from "./names.js";
+import { createShapes } from "./shapes.js";
 
 // Turns of the head and the gaze run from -1 to 1, where 1 is DEGREES. Eye bones turn by the share EYE_BONES.
 const RADIANS_PER_UNIT = THREE.MathUtils.degToRad(DEGREES);
@@ -18,10 +19,12 @@ const HANGING_ARM_SINE = 0.3; // of a hanging arm's angle from the body
  * @property {THREE.Object3D} scene
  * @property {object} [vrm] What three-vrm made of it, if it is a VRM.
  * @property {THREE.Object3D} [head] Its head bone, if one was found.
- * @property {object} shapes The names of its morph `targets` and its `expressions`, whether it `hasEyes`
- *   that are bones, and whether it `hasLookAt`, which is a VRM's own way to move them.
+ * @property {object} shapes The `inventory` of shapes.js, and whether it `hasJaw` and `hasEyes` that are
+ *   bones, and `hasLookAt`, which is a VRM's own way to move the eyes.
+ * @property {boolean} hasLostTextures Whether any of its textures could not be decoded.
  * @property {(weights: object) => void} show Sets shapes by name, and takes `headYaw`, `headPitch`,
- *   `headRoll`, `gazeYaw` and `gazePitch`. Shapes that are not named are left as they are.
+ *   `headRoll`, `gazeYaw`, `gazePitch` and `jawBone`. Shapes that are not named are left as they are.
+ * @property {(mixture: object, parts: object) => void} express Blends into an expression; see shapes.js.
  * @property {(seconds: number) => void} update Applies the weights, and advances a VRM's hair and clothes.
  * @property {() => void} dispose
  */
@@ -50,15 +53,15 @@ export async function loadModel(bytes, renderer) {
   lowerArm(bones.leftUpperArm);
   lowerArm(bones.rightUpperArm);
   const turnHead = createTurner(bones.head);
+  const turnJaw = createTurner(bones.jaw);
   const eyeTurners = [createTurner(bones.leftEye), createTurner(bones.rightEye)];
   scene.updateMatrixWorld(true);
   vrm?.springBoneManager?.reset();
 
-  const targets = morphTargetsOf(gltf);
-  const targetWeights = new Map();
-  const expressions = expressionsOf(vrm);
+  const shapes = createShapes(gltf);
   const hasEyes = Boolean(bones.leftEye && bones.rightEye);
-  const hasLookAt = hasWorkingLookAt(vrm, expressions, hasEyes);
+  const hasLookAt = hasWorkingLookAt(vrm, shapes.inventory.expressions, hasEyes);
+  const textures = await Promise.all(Object.values(gltf.parser.textureCache));
 
   function turnEyes(yaw, pitch) {
     if (hasLookAt) {
@@ -71,28 +74,21 @@ export async function loadModel(bytes, renderer) {
   }
 
   function show(weights) {
-    for (const [name, weight] of Object.entries(weights)) {
-      if (expressions.includes(name)) vrm.expressionManager.setValue(name, weight);
-      else if (targets.has(name)) targetWeights.set(name, weight);
-    }
+    shapes.set(weights);
+    if (JAW.control in weights) turnJaw(0, (-JAW.degrees / DEGREES) * weights[JAW.control]);
     if ("headYaw" in weights) turnHead(weights.headYaw, weights.headPitch, weights.headRoll);
     if ("gazeYaw" in weights) turnEyes(weights.gazeYaw, weights.gazePitch ?? 0);
-  }
-
-  function update(seconds) {
-    vrm?.update(seconds); // first, since it clears the morph targets of all its expressions
-    for (const [name, weight] of targetWeights) {
-      for (const { mesh, index } of targets.get(name)) mesh.morphTargetInfluences[index] = weight;
-    }
   }
 
   return {
     scene,
     vrm,
     head: bones.head,
-    shapes: { targets: [...targets.keys()], expressions, hasEyes, hasLookAt },
+    shapes: { ...shapes.inventory, hasJaw: Boolean(bones.jaw), hasEyes, hasLookAt },
+    hasLostTextures: textures.includes(null),
     show,
-    update,
+    express: shapes.express,
+    update: shapes.update,
     dispose: () => VRMUtils.deepDispose(scene),
   };
 }
@@ -123,30 +119,6 @@ function refuseExternalFiles({ buffers, images }) {
   const resources = [...(buffers ?? []), ...(images ?? [])];
   const external = resources.find(({ uri }) => !/^data:/.test(uri ?? "data:"));
   if (external) throw new Error(`it needs another file, ${external.uri}; export it with everything embedded`);
-}
-
-// Map the name of each morph target to a list of { mesh, index }, since several meshes may share a name.
-// They are named as in synface/animation/avatars/model.py, where one with no name is MESH#INDEX.
-function morphTargetsOf({ scene, parser }) {
-  const targets = new Map();
-  scene.traverse((mesh) => {
-    const meshNumber = parser.associations.get(mesh)?.meshes;
-    const definition = parser.json.meshes?.[meshNumber];
-    if (!definition || !mesh.morphTargetInfluences) return;
-    const names = definition.extras?.targetNames ?? definition.primitives[0].extras?.targetNames ?? [];
-    for (const index of mesh.morphTargetInfluences.keys()) {
-      const name = String(names[index] ?? "") || `${meshNumber}#${index}`;
-      if (!targets.has(name)) targets.set(name, []);
-      targets.get(name).push({ mesh, index });
-    }
-  });
-  return targets;
-}
-
-// Return the names of those of a VRM's expressions that move anything.
-function expressionsOf(vrm) {
-  const expressions = vrm?.expressionManager?.expressions ?? [];
-  return expressions.filter(({ binds }) => binds.length).map(({ expressionName }) => expressionName);
 }
 
 // A VRM's look-at works either by expressions or by bones, and the model may lack those.

@@ -303,15 +303,15 @@ export class SynfaceFace extends BaseElement {
 }
 
 // Translate a rig's `weights`, and the `channels` that were recovered from them, for an avatar's own rig.
-function avatarWeights({ mouth, alive }, weights, channels) {
+function avatarWeights({ mouth, alive, exclusive }, weights, channels) {
   if (!channels) return weights; // they may be named after the avatar's own shapes
-  const translated = applyRig(channels.isAlive ? { ...alive, ...mouth } : mouth, channels);
+  const translated = applyRig(channels.isAlive ? { ...alive, ...mouth } : mouth, channels, exclusive);
   if (channels.isAlive) {
     translated.headYaw = weights.headYaw ?? 0;
     translated.headPitch = weights.headPitch;
     translated.headRoll = weights.headRoll;
   }
-  const areBothArkit = "jawOpen" in weights && "jawOpen" in mouth; // and then the originals are exact
+  const areBothArkit = "jawOpen" in weights && "mouthClose" in mouth; // and then the originals are exact
   return areBothArkit ? { ...translated, ...weights } : translated;
 }
 

@@ -3,6 +3,7 @@
 const NOTE_LIFETIME_MS = 15_000;
 const COPIED_LABEL_MS = 1500;
 
+const renderedData = new WeakMap(); // by element, for `renderIfChanged`
 let noteTimer;
 
 /** Return the element that has this id. */
@@ -13,6 +14,21 @@ export function $(id) {
 /** Set an element's text only if it differs, since a screen reader would otherwise read it again. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
+}
+
+/** Make an element with these properties and children. A child that is a string becomes text. */
+export function createElement(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+/** Replace an element's children with those that `make` returns, unless `data` is as it was last time. */
+export function renderIfChanged(element, data, make) {
+  const text = JSON.stringify(data);
+  if (renderedData.get(element) === text) return;
+  renderedData.set(element, text);
+  element.replaceChildren(...make());
 }
 
 /** Give a message a capital letter and a full stop. The name "synface" stays in lower case. */

@@ -1,7 +1,7 @@
-// The app's controls for the gate: the threshold's handle on the level meter, Mute, and a line of status.
+// The app's controls for the gate: the threshold's handle on the level meter, and a line of status.
 
 import { $, setText } from "./dom.js";
-import { postSettings, request } from "./server.js";
+import { postSettings } from "./server.js";
 
 /**
  * Connect the gate's controls to the server.
@@ -24,8 +24,7 @@ export function createGate(submit) {
     const threshold = isDragging ? handleThreshold() : app.threshold;
     setText($("following"), `${stateText(app)} ${thresholdText(threshold)}`);
     handle.setAttribute("aria-valuetext", threshold === null ? "none" : `${threshold} dB`);
-    $("gauge").classList.toggle("ignoring", app.isMuted || app.isIgnoring);
-    $("mute").setAttribute("aria-pressed", app.isMuted);
+    $("gauge").classList.toggle("ignoring", isResting(app) || app.isIgnoring);
   }
 
   function endDrag() {
@@ -42,9 +41,6 @@ export function createGate(submit) {
   });
   // A handle that is dragged back to where it was fires no "change".
   handle.addEventListener("pointerup", () => setTimeout(endDrag));
-  $("mute").addEventListener("click", () => {
-    submit(request("mute", { method: app.isMuted ? "DELETE" : "POST" }));
-  });
 
   return {
     update(newApp) {
@@ -54,9 +50,14 @@ export function createGate(submit) {
   };
 }
 
-function stateText({ isMuted, isIgnoring }) {
-  if (isMuted) return "Muted: the mouth rests.";
-  return isIgnoring ? "Ignoring this sound." : "Following the nearest voice.";
+function isResting({ isMuted, isPushToTalk, isTalking }) {
+  return isMuted || (isPushToTalk && !isTalking);
+}
+
+function stateText(app) {
+  if (app.isMuted) return "Muted: the mouth rests.";
+  if (isResting(app)) return "The mouth rests until you hold Talk.";
+  return app.isIgnoring ? "Ignoring this sound." : "Following the nearest voice.";
 }
 
 function thresholdText(threshold) {

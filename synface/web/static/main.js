@@ -18,7 +18,7 @@ const TAKES_NO_FILES =
   "and that of `synface demo` a recording.";
 
 const stage = createStage($("stage"), {
-  restoresView: true,
+  isInteractive: true,
   onProblem: (text) => setText($("problem"), asSentence(text)),
   onFaceChange: showFaceButtons,
 });
@@ -46,6 +46,7 @@ function showEvent(event) {
 function showFaceButtons(kind) {
   $("zoom").hidden = kind !== "drawn";
   $("reset").hidden = kind !== "avatar";
+  $("view-hint").hidden = kind !== "avatar";
   setCloseUp(false);
 }
 
@@ -84,6 +85,7 @@ function onDisconnect(error) {
   if (error instanceof RefusalError) showConnection(`Refused: ${error.message}`, false);
   else showConnection("synface is not running; waiting for it…", false);
   setup = null;
+  app.disconnect();
   followCall(null);
 }
 

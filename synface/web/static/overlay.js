@@ -7,7 +7,8 @@ import { watchSetup } from "./server.js";
 import { createSound } from "./sound.js";
 import { createStage } from "./stage.js";
 
-const stage = createStage(document.getElementById("stage"), { onProblem: console.warn });
+const onProblem = (text) => text && console.warn(text);
+const stage = createStage(document.getElementById("stage"), { onProblem });
 const frames = followFrames({ sound: createSound(), draw: stage.draw });
 const call = new URLSearchParams(location.search).get("call") ?? ""; // "" is the leading session
 let isConnected = false;

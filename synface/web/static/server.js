@@ -25,12 +25,12 @@ export function openSocket(path, parameters) {
 }
 
 /**
- * Fetch one of the server's routes, with the `options` of `fetch`.
+ * Fetch one of the server's routes, with the `options` of `fetch`, and `parameters` in its query.
  *
  * @returns {Promise<Response>} Rejects with a RefusalError, or with an Error if no server answers.
  */
-export async function request(path, options) {
-  const response = await fetch(serverUrl(path), options).catch(() => {
+export async function request(path, options, parameters) {
+  const response = await fetch(serverUrl(path, parameters), options).catch(() => {
     throw new Error("synface is not running.");
   });
   if (!response.ok) throw new RefusalError(await response.text());
@@ -39,7 +39,12 @@ export async function request(path, options) {
 
 /** Change some settings, such as `{ intensity: 1.2 }`. The response holds the new setup. */
 export function postSettings(settings) {
-  return request("settings", { method: "POST", body: JSON.stringify(settings) });
+  return sendJson("POST", "settings", settings);
+}
+
+/** Send a value to one of the server's routes as JSON. The result is that of `request`. */
+export function sendJson(method, path, value) {
+  return request(path, { method, body: JSON.stringify(value) });
 }
 
 /**

@@ -1,78 +1,83 @@
-// Shows the face that the server's setup asks for: the drawn face, the user's pictures, or a 3D avatar.
+// Keeps the face that the server's setup asks for on the page, with its expression and its view.
 //
-// An avatar has a "view", which is the camera's angle, zoom and position. The server passes it on to the
-// other pages, such as the one in OBS. The server may forget it at a restart, so this browser stores it too.
+// An avatar's "view" is the camera's angle, zoom and position. The server passes it on to the other pages,
+// such as the one in OBS. Only the app saves it, so for other commands this browser stores it too.
 
 import { readStored, writeStored } from "./dom.js";
-import { createFace } from "./face.js";
-import { createPictureFace } from "./mouths.js";
-import { postSettings, request, serverUrl } from "./server.js";
+import { ImportError, createEmptyFace, loadFace } from "./faces.js";
+import { postSettings, request } from "./server.js";
 
-/**
- * @typedef {object} Face
- * @property {"drawn" | "pictures" | "avatar" | "empty"} kind
- * @property {Element} element
- * @property {(frame: object) => void} draw
- * @property {(part: "face" | "lips") => void} [zoom] Only for the drawn face.
- * @property {(view: object | null) => void} [setView] Only for an avatar. Null is the default view.
- * @property {() => void} [dispose] Only for an avatar.
- */
+const RETRY_LOAD_MS = 3000;
 
 /**
  * Keep the right face in `container`, whose `data-kind` says which kind it is.
  *
+ * A face that cannot be loaded is tried again and again. Meanwhile there is none, since a stream must never
+ * show another face than the user's own.
+ *
  * @param {(text: string) => void} options.onProblem Called with a message to show, or "" to clear it.
  * @param {(kind: string) => void} [options.onFaceChange] Called whenever a face has been put in place.
- * @param {boolean} [options.restoresView] Whether to send the stored view to a server that has none.
+ * @param {boolean} [options.isInteractive] Whether this is a page that the user looks at, and not OBS's.
  */
-export function createStage(container, { onProblem, onFaceChange, restoresView = false }) {
+export function createStage(container, { onProblem, onFaceChange, isInteractive = false }) {
   let setup;
   let face;
+  let faceVersion; // of the look that `face` shows
+  let loadNumber = 0; // of the newest load, so that an older one that finishes later is discarded
   let lastFrame = { pose: {} };
 
   function saveView(view) {
-    storeView(setup.version, view);
+    if (faceVersion !== setup.look.version) return; // the user has moved one that is being replaced
+    storeView(setup, view);
     const mayChangeSettings = Boolean(setup.sliders);
     if (mayChangeSettings) postSettings({ view }).catch((error) => onProblem(error.message));
   }
 
-  async function loadFace(requested) {
-    if (requested.avatar) onProblem(`Loading ${requested.avatar.name}…`);
-    let loaded;
-    let problem = "";
+  async function load(look, number) {
+    let loaded = createEmptyFace();
+    let failure = null;
     try {
-      if (requested.avatar) loaded = await createAvatarFace(requested.version, saveView);
-      else if (requested.mouths.length) loaded = await createPictureFace(requested);
-      else loaded = createDrawnFace();
+      loaded = await loadFace(look, saveView);
     } catch (error) {
-      loaded = createEmptyFace(); // a stream must never show another face than the user's own
-      problem = `Cannot show ${requested.avatar?.name ?? "the pictures"}: ${error.message}`;
+      failure = error;
     }
-    const isSuperseded = requested.version !== setup.version;
-    if (isSuperseded) loaded.dispose?.();
-    else showFace(loaded, problem);
+    if (number !== loadNumber) {
+      loaded.dispose?.();
+      return;
+    }
+    faceVersion = look.version;
+    showFace(loaded);
+    onProblem(failure ? `Cannot show ${look.name}: ${failure.message}` : "");
+    if (failure) setTimeout(() => retry(look, number, failure), RETRY_LOAD_MS);
   }
 
-  function showFace(newFace, problem) {
+  async function retry(look, number, failure) {
+    const isServerBack = await request("setup").then(Boolean, () => false);
+    if (number !== loadNumber) return;
+    if (isServerBack && failure instanceof ImportError) location.reload();
+    else load(look, number);
+  }
+
+  function showFace(newFace) {
     face?.dispose?.();
     face = newFace;
+    face.express?.(setup.expression);
+    face.setView?.(setup.view ?? storedView(setup));
+    face.draw(lastFrame);
     container.replaceChildren(face.element);
     container.dataset.kind = face.kind;
-    onProblem(problem);
     onFaceChange?.(face.kind);
-    face.setView?.(setup.view ?? storedView(setup.version));
-    face.draw(lastFrame);
   }
 
   // Take the server's view, or give it this browser's if it has forgotten its own.
-  function syncView(previousView, isNewConnection, isNewLook) {
-    const serverHasNone = (isNewConnection || isNewLook) && !setup.view && !setup.isViewReset;
-    if (serverHasNone) {
-      const view = storedView(setup.version);
-      if (restoresView && view) saveView(view);
+  function syncView(previousView, isNewConnection) {
+    const hasForgotten = isNewConnection && !setup.view && !setup.isViewReset && !setup.isViewSaved;
+    if (hasForgotten) {
+      const view = storedView(setup);
+      if (isInteractive && view && setup.sliders) postSettings({ view }).catch(() => {});
     } else if (isNewConnection || JSON.stringify(previousView) !== JSON.stringify(setup.view)) {
-      storeView(setup.version, setup.view);
-      face?.setView?.(setup.view);
+      storeView(setup, setup.view);
+      if (faceVersion === setup.look.version) face.setView?.(setup.view);
     }
   }
 
@@ -81,10 +86,14 @@ export function createStage(container, { onProblem, onFaceChange, restoresView =
     update(newSetup, isNewConnection) {
       const previous = setup;
       setup = newSetup;
-      const isNewLook = previous?.version !== setup.version;
-      const shouldRetryAvatar = isNewConnection && setup.avatar && face?.kind !== "avatar";
-      if (isNewLook || shouldRetryAvatar) loadFace(setup);
-      if (setup.avatar) syncView(previous?.view, isNewConnection, isNewLook);
+      const { look } = setup;
+      if (previous?.look.version !== look.version) {
+        if (look.kind === "avatar") onProblem(`Loading ${look.name}…`);
+        loadNumber += 1;
+        load(look, loadNumber);
+      }
+      if (previous?.expression !== setup.expression) face?.express?.(setup.expression);
+      if (look.kind === "avatar") syncView(previous?.view, isNewConnection);
     },
 
     /** Draw a frame from the server. */
@@ -106,45 +115,10 @@ export function createStage(container, { onProblem, onFaceChange, restoresView =
   };
 }
 
-// Views are stored by the setup's `version`, which identifies the avatar's file.
-function storedView(version) {
-  return readStored(`view ${version}`);
+function storedView({ look, isViewSaved }) {
+  return isViewSaved ? null : readStored(`view ${look.files}`);
 }
 
-function storeView(version, view) {
-  writeStored(`view ${version}`, view);
-}
-
-async function createAvatarFace(version, onViewChange) {
-  // A failed import would not say why, so first ask the server for a small file of three.js.
-  await request("vendor/three/examples/jsm/math/ColorSpaces.js");
-  const { createAvatar } = await import("./avatar.js");
-  const response = await fetch(serverUrl("avatar", { version }));
-  const bytes = await response.arrayBuffer();
-  const { canvas, model, setView, dispose } = await createAvatar(bytes, { onViewChange });
-  let shownWeights = {};
-
-  // The model keeps a weight until it is given another, so those that a frame leaves out are set to 0.
-  function draw({ weights }) {
-    const zeros = Object.fromEntries(Object.keys(shownWeights).map((name) => [name, 0]));
-    shownWeights = { ...zeros, ...weights };
-    model.show(shownWeights);
-  }
-
-  return { kind: "avatar", element: canvas, draw, setView, dispose };
-}
-
-function createDrawnFace() {
-  const parent = document.createElement("div");
-  const drawing = createFace(parent);
-  return {
-    kind: "drawn",
-    element: parent.firstChild,
-    draw: ({ pose, face }) => drawing.draw({ ...pose, ...face }),
-    zoom: drawing.zoom,
-  };
-}
-
-function createEmptyFace() {
-  return { kind: "empty", element: document.createElement("div"), draw() {} };
+function storeView({ look, isViewSaved }, view) {
+  if (!isViewSaved) writeStored(`view ${look.files}`, view);
 }

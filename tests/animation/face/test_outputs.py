@@ -19,10 +19,10 @@ from websockets.sync.client import connect
 
 import synface
 from synface._support.bundled import CONFIGS, DEMO
-from synface.animation.avatars.mouth import load_avatar
+from synface.animation.avatars.avatar import load_avatar
 from synface.animation.avatars.skeleton import Skeleton
 from synface.live.sinks.osc import OscSender
-from synface.live.sinks.vmc_bones import bone_messages
+from synface.live.sinks.vmc_avatar import VmcAvatar, bone_messages
 from synface.live.sinks.vmc_relay import VmcRelay
 from synface.live.sinks.vtube_studio.plugin import VTubeStudio
 from synface.pipeline.recognizer import pipeline_of
@@ -86,12 +86,12 @@ def test_vmc_keeps_a_bones_rest_rotation(recognizer, turned, tmp_path, vrm):
 
 
 def test_beside_a_tracker_the_camera_keeps_what_it_tracks(recognizer, receiver, turned, tmp_path):
-    bones = Skeleton(load_avatar(saved(tmp_path / "me.vrm", VOWELS, 1)))
+    avatar = VmcAvatar(load_avatar(saved(tmp_path / "me.vrm", VOWELS, 1)))
     port, animator = free_port(socket.SOCK_DGRAM), pipeline_of(recognizer).animator("vmc", 60, True)
     own = ["Head", 0.0, 0.5, 0.0, 0.0, 0.0, 0.0, 1.0]
     with (
         closing(OscSender([receiver.target], 9000)) as sender,
-        closing(VmcRelay(str(port), sender, animator, bones)) as relay,
+        closing(VmcRelay(str(port), sender, animator, avatar)) as relay,
         socket.socket(type=socket.SOCK_DGRAM) as tracker,
     ):
         for part in (BONE, own), (VALUE, ["Blink_L", 0.25]), ("/VMC/Ext/Blend/Apply", []):

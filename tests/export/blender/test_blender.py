@@ -11,7 +11,7 @@ import soundfile
 
 import synface
 from synface._support.bundled import DEMO, DEMO_SCRIPT
-from tests.heads import VOWELS, saved
+from tests.heads import ARKIT, VISEMES, VOWELS, saved
 
 _START = """
 import bpy, json, numpy, os
@@ -54,6 +54,25 @@ tell(
     jaws=[played(mesh, "jawOpen", range(11, 311)) for mesh in ("Mouth", "Teeth")],
     later=max(played("Mouth", "jawOpen", range(400, 600))),
 )
+"""
+_JAW = """
+bpy.ops.preferences.addon_install(filepath=os.path.abspath("synface_blender.py"))
+bpy.ops.preferences.addon_enable(module="synface_blender")
+scene.render.fps, scene.synface_start, scene.synface_sound = 30, 0, "talk.flac"
+bpy.ops.import_scene.gltf(filepath="weak.glb")
+bpy.ops.synface.animate()
+visemes = max(played("Mouth", "viseme_aa", range(300)))
+bpy.ops.object.select_all(action="DESELECT")
+bpy.ops.object.armature_add(enter_editmode=True)
+rig = bpy.context.object
+bone = rig.data.edit_bones[0]
+bone.name, bone.tail, bone.roll = "CC_Base_JawRoot", (0, -1, 0), 1
+bpy.ops.object.mode_set(mode="OBJECT")
+jaw, chins = rig.pose.bones[0], []
+for jaw.rotation_mode in ("QUATERNION", "XYZ", "AXIS_ANGLE"):
+    bpy.ops.synface.animate()
+    chins.append([scene.frame_set(frame) or jaw.tail.z for frame in range(300)])
+tell(visemes=visemes, chins=chins)
 """
 _IMPORT = """
 scene.render.fps = 30
@@ -103,6 +122,17 @@ def test_the_add_on_keys_the_head_and_its_teeth(command, tmp_path):
     assert facts["strips"] == [11, 400] and facts["end"] > 700 and facts["later"] > 0.3
     for jaw in facts["jaws"]:
         assert jaw == pytest.approx(wanted("arkit", 30 / 1.001, "jawOpen"), abs=0.002)
+
+
+def test_the_add_on_judges_shapes_and_lowers_a_jaw_bone(command, tmp_path):
+    assert command("blender", "-o", tmp_path)[0] == 0
+    saved(tmp_path / "weak.glb", ARKIT + VISEMES, opens={"jawOpen": 0.02, "mouthClose": 0})
+    shutil.copy(DEMO, tmp_path / "talk.flac")
+    facts = blender(tmp_path, _JAW)
+    gap = (wanted("arkit", 30, "jawOpen") - wanted("arkit", 30, "mouthClose")) / 0.65
+    assert facts["visemes"] > 0.4
+    for chin in facts["chins"]:
+        assert chin == pytest.approx(-np.sin(np.radians(20) * gap), abs=0.002)
 
 
 def test_an_exported_glb_plays(command, tmp_path):

@@ -7,7 +7,8 @@ import pytest
 
 from synface.errors import SynfaceError
 from synface.web.app.instance import Instance
-from synface.web.app.store import Store, safe_name
+from synface.web.app.store import Store
+from synface.web.app.uploads import safe_name
 
 MINE = """# For streaming
 latency_ms: 80  # OBS delays the sound to match

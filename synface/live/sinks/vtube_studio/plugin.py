@@ -19,7 +19,7 @@ from synface.animation.lips import pose
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import load_rig
-from synface.errors import SynfaceError
+from synface.errors import STATUS, SynfaceError
 from synface.live.pacing import LatestFrame
 from synface.live.sinks.handover import SpeechShare
 from synface.live.sinks.vtube_studio import api
@@ -76,6 +76,11 @@ class VTubeStudio:
     def is_connected(self) -> bool:
         """Whether the program has accepted synface, even if another plug-in holds some inputs."""
         return self._status in (_CONNECTED, api.advice_for(api.INPUT_HELD))
+
+    @property
+    def is_denied(self) -> bool:
+        """Whether the user has refused permission, so that it has stopped asking."""
+        return self._status == api.advice_for(api.DENIED)
 
     @property
     def advice(self) -> str:
@@ -283,7 +288,7 @@ class VTubeStudio:
         """Log a status, unless it is the same as the last."""
         if status != self._status:
             self._status = status
-            log.log(level, "VTube Studio %s", status)
+            log.log(level, "VTube Studio %s", status, extra=STATUS)
 
 
 async def _inject(connection: Connection, values: list[dict[str, Any]]) -> None:
