@@ -189,6 +189,16 @@ def test_a_head_with_no_neck_is_framed(page, recognizer, tmp_path, stretch, lift
     assert not alpha[[0, -1]].any() and not alpha[:, [0, -1]].any() and (alpha > 0).mean() > 0.2
 
 
+def test_a_vrm_with_no_limbs_is_shown(page, recognizer, sounds, tmp_path):
+    def as_bust(document):
+        humanoid = document["extensions"]["VRMC_vrm"]["humanoid"]
+        humanoid["humanBones"] = {"head": humanoid["humanBones"]["head"]}
+
+    with showing(recognizer, saved(tmp_path / "me.vrm", VOWELS, 1, change=as_bust)) as server:
+        opened(page, server.url + "face")
+        assert dark_share(shown(page, server, sounds[1])) > 0.03
+
+
 def test_keys_move_the_view_and_a_finger_scrolls(browser, recognizer, tmp_path):
     phone = {"viewport": {"width": 390, "height": 600}, "has_touch": True, "is_mobile": True}
     model = saved(tmp_path / "me.glb")

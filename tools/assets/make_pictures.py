@@ -3,12 +3,13 @@
 They are the manual's sheet of visemes, its picture of the app, and the sprite sheet from which
 `synface export -f mp4` draws the face.
 
-python -m tools.assets.make_pictures
+python -m tools.assets.make_pictures head.glb   # the app's model, from tools.assets.make_head
 """
 
 import io
 import itertools
 import json
+import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import closing
@@ -40,6 +41,7 @@ _SHEET_COLUMNS = 5
 _SHEET_ROWS = 3
 _SHEET_GAP = 4  # like all sizes here, in pixels
 _CAPTION_HEIGHT = 30
+_SCREENSHOT_AFTER_MS = 5000  # of speech, which fills the app's strip of phones
 
 _FILM_SIZE = (480, 544)
 _Box = tuple[int, int, int, int]  # left, top, right, bottom
@@ -53,16 +55,6 @@ _MOUTH_SPRITES = 96
 _CONTACT_SPRITES = 8  # those of them that are learnt from frames of p, b, m, f and v
 
 # The half width and half height of each mouth of the example avatar, before scaling.
-_CAT_MOUTHS = {
-    "A": (46, 44),
-    "I": (62, 12),
-    "U": (18, 18),
-    "E": (56, 26),
-    "O": (32, 38),
-    "closed": (44, 3),
-}
-_CAT_FUR = "#f2a65a"
-_CAT_INK = "#3a2418"
 # Replaces the page's face with one that only this script moves, as the global `face`.
 _CREATE_FACE = """async () => {
     const { createFace } = await import("./face.js");
@@ -167,46 +159,31 @@ def _eye_poses() -> _Poses:
     return [*gazes, *blinks, *laughs]
 
 
-def save_app_screenshot(page: Page) -> None:
-    """Run the app with a folder of mouth pictures, and save a screenshot with the mouth open."""
+def save_app_screenshot(page: Page, model: Path) -> None:
+    """Run the app with a 3D model, and save a screenshot of it as it speaks."""
     with tempfile.TemporaryDirectory() as folder, VirtualSound() as sound:
-        _draw_cat(Path(folder))
-        options = ["--no-browser", "--config", f"{folder}/app/config.yaml"]
-        with Process(*SYNFACE, "app", *options, env=sound.env) as app, sound.speak(DEMO):
-            page.set_viewport_size({"width": 1000, "height": 720})
+        config = Path(folder, "config.yaml")
+        options = ["--no-browser", "--config", config]
+        with Process(*SYNFACE, "app", *options, env=sound.env) as app:
+            page.set_viewport_size({"width": 1000, "height": 760})
             page.goto(app.expect(r"preview at (\S+)")[1])
-            page.set_input_files("#model", list(Path(folder).glob("*.png")))
-            page.wait_for_timeout(3000)
-            page.wait_for_selector("canvas[data-mouth=aa], canvas[data-mouth=oh]")
-            page.screenshot(path=IMAGES / "app.png")
-
-
-def _draw_cat(folder: Path) -> None:
-    """Save a cat's face and its mouths as PNG files, as a streamer would draw them."""
-    base = Image.new("RGBA", (1200, 1200))
-    pen = ImageDraw.Draw(base)
-    for ear in ([(170, 480), (220, 90), (520, 260)], [(1030, 480), (980, 90), (680, 260)]):
-        pen.polygon(ear, _CAT_FUR)
-    pen.ellipse((110, 220, 1090, 1100), _CAT_FUR)
-    for eye_or_nose in ((370, 500, 450, 620), (750, 500, 830, 620), (565, 660, 635, 705)):
-        pen.ellipse(eye_or_nose, _CAT_INK)
-    base.save(folder / "base.png")
-    for name, (x, y) in _CAT_MOUTHS.items():
-        mouth = Image.new("RGBA", base.size)
-        box = (600 - 2.5 * x, 860 - 2.5 * y, 600 + 2.5 * x, 860 + 2.5 * y)
-        ImageDraw.Draw(mouth).ellipse(box, "#8c2f39", _CAT_INK, 12)
-        mouth.save(folder / f"{name}.png")
+            page.set_input_files("#model", model)
+            page.wait_for_selector("[data-kind=avatar]")
+            page.keyboard.press("1")
+            with sound.speak(DEMO):
+                page.wait_for_timeout(_SCREENSHOT_AFTER_MS)
+                page.screenshot(path=IMAGES / "app.png")
 
 
 def main() -> None:
     """Overwrite all of the pictures."""
     IMAGES.mkdir(parents=True, exist_ok=True)
-    with closing(PageServer(0)) as preview, chromium() as browser:
+    with closing(PageServer(0)) as preview, chromium("--enable-unsafe-swiftshader") as browser:
         page = browser.new_page(reduced_motion="reduce")
         contact_sheet(shape_pictures(page, preview.url)).save(IMAGES / "shapes.png", optimize=True)
         page.evaluate("face.zoom('face')")
         save_film_sprites(page)
-        save_app_screenshot(page)
+        save_app_screenshot(page, Path(sys.argv[1]))
 
 
 if __name__ == "__main__":

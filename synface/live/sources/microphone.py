@@ -97,18 +97,16 @@ class Meter:
 
     def _advise(self, capture: Capture) -> str:
         is_faint = not self._has_been_loud and self._faint_seconds >= _WARN_OF_FAINTNESS_SECONDS
-        # On an interface, zeros may just be an unused input.
-        may_be_unused_input = is_faint and capture.channels > 2
-        if self._zero_seconds >= _WARN_OF_ZEROS_SECONDS and not may_be_unused_input:
-            return f"{capture.name} gives only zeros: is it muted, or is microphone access denied?"
+        inputs = f"choose one of its {capture.channels} inputs with {self._channel_setting}"
+        if self._zero_seconds >= _WARN_OF_ZEROS_SECONDS:
+            causes = "is it muted, or is microphone access denied?"
+            advice = f"{capture.name} gives only zeros: {causes}"
+            may_be_unused_input = capture.channels > 2  # as on an interface
+            return f"{advice} If not, {inputs}" if may_be_unused_input else advice
         if not is_faint:
             return ""
         advice = f"{capture.name} has been nearly silent so far: raise its gain"
-        if capture.channels > 1:
-            advice += (
-                f", or choose one of its {capture.channels} inputs with {self._channel_setting}"
-            )
-        return advice
+        return f"{advice}, or {inputs}" if capture.channels > 1 else advice
 
 
 def listen(session: Session, capture: Capture, meter: Meter) -> Steps:

@@ -200,15 +200,7 @@ class AppControls(PageSetup):
             "isTalking": self.is_talking,
             "isIgnoring": self.is_ignoring,
             "alive": self.is_alive,
-            "library": [
-                {
-                    "id": entry.id,
-                    "name": entry.name,
-                    "hasDrawn": entry.has_drawn,
-                    "isCopy": library.is_copy(entry),
-                }
-                for entry in library.entries
-            ],
+            "library": [library.describe(entry) for entry in library.entries],
             "selected": selected.id if selected else None,
             "avatarProblem": self.look.problem,
             "expressions": self.expressions,

@@ -1,6 +1,6 @@
 // Loads a VRM or a GLB with three.js, and moves its shapes and bones.
 
-import { VRMLoaderPlugin, VRMUtils } from "@pixiv/three-vrm";
+import { VRMLoaderPlugin, VRMRequiredHumanBoneName, VRMUtils } from "@pixiv/three-vrm";
 import * as THREE from "three";
 import { MeshoptDecoder } from "three/addons/libs/meshopt_decoder.module.js";
 import { DRACOLoader } from "three/addons/loaders/DRACOLoader.js";
@@ -101,6 +101,7 @@ async function parseGlb(bytes, renderer) {
   const loader = new GLTFLoader().setDRACOLoader(draco).setKTX2Loader(ktx2).setMeshoptDecoder(MeshoptDecoder);
   loader.register((parser) => {
     refuseExternalFiles(parser.json);
+    addMissingBones(parser.json);
     return new VRMLoaderPlugin(parser);
   });
   try {
@@ -119,6 +120,17 @@ function refuseExternalFiles({ buffers, images }) {
   const resources = [...(buffers ?? []), ...(images ?? [])];
   const external = resources.find(({ uri }) => !/^data:/.test(uri ?? "data:"));
   if (external) throw new Error(`it needs another file, ${external.uri}; export it with everything embedded`);
+}
+
+// three-vrm refuses a VRM that lacks a limb, as a bust may. Give it an empty node for each, off the scene.
+function addMissingBones({ extensions, nodes }) {
+  const addNode = () => nodes.push({}) - 1;
+  const vrm1Bones = extensions?.VRMC_vrm?.humanoid?.humanBones;
+  const vrm0Bones = extensions?.VRM?.humanoid?.humanBones;
+  for (const bone of Object.values(VRMRequiredHumanBoneName)) {
+    if (vrm1Bones) vrm1Bones[bone] ??= { node: addNode() };
+    else if (vrm0Bones?.every((entry) => entry.bone !== bone)) vrm0Bones.push({ bone, node: addNode() });
+  }
 }
 
 // A VRM's look-at works either by expressions or by bones, and the model may lack those.
@@ -140,7 +152,8 @@ function bonesOf({ scene, userData: { vrm } }) {
   const names = nodes.map((node) => node.userData.name ?? node.name);
   const bones = {};
   for (const [bone, name] of findBones(names)) {
-    bones[bone] = vrm ? vrm.humanoid.getRawBoneNode(bone) : nodes[names.indexOf(name)];
+    const node = vrm ? vrm.humanoid.getRawBoneNode(bone) : nodes[names.indexOf(name)];
+    if (node?.parent) bones[bone] = node;
   }
   return bones;
 }

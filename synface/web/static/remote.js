@@ -6,7 +6,8 @@ import { $, createElement, renderIfChanged, showError } from "./dom.js";
 import { request } from "./server.js";
 
 const NEUTRAL = "neutral";
-const MAX_BUTTONS = 10; // for expressions, with the keys 0 to 9; any others are in a menu
+const MAX_BUTTONS = 10; // for expressions, with the keys 0 to 9
+const STANDARD = /^(neutral|happy|angry|sad|relaxed|surprised)$/;
 
 /**
  * Connect the buttons and the keys.
@@ -29,15 +30,20 @@ export function createRemote() {
     if (setup?.app.isPushToTalk) send("talk", isHeld ? "on" : "off");
   }
 
-  function expressionNames() {
-    return [NEUTRAL, ...setup.app.expressions];
+  // Return the expressions that have `buttons`, and the `others`. Of very many, most are small details.
+  function groupExpressions() {
+    const names = [NEUTRAL, ...setup.app.expressions];
+    const standard = names.filter((name) => STANDARD.test(name));
+    const hasDetails = names.length > 2 * MAX_BUTTONS && standard.length > 1;
+    const buttons = hasDetails ? standard : names.slice(0, MAX_BUTTONS);
+    return { buttons, others: names.filter((name) => !buttons.includes(name)) };
   }
 
   function onKeyDown(event) {
     const isTyping = event.target.matches('select, input[type="text"]');
     if (!setup || isTyping || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
     const key = keyOf(event);
-    const expression = /^\d$/.test(key) && expressionNames()[key];
+    const expression = /^\d$/.test(key) && groupExpressions().buttons[key];
     if (key === "m") send("mute", "toggle");
     else if (key === "p") send("push-to-talk", "toggle");
     else if (key === "t" || (event.target === $("talk") && key === " ")) holdTalk(true);
@@ -45,9 +51,9 @@ export function createRemote() {
     else if (expression) send("expression", expression);
   }
 
-  function createExpressionControls(names) {
-    if (names.length === 1) return [];
-    const controls = names.slice(0, MAX_BUTTONS).map((name, number) => {
+  function createExpressionControls({ buttons, others }) {
+    if (buttons.length === 1) return [];
+    const controls = buttons.map((name, number) => {
       const key = createElement("kbd", {}, number);
       key.setAttribute("aria-hidden", true);
       const button = createElement("button", { value: name }, `${name} `, key);
@@ -55,8 +61,8 @@ export function createRemote() {
       button.addEventListener("click", () => send("expression", name));
       return button;
     });
-    if (names.length > MAX_BUTTONS) {
-      const options = names.slice(MAX_BUTTONS).map((name) => new Option(name, name));
+    if (others.length) {
+      const options = others.map((name) => new Option(name, name));
       const menu = createElement("select", {}, new Option("More…", ""), ...options);
       menu.setAttribute("aria-label", "More expressions");
       menu.addEventListener("change", () => send("expression", menu.value || NEUTRAL));
@@ -71,11 +77,11 @@ export function createRemote() {
     $("talk").hidden = !app.isPushToTalk;
     $("talk").setAttribute("aria-pressed", app.isTalking);
     $("next-avatar").hidden = app.library.filter(({ hasDrawn }) => hasDrawn).length < 2;
-    const names = expressionNames();
-    renderIfChanged($("expressions"), names, () => createExpressionControls(names));
+    const groups = groupExpressions();
+    renderIfChanged($("expressions"), groups, () => createExpressionControls(groups));
     for (const control of $("expressions").children) {
       if (control.matches("button")) control.setAttribute("aria-pressed", control.value === expression);
-      else control.value = names.indexOf(expression) >= MAX_BUTTONS ? expression : "";
+      else control.value = groups.others.includes(expression) ? expression : "";
     }
   }
 
