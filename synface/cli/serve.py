@@ -240,6 +240,8 @@ def _telephony_server(
     board = Switchboard(pipeline, limits, routing)
     if page:
         page.setup.calls = board.describe_calls
+        if args.monitor or args.speaker:
+            page.setup.choose_heard_call = board.choose_lead
     if args.protocol == "rtp":
         return board, serve_rtp(board, listener, args.jitter / 1000, dict(args.payload))
     if args.protocol == "twilio":

@@ -4,7 +4,7 @@ import hmac
 import ipaddress
 import os
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 
 from aiohttp import web
@@ -12,7 +12,7 @@ from aiohttp import web
 from synface._support.addresses import is_loopback
 
 TOKEN_VARIABLE = "SYNFACE_TOKEN"
-# Names that exempt a route.
+# Names that exempt a route. Each route needs a name of its own, so a dot and a word may follow.
 PUBLIC = "public"  # it needs no token
 SHARED = "shared"  # it is not checked at all, so any site's pages may load it
 _PROXY_HEADERS = (
@@ -78,9 +78,21 @@ class Access:
             web.HTTPForbidden: Its origin, host name, proxy or address is not allowed.
             web.HTTPUnauthorized: It lacks the token.
         """
-        route = request.match_info.route.name
-        if route == SHARED:
-            return
+        exemption = (request.match_info.route.name or "").partition(".")[0]
+        if exemption != SHARED:
+            self._check(request, is_exposed, needs_token=exemption != PUBLIC)
+
+    def find_refusal(self, request: web.Request, is_exposed: bool) -> str | None:
+        """Return the reason for which an ordinary route would refuse a request, or None."""
+        reasons = ["address"]
+        try:
+            silent = replace(self, on_refusal=lambda reason, _: reasons.append(reason))
+            silent._check(request, is_exposed, needs_token=True)
+        except web.HTTPClientError:
+            return reasons[-1]
+        return None
+
+    def _check(self, request: web.Request, is_exposed: bool, needs_token: bool) -> None:
         self._check_origin_and_host(request, is_exposed)
         if is_forwarded(request) and not (self.token or self.allows_anonymous or self.allows_proxy):
             self.on_refusal("proxy", f"refused a request that a proxy forwarded; {self.remedy}")
@@ -88,7 +100,7 @@ class Access:
         peer = request.remote or "::"
         if not is_loopback(peer) and not self.admits(peer):
             raise web.HTTPForbidden(text="this address is not in --allow\n")
-        if self.token and route != PUBLIC and not self._has_token(request):
+        if self.token and needs_token and not self._has_token(request):
             self.on_refusal("token", "refused a client without the right token")
             raise web.HTTPUnauthorized(text="give the token: ?token= or Authorization: Bearer\n")
 

@@ -14,6 +14,7 @@ from synface.server.metrics import Metrics
 
 log = logging.getLogger("synface")
 _HANDSHAKE_SECONDS = 5.0  # in which a new connection must start a call
+_MIN_HANDSHAKES = 8  # a browser opens six connections to load the scripts
 _MAX_HANDSHAKES_ON_WINDOWS = 100  # it can watch only 512 sockets
 _WARNING_INTERVAL_SECONDS = 10.0  # for each reason, so that a flood cannot fill the log
 _HOUSEKEEPING_SECONDS = 0.1  # short, also because Windows sees Ctrl-C only when the loop wakes
@@ -43,7 +44,7 @@ class SessionPool:
         self.feeders: list[Callable[[float], float]] = []
         self._next_warning_at: dict[str, float] = {}  # by reason
         self._handshakes: dict[asyncio.BaseTransport, asyncio.TimerHandle] = {}  # oldest first
-        self._max_handshakes = 2 * limits.calls
+        self._max_handshakes = max(2 * limits.calls, _MIN_HANDSHAKES)
         if os.name == "nt":
             self._max_handshakes = min(self._max_handshakes, _MAX_HANDSHAKES_ON_WINDOWS)
         self._next_tick_at = NEVER

@@ -5,13 +5,17 @@ import gc
 import socket
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
+from functools import partial
+from typing import cast
 
 from aiohttp import web
 
+from synface._support.addresses import is_loopback
+from synface.live.pacing import clock
 from synface.pipeline.pipeline import Pipeline
-from synface.server.access import Access
+from synface.server.access import SHARED, Access
 from synface.server.client import MAX_MESSAGE_BYTES, Client
-from synface.server.http import serve_http
+from synface.server.http import Handler, serve_http
 from synface.server.pool import SessionPool
 from synface.server.query import QueryParser
 
@@ -40,8 +44,10 @@ async def serve_websocket(
         scripts: More routes, for the JavaScript client's files.
     """
     endpoint = _LipsEndpoint(pool, pipeline)
+    is_exposed = not is_loopback(listener.getsockname()[0])
     routes = [
-        *scripts,
+        *(_without_deadline(route, pool) for route in scripts),
+        web.get("/lips/check", partial(endpoint.explain, access, is_exposed), name=f"{SHARED}.why"),
         web.get("/lips{slash:/*}", endpoint.handle),
         web.route("*", "/{path:.*}", _not_found),
     ]
@@ -90,6 +96,18 @@ class _LipsEndpoint:
             self._collect_garbage_soon()
         return websocket
 
+    async def explain(self, access: Access, is_exposed: bool, request: web.Request) -> web.Response:
+        """Tell any page why its WebSocket would be refused, since a browser hides that from it.
+
+        A page whose origin is not allowed learns only that.
+        """
+        refusal = access.find_refusal(request, is_exposed)
+        if not refusal and len(self._clients) >= self._pool.limits.calls:
+            refusal = "full"
+        if not refusal and self._pool.load.is_full(clock()):
+            refusal = "busy"
+        return web.json_response({"refusal": refusal}, headers={"Access-Control-Allow-Origin": "*"})
+
     async def stop(self) -> None:
         """Stop any clients that had no session yet, and give all a moment to say goodbye."""
         for client in self._clients:
@@ -103,6 +121,22 @@ class _LipsEndpoint:
         if loop.time() > self._collection_at:
             self._collection_at = loop.time() + _COLLECTION_DELAY_SECONDS
             loop.call_at(self._collection_at, gc.collect)
+
+
+def _without_deadline(route: web.RouteDef, pool: SessionPool) -> web.RouteDef:
+    """Stop a connection's timeout while it waits for a script, which may have to be fetched."""
+    handler = cast(Handler, route.handler)
+
+    async def handle(request: web.Request) -> web.StreamResponse:
+        if request.transport:
+            pool.end_handshake(request.transport)
+        try:
+            return await handler(request)
+        finally:
+            if request.transport:
+                pool.begin_handshake(request.transport)
+
+    return web.route(route.method, route.path, handle, **route.kwargs)
 
 
 async def _not_found(_: web.Request) -> web.Response:

@@ -23,6 +23,7 @@ from synface.server.pool import SessionPool
 log = logging.getLogger("synface")
 MULAW_8_KHZ = Encoding("mulaw", 8_000)  # what a call is expected to hold until its audio comes
 _LEAD_TIMEOUT_SECONDS = 0.6  # without audio, after which a call that has some takes the lead
+_DEAD_SECONDS = 3.0  # without any message, after which even a call that was chosen gives way
 _OVERLOAD_GRACE_SECONDS = 1  # added to the idle timeout, since messages may be waiting unread
 _MAX_BACKLOG_SECONDS = 10.0  # beyond which a sender over TCP has to wait
 _MAX_BACKLOG_WAIT_SECONDS = 0.1  # for each of its messages
@@ -55,6 +56,10 @@ class Leg:
     def idle_seconds(self, now: float) -> float:
         """Return the time since its last message, or 0 if it has hung up."""
         return 0.0 if self.last_message_at is None else now - self.last_message_at
+
+    def has_sound(self, now: float) -> bool:
+        """Return whether its audio is arriving, even if that is silence."""
+        return self.session.audio_ends_at >= now - _LEAD_TIMEOUT_SECONDS
 
     def throttle(self, seconds: float) -> float:
         """Count a TCP message of this much audio, and return the seconds for which it must wait."""
@@ -105,6 +110,7 @@ class Switchboard(SessionPool):
         self._sends_all_calls = pipeline.animator().rig.osc.events or routing.tag_calls
         self._lead: Leg | None = None
         self._lead_sinks: list[Sink] = []
+        self._chosen_name: str | None = None  # of the call that a user has asked to lead
         self._untagged: Leg | None = None  # a call that has been alone so far
 
     def open(
@@ -165,6 +171,8 @@ class Switchboard(SessionPool):
         if leg.on_end:
             leg.on_end()
             leg.on_end = None  # breaks the reference cycle through its connection
+        if leg.name == self._chosen_name:
+            self._chosen_name = None
         if leg is self._untagged:
             self._untagged = None
         if leg is self._lead:
@@ -173,10 +181,21 @@ class Switchboard(SessionPool):
 
     def describe_calls(self) -> list[dict[str, object]]:
         """Return the calls in progress, for the page. Any thread may call this."""
+        now = clock()
         return [
-            {"id": leg.name, "source": leg.details["source"], "isLead": leg is self._lead}
+            {
+                "id": leg.name,
+                "source": leg.details["source"],
+                "isLead": leg is self._lead,
+                "hasSound": leg.has_sound(now),
+                "isDead": leg.idle_seconds(now) > _DEAD_SECONDS,
+            }
             for leg in list(self._legs.values())
         ]
+
+    def choose_lead(self, name: str) -> None:
+        """Make a call the lead, until it ends or is dead. Any thread may call this."""
+        self._chosen_name = name
 
     def by_priority(self) -> list[Session]:
         """Return the lead call's session, and then the others, oldest first."""
@@ -184,10 +203,14 @@ class Switchboard(SessionPool):
         return [leg.session for leg in legs]
 
     def housekeep(self, now: float) -> None:
-        """Check for overload, end idle calls, and replace a lead call that has gone quiet."""
+        """Check for overload, end idle calls, and pass the lead on if that is due."""
         super().housekeep(now)
         self._end_idle_calls(now)
-        self._replace_quiet_lead(now)
+        chosen = self._legs.get(self._chosen_name or "")
+        if chosen and chosen.idle_seconds(now) <= _DEAD_SECONDS:
+            self._make_lead(chosen)
+        else:
+            self._replace_quiet_lead(now)
 
     def _unique_name(self, wanted: str) -> str:
         name = wanted
@@ -222,16 +245,16 @@ class Switchboard(SessionPool):
             self._untagged = None
 
     def _fill_vacant_lead(self) -> None:
-        if self._lead is None and (leg := next(self._lead_candidates(), None)):
-            self._make_lead(leg)
+        if self._lead is None and (candidates := list(self._lead_candidates())):
+            now = clock()
+            self._make_lead(next((leg for leg in candidates if leg.has_sound(now)), candidates[0]))
 
     def _replace_quiet_lead(self, now: float) -> None:
         lead = self._lead
-        if not lead or lead.session.audio_ends_at >= now - _LEAD_TIMEOUT_SECONDS:
+        if not lead or lead.has_sound(now):
             return
         for leg in self._lead_candidates():
             if leg.session.audio_ends_at > now - REST_AFTER:
-                lead.session.remove(self._lead_sinks)
                 self._make_lead(leg)
                 return
 
@@ -241,6 +264,10 @@ class Switchboard(SessionPool):
         return (leg for leg in self._legs.values() if _matches(leg, follow))
 
     def _make_lead(self, leg: Leg) -> None:
+        if leg is self._lead:
+            return
+        if self._lead:
+            self._lead.session.remove(self._lead_sinks)
         routing = self._routing
         sinks: list[Sink] = []
         if not routing.tag_calls:

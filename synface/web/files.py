@@ -1,14 +1,16 @@
-"""Serves what a browser loads: the page's own files, the npm package, and the 3D libraries."""
+"""Serves what a browser loads: the page's own files, the npm package, and its libraries."""
 
 import asyncio
+import logging
 import re
+from functools import cache
 from pathlib import Path
 
 from aiohttp import web
 
-from synface.errors import SynfaceError
+from synface.errors import STATUS, SynfaceError
 from synface.server.access import PUBLIC, SHARED
-from synface.web.libraries import library_files
+from synface.web.libraries import PACKAGES, library_files
 
 CLIENT = Path(__file__).parent / "client"  # the npm package
 STATIC = Path(__file__).parent / "static"  # the page
@@ -17,15 +19,20 @@ _CONTENT_TYPES = {
     ".html": "text/html",
     ".css": "text/css",
     ".js": "text/javascript",
+    ".mjs": "text/javascript",
     ".svg": "image/svg+xml",
     ".wasm": "application/wasm",
 }
 # An import of a library by its package name, and where each such name leads under /vendor/.
-_BARE_IMPORT = re.compile(rb"""(\bfrom ?["'])(three/addons/|(?:three|@pixiv/three-vrm)(?=["']))""")
+_BARE_IMPORT = re.compile(
+    rb"""(\b(?:from ?|import\()["'])"""
+    rb"""(three/addons/|(?:three|@pixiv/three-vrm|onnxruntime-web/wasm)(?=["']))"""
+)
 _VENDOR_PATHS = {
     b"three": b"three/build/three.module.js",
     b"three/addons/": b"three/examples/jsm/",
     b"@pixiv/three-vrm": b"@pixiv/three-vrm/lib/three-vrm.module.min.js",
+    b"onnxruntime-web/wasm": b"onnxruntime-web/dist/ort.wasm.bundle.min.mjs",
 }
 _CORS_HEADERS = {"Access-Control-Allow-Origin": "*", "Cross-Origin-Resource-Policy": "cross-origin"}
 
@@ -56,14 +63,23 @@ async def _serve_client_file(request: web.Request) -> web.Response:
     name = request.match_info["name"]
     if not name.startswith("vendor/"):
         return _file_response(name, (CLIENT / name).read_bytes(), _CORS_HEADERS)
+    package = next((p for p in PACKAGES if name.startswith(f"vendor/{p.name}/")), None)
+    if not package:
+        raise web.HTTPNotFound
     try:
-        files = await asyncio.to_thread(library_files)
+        files = await asyncio.to_thread(library_files, package)
     except SynfaceError as error:
+        _warn_once(str(error))
         raise web.HTTPServiceUnavailable(text=str(error), headers=_CORS_HEADERS) from None
     body = files.get(name.removeprefix("vendor/"))
     if body is None or Path(name).suffix not in _CONTENT_TYPES:
         raise web.HTTPNotFound
     return _file_response(name, body, _CORS_HEADERS)
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("synface").warning("%s", message, extra=STATUS)
 
 
 def _file_response(name: str, body: bytes, headers: dict[str, str] | None = None) -> web.Response:

@@ -1,4 +1,4 @@
-"""Fetches three.js and three-vrm, which 3D avatars need, from the user's npm registry.
+"""Fetches the libraries that pages need from the user's npm registry.
 
 Each archive is downloaded once, checked against its hash, and kept in the user's cache folder.
 """
@@ -29,7 +29,7 @@ class Package(NamedTuple):
     file_pattern: str  # matches the start of each path in it that the page may need
 
 
-PACKAGES = (
+PACKAGES_3D = (
     Package(
         "three",
         "0.188.0",
@@ -44,38 +44,44 @@ PACKAGES = (
         r"lib/three-vrm\.module\.min\.js",
     ),
 )
+# Only `<synface-face>` needs it, for `listen`, so it is not fetched until then.
+ONNX_RUNTIME = Package(
+    "onnxruntime-web",
+    "1.31.1",
+    "5GeH+bWQ+HxM10z7erGlsWqryrwMbSvm/1tkIsKTT48g0fI19VXVVC435t4t7VsPdSQeS7NmuZPXrQ73k82URw==",
+    r"dist/(ort\.wasm\.bundle\.min\.mjs|ort-wasm-simd-threaded\.(wasm|mjs))$",
+)
+PACKAGES = (*PACKAGES_3D, ONNX_RUNTIME)
 _DEFAULT_REGISTRY = "https://registry.npmjs.org"
 _TIMEOUT_SECONDS = 15.0
 _NPM_VARIABLE_PREFIX = "npm_config_"
 _NPMRC_LINE = re.compile(r"(?m)^[ \t]*([^\s#;=]+)[ \t]*=([^\n;#]*)")  # key = value ; comment
-_files: dict[str, bytes] = {}  # what `library_files` returns, once it has been unpacked
+_files: dict[Package, dict[str, bytes]] = {}  # of each package that has been unpacked
 _lock = threading.Lock()
 
 
 def fetch_libraries() -> str:
-    """Fetch the libraries now. Return "", or a message with the failure and its remedy."""
+    """Fetch the 3D libraries now. Return "", or a message with the failure and its remedy."""
     try:
-        library_files()
+        for package in PACKAGES_3D:
+            library_files(package)
     except SynfaceError as error:
         return str(error)
     return ""
 
 
-def library_files() -> dict[str, bytes]:
-    """Return the libraries' files, by the paths that they would have under node_modules.
+def library_files(package: Package) -> dict[str, bytes]:
+    """Return a package's files, by the paths that they would have under node_modules.
 
     The first call may block while it downloads them.
 
     Raises:
-        SynfaceError: A package is not in the cache, and could not be downloaded.
+        SynfaceError: The package is not in the cache, and could not be downloaded.
     """
-    with _lock:
-        if not _files:
-            unpacked: dict[str, bytes] = {}
-            for package in PACKAGES:
-                unpacked |= _unpack(package)
-            _files.update(unpacked)  # only now, so that a failure leaves it empty
-        return _files
+    if package not in _files:
+        with _lock:
+            _files[package] = _files.get(package) or _unpack(package)
+    return _files[package]
 
 
 def _unpack(package: Package) -> dict[str, bytes]:
@@ -90,7 +96,7 @@ def _unpack(package: Package) -> dict[str, bytes]:
 
 def _fetch(package: Package) -> str:
     """Return the path of the package's archive, which is downloaded unless the cache has it."""
-    import pooch  # it is slow to import, and only 3D avatars need it
+    import pooch  # it is slow to import, and few commands need it
 
     folder = platformdirs.user_cache_path("synface", appauthor=False)
     scope, _, short_name = package.name.rpartition("/")
@@ -108,9 +114,10 @@ def _fetch(package: Package) -> str:
     except (OSError, ValueError) as error:
         is_wrong_hash = str(error).startswith("SHA512")
         cause = "it is not the file that synface was made for" if is_wrong_hash else reason(error)
+        remedy = "run `synface warm-up`" if package in PACKAGES_3D else "load the page again"
         message = (
-            f"3D avatars need {package.name}, which could not be fetched from {url} ({cause}). "
-            f"Once that is mended, run `synface warm-up`; or save that file as {folder / name}"
+            f"the page needs {package.name}, which could not be fetched from {url} ({cause}). "
+            f"Once that is mended, {remedy}; or save that file as {folder / name}"
         )
         raise SynfaceError(_without_passwords(message)) from None
 

@@ -16,6 +16,7 @@ import struct
 import sys
 import threading
 import webbrowser
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -43,8 +44,7 @@ DEFAULT_PORT = 8642
 _MAX_VIEWERS = 256
 _MAX_QUEUED_MESSAGES = 120  # for each viewer
 _MAX_VOICE_BLOCK_BYTES = 16_384
-_MAX_CLOCK_DRIFT = 0.001  # seconds a second, between a sound card's clock and ours
-_STALL_SECONDS = 1  # audio that is this late has been interrupted, and is timed afresh
+_ORIGIN_WINDOW_SECONDS = 1.0
 _LEAD_TOPIC = ""  # of the only session, or of whichever call is leading
 _Outbox = asyncio.Queue[str | bytes]  # one viewer's unsent messages
 
@@ -190,6 +190,8 @@ class PageSink:
         self._latency_seconds = 0.0
         self._last_frame_time = -1.0
         self._audio_origin = math.inf  # when time 0 of the audio arrived, on the clock
+        # When each recent block came, and the origin that it implies. Both rise along the queue.
+        self._recent_origins: deque[tuple[float, float]] = deque()
 
     def session_attached(self, animator: Animator, pacer: Pacer) -> None:
         """Note the session's pacer and latency, from which each frame's delay is worked out."""
@@ -234,11 +236,19 @@ class PageSink:
             )
 
     def _update_origin(self, start: float, seconds: float) -> None:
-        """Estimate the origin from the promptest block so far, allowing for drift and stalls."""
-        measured = clock() - start - seconds
-        drifted = self._audio_origin + _MAX_CLOCK_DRIFT * seconds
-        has_stalled = measured > drifted + _STALL_SECONDS
-        self._audio_origin = measured if has_stalled else min(drifted, measured)
+        """Estimate the origin from the promptest of the recent blocks.
+
+        Older ones are forgotten, since a sound card drifts, and a browser may lose some audio.
+        """
+        now = clock()
+        measured = now - start - seconds
+        recent = self._recent_origins
+        while recent and recent[-1][1] >= measured:
+            recent.pop()
+        recent.append((now, measured))
+        while recent[0][0] < now - _ORIGIN_WINDOW_SECONDS:
+            recent.popleft()
+        self._audio_origin = recent[0][1]
 
     def _send_json(self, **fields: object) -> None:
         self._page.publish(self._topic, json.dumps(fields))

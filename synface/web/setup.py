@@ -54,6 +54,7 @@ class PageSetup:
         expression: The name of its expression.
         takes_voice: Whether a visitor may send audio to /voice.
         calls: On a telephony server, returns a description of each call for the page to list.
+        choose_heard_call: If that server plays its lead call aloud, makes another the lead.
         display: The running pipeline and animator, or None before the first `attach`.
         extra_keys: Top-level keys of the configuration that a subclass lets the page set too.
     """
@@ -66,6 +67,7 @@ class PageSetup:
         self.expression = NEUTRAL
         self.takes_voice = False
         self.calls: Callable[[], list[JsonObject]] | None = None
+        self.choose_heard_call: Callable[[str], None] | None = None
         self.display: _Display | None = None
         self._display_lock = threading.RLock()
         self._status_waiters: set[asyncio.Event] = set()  # one for each /status socket
@@ -111,6 +113,7 @@ class PageSetup:
             web.get("/setup", self.send_setup),
             web.get("/status", self._stream_setup),
             web.post("/settings", self._change_settings),
+            web.post("/calls/{id}/hear", self._hear_call),
             web.get(r"/pictures/{number:\d{1,4}}", self._send_picture),
             web.get("/avatar", self._send_avatar),
         ]
@@ -133,6 +136,7 @@ class PageSetup:
             "latency": latency_ms,
             "takesVoice": self.takes_voice and latency_ms is not None,
             "calls": self.calls() if self.calls else None,
+            "isLeadHeard": is_local and self.choose_heard_call is not None,
         }
 
     def set_config(self, config: Config) -> None:
@@ -217,6 +221,13 @@ class PageSetup:
         if "view" in settings:
             self._view_reset_version = None if settings["view"] else self.look.version
         return await self.send_setup(request)
+
+    async def _hear_call(self, request: web.Request) -> web.Response:
+        require_local_page(request)
+        if not self.choose_heard_call:
+            raise web.HTTPNotFound
+        self.choose_heard_call(request.match_info["id"])
+        return web.Response(status=204)
 
     async def _send_picture(self, request: web.Request) -> web.Response:
         picture_set = self._requested_look(request).pictures

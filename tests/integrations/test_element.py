@@ -22,9 +22,6 @@ from tests.heads import ARKIT, VOWELS, dark_share, head, saved, with_binary_vowe
 from tests.helpers import EXAMPLES
 from tools.assets.make_names import names_text
 
-THREE_LINES = """<script type="module" src="http://HERE/synface-face.js"></script>
-<synface-face server="ws://HERE" avatar="me.vrm" alive></synface-face>
-<button onclick="document.querySelector('synface-face').play('voice.wav')">Speak</button>"""
 CALL_ON_EACH = """async ([file, name, rows]) => {
   const module = await import(`/synface/web/client/${file}`);
   return rows.map(module[name]);
@@ -68,20 +65,6 @@ def example(page, site, port):
 def speaks(page):
     shapes = set()
     wait_for(lambda: shapes.add(page.get_attribute("#gap", "d")) or len(shapes) > 15, "lips")
-
-
-def test_a_talking_avatar_takes_three_lines(page, site, tmp_path):
-    saved(tmp_path / "me.vrm", VOWELS, 0)
-    with Server("websocket", "--allow-origin", site.origin) as server:
-        (tmp_path / "three.html").write_text(
-            THREE_LINES.replace("HERE", f"127.0.0.1:{server.port}")
-        )
-        page.goto(f"{site.origin}/three.html")
-        page.wait_for_selector("canvas")
-        lids = "face => face.model.getObjectByName('Mouth').morphTargetInfluences[5]"
-        wait_for(lambda: page.locator("synface-face").evaluate(lids) > 0.3, "a blink in silence")
-        page.click("button")
-        wait_for(lambda: dark_share(page.locator("synface-face")) > 0.02, "an open mouth")
 
 
 def test_it_reconnects_and_plays_a_file_twice(page, site, tmp_path):

@@ -25,7 +25,8 @@ def tarball(tmp_path, monkeypatch):
             (member := tarfile.TarInfo(name)).size = 2
             archive.addfile(member, io.BytesIO(b"ok"))
     digest = base64.b64encode(hashlib.sha512(path.read_bytes()).digest()).decode()
-    monkeypatch.setattr(libraries, "PACKAGES", [libraries.Package("@a/b", "1.0.0", digest, "b.js")])
+    package = libraries.Package("@a/b", "1.0.0", digest, "b.js")
+    monkeypatch.setattr(libraries, "PACKAGES", [package])
     monkeypatch.setattr(libraries, "_files", {})
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("npm_config_userconfig", str(tmp_path / "npmrc"))
@@ -36,19 +37,23 @@ def tarball(tmp_path, monkeypatch):
     return path
 
 
+def files():
+    return libraries.library_files(libraries.PACKAGES[0])
+
+
 def test_it_is_fetched_once_from_the_users_registry(tarball, tmp_path):
     with Site(tmp_path) as registry:
         (tmp_path / "npmrc").write_text(f"; mine\n@a:registry = {registry.origin}/\n")
-        assert libraries.library_files() == {"@a/b/b.js": b"ok"}
+        assert files() == {"@a/b/b.js": b"ok"}
     libraries._files.clear()
-    assert libraries.library_files() == {"@a/b/b.js": b"ok"}
+    assert files() == {"@a/b/b.js": b"ok"}
 
 
 def test_another_file_is_refused(tarball, tmp_path):
     tarball.write_bytes(tarball.read_bytes() + b"\0")
     with Site(tmp_path) as registry, pytest.raises(SynfaceError, match="not the file"):
         (tmp_path / "npmrc").write_text(f"@a:registry={registry.origin}")
-        libraries.library_files()
+        files()
     assert not list(tmp_path.glob("cache/*/*"))
 
 
@@ -71,12 +76,12 @@ def test_npms_proxy_is_used(tarball, tmp_path, monkeypatch):
         threading.Thread(target=proxy.handle_request, daemon=True).start()
         settings = f"@a:registry={registry}\nproxy=http://127.0.0.1:{proxy.server_port}\n"
         (tmp_path / "npmrc").write_text(settings)
-        assert libraries.library_files() == {"@a/b/b.js": b"ok"}
+        assert files() == {"@a/b/b.js": b"ok"}
     assert asked == [f"{registry}/@a/b/-/b-1.0.0.tgz"]
 
 
 def test_a_failure_shows_no_password(tarball, tmp_path):
     (tmp_path / "npmrc").write_text(f"@a:registry=http://me:s3cret@127.0.0.1:{free_port()}")
     with pytest.raises(SynfaceError, match="could not be fetched") as caught:
-        libraries.library_files()
+        files()
     assert "s3cret" not in str(caught.value)

@@ -2,6 +2,7 @@
 
 import http.client
 import io
+import json
 import subprocess
 from contextlib import closing
 from itertools import combinations
@@ -12,8 +13,9 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from synface._support.bundled import DEMO
+from synface.pipeline.recognizer import pipeline_of
 from synface.web.page import Page
-from tests.harness.browser import node_modules
+from tests.harness.browser import drop, node_modules
 from tests.harness.processes import SYNFACE, Process, free_port, wait_for
 from tools.assets.make_pictures import shape_pictures
 
@@ -146,3 +148,35 @@ def test_the_face_page_holds_only_the_face_in_styles_that_old_obs_knows(page, pr
 
     assert ":has()" in unsupported("a:has(b) { color: red; }")
     assert sheets and [unsupported(sheet.text()) for sheet in sheets] == [""] * len(sheets)
+
+
+def test_lips_only_fills_a_phone_and_is_kept(page, preview):
+    page.set_viewport_size({"width": 844, "height": 390})
+    page.goto(preview.url)
+    page.click("#zoom")
+    for url in page.url, page.locator("#alone").evaluate("link => link.href"):
+        page.goto(url)
+        assert page.locator("#gap").bounding_box()["width"] > 180
+
+
+def test_a_drop_says_when_synface_has_gone(page):
+    with closing(Page(0)) as server:
+        page.goto(server.url)
+        expect(page.locator("#state")).to_have_text("Connected")
+    expect(page.locator("#state")).to_contain_text("not running")
+    drop(page, DEMO)
+    expect(page.locator("#note")).to_contain_text("synface is not running")
+
+
+def test_the_delay_is_true_again_after_audio_was_lost(recognizer, monkeypatch):
+    now, sent = 0.0, []
+    monkeypatch.setattr("synface.web.page.clock", lambda: now)
+    with closing(Page(0)) as server:
+        server.subscribers[""] = []
+        monkeypatch.setattr(server, "publish", lambda _, message: sent.append(json.loads(message)))
+        sink, animator = server.sink(), pipeline_of(recognizer).animator()
+        for block in range(200):
+            now += 0.02 + 0.18 * (block == 50)
+            sink.session_audio(np.zeros(320), 16_000, 0.02 * block)
+            sink.frame(animator.rest(0.02 * block - 0.06))
+    assert sent[40]["delay"] == pytest.approx(0.08) == sent[-1]["delay"]

@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 
 import synface
 from synface._support.bundled import DEMO, DEMO_SCRIPT
+from tests.harness.browser import drop
 from tests.harness.processes import SYNFACE, Process, Server, wait_for
 from tests.harness.senders import audiosocket_greeting, audiosocket_message
 from tests.heads import screenshot
@@ -107,10 +108,13 @@ def test_a_visitor_tries_a_file_and_the_microphone(page, receiver, tmp_path, spe
         page.goto(url)
         page.click("h1")
         expect(page.locator("#voice")).to_be_visible()
+        drop(page, tmp_path)
+        expect(page.locator("#note")).to_contain_text("That is a folder")
         page.set_input_files("#file", DEMO_SCRIPT)
         expect(page.locator("#note")).to_contain_text("cannot read demo-script.txt")
         page.set_input_files("#file", silence)
         expect(page.locator("#note")).to_have_text("Playing <b>quiet.wav")
+        expect(page.locator("#sound")).to_have_text("Mute")
         expect(page.locator("#note")).to_be_empty()
         for begin in (
             lambda: page.set_input_files("#file", DEMO),
@@ -163,8 +167,9 @@ def test_each_page_follows_its_own_call_with_the_token(page, receiver, speech):
             page.get_by_role("button", name=calls[0][0]).click()
             expect(page.locator("#call")).to_have_text(f"Call {calls[0][0]}")
             lead.close()
-            expect(page.locator("#call")).to_have_text(f"Call {calls[0][0]} has ended")
             expect(page.locator("#calls button")).to_have_count(1)
+            expect(page.locator("#note")).to_contain_text(f"This is now call {calls[1][0]}")
+            assert "call=" not in page.url and "token=" in page.url
 
 
 def test_the_page_stays_on_loopback_without_a_token(command, clip, receiver, monkeypatch):

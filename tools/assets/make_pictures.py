@@ -41,7 +41,7 @@ _SHEET_COLUMNS = 5
 _SHEET_ROWS = 3
 _SHEET_GAP = 4  # like all sizes here, in pixels
 _CAPTION_HEIGHT = 30
-_SCREENSHOT_AFTER_MS = 5000  # of speech, which fills the app's strip of phones
+_SCREENSHOT_AFTER_MS = 1500  # of speech, which fills the app's strip of phones
 
 _FILM_SIZE = (480, 544)
 _Box = tuple[int, int, int, int]  # left, top, right, bottom
@@ -54,7 +54,6 @@ _MOUTHS_PER_ROW = 8  # of the sprite sheet
 _MOUTH_SPRITES = 96
 _CONTACT_SPRITES = 8  # those of them that are learnt from frames of p, b, m, f and v
 
-# The half width and half height of each mouth of the example avatar, before scaling.
 # Replaces the page's face with one that only this script moves, as the global `face`.
 _CREATE_FACE = """async () => {
     const { createFace } = await import("./face.js");
@@ -163,6 +162,7 @@ def save_app_screenshot(page: Page, model: Path) -> None:
     """Run the app with a 3D model, and save a screenshot of it as it speaks."""
     with tempfile.TemporaryDirectory() as folder, VirtualSound() as sound:
         config = Path(folder, "config.yaml")
+        config.write_text("alive: true\nface: {eyes: 0}\n")  # so that it is not caught in a blink
         options = ["--no-browser", "--config", config]
         with Process(*SYNFACE, "app", *options, env=sound.env) as app:
             page.set_viewport_size({"width": 1000, "height": 760})

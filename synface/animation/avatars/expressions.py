@@ -38,7 +38,7 @@ def find_expressions(model: Model, in_use: Collection[str]) -> Expressions:
     taken = set(in_use)
     for conventions in known_names().parts.values():
         for match in index.matches(conventions):
-            taken.update(name for names in match.shapes.values() for name in names)
+            taken |= match.names
     spare = [name for name in model.shapes if name not in taken and not _is_for_tracking(name)]
 
     own = [name for name in spare if model.shapes[name].is_expression]

@@ -19,6 +19,11 @@ class Match(NamedTuple):
     convention: Convention
     shapes: dict[str, list[str]]
 
+    @property
+    def names(self) -> set[str]:
+        """The names of all those shapes."""
+        return {name for names in self.shapes.values() for name in names}
+
     def terms(self) -> ControlTerms:
         """Return each shape's terms: its control's, and those of any that it stands in for."""
         weights = self.convention.weights

@@ -48,7 +48,10 @@ class MouthSet(NamedTuple):
 def find_mouth_sets(model: Model) -> list[MouthSet]:
     """Return the sets of shapes that the model has, and its jaw bone, the best first."""
     matches = ShapeIndex(model).matches(known_names().parts["mouth"])
-    names = [name for match in matches for names in match.shapes.values() for name in names]
+    # The `Open` of a set that needs its jaw bone is no better by itself, as "an open mouth".
+    lips_only = {name for m in matches if m.convention.is_lips_only for name in m.names}
+    matches = [m for m in matches if m.convention.is_lips_only or not m.names <= lips_only]
+    names = [name for match in matches for name in match.names]
     furthest = max((model.shapes[name].reach or 0.0 for name in names), default=0.0)
     sets: dict[str, MouthSet] = {}
     for match in matches:

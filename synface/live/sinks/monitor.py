@@ -82,6 +82,7 @@ class Monitor:
         """Follow this session, whose lips must wait if the loudspeaker is slower than they are."""
         recognition_latency = (animator.setup.settings.latency_ms or 0) / 1000
         self._pacer.extra_delay = 0.0  # the session that it followed before
+        self._start_position = self._write_position = 0  # none of whose sound may be played again
         self._pacer = pacer
         self._pacer.extra_delay = max(self.latency - recognition_latency, 0.0)
         self._resampler = None

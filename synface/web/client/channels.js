@@ -10,6 +10,8 @@ const VISEMES = Object.keys(VISEME_POSES);
 const VOWEL_ALIASES = { aa: "a", E: "ee", ih: "i", oh: "o", ou: "u" }; // as the VRM rigs name them
 const ARKIT_PARTING_GAIN = PARTS.mouth.find(({ id }) => id === "arkit").weights.mouthLowerDownLeft.parting;
 const FULL_CONTACT_WEIGHT = 0.89; // of PP or FF, from which the lips touch in any viseme rig
+// The only controls in an agent's idle frames, which leave out the mouth's zeros.
+const IDLE = /^(head|gaze|look|blink|eye|brow|cheek|laugh|shout|(viseme_)?sil$)/i;
 const SOFTMAX_TEMPERATURE = 0.03; // a squared distance between poses, over which visemes blend
 
 /**
@@ -25,6 +27,8 @@ export function channelsOf(weights) {
   let pose = null;
   if (has("lip_to_teeth")) pose = objectFrom(POSE, (name) => weightOf(name));
   else if (has("jawOpen")) pose = poseFromArkit(weightOf);
+  const isIdleFace = has("headYaw", "headPitch") && Object.keys(weights).every((name) => IDLE.test(name));
+  if (isIdleFace) pose ??= objectFrom(POSE, () => 0);
   if (!pose && !visemes) return null;
   pose ??= poseFromVisemes(visemes);
   visemes ??= visemesFromPose(pose);

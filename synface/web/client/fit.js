@@ -99,8 +99,12 @@ function rigOf({ weights, standIns, found }) {
 }
 
 // Return the `id` and `rig` of each way to move the mouth, the one that opens it best first.
-function rankMouthSets(matches, { reaches, hasJaw }) {
-  const names = matches.flatMap(({ found }) => [...found.values()].flat());
+function rankMouthSets(allMatches, { reaches, hasJaw }) {
+  const namesOf = ({ found }) => [...found.values()].flat();
+  const lipsOnly = new Set(allMatches.filter(({ isLipsOnly }) => isLipsOnly).flatMap(namesOf));
+  const addsShapes = (match) => match.isLipsOnly || namesOf(match).some((name) => !lipsOnly.has(name));
+  const matches = allMatches.filter(addsShapes);
+  const names = matches.flatMap(namesOf);
   const furthest = Math.max(0, ...names.map((name) => reaches.get(name) ?? 0));
   const isOpener = (name) => (reaches.get(name) ?? Infinity) > MIN_OPENING_SHARE * furthest;
   const jawRig = { [JAW.control]: JAW.terms };

@@ -37,22 +37,40 @@ const TAP_SOURCE = `registerProcessor("synface-tap", class extends AudioWorkletP
   }
 })`;
 
+/** ONNX Runtime Web could not load its WebAssembly, which is no fault of the model's. */
+export class RuntimeError extends Error {}
+
 /**
- * Load a file that `synface onnx` wrote. Rejects if it is another file, or ONNX Runtime Web is missing.
+ * Import ONNX Runtime Web. Rejects with advice if it is missing.
  *
- * @param {ArrayBuffer} bytes
- * @returns `step(samples)`, which takes the next 160 samples and resolves to the weights by name, and
- *   `delay`, the seconds by which those are behind the sound.
+ * A bundler finds it by its name. synface's server puts its own address in that name's place.
  */
-export async function loadNetwork(bytes) {
+export async function loadRuntime() {
+  const runtime = await import("onnxruntime-web/wasm").catch(() => {
+    throw new Error(
+      "ONNX Runtime Web did not load. If this script came from synface's server, that has to fetch it " +
+        "from the npm registry, once. Otherwise bundle onnxruntime-web, or name it in an import map.",
+    );
+  });
+  runtime.env.wasm.numThreads = 1;
+  return runtime;
+}
+
+/**
+ * Load a file that `synface onnx` wrote. Rejects if it is another file.
+ *
+ * @param ort From `loadRuntime`.
+ * @param {ArrayBuffer} bytes
+ * @returns `step(samples)`, which takes the next 160 samples and resolves to the weights by name;
+ *   `delay`, the seconds by which those are behind the sound; and `release()`, which frees its memory.
+ */
+export async function loadNetwork(ort, bytes) {
   const metadata = readMetadata(new Uint8Array(bytes));
   if (!metadata.visemes) throw new Error("it is not a file that `synface onnx` wrote");
-  const ort = await import("onnxruntime-web/wasm").catch(() => {
-    throw new Error("onnxruntime-web is missing; bundle it, or name it in an import map");
-  });
-  ort.env.wasm.numThreads = 1;
   const session = await ort.InferenceSession.create(new Uint8Array(bytes)).catch((error) => {
-    throw new Error(`ONNX Runtime did not take it (${error.message ?? error})`);
+    const cause = String(error.message ?? error);
+    if (/backend/i.test(cause)) throw new RuntimeError(`ONNX Runtime Web did not start (${cause})`);
+    throw new Error(`ONNX Runtime did not take it (${cause})`);
   });
   const stateSize = session.inputMetadata.find(({ name }) => name === "state").shape[1];
   const names = (metadata.weights ?? metadata.visemes).split(" ").map(decodeURIComponent);
@@ -72,7 +90,7 @@ export async function loadNetwork(bytes) {
   }
 
   const delay = (Number(metadata.delay_frames) + EXTRA_DELAY_BLOCKS) / BLOCKS_PER_SECOND;
-  return { step, delay };
+  return { step, delay, release: () => session.release() };
 }
 
 /**
@@ -81,60 +99,59 @@ export async function loadNetwork(bytes) {
  * @param network From `loadNetwork`.
  * @param {MediaStream | AudioBuffer | undefined} sound An AudioBuffer is also played, late enough to match
  *   the lips. By default, the microphone is opened.
- * @param {(weights: object) => void} onWeights Called for each 10 ms.
- * @param {(error?: Error) => void} onEnd Called when an AudioBuffer has been played, or with an error.
- * @returns {Promise<() => void>} A function that stops it, which the caller must call after `onEnd` too.
+ * @param {AbortSignal} options.signal Stops it and releases the network, even while it is starting.
+ * @param {(weights: object) => void} options.onWeights Called for each 10 ms.
+ * @param {(error?: Error) => void} options.onEnd Called when an AudioBuffer has been played, or with an
+ *   error. The caller must then abort.
+ * @returns {Promise<AudioContext>} Resolves once it has started.
  */
-export async function listen(network, sound, onWeights, onEnd) {
-  const context = new AudioContext({ sampleRate: SAMPLE_RATE });
-  let microphone;
+export async function listen(network, sound, { signal, onWeights, onEnd }) {
   let lastStep = Promise.resolve(); // each step needs the state from the one before
   let pendingBlocks = 0;
-  let isStopped = false;
 
-  function stop() {
-    microphone?.getTracks().forEach((track) => track.stop());
-    if (context.state !== "closed") context.close();
-    isStopped = true;
+  // Call `release` at the abort. If that is past, call it now and throw.
+  function releaseOnAbort(release) {
+    if (signal.aborted) release();
+    else signal.addEventListener("abort", release);
+    signal.throwIfAborted();
   }
 
   function queueBlock(samples) {
-    if (isStopped || pendingBlocks >= MAX_PENDING_BLOCKS) return;
+    if (signal.aborted || pendingBlocks >= MAX_PENDING_BLOCKS) return;
     pendingBlocks += 1;
-    lastStep = lastStep.then(() => network.step(samples)).then(finishBlock, onEnd);
+    lastStep = lastStep.then(() => network.step(samples)).then(finishBlock, end);
   }
 
   function finishBlock(weights) {
     pendingBlocks -= 1;
-    if (!isStopped) onWeights(weights);
+    if (!signal.aborted) onWeights(weights);
   }
 
-  function finishRecording() {
-    if (!isStopped) onEnd();
+  function end(error) {
+    if (!signal.aborted) onEnd(error);
   }
 
-  try {
-    const tap = await createTap(context, queueBlock);
-    if (sound instanceof AudioBuffer) {
-      const source = new AudioBufferSourceNode(context, { buffer: sound });
-      source.connect(new DelayNode(context, { delayTime: network.delay })).connect(context.destination);
-      source.connect(tap);
-      source.onended = () => setTimeout(finishRecording, 1000 * network.delay + TAIL_MS);
-      source.start();
-    } else {
-      if (!sound) {
-        microphone = await openMicrophone();
-        const [track] = microphone.getTracks();
-        track.addEventListener("ended", () => onEnd(new Error("The microphone was unplugged.")));
-      }
-      context.createMediaStreamSource(sound ?? microphone).connect(tap);
-    }
-    context.resume();
-  } catch (error) {
-    stop();
-    throw error;
+  releaseOnAbort(() => lastStep.then(network.release));
+  const context = new AudioContext({ sampleRate: SAMPLE_RATE });
+  releaseOnAbort(() => context.close());
+  const tap = await createTap(context, queueBlock);
+  signal.throwIfAborted();
+  if (sound instanceof AudioBuffer) {
+    const source = new AudioBufferSourceNode(context, { buffer: sound });
+    source.connect(new DelayNode(context, { delayTime: network.delay })).connect(context.destination);
+    source.connect(tap);
+    source.onended = () => setTimeout(end, 1000 * network.delay + TAIL_MS);
+    source.start();
+  } else if (sound) {
+    context.createMediaStreamSource(sound).connect(tap);
+  } else {
+    const microphone = await openMicrophone();
+    const [track] = microphone.getTracks();
+    releaseOnAbort(() => track.stop());
+    track.addEventListener("ended", () => end(new Error("The microphone was unplugged.")));
+    context.createMediaStreamSource(microphone).connect(tap);
   }
-  return stop;
+  return context;
 }
 
 // Return a node that mixes its input down to mono, and gives each block of it to `onBlock`.

@@ -1,13 +1,21 @@
 // Defines the <synface-face> element, a talking face for any page. synface-face.d.ts documents its API.
+//
+// Its state has three parts:
+// - The source says whose weights move the face: "server", "agent" or "listener". The others' are ignored.
+// - The turn is all that has been asked for since the last `stop`, with a queue that keeps speech in order.
+//   `stop` aborts it, which settles each of its promises at once.
+// - The connection to the server is kept by a `Voice`, in speech.js.
 
-import { channelsOf } from "./channels.js";
-import { createFace } from "./face.js";
-import { applyRig, findRig } from "./fit.js";
-import { SAMPLE_RATE, listen, loadNetwork } from "./listener.js";
-import { connect, follow } from "./synface.js";
+import { startSound } from "./autoplay.js";
+import { Display, openAvatar } from "./display.js";
+import { RuntimeError, SAMPLE_RATE, listen, loadNetwork, loadRuntime } from "./listener.js";
+import { blaming, decodeMono, readBytes } from "./sources.js";
+import { Voice } from "./speech.js";
+import { follow, restWeights } from "./synface.js";
 
-const DEFAULT_SERVER = "ws://127.0.0.1:8765";
-const RETRY_MS = 1500;
+// The attribute that each of these properties reflects.
+const ATTRIBUTES = { server: "server", rate: "rate", token: "token", mouthShapes: "mouth-shapes" };
+const BLOCKED = "This browser plays no sound until you click the page or press a key.";
 const STYLE = `
   :host {
     display: inline-block;
@@ -40,26 +48,39 @@ const BaseElement = globalThis.HTMLElement ?? Object;
 
 /** Shows the drawn face or a 3D avatar, with lips from a server, an agent or an ONNX file. */
 export class SynfaceFace extends BaseElement {
-  static observedAttributes = ["avatar", "server", "rate", "token", "alive"];
+  static observedAttributes = ["avatar", "alive", ...Object.values(ATTRIBUTES)];
+
+  static {
+    for (const [property, attribute] of Object.entries(ATTRIBUTES)) {
+      Object.defineProperty(this.prototype, property, {
+        get() {
+          return this.getAttribute(attribute);
+        },
+        set(value) {
+          if (value === null || value === undefined) this.removeAttribute(attribute);
+          else this.setAttribute(attribute, value);
+        },
+      });
+    }
+  }
 
   ready = Promise.resolve();
 
-  #stage = document.createElement("div");
-  #drawnFace = createFace(this.#stage);
-  #drawnElement = this.#stage.firstChild;
+  #display = new Display();
   #messageBox = document.createElement("p");
-  #problems = new Map(); // a message or undefined, for each of "avatar", "rig", "server" and "sound"
-
+  #problems = new Map(); // a message for any of "avatar", "rig", "server", "sound" and "autoplay"
+  #isInDocument = false; // it stays true while the element is only being moved
   #avatarSource = null;
-  #avatar; // from `createAvatar`; undefined while the drawn face is shown
-  #rig; // from `findRig`, for that avatar
   #loadNumber = 0; // of the newest `load`, so that an older one that finishes later is discarded
 
-  #connection; // a promise of the Speaker, or undefined
-  #reconnectTimer;
-  #follower; // of an agent's messages
-  #stopListening;
-  #stopCount = 0; // so that a `listen` that was still starting at a `stop` is discarded
+  #source = "server";
+  #sourceWeights = {}; // the last that it gave
+  #turn = createTurn();
+  #follower = null; // of an agent's messages
+  #voice = new Voice(
+    (weights) => this.#showFrom("server", weights),
+    (error) => this.#setProblem("server", error),
+  );
 
   constructor() {
     super();
@@ -67,36 +88,69 @@ export class SynfaceFace extends BaseElement {
     style.textContent = STYLE;
     this.#messageBox.part = "message";
     this.#messageBox.role = "alert";
-    this.attachShadow({ mode: "open" }).append(style, this.#stage, this.#messageBox);
+    this.attachShadow({ mode: "open" }).append(style, this.#display.element, this.#messageBox);
   }
 
   /** The avatar's three.js object, or null. */
   get model() {
-    return this.#avatar?.model.scene ?? null;
+    return this.#display.model;
+  }
+
+  /** The avatar that was last asked for, or null. Setting it is the same as calling `load`. */
+  get avatar() {
+    return this.#avatarSource;
+  }
+
+  set avatar(source) {
+    if ((source ?? null) !== this.#avatarSource) this.load(source);
+  }
+
+  /** Whether the attribute `alive` is present. */
+  get alive() {
+    return this.hasAttribute("alive");
+  }
+
+  set alive(isAlive) {
+    this.toggleAttribute("alive", Boolean(isAlive) || isAlive === "");
   }
 
   connectedCallback() {
+    if (this.#isInDocument) return;
+    this.#isInDocument = true;
+    // A property that was set before this module had loaded hides the accessor, until it is set again.
+    for (const name of ["avatar", "alive", ...Object.keys(ATTRIBUTES)]) {
+      if (!Object.hasOwn(this, name)) continue;
+      const value = this[name];
+      delete this[name];
+      this[name] = value;
+    }
     this.load(this.#avatarSource);
-    this.#resetConnection();
+    this.#configureVoice();
   }
 
   disconnectedCallback() {
-    this.stop();
-    this.#follower?.close();
-    this.#follower = undefined;
-    this.#resetConnection();
-    this.load(this.#avatarSource); // outside a document, this frees the avatar
+    setTimeout(() => {
+      if (this.isConnected || !this.#isInDocument) return;
+      this.#isInDocument = false;
+      this.stop();
+      this.#follower?.close();
+      this.#follower = null;
+      this.#configureVoice();
+      this.#voice.close();
+      this.load(this.#avatarSource); // outside a document, this frees the avatar
+    });
   }
 
   attributeChangedCallback(name, oldValue, newValue) {
     if (newValue === oldValue) return;
     if (name === "avatar") this.load(newValue);
-    else this.#resetConnection();
+    else if (name === "mouth-shapes") this.load(this.#avatarSource);
+    else this.#configureVoice();
   }
 
   /** Show a VRM or a GLB, or the drawn face if `source` is null. */
   load(source) {
-    this.#avatarSource = source;
+    this.#avatarSource = source ?? null;
     this.#loadNumber += 1;
     const loadNumber = this.#loadNumber;
     const isNewest = () => loadNumber === this.#loadNumber;
@@ -104,7 +158,7 @@ export class SynfaceFace extends BaseElement {
     this.ready = Promise.resolve().then(() => this.#loadAvatar(source, isNewest));
     this.ready.catch((error) => {
       if (!isNewest()) return;
-      this.#setAvatar(undefined);
+      this.#display.set();
       this.#setProblem("avatar", error);
     });
     return this.ready;
@@ -112,261 +166,202 @@ export class SynfaceFace extends BaseElement {
 
   /** Show the weights of a bundled rig, or of the avatar's own shapes. It can be passed as a callback. */
   show = (weights) => {
-    const channels = channelsOf(weights);
-    if (Object.keys(weights).length) {
-      if (channels || this.#hasShapeAmong(weights)) this.#clearProblem("rig");
-      else this.#setProblem("rig", new Error('This face cannot follow that rig. Send the rig "channels".'));
+    const isUnderstood = this.#display.show(weights);
+    if (isUnderstood) this.#setProblem("rig");
+    else if (Object.keys(weights).length) {
+      this.#setProblem("rig", new Error('This face cannot follow that rig. Send the rig "channels".'));
     }
-    if (this.#avatar) this.#avatar.model.show(avatarWeights(this.#rig, weights, channels));
-    else this.#drawnFace.draw(channels ?? {});
   };
 
   /** Take an agent's message: an object, or its JSON as text or bytes. It can be passed as a callback. */
   receive = (message) => {
-    let parsed = message;
-    try {
-      if (typeof message === "string") parsed = JSON.parse(message);
-      else if (message instanceof Uint8Array) parsed = JSON.parse(new TextDecoder().decode(message));
-    } catch {
-      return; // it is not synface's
-    }
-    if (!this.isConnected) return;
-    this.#follower ??= follow(this.show);
+    const parsed = parseMessage(message);
+    if (!parsed || !this.#isInDocument) return;
+    const takesOver = parsed.type === "lips" || (parsed.type === "idle" && !this.#turn.hasSpeech);
+    if (takesOver && this.#source === "server") this.#setSource("agent");
+    this.#follower ??= follow((weights) => this.#showFrom("agent", weights));
     this.#follower.receive(parsed);
   };
 
   /** Play mono audio after what came before, with its lips from the server. */
-  async speak(audio) {
-    const copy = audio.slice(0); // the caller may fill its buffer again while the connection opens
-    const speaker = await this.#connect();
-    speaker.speak(copy);
+  speak(audio) {
+    const copy = audio?.slice?.(0); // the caller may fill its buffer again while this waits its turn
+    return this.#speakInTurn(async () => copy, { flushes: false });
   }
 
   /** End an utterance. Resolves when it has been played. */
-  async flush() {
-    const speaker = await this.#connection;
-    await speaker?.flush();
+  flush() {
+    if (!this.#turn.hasSpeech) return Promise.resolve();
+    return this.#speakInTurn(async () => new Int16Array(0), { flushes: true });
   }
 
-  /** Speak a whole recording. Resolves when it has been played. */
-  async play(source) {
-    const { rate } = await this.#connect();
-    const buffer = await this.#reportOutcome("sound", decodeMono(source, rate));
-    this.speak(buffer.getChannelData(0));
-    await this.flush();
+  /** Speak a whole recording after what came before. Resolves when it has been played. */
+  play(recording) {
+    const decode = async (signal) => {
+      const buffer = await decodeMono(recording, this.#voice.rate, signal);
+      return buffer.getChannelData(0);
+    };
+    return this.#speakInTurn(decode, { flushes: true });
   }
 
   /** Run the file of `synface onnx` here, on a stream, on a recording, or by default on the microphone. */
-  async listen(model, sound) {
+  listen(model, sound) {
     this.stop();
-    await this.#reportOutcome("sound", this.#startListening(model, sound));
+    this.#setSource("listener");
+    return this.#runInTurn(async ({ signal }) => {
+      const context = await this.#startListening(model, sound, signal);
+      await this.#requireSound(context, signal);
+    });
   }
 
-  /** Fall silent, and stop listening. */
+  /** Fall silent, stop listening, and drop all that is waiting. */
   stop() {
-    this.#stopCount += 1;
-    this.#stopListening?.();
-    this.#stopListening = undefined;
-    this.#withSpeaker((speaker) => speaker.reset());
+    this.#turn.controller.abort();
+    this.#turn = createTurn();
+    this.#voice.reset();
+    this.#follower?.receive({ type: "reset" });
+    this.#setProblem("autoplay");
+    if (this.#source === "listener") this.#setSource("server");
+  }
+
+  #configureVoice() {
+    const { server, rate, token, alive } = this;
+    const staysConnected = this.#isInDocument && server !== null;
+    this.#voice.configure({ server, rate, token: token ?? undefined, alive, staysConnected });
   }
 
   async #loadAvatar(source, isNewest) {
     let opened;
-    if (isNewest() && source && this.isConnected) opened = await withSourceName(source, openAvatar(source));
+    if (isNewest() && source && this.#isInDocument) opened = await openAvatar(source, this.mouthShapes);
     if (!isNewest()) {
       opened?.avatar.dispose();
       return;
     }
-    this.#setAvatar(opened?.avatar, opened?.rig);
-    this.#clearProblem("avatar");
+    this.#display.set(opened);
+    this.#setProblem("avatar");
     this.dispatchEvent(new Event("load"));
   }
 
-  // Replace the avatar. With none, the drawn face is shown.
-  #setAvatar(avatar, rig) {
-    this.#avatar?.dispose();
-    this.#avatar = avatar;
-    this.#rig = rig;
-    this.#stage.replaceChildren(avatar?.canvas ?? this.#drawnElement);
+  // Give the face to another source, and put whatever the last one moved to rest.
+  #setSource(source) {
+    if (source === this.#source) return;
+    this.#source = source;
+    this.show(restWeights(this.#sourceWeights));
+    this.#sourceWeights = {};
   }
 
-  #hasShapeAmong(weights) {
-    if (!this.#avatar) return false;
-    const { targets, expressions } = this.#avatar.model.shapes;
-    return [...targets, ...expressions].some((name) => name in weights);
+  #showFrom(source, weights) {
+    if (source !== this.#source) return;
+    this.#sourceWeights = weights;
+    this.show(weights);
   }
 
-  async #startListening(model, sound) {
-    const stopCount = this.#stopCount;
-    let lastWeights = {};
-    const onWeights = (weights) => {
-      lastWeights = weights;
-      this.show(weights);
-    };
+  // Run `work(turn)`. The promise resolves at once on `stop`. A failure is shown, so it counts as handled.
+  #runInTurn(work) {
+    const turn = this.#turn;
+    const { signal } = turn;
+    const outcome = new Promise((resolve, reject) => {
+      const onStop = () => resolve();
+      signal.addEventListener("abort", onStop);
+      work(turn)
+        .then(resolve, (error) => {
+          if (signal.aborted) return;
+          reject(error);
+          if (error.message !== BLOCKED) this.#setProblem("sound", error);
+        })
+        .finally(() => signal.removeEventListener("abort", onStop));
+    });
+    outcome.catch(() => {});
+    return outcome;
+  }
+
+  // Play the audio that `getAudio(signal)` resolves to, after all that was asked for before it.
+  #speakInTurn(getAudio, { flushes }) {
+    if (this.#source === "listener") this.stop();
+    this.#setSource("server");
+    this.#setProblem("sound");
+    return this.#runInTurn(async (turn) => {
+      const { signal } = turn;
+      const loading = Promise.allSettled([getAudio(signal), turn.queue]);
+      const started = loading.then(async ([{ value: audio, reason }]) => {
+        signal.throwIfAborted();
+        if (reason) throw reason;
+        const speaker = await this.#voice.speaker(signal);
+        signal.throwIfAborted();
+        speaker.speak(audio);
+        return { context: speaker.context, played: flushes ? speaker.flush() : null };
+      });
+      turn.queue = started;
+      turn.hasSpeech = true;
+      const { context, played } = await started;
+      const starting = this.#requireSound(context, signal);
+      if (played) await Promise.all([starting, played]);
+      else starting.catch(() => {}); // a piece is queued all the same, and the message says what to do
+    });
+  }
+
+  async #startListening(model, sound, signal) {
     const onEnd = (error) => {
       this.stop();
       if (error) this.#setProblem("sound", error);
       else this.dispatchEvent(new Event("ended"));
     };
-
-    const network = await withSourceName(model, readBytes(model).then(loadNetwork));
-    const isRecording = sound && !(sound instanceof MediaStream);
-    const input = isRecording ? await decodeMono(sound, SAMPLE_RATE) : sound;
-    const stopInput = await listen(network, input, onWeights, onEnd);
-    if (stopCount !== this.#stopCount) {
-      stopInput();
-      return;
-    }
-    this.#stopListening = () => {
-      stopInput();
-      this.show(Object.fromEntries(Object.keys(lastWeights).map((name) => [name, 0])));
-    };
-  }
-
-  // Return a promise of the Speaker, opening a connection if there is none.
-  #connect() {
-    if (this.#connection) return this.#connection;
-    const connection = connect(this.getAttribute("server") || DEFAULT_SERVER, {
-      rig: "channels",
-      rate: this.getAttribute("rate") ?? undefined,
-      token: this.getAttribute("token") ?? undefined,
-      alive: this.hasAttribute("alive"),
-      onWeights: this.show,
-      onError: (error) => {
-        connection.then(closeWhenPlayed);
-        this.#onConnectionLost(connection, error);
-      },
-    });
-    this.#connection = connection;
-    connection.then(
-      () => this.#clearProblem("server"),
-      (error) => this.#onConnectionLost(connection, error),
-    );
-    return connection;
-  }
-
-  #onConnectionLost(connection, error) {
-    if (this.#connection !== connection) return;
-    this.#connection = undefined;
-    const wasOnlyIdle = /--idle-timeout/.test(error.message);
-    if (wasOnlyIdle) {
-      this.#resetConnection();
-      return;
-    }
-    this.#setProblem("server", error);
-    if (this.hasAttribute("server")) {
-      this.#reconnectTimer = setTimeout(() => this.#resetConnection(), RETRY_MS);
+    const onWeights = (weights) => this.#showFrom("listener", weights);
+    try {
+      const isRecording = sound && !(sound instanceof MediaStream);
+      const [runtime, bytes, input] = await Promise.all([
+        loadRuntime(),
+        readBytes(model, signal).catch(blaming(model)),
+        isRecording ? decodeMono(sound, SAMPLE_RATE, signal) : sound,
+      ]);
+      const network = await loadNetwork(runtime, bytes).catch((error) => {
+        if (error instanceof RuntimeError) throw error;
+        blaming(model)(error);
+      });
+      const context = await listen(network, input, { signal, onWeights, onEnd });
+      this.#setProblem("sound");
+      return context;
+    } catch (error) {
+      // After this call's promise has been rejected, release whatever had been opened.
+      setTimeout(() => signal.aborted || this.stop());
+      throw error;
     }
   }
 
-  // Close the connection. Open another if the element is in a document and names a server.
-  #resetConnection() {
-    clearTimeout(this.#reconnectTimer);
-    this.#withSpeaker((speaker) => speaker.close());
-    this.#connection = undefined;
-    if (!this.hasAttribute("server")) this.#clearProblem("server");
-    else if (this.isConnected) this.#reconnectTimer = setTimeout(() => this.#connect());
+  // Reject if the browser keeps a context silent. The message stays until the user's click starts it.
+  async #requireSound(context, signal) {
+    const { isBlocked, started } = startSound(context);
+    if (!(await isBlocked) || signal.aborted) return;
+    const error = new Error(BLOCKED);
+    this.#setProblem("autoplay", error);
+    started.then(() => this.#setProblem("autoplay"));
+    throw error;
   }
 
-  // Call `action` once the present connection is open. A failure to open is reported by `#connect`.
-  #withSpeaker(action) {
-    this.#connection?.then(action, () => {});
-  }
-
-  // Set or clear a topic's problem when a promise settles, and return that promise.
-  #reportOutcome(topic, promise) {
-    promise.then(
-      () => this.#clearProblem(topic),
-      (error) => this.#setProblem(topic, error),
-    );
-    return promise;
-  }
-
-  // Show an error and fire an "error" event, unless the topic has the same one already.
+  // Show a topic's error and fire an "error" event, unless it has that one already. With none, clear it.
   #setProblem(topic, error) {
-    const { message } = error;
+    const message = error?.message;
     if (this.#problems.get(topic) === message) return;
     this.#problems.set(topic, message);
-    this.#renderProblems();
-    this.dispatchEvent(new ErrorEvent("error", { message, error }));
-  }
-
-  #clearProblem(topic) {
-    if (this.#problems.get(topic) === undefined) return;
-    this.#problems.set(topic, undefined);
-    this.#renderProblems();
-  }
-
-  #renderProblems() {
     this.#messageBox.textContent = [...this.#problems.values()].filter(Boolean).join(" ");
+    if (error) this.dispatchEvent(new ErrorEvent("error", { message, error }));
   }
 }
 
-// Translate a rig's `weights`, and the `channels` that were recovered from them, for an avatar's own rig.
-function avatarWeights({ mouth, alive, exclusive }, weights, channels) {
-  if (!channels) return weights; // they may be named after the avatar's own shapes
-  const translated = applyRig(channels.isAlive ? { ...alive, ...mouth } : mouth, channels, exclusive);
-  if (channels.isAlive) {
-    translated.headYaw = weights.headYaw ?? 0;
-    translated.headPitch = weights.headPitch;
-    translated.headRoll = weights.headRoll;
+// `queue` settles when the last speech that was asked for has been given to the Speaker, or has failed.
+function createTurn() {
+  const controller = new AbortController();
+  return { controller, signal: controller.signal, queue: Promise.resolve(), hasSpeech: false };
+}
+
+// Return an agent's message as an object, or null if it is not JSON, and so not synface's.
+function parseMessage(message) {
+  try {
+    if (typeof message === "string") return JSON.parse(message);
+    return message instanceof Uint8Array ? JSON.parse(new TextDecoder().decode(message)) : message;
+  } catch {
+    return null;
   }
-  const areBothArkit = "jawOpen" in weights && "mouthClose" in mouth; // and then the originals are exact
-  return areBothArkit ? { ...translated, ...weights } : translated;
-}
-
-// Load a 3D model and find its rig. three.js is imported only now, since the drawn face does not need it.
-async function openAvatar(source) {
-  const avatarModule = import("./avatar.js").catch(() => {
-    throw new Error("three.js and three-vrm did not load; run `synface warm-up` once online, or bundle them");
-  });
-  const [{ createAvatar }, bytes] = await Promise.all([avatarModule, readBytes(source)]);
-  const avatar = await createAvatar(bytes);
-  const rig = findRig(avatar.model.shapes);
-  if (!rig.mouth) {
-    avatar.dispose();
-    throw new Error("found no mouth in it; `synface rig` lists its shapes");
-  }
-  return { avatar, rig };
-}
-
-async function closeWhenPlayed(speaker) {
-  await speaker.flush();
-  speaker.close();
-}
-
-// Decode a recording into an AudioBuffer of one channel at `rate`.
-function decodeMono(source, rate) {
-  async function decode(bytes) {
-    const buffer = await new OfflineAudioContext(1, 1, rate).decodeAudioData(bytes).catch(() => {
-      throw new Error("this browser cannot read it as sound");
-    });
-    const mixer = new OfflineAudioContext(1, buffer.length, rate);
-    const player = new AudioBufferSourceNode(mixer, { buffer });
-    player.connect(mixer.destination);
-    player.start();
-    return mixer.startRendering();
-  }
-
-  return withSourceName(source, readBytes(source).then(decode));
-}
-
-// Read a URL, a Blob or an ArrayBuffer into a new ArrayBuffer.
-async function readBytes(source) {
-  if (source instanceof Blob) return source.arrayBuffer();
-  if (source instanceof ArrayBuffer) return source.slice(0);
-  const response = await fetch(source);
-  if (!response.ok) throw new Error(`its server answered ${response.status}`);
-  return response.arrayBuffer();
-}
-
-// If a promise rejects, put the name of the file that it was working on in the error.
-function withSourceName(source, promise) {
-  return promise.catch((error) => {
-    const isContents = source instanceof Blob || source instanceof ArrayBuffer;
-    const name = source.name ?? (isContents ? "the file" : source);
-    throw new Error(`Cannot use ${name}: ${error.message}`);
-  });
 }
 
 if (globalThis.customElements && !customElements.get("synface-face")) {

@@ -22,7 +22,7 @@ export interface Options {
   alive?: boolean;
   /** Draws the face. */
   onWeights?: OnWeights;
-  /** Called when the connection has ended. Sound that you give later still plays, without lips. */
+  /** Called when the connection has ended or hung. Sound that you give later still plays, without lips. */
   onError?: (error: Error) => void;
   /** Plays the sound. Default: a new one at `rate`. Browsers let it play only after a click or a key. */
   context?: AudioContext;
@@ -43,7 +43,7 @@ export interface Speaker {
    * int16 samples, which may be cut anywhere.
    */
   speak(audio: Float32Array | Int16Array | Uint8Array | ArrayBuffer): void;
-  /** End an utterance. Resolves when it has been played. */
+  /** End an utterance. Resolves when it has been played, or dropped by `reset`. */
   flush(): Promise<void>;
   /** Fall silent at once, and drop what is waiting. */
   reset(): Promise<void>;
@@ -51,7 +51,10 @@ export interface Speaker {
   close(): void;
 }
 
-/** Connect to `synface serve websocket`, at an address like "ws://127.0.0.1:8765". */
+/**
+ * Connect to `synface serve websocket`, at an address like "ws://127.0.0.1:8765" or "127.0.0.1:8765".
+ * Rejects with the cause if the server refuses, or does not answer within 4 s.
+ */
 export function connect(url: string | URL, options?: Options): Promise<Speaker>;
 
 /** Shows the lips of an agent whose sound reaches the page by another way. */

@@ -11,6 +11,9 @@ const IDLE_BUFFER_SECONDS = 0.15; // from idle frames arriving until they are sh
 const EASE_SECONDS = 0.12; // the time constant of the head's move between speech, idling and rest
 const EASE_DURATION_SECONDS = 5 * EASE_SECONDS;
 const FLUSH_POLL_MS = 20;
+const ANSWER_TIMEOUT_SECONDS = 4; // after which a server that owes an answer counts as lost
+const MAX_HELD_SECONDS = 1; // of audio without lips, before the server owes an answer
+const WATCHDOG_MS = 500;
 const MAX_MESSAGE_SAMPLES = 1 << 20;
 const HEAD_CONTROLS = ["headYaw", "headPitch", "headRoll"];
 
@@ -60,14 +63,16 @@ class Timeline {
 class IdleTimeline extends Timeline {
   #offset = NaN; // from their own times to the page's clock; NaN while it is unknown
 
-  add(faces) {
+  // `controls` names all the weights, if they are known, so that those which were left out can be put back.
+  add(faces, controls = []) {
+    const zeros = Object.fromEntries(controls.map((name) => [name, 0]));
     const firstTime = faces[0]?.time;
     const drift = firstTime + this.#offset - nowSeconds() - IDLE_BUFFER_SECONDS;
     const isInStep = Math.abs(drift) < 2 * IDLE_BUFFER_SECONDS;
     if (!isInStep) this.#offset = nowSeconds() + IDLE_BUFFER_SECONDS - firstTime;
     this.frames = this.frames.filter(({ time }) => time > nowSeconds() - STALE_SECONDS);
     for (const { time, weights } of faces) {
-      this.frames.push({ time: time + this.#offset, weights, isIdle: true });
+      this.frames.push({ time: time + this.#offset, weights: { ...zeros, ...weights }, isIdle: true });
     }
   }
 }
@@ -108,8 +113,8 @@ function activityOf(frame) {
   return frame.isIdle ? "idle" : "speech";
 }
 
-// Return the same controls at rest, where the viseme of silence is 1 and all else is 0.
-function restWeights(weights) {
+/** Return the same controls at rest, where the viseme of silence is 1 and all else is 0. */
+export function restWeights(weights) {
   return Object.fromEntries(Object.keys(weights).map((name) => [name, /(^|_)sil$/i.test(name) ? 1 : 0]));
 }
 
@@ -138,37 +143,93 @@ export function heardTime(context) {
  * @returns {Promise<Speaker>} Rejects if the server does not answer, or refuses the options.
  */
 export async function connect(url, { onWeights, onError, context, output, ...query } = {}) {
-  const address = new URL(url);
+  const connection = await openConnection(url, query);
+  const speaker = new Speaker(connection.ready.rate, { onWeights, onError, context, output });
+  speaker.attach(connection);
+  return speaker;
+}
+
+/**
+ * Open the WebSocket, for `Speaker.attach`. This is for <synface-face>, and not part of the public API.
+ *
+ * @param {string | URL} url A ws: or an http: address, or just HOST:PORT.
+ * @returns {Promise<object>} The `socket`, and the server's message `ready`. Rejects with the cause.
+ */
+export async function openConnection(url, query) {
+  const address = socketAddress(url, query);
+  const socket = new WebSocket(address);
+  let timer;
+  const answer = await new Promise((resolve) => {
+    const silence = { message: `synface at ${address.host} does not answer.` };
+    timer = setTimeout(resolve, 1000 * ANSWER_TIMEOUT_SECONDS, silence);
+    socket.onmessage = ({ data }) => resolve(parseOrNull(data));
+    socket.onclose = () => resolve(null);
+  });
+  clearTimeout(timer);
+  if (answer?.type === "ready") return { socket, ready: answer };
+  socket.close();
+  throw new Error(answer?.message ?? (await explainRefusal(address)));
+}
+
+function parseOrNull(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return null;
+  }
+}
+
+function socketAddress(url, query) {
+  const text = String(url).trim().replace(/^http(?=s?:\/\/)/i, "ws");
+  let address;
+  try {
+    address = new URL(text.includes("://") ? text : `ws://${text}`);
+  } catch {
+    address = null;
+  }
+  const isValid = /^wss?:$/.test(address?.protocol) && !address.host.includes("%");
+  if (!isValid) throw new Error(`"${url}" is not an address like ws://HOST:PORT.`);
   if (address.pathname === "/") address.pathname = "/lips";
   for (const [key, value] of Object.entries(query)) {
     if (value === undefined) continue;
     address.searchParams.set(key, typeof value === "boolean" ? Number(value) : value);
   }
   address.searchParams.set("format", "s16le");
-  const socket = new WebSocket(address);
-  const ready = await readyMessage(socket, address.host);
-  return new Speaker(socket, ready, { onWeights, onError, context, output });
+  return address;
 }
 
-// Wait for the server's first message, which is "ready" or an error.
-function readyMessage(socket, host) {
-  return new Promise((resolve, reject) => {
-    socket.onmessage = ({ data }) => {
-      const message = JSON.parse(data);
-      if (message.type === "ready") resolve(message);
-      else reject(new Error(message.message));
-    };
-    socket.onclose = () => {
-      const advice = `is it running, with --allow-origin ${location.origin} and this token?`;
-      reject(new Error(`synface did not answer at ${host}: ${advice}`));
-    };
-  });
+// A browser does not tell a page why its WebSocket was refused, so ask the server over HTTP.
+async function explainRefusal(address) {
+  const url = new URL(address.href.replace(/^ws/, "http"));
+  url.pathname = url.pathname.replace(/\/*$/, "/check");
+  const signal = AbortSignal.timeout(1000 * ANSWER_TIMEOUT_SECONDS);
+  const { refusal } = await fetch(url, { signal }).then((response) => response.json()).catch(() => ({}));
+  const server = `synface at ${address.host}`;
+  const originAdvice =
+    location.protocol === "file:"
+      ? "it was opened from a file. Serve its folder, as `python -m http.server` does, and name that " +
+        "address with --allow-origin"
+      : `start it with --allow-origin ${location.origin}`;
+  const explanations = {
+    origin: `${server} refuses this page: ${originAdvice}.`,
+    token: `${server} needs its token, and this one is missing or wrong.`,
+    proxy: `${server} needs SYNFACE_TOKEN to be reached through a proxy.`,
+    host: `${server} needs SYNFACE_TOKEN to be reached under that name.`,
+    full: `${server} is full, and takes no more clients (--max-calls).`,
+    busy: `${server} is overloaded.`,
+  };
+  return explanations[refusal] ?? `${server} cannot be reached. Is \`synface serve websocket\` running?`;
 }
 
-// Sends audio to the server, and holds it back from the speakers until its lips have arrived.
-// Below, `time` counts seconds of all the audio that was given, and `when` is on the context's clock.
-class Speaker {
-  #socket;
+/**
+ * Plays audio. While it has a connection, it holds the audio back until the lips for it have arrived.
+ *
+ * Without one, the audio plays at once and has no lips. Below, `time` counts seconds of all the audio that
+ * was given, and `when` is on the context's clock. Only `connect` and <synface-face> make one.
+ */
+export class Speaker {
+  controls = [];
+
   #context;
   #output;
   #ownsContext;
@@ -179,32 +240,60 @@ class Speaker {
   #heldPieces = []; // audio whose lips have not arrived yet: { time, samples }
   #scheduledPieces = []; // audio that is playing or about to: { source, time, when, duration }
   #playbackEndsAt = 0; // on the context's clock
-  #samplesSent = 0;
+  #resetCount = 0;
+  #samplesGiven = 0;
   #leftoverByte = new Uint8Array(0); // the first half of a sample, if the last piece ended with one
-  #pendingCommands = []; // the `resolve` of each flush and reset that has not been answered, in order
-  #pendingResets = 0; // until they are answered, the lips that arrive are of audio that was dropped
 
-  constructor(socket, ready, { onWeights = () => {}, onError = console.error, context, output }) {
-    this.rate = ready.rate;
-    this.controls = ready.controls;
-    this.#socket = socket;
+  // Null, or the `socket` with these:
+  // - `start`, the time of the first audio that it was sent, from which the server counts;
+  // - `commands`, the `resolve` of each flush and reset that has not been answered, in order;
+  // - `resets`, how many of those are resets, until which the lips are of audio that was dropped;
+  // - `maxHeldSeconds`, `silentSince` and `watchdog`, by which a server that has hung is noticed.
+  #connection = null;
+
+  constructor(rate, { onWeights = () => {}, onError = console.error, context, output }) {
+    this.rate = rate;
     this.#onError = onError;
     this.#ownsContext = !context && !output;
     // At the audio's own rate, pieces join without a click.
-    this.#context = context ?? output?.context ?? new AudioContext({ sampleRate: ready.rate });
+    this.#context = context ?? output?.context ?? new AudioContext({ sampleRate: rate });
     this.#output = output ?? this.#context.destination;
     this.#stopAnimating = animate(() => this.#currentFrame(), this.#idleTimeline, onWeights);
-    let closeReason = "the connection to synface closed";
-    socket.onmessage = ({ data }) => {
-      const message = JSON.parse(data);
-      if (message.type === "error") closeReason = message.message;
-      else this.#receive(message);
+  }
+
+  /** The AudioContext that it plays in. */
+  get context() {
+    return this.#context;
+  }
+
+  /** Take lips from the result of `openConnection`, for the audio that is given from now on. */
+  attach({ socket, ready }) {
+    this.detach();
+    this.controls = ready.controls;
+    this.#connection = {
+      socket,
+      start: this.#samplesGiven / this.rate,
+      commands: [],
+      resets: 0,
+      maxHeldSeconds: ready.latency === null ? Infinity : MAX_HELD_SECONDS,
+      silentSince: nowSeconds(),
+      watchdog: setInterval(() => this.#checkForAnswer(), WATCHDOG_MS),
     };
-    socket.onclose = () => {
-      this.#playUpTo(Infinity); // the sound goes on without lips
-      for (const resolve of this.#pendingCommands.splice(0)) resolve();
-      this.#onError(new Error(closeReason));
-    };
+    socket.onmessage = ({ data }) => this.#receive(JSON.parse(data));
+    socket.onclose = () => this.#lose("The connection to synface closed.");
+  }
+
+  /** Close the connection, if there is one. The sound goes on, with the lips that have arrived. */
+  detach() {
+    if (!this.#connection) return;
+    const { socket, commands, watchdog } = this.#connection;
+    this.#connection = null;
+    clearInterval(watchdog);
+    socket.onmessage = null;
+    socket.onclose = null;
+    socket.close();
+    this.#playUpTo(Infinity);
+    for (const resolve of commands) resolve(this.#playbackEndsAt);
   }
 
   /** The moment of the audio that is being heard, or null. */
@@ -221,88 +310,100 @@ class Speaker {
   speak(audio) {
     const pcm = this.#toInt16(audio);
     if (!pcm.length) return;
-    this.#context.resume();
+    this.#context.resume().catch(() => {}); // it rejects if the context is closed before it may start
     const samples = Float32Array.from(pcm, (sample) => sample / 32768);
-    this.#heldPieces.push({ time: this.#samplesSent / this.rate, samples });
-    this.#samplesSent += pcm.length;
-    if (!this.#isOpen) {
+    this.#heldPieces.push({ time: this.#samplesGiven / this.rate, samples });
+    this.#samplesGiven += pcm.length;
+    if (!this.#connection) {
       this.#playUpTo(Infinity);
       return;
     }
     for (let start = 0; start < pcm.length; start += MAX_MESSAGE_SAMPLES) {
-      this.#socket.send(pcm.subarray(start, start + MAX_MESSAGE_SAMPLES));
+      this.#connection.socket.send(pcm.subarray(start, start + MAX_MESSAGE_SAMPLES));
     }
   }
 
-  /** End an utterance. Resolves when it has been played. */
+  /** End an utterance. Resolves when it has been played, or dropped. */
   async flush() {
-    await this.#sendCommand("flush");
-    while (this.#context.state !== "closed" && this.#context.currentTime < this.#playbackEndsAt) {
+    const resetCount = this.#resetCount;
+    const endsAt = await this.#sendCommand("flush");
+    const context = this.#context;
+    while (resetCount === this.#resetCount && context.state !== "closed" && context.currentTime < endsAt) {
       await new Promise((resolve) => setTimeout(resolve, FLUSH_POLL_MS));
     }
   }
 
   /** Fall silent at once, and drop the audio that is waiting. */
-  reset() {
+  async reset() {
     for (const { source } of this.#scheduledPieces.splice(0)) source.stop();
     this.#heldPieces = [];
     this.#timeline = new Timeline();
     this.#playbackEndsAt = 0;
-    this.#pendingResets += 1;
-    return this.#sendCommand("reset");
+    this.#resetCount += 1;
+    if (this.#connection) this.#connection.resets += 1;
+    await this.#sendCommand("reset");
   }
 
   /** Fall silent, and disconnect without calling `onError`. */
   close() {
-    this.#onError = () => {};
     this.reset();
-    this.#socket.close();
+    this.detach();
     this.#idleTimeline.frames = [];
     requestAnimationFrame(() => this.#stopAnimating()); // after one more paint, to come to rest
-    if (this.#ownsContext) this.#context.close();
+    if (this.#ownsContext && this.#context.state !== "closed") this.#context.close();
   }
 
-  get #isOpen() {
-    return this.#socket.readyState === WebSocket.OPEN;
-  }
-
-  // Send "flush" or "reset". Resolves when the server has answered, or the connection has closed.
+  // Send "flush" or "reset". Once the server has answered or gone, resolves to when the audio so far ends.
   #sendCommand(type) {
     this.#leftoverByte = new Uint8Array(0);
-    if (!this.#isOpen) return Promise.resolve();
-    this.#socket.send(JSON.stringify({ type }));
-    return new Promise((resolve) => this.#pendingCommands.push(resolve));
+    if (!this.#connection) return Promise.resolve(this.#playbackEndsAt);
+    this.#connection.socket.send(JSON.stringify({ type }));
+    return new Promise((resolve) => this.#connection.commands.push(resolve));
+  }
+
+  #lose(message) {
+    this.detach();
+    this.#onError(new Error(message));
+  }
+
+  #checkForAnswer() {
+    const connection = this.#connection;
+    const heldSeconds = this.#samplesGiven / this.rate - (this.#heldPieces[0]?.time ?? Infinity);
+    const owesAnswer = connection.commands.length > 0 || heldSeconds > connection.maxHeldSeconds;
+    if (!owesAnswer) connection.silentSince = nowSeconds();
+    const hasHung = nowSeconds() - connection.silentSince > ANSWER_TIMEOUT_SECONDS;
+    if (hasHung) this.#lose("synface has stopped answering.");
   }
 
   #receive(message) {
+    const connection = this.#connection;
+    connection.silentSince = nowSeconds();
     switch (message.type) {
+      case "error":
+        this.#lose(message.message);
+        break;
       case "warning":
         console.warn(`synface: ${message.message}`);
         break;
       case "idle":
-        this.#idleTimeline.add(message.faces);
+        this.#idleTimeline.add(message.faces, this.controls);
         break;
       case "reset":
-        this.#pendingResets -= 1;
-        this.#resolveOldestCommand();
+        connection.resets -= 1;
+        connection.commands.shift()?.();
         break;
       case "flushed":
-        if (!this.#pendingResets) this.#playUpTo(message.time);
-        this.#resolveOldestCommand();
+        if (!connection.resets) this.#playUpTo(connection.start + message.time);
+        connection.commands.shift()?.(this.#playbackEndsAt);
         break;
       default:
-        if (!this.#pendingResets && message.frames?.length) this.#addFrames(message.frames);
+        if (!connection.resets && message.frames?.length) this.#addFrames(message.frames, connection.start);
     }
   }
 
-  #resolveOldestCommand() {
-    const resolve = this.#pendingCommands.shift();
-    resolve?.();
-  }
-
-  #addFrames(frames) {
-    this.#timeline.frames.push(...frames);
-    this.#playUpTo(frames.at(-1).time);
+  #addFrames(frames, start) {
+    this.#timeline.frames.push(...frames.map(({ time, weights }) => ({ time: start + time, weights })));
+    this.#playUpTo(start + frames.at(-1).time);
     // A hidden tab does not paint, so advance the timeline here, or it would grow for ever.
     if (document.hidden) this.#currentFrame();
   }

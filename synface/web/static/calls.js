@@ -1,92 +1,132 @@
-// Lists a telephony server's calls, and decides which of them the page shows.
+// Lists a telephony server's calls, and keeps the one that is watched.
 //
-// The user can choose one, by its button or with ?call=ID. Otherwise the page takes the leading call,
-// and stays with it until it ends.
+// The watched call is the one that the user chose, or else the server's lead. Where the server plays its
+// lead aloud on this machine, the page always watches that, and a choice is sent to the server instead.
+// A click's choice lasts as long as its call. One in the address, as a help desk gives out, lasts for good.
 
-import { $, setText } from "./dom.js";
+import { $, createElement, pageParameter, setPageParameter, setText, showError, showNote } from "./dom.js";
+import { request } from "./server.js";
+
+const LEAD = ""; // what `follow` takes for whichever call is leading
 
 /**
  * Set up the list of calls. It stays hidden unless the setup has `calls`.
  *
- * @param {(id: string) => void} follow Called with the id of the call to show, or "" for the leading session.
- * @returns `update(setup, isNewConnection)`.
+ * @param {(id: string | null) => void} follow Called with the id of the call to show, "" for the leading
+ *   session, or null for none.
+ * @returns `update(setup)`, and `disconnect()` for when the server has gone.
  */
 export function createCalls(follow) {
   const list = $("calls").querySelector("ul");
   const buttons = new Map(); // by their calls' ids
   let calls = [];
-  let chosenId = new URLSearchParams(location.search).get("call") ?? ""; // by the user
-  let followedId = null; // what `follow` was last given on this connection
-  let lastShownId = null; // of the last call that was shown, which may have ended since
+  let isLeadHeard = false;
+  let followedId = null; // what `follow` was last given
+  let watched = null; // the last call that was watched, which may have ended since
+  let handover = ""; // what became of the one before it, if the user did not leave that by choice
+  let requestedId = null; // of the call that the user has just clicked
+
+  // The choice is kept in the page's address, and the history's state says whether a click made it.
+  const chosenId = () => pageParameter("call") || null;
+  const setChoice = (id) => setPageParameter("call", id, { isClicked: id !== null });
+  const findCall = (id) => calls.find((call) => call.id.toLowerCase() === id?.toLowerCase());
 
   function choose(id) {
-    chosenId = id;
-    const url = new URL(location);
-    url.searchParams.set("call", id);
-    history.replaceState(null, "", url);
-    $("alone").search = url.search;
+    requestedId = id;
+    setChoice(id);
     refresh();
   }
 
-  function findCall(id) {
-    return calls.find((call) => isSameId(call.id, id));
+  // Drop a choice that has had its effect, or whose call is gone.
+  function settleChoice() {
+    const chosen = findCall(chosenId());
+    if (isLeadHeard && chosen) {
+      request(`calls/${chosen.id}/hear`, { method: "POST" }).catch(showError);
+      setChoice(null);
+    } else if (history.state?.isClicked) {
+      const givesWay = chosen?.isDead && calls.some(({ hasSound }) => hasSound);
+      if (!chosen || givesWay) setChoice(null);
+    }
   }
 
-  function callToShow() {
-    if (chosenId) return findCall(chosenId);
-    const lastShown = lastShownId ? findCall(lastShownId) : undefined;
-    return lastShown ?? calls.find(({ isLead }) => isLead);
+  function watch(call) {
+    if (watched && call.id !== watched.id) {
+      const fate = findCall(watched.id) ? "has no sound" : "has ended";
+      const wasLeft = call.id === requestedId || findCall(watched.id)?.hasSound;
+      handover = wasLeft ? "" : `Call ${watched.id} ${fate}. `;
+      if (call.id !== requestedId) showNote(`${handover}This is now call ${call.id}, from ${call.source}.`);
+      requestedId = null;
+    }
+    watched = call;
   }
 
   function statusText(call) {
-    if (call) return `Call ${call.id}`;
-    if (lastShownId && (!chosenId || isSameId(chosenId, lastShownId))) return `Call ${lastShownId} has ended`;
-    return chosenId ? `Waiting for call ${chosenId}` : "";
+    if (call?.isDead) return `Call ${call.id} has no sound`;
+    if (call) return handover ? `${handover}Now call ${call.id}` : `Call ${call.id}`;
+    const isWaiting = chosenId() && chosenId().toLowerCase() !== watched?.id.toLowerCase();
+    if (isWaiting) return `Waiting for call ${chosenId()}`;
+    return watched ? `Call ${watched.id} has ended` : "";
   }
 
   function refresh() {
-    const call = callToShow();
-    if (call) lastShownId = call.id;
-    const nextId = chosenId || call?.id || "";
-    if (nextId !== followedId) {
-      followedId = nextId;
-      follow(nextId);
-    }
+    settleChoice();
+    const id = isLeadHeard ? null : chosenId();
+    const call = id ? findCall(id) : calls.find(({ isLead }) => isLead);
+    if (call) watch(call);
+    followOnly(id ?? LEAD);
     setText($("call"), statusText(call));
-    for (const [id, button] of buttons) button.setAttribute("aria-pressed", id === call?.id);
+    renderList(call);
   }
 
-  function addButton({ id, source }) {
-    const caption = document.createElement("small");
-    caption.textContent = `from ${source}`;
-    const button = document.createElement("button");
-    button.append(id, caption);
+  function followOnly(id) {
+    if (id !== followedId) follow(id);
+    followedId = id;
+  }
+
+  function renderList(watchedCall) {
+    for (const [id, button] of buttons) {
+      if (calls.some((call) => call.id === id)) continue;
+      button.parentElement.remove();
+      buttons.delete(id);
+    }
+    for (const { id, source, hasSound } of calls) {
+      const button = buttons.get(id) ?? addButton(id);
+      button.setAttribute("aria-pressed", id === watchedCall?.id);
+      setText(button.lastChild, `from ${source}, ${hasSound ? "with sound" : "no sound"}`);
+      button.lastChild.classList.toggle("quiet", !hasSound);
+    }
+  }
+
+  function addButton(id) {
+    const button = createElement("button", {}, id, createElement("small"));
     button.addEventListener("click", () => choose(id));
-    const item = document.createElement("li");
-    item.append(button);
-    list.append(item);
+    list.append(createElement("li", {}, button));
     buttons.set(id, button);
+    return button;
   }
 
-  function removeButton(id) {
-    buttons.get(id).parentElement.remove();
-    buttons.delete(id);
+  function clear() {
+    calls = [];
+    watched = null;
+    handover = "";
+    setText($("call"), "");
+    renderList(null);
   }
 
   return {
-    update(setup, isNewConnection) {
-      calls = setup.calls ?? [];
-      if (isNewConnection) followedId = null;
+    update(setup) {
       $("calls").hidden = !setup.calls;
-      for (const id of buttons.keys()) {
-        if (!calls.some((call) => call.id === id)) removeButton(id);
+      if (setup.calls) {
+        ({ calls, isLeadHeard } = setup);
+        refresh();
+      } else {
+        followOnly(LEAD); // a command with one voice has no call to choose
       }
-      calls.filter(({ id }) => !buttons.has(id)).forEach(addButton);
-      refresh();
+    },
+
+    disconnect() {
+      clear();
+      followOnly(null);
     },
   };
-}
-
-function isSameId(a, b) {
-  return a.toLowerCase() === b.toLowerCase();
 }

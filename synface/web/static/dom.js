@@ -38,6 +38,20 @@ export function asSentence(text) {
   return capitalised.replace(/[^.…?]$/, "$&.");
 }
 
+/** Return a parameter of the page's own address, or null if it has none of that name. */
+export function pageParameter(name) {
+  return new URLSearchParams(location.search).get(name);
+}
+
+/** Set such a parameter, or remove it with null, here and in the link to the face alone. */
+export function setPageParameter(name, value, state = history.state) {
+  const url = new URL(location);
+  if (value === null) url.searchParams.delete(name);
+  else url.searchParams.set(name, value);
+  history.replaceState(state, "", url);
+  $("alone").search = url.search;
+}
+
 /** Return a value from local storage, which all of this browser's tabs share, or null if there is none. */
 export function readStored(key) {
   try {

@@ -12,12 +12,14 @@ const NO_FRAME = { time: 0, pose: {}, level: -100, delay: null };
  * @param options.sound The player from `createSound`.
  * @param {(frame: object) => void} options.draw Called at each paint that has a new frame.
  * @param {(event: object) => void} [options.onEvent] Called with each phone event.
+ * @param {() => void} [options.onCallChange] Called at the first frame of another call.
  * @returns `latest()` for the newest frame, and `follow(call)` to switch sessions. `call` is a call's id,
  *   "" for the leading session, or null for none.
  */
-export function followFrames({ sound, draw, onEvent }) {
+export function followFrames({ sound, draw, onEvent, onCallChange }) {
   let socket = null;
   let latest = NO_FRAME;
+  let lastCall = "";
   let painted = null;
   let unpaintedContact = null; // is drawn in place of a newer frame, so that a slow screen still shows it
 
@@ -56,6 +58,8 @@ export function followFrames({ sound, draw, onEvent }) {
       onEvent?.(message);
       return;
     }
+    if (message.call !== lastCall) onCallChange?.();
+    lastCall = message.call;
     latest = message;
     if (isContact(message) && !document.hidden) unpaintedContact = message;
     sound.frameArrived(message.time);

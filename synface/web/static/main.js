@@ -2,7 +2,9 @@
 
 import { createApp } from "./app.js";
 import { createCalls } from "./calls.js";
-import { $, asSentence, enableCopyButtons, setText, showNote } from "./dom.js";
+import {
+  $, asSentence, enableCopyButtons, pageParameter, setPageParameter, setText, showNote,
+} from "./dom.js";
 import { followFrames } from "./frames.js";
 import { RefusalError, watchSetup } from "./server.js";
 import { createSliders } from "./sliders.js";
@@ -27,7 +29,7 @@ const strip = createStrip($("strip"));
 const sound = createSound($("sound"));
 const voice = createVoice(sound);
 const app = createApp();
-const frames = followFrames({ sound, draw: stage.draw, onEvent: showEvent });
+const frames = followFrames({ sound, draw: stage.draw, onEvent: showEvent, onCallChange: strip.forget });
 const calls = createCalls(followCall);
 
 let setup = null; // while there is no connection
@@ -47,12 +49,19 @@ function showFaceButtons(kind) {
   $("zoom").hidden = kind !== "drawn";
   $("reset").hidden = kind !== "avatar";
   $("view-hint").hidden = kind !== "avatar";
-  setCloseUp(false);
+  showCloseUp();
 }
 
-function setCloseUp(isCloseUp) {
+// The choice is kept in the page's address, so a reload keeps it, and so does "Face alone".
+function toggleCloseUp() {
+  setPageParameter("lips", pageParameter("lips") === null ? "only" : null);
+  showCloseUp();
+}
+
+function showCloseUp() {
+  const isCloseUp = pageParameter("lips") !== null && !$("zoom").hidden;
   $("zoom").setAttribute("aria-pressed", isCloseUp);
-  $("stage").classList.toggle("close", isCloseUp);
+  document.body.classList.toggle("close", isCloseUp);
   stage.zoom(isCloseUp ? "lips" : "face");
 }
 
@@ -86,21 +95,24 @@ function onDisconnect(error) {
   else showConnection("synface is not running; waiting for it…", false);
   setup = null;
   app.disconnect();
-  followCall(null);
+  calls.disconnect();
 }
 
 function onDrop(event) {
   event.preventDefault();
   const { dataTransfer } = event;
   if (!dataTransfer.files.length) return;
-  if (setup?.app) app.drop(dataTransfer);
-  else if (setup?.takesVoice) voice.playFile(dataTransfer.files[0]);
+  const isFolder = dataTransfer.items[0]?.webkitGetAsEntry?.()?.isDirectory;
+  if (!setup) showNote("synface is not running. Start it, and drop that again.");
+  else if (setup.app) app.drop(dataTransfer);
+  else if (setup.takesVoice && isFolder) showNote("That is a folder. Drop one recording from it.");
+  else if (setup.takesVoice) voice.playFile(dataTransfer.files[0]);
   else showNote(TAKES_NO_FILES);
 }
 
 addEventListener("dragover", (event) => event.preventDefault()); // which allows a drop
 addEventListener("drop", onDrop);
-$("zoom").addEventListener("click", () => setCloseUp($("zoom").getAttribute("aria-pressed") !== "true"));
+$("zoom").addEventListener("click", toggleCloseUp);
 $("reset").addEventListener("click", stage.resetView);
 $("alone").search = location.search;
 enableCopyButtons();

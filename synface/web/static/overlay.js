@@ -2,21 +2,26 @@
 //
 // It shows the face and nothing else, not even an error.
 
+import { pageParameter } from "./dom.js";
 import { followFrames } from "./frames.js";
 import { watchSetup } from "./server.js";
 import { createSound } from "./sound.js";
 import { createStage } from "./stage.js";
 
 const onProblem = (text) => text && console.warn(text);
-const stage = createStage(document.getElementById("stage"), { onProblem });
+const stage = createStage(document.getElementById("stage"), { onProblem, onFaceChange });
 const frames = followFrames({ sound: createSound(), draw: stage.draw });
-const call = new URLSearchParams(location.search).get("call") ?? ""; // "" is the leading session
+const call = pageParameter("call") ?? ""; // "" is the leading session
 let isConnected = false;
+
+function onFaceChange() {
+  if (pageParameter("lips") !== null) stage.zoom("lips");
+}
 
 function onSetup(setup) {
   const isNewConnection = !isConnected;
   stage.update(setup, isNewConnection);
-  if (isNewConnection) frames.follow(call);
+  if (isNewConnection) frames.follow(setup.calls ? call : "");
   isConnected = true;
 }
 

@@ -19,6 +19,7 @@ const HEADER_BYTES = 16; // of a block: its time and its sample rate, as float64
  */
 export function createSound(button = document.createElement("button")) {
   let context;
+  let visitorContext;
   let recordingGain;
   let visitorGain;
   let startTime; // when time 0 of the recording plays, on the context's clock
@@ -28,8 +29,16 @@ export function createSound(button = document.createElement("button")) {
 
   // A browser keeps a context suspended until the user has clicked something.
   function isAudible() {
-    const isRunning = !context || context.state === "running";
-    return isRunning && !isMuted;
+    const open = openContexts();
+    return !isMuted && (!open.length || open.some(({ state }) => state === "running"));
+  }
+
+  function openContexts() {
+    return [context, visitorContext].filter((each) => each && each.state !== "closed");
+  }
+
+  function resumeAll() {
+    for (const each of openContexts()) each.resume().catch(() => {}); // it may be closed first
   }
 
   function renderButton() {
@@ -49,6 +58,7 @@ export function createSound(button = document.createElement("button")) {
   function connectSpeakers(audioContext) {
     const node = new GainNode(audioContext, { gain: isMuted ? 0 : 1 });
     node.connect(audioContext.destination);
+    audioContext.addEventListener("statechange", renderButton);
     button.hidden = false;
     renderButton();
     return node;
@@ -57,7 +67,6 @@ export function createSound(button = document.createElement("button")) {
   function openContext(sampleRate) {
     context?.close();
     context = new AudioContext({ sampleRate }); // at the recording's own rate, blocks join without a click
-    context.addEventListener("statechange", renderButton);
     recordingGain = connectSpeakers(context);
     startTime = undefined;
   }
@@ -78,14 +87,16 @@ export function createSound(button = document.createElement("button")) {
     const shouldMute = isAudible();
     writeStored("muted", shouldMute);
     setMuted(shouldMute);
-    context?.resume();
+    resumeAll();
   });
   addEventListener("storage", () => setMuted(readStored("muted")));
 
   return {
     /** Return the node through which another context plays a visitor's file, under the same button. */
-    visitorOutput(visitorContext) {
-      visitorGain = connectSpeakers(visitorContext);
+    visitorOutput(newContext) {
+      visitorContext = newContext;
+      visitorGain = connectSpeakers(newContext);
+      resumeAll(); // whatever lets the one play lets the other, and the button speaks for both
       return visitorGain;
     },
 

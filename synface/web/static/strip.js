@@ -46,6 +46,11 @@ export function createStrip(canvas) {
       events.push(event);
     },
 
+    /** Drop all the events, which were another caller's. */
+    forget() {
+      events = [];
+    },
+
     /** Draw the strip with its right edge at `now`, in seconds of audio. */
     draw(now) {
       const { clientWidth: width, clientHeight: height } = canvas;

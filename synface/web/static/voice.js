@@ -7,6 +7,8 @@ import { openSocket } from "./server.js";
 const ROUND_TRIP_SECONDS = 0.05; // that sound takes to become lips, beyond the recogniser's latency
 const TAIL_MS = 300; // after a file has been heard, for the mouth to come to rest
 const MAX_FILE_BYTES = 100e6; // a browser decodes a file whole
+const PROGRESS_MS = 200;
+const MICROPHONE_NOTES = { opening: "Opening the microphone…", playing: "Listening. Say something." };
 
 /**
  * Connect the controls for a visitor's voice. They stay hidden unless the setup has `takesVoice`.
@@ -18,13 +20,14 @@ export function createVoice(sound) {
   let stopCurrent = null; // the `stop` of the source that is being sent
   let latencyMs = 0;
 
-  // Stop the current source, and send another while `note` is shown.
+  // Stop the current source, and send another. `notes` has a text for while it is `opening`, and `playing`.
   // `openSource(context, stop)` resolves to an audio node `source`, and perhaps a `close` for it.
-  async function start(note, openSource) {
+  async function start(notes, openSource) {
     stopCurrent?.();
     const context = new AudioContext();
     let input;
     let socket;
+    let progressTimer;
 
     function stop(message = "") {
       if (stopCurrent !== stop) return;
@@ -33,11 +36,17 @@ export function createVoice(sound) {
       socket?.close();
       context.close();
       showNote(message);
+      clearInterval(progressTimer);
       $("stop").hidden = true;
+      $("progress").hidden = true;
       $("microphone").setAttribute("aria-pressed", false);
     }
 
     stopCurrent = stop;
+    showNote(notes.opening, { persists: true });
+    $("stop").hidden = false;
+    $("progress").hidden = false;
+    $("progress").removeAttribute("value"); // which shows that it is busy
     try {
       await loadTap(context);
       input = await openSource(context, stop);
@@ -51,8 +60,8 @@ export function createVoice(sound) {
       socket.onopen = () => {
         input.source.connect(createTap(context, socket));
         input.source.start?.();
-        showNote(note, { persists: true });
-        $("stop").hidden = false;
+        showNote(notes.playing, { persists: true });
+        progressTimer = showProgress(context, input.source.buffer?.duration);
       };
     } catch (error) {
       stop(error.message);
@@ -64,7 +73,10 @@ export function createVoice(sound) {
     if (file.size > MAX_FILE_BYTES) {
       throw new Error(`${file.name} is over ${MAX_FILE_BYTES / 1e6} MB; use synface play.`);
     }
-    const buffer = await context.decodeAudioData(await file.arrayBuffer()).catch(() => {
+    const bytes = await file.arrayBuffer().catch(() => {
+      throw new Error(`${file.name} cannot be read. If it is a folder, drop one recording from it.`);
+    });
+    const buffer = await context.decodeAudioData(bytes).catch(() => {
       throw new Error(`This browser cannot read ${file.name} as sound.`);
     });
     const source = new AudioBufferSourceNode(context, { buffer });
@@ -75,12 +87,14 @@ export function createVoice(sound) {
   }
 
   function playFile(file) {
-    if (file) start(`Playing ${file.name}`, (context, stop) => openFileSource(file, context, stop));
+    if (!file) return;
+    const notes = { opening: `Reading ${file.name}…`, playing: `Playing ${file.name}` };
+    start(notes, (context, stop) => openFileSource(file, context, stop));
   }
 
   $("microphone").addEventListener("click", ({ target }) => {
     if (target.getAttribute("aria-pressed") === "true") stopCurrent?.();
-    else start("Listening. Say something.", openMicrophoneSource);
+    else start(MICROPHONE_NOTES, openMicrophoneSource);
   });
   $("stop").addEventListener("click", () => stopCurrent?.());
   $("file").addEventListener("change", ({ target }) => {
@@ -105,6 +119,14 @@ async function openMicrophoneSource(context, stop) {
     source: context.createMediaStreamSource(stream),
     close: () => stream.getTracks().forEach((track) => track.stop()),
   };
+}
+
+// Keep the progress bar at the share of a recording that has been played. Returns the timer for that.
+function showProgress(context, duration) {
+  const start = context.currentTime;
+  $("progress").hidden = !duration;
+  if (!duration) return undefined;
+  return setInterval(() => ($("progress").value = (context.currentTime - start) / duration), PROGRESS_MS);
 }
 
 async function loadTap(context) {

@@ -6,6 +6,7 @@ import pytest
 import yaml
 from playwright.sync_api import expect
 
+from tests.harness.browser import drop
 from tests.harness.processes import free_port, wait_for
 from tests.heads import ARKIT, VISEMES, VOWELS, head, saved
 from tests.helpers import FIXTURES
@@ -24,14 +25,6 @@ def button(page, name):
 
 def expect_selected(page, name):
     expect(button(page, name)).to_have_attribute("aria-pressed", "true")
-
-
-def drop(page, *paths):
-    """Drop files or folders as a file manager does."""
-    data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
-    session = page.context.new_cdp_session(page)
-    for kind in ("dragEnter", "dragOver", "drop"):
-        session.send("Input.dispatchDragEvent", {"type": kind, "x": 200, "y": 200, "data": data})
 
 
 def test_a_wrong_drop_never_costs_the_avatar_that_works(page, app, config, tmp_path):

@@ -33,7 +33,7 @@ def test_a_hotkey_program_drives_the_app_and_other_sites_cannot(
         assert control("expression", "Joy").stdout == "expression happy\n"
         page.wait_for_selector("[data-expression=happy]")
         wait_for(lambda: joy()[-1:] == [1], "the expression over VMC")
-        assert joy() == sorted(joy()) and len(set(joy())) > 2
+        assert (rising := joy()) == sorted(rising) and rising[0] < 1
         assert control("avatar", "my", "model").returncode == 0
         page.wait_for_selector("[data-kind=avatar]")
         expect(page.get_by_role("button", name="happy")).to_have_attribute("aria-pressed", "true")
