@@ -38,6 +38,7 @@ from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
 _REST = VISEMES.index("sil")
 _CLOSURE = VISEMES.index("PP")
+_LONG_HOLD_SECONDS = 0.3
 _CLOSED_SHAPE = "A"  # Rhubarb's shape for p, b and m
 _WRONG_WORD_SHARE = 0.2
 _OTHER_CLIP_OFFSET = 7  # "another clip" is this many further on
@@ -92,12 +93,13 @@ def script_rows(pipeline: Pipeline, clean: Clips, mic: Clips) -> Iterator[TableR
 
 
 def cue_row(clips: Clips, model: Path | None) -> TableRow:
-    """Return the closure F1 of exported cues, and their number for each second of speech."""
+    """Return exported cues' closure F1, their number a second of speech, and how B is held."""
     config = Config(latency_ms=None, model=str(model) if model else None)
     exporter = Exporter(config, ExportOptions("tsv"), Pipeline)
     scorer = Scorer(exporter.pipeline.setup.visemes)
     counts = []
     cue_count = 0
+    holds = []  # the seconds of each cue of shape B
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cues")
         for clip, _ in clips:
@@ -105,6 +107,7 @@ def cue_row(clips: Clips, model: Path | None) -> TableRow:
                 exporter.export(audio, path, None, _ignore_progress)
             cues = [line.split() for line in path.read_text().splitlines()]
             cue_count += len(cues) - 1  # the last line only marks the end
+            holds += [float(b[0]) - float(a[0]) for a, b in itertools.pairwise(cues) if a[1] == "B"]
             closures = (
                 (float(start), _CLOSURE if shape == _CLOSED_SHAPE else _REST)
                 for start, shape in cues
@@ -113,7 +116,15 @@ def cue_row(clips: Clips, model: Path | None) -> TableRow:
             shown = label_frames(closures, len(reference), _REST)
             counts.append(count_visemes(reference, shown, reference != _REST))
     totals = np.sum(counts, axis=0)
-    return [summarise(totals)["closure_f1"], cue_count * FRAME_RATE / totals[SPEECH]]
+    speech_seconds = totals[SPEECH] / FRAME_RATE
+    long_holds = sum(hold > _LONG_HOLD_SECONDS for hold in holds)
+    return [
+        summarise(totals)["closure_f1"],
+        cue_count / speech_seconds,
+        100 * sum(holds) / speech_seconds,
+        60 * long_holds / speech_seconds,
+        f"{max(holds):.2f}",
+    ]
 
 
 def speed_row(clips: Clips, minutes: int, with_script: bool) -> TableRow:
@@ -169,7 +180,8 @@ def main() -> None:
     mic = dev_clips(args.corpus, "dev-mic")
     header = ["Script", "dev-clean: viseme accuracy", "Closure F1", "dev-mic", "Closure F1"]
     print_table(header, script_rows(pipeline, clean, mic))
-    header = ["Rhubarb cues: closure F1", "Cues a second of speech"]
+    header = ["Rhubarb cues: closure F1", "Cues a second of speech", "B, % of speech"]
+    header += [f"Holds of B over {_LONG_HOLD_SECONDS} s, a minute", "The longest, s"]
     print_table(header, [cue_row(clean, args.model)])
     rows = (speed_row(clean, minutes, with_script) for minutes, with_script in _TIMED_RUNS)
     print_table(["Minutes of speech", "Script", "Seconds, start to exit", "MB, at most"], rows)

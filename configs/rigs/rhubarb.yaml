@@ -14,4 +14,9 @@ shapes:
 glides: true
 # In exported cues, a shut mouth (A or X) passes through half open (C) on its way to wide open (D).
 tweens: {A: {D: C}, X: {D: C}}
+# B stands for many sounds. Where it would be held for long, one of them shows this shape instead.
+alternates:
+  C: [ih, kk, nn, TH]
+  E: [RR]
+  F: [CH]
 osc: {weight: none, shape: /synface/shape}

@@ -11,6 +11,12 @@ from synface._support.inputs import check_output
 from synface.animation.avatars.pictures.picture_set import load_pictures
 from synface.cli.argument_types import number
 from synface.cli.extras import require_extra, require_studio
+from synface.cli.film_options import (
+    FILM_OPTIONS,
+    add_film_options,
+    make_film_style,
+    with_saved_view,
+)
 from synface.cli.options import (
     add_avatar_options,
     add_input_options,
@@ -27,7 +33,7 @@ from synface.export.corrections import is_textgrid
 from synface.export.exporter import Exporter, ExportOptions
 from synface.export.formats import FORMATS, Content
 from synface.export.jobs import Job, attach_scripts, plan_jobs, plan_joined_jobs, split_by_channel
-from synface.pipeline.configuration import Config
+from synface.pipeline.configuration import Config, load_config
 from synface.pipeline.pipeline import Pipeline
 
 _MODEL_SUFFIXES = (".glb", ".vrm")
@@ -49,7 +55,7 @@ _ADVICE_BY_SUFFIXES = {
         "For Blender, Maya, Unity or Godot, write a .glb with --avatar; for Unreal, use -f livelink"
     ),
     "pgo moho anme tnz": "For Moho, Papagayo or OpenToonz, use -f dat",
-    "gif apng mkv avi m4v wmv": "For a film, write an .mp4, a .webm or a .mov",
+    "gif apng mkv avi m4v wmv": "For a film, write an .mp4, a .webm, a .mov or numbered .png files",
     "xls xlsx ods": "For a spreadsheet, write a .csv",
     "srt vtt eaf lab": "For timed phones and words, write a .TextGrid",
 }
@@ -87,6 +93,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "(default: NAME.txt beside each recording, if it exists)",
     )
     parser.add_argument(
+        "--cues",
+        type=Path,
+        metavar="FILE",
+        help="show these mouth cues as they are, from Rhubarb's TSV, JSON or XML",
+    )
+    parser.add_argument(
         "--no-transcript", action="store_true", help="ignore the scripts beside the recordings"
     )
     parser.add_argument(
@@ -103,7 +115,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--avatar",
         metavar="FILE",
-        help="for glb, animate this VRM or GLB model; for csv, write the weights of its shapes",
+        help="film this VRM or GLB model; for glb, animate it; for csv, write its shapes' weights",
     )
     add_avatar_options(parser)
     parser.add_argument(
@@ -120,6 +132,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="recognise with the live model (fast), or with the slower and more accurate teacher "
         "(best), which needs the `studio` extra (default: fast)",
     )
+    add_film_options(parser)
     add_teacher_options(parser)
     add_input_options(parser, allows_each=True)
     add_recognition_options(parser, default_latency="none")
@@ -137,16 +150,25 @@ def run(args: argparse.Namespace) -> int:
     if splits_channels:
         args.channel = None
     format_name = _choose_format(args, output)
+    if format_name == "png" and output and not output.lower().endswith(".png"):
+        output += "/"  # a folder for the sequence
     config = make_config(args, is_offline=True)
     _refuse_unusable_inputs(args, config, format_name)
     input_options = make_input_options(args, config)
     make_pipeline = _choose_pipeline(args)
-    is_film = FORMATS[format_name].content is Content.FILM
-    mouths = None
-    if is_film and config.mouths:
-        mouths = load_pictures(config.mouths, config.picture_roles)
-        if config.alive is None:
-            config = replace(config, alive=mouths.can_blink)
+    options = ExportOptions(
+        format_name,
+        rig=args.rig,
+        input=input_options,
+        language=args.language,
+        cues=args.cues,
+        # A configuration file's avatar does not change a CSV's columns; only the option does.
+        avatar=args.avatar if format_name == "csv" else None,
+    )
+    if FORMATS[format_name].content is Content.FILM:
+        config, options = _set_up_film(args, config, options)
+    elif format_name == "glb":
+        options = replace(options, avatar=config.avatar)
 
     target = Path(output or "")
     is_joined = (
@@ -161,16 +183,11 @@ def run(args: argparse.Namespace) -> int:
     if splits_channels:
         jobs = split_by_channel(jobs, input_options)
 
-    options = ExportOptions(
-        format_name,
-        rig=args.rig,
-        input=input_options,
-        language=args.language,
-        mouths=mouths,
-        # A configuration file's avatar does not change a CSV's columns; only the option does.
-        avatar=config.avatar if format_name == "glb" else args.avatar,
-        is_joined=is_joined,
-    )
+    is_corrected = args.cues or (args.transcript and is_textgrid(args.transcript))
+    if is_corrected and len(jobs) > 1:
+        raise SynfaceError("corrections are for one take; give one recording, and one --channel")
+
+    options = replace(options, is_joined=is_joined)
     make_exporter = partial(Exporter, config, options, make_pipeline)
     if is_joined:
         _export_joined(jobs, make_exporter(), target)
@@ -206,21 +223,46 @@ def _advice_for(suffix: str) -> str:
 
 
 def _refuse_unusable_inputs(args: argparse.Namespace, config: Config, format_name: str) -> None:
-    """Raise SynfaceError for an avatar, mouths or a rig that the format cannot use."""
+    """Raise SynfaceError for an option that the format cannot use."""
     content = FORMATS[format_name].content
-    if content is Content.FILM and config.avatar:
+    is_film = content is Content.FILM
+    if args.avatar and not is_film and format_name not in ("glb", "csv"):
         raise SynfaceError(
-            f"a film shows the drawn face or your --mouths, not the model {config.avatar}; "
-            "to animate that, write a .glb"
+            f"the format {format_name} cannot use --avatar; that is for films, glb and csv"
         )
-    if args.avatar and format_name not in ("glb", "csv"):
-        raise SynfaceError(f"the format {format_name} cannot use --avatar; that is for glb and csv")
-    if args.mouths and content is not Content.FILM:
-        raise SynfaceError(f"the format {format_name} cannot use --mouths; those are for films")
-    if args.rig and content in (Content.PHONES, Content.FILM):
+    for name in FILM_OPTIONS:
+        if getattr(args, name) and not is_film:
+            raise SynfaceError(f"the format {format_name} cannot use --{name}; that is for films")
+    if args.rig and (content is Content.PHONES or (is_film and not config.avatar)):
         raise SynfaceError(
             f"the format {format_name} cannot use --rig; for a rig's weights, use -f csv"
         )
+    if args.mouth_shapes and not config.avatar:
+        raise SynfaceError("--mouth-shapes is for a 3D model; name it with --avatar")
+    if args.cues and args.transcript:
+        raise SynfaceError("--cues take the place of recognition, so they cannot go with a script")
+
+
+def _set_up_film(
+    args: argparse.Namespace, config: Config, options: ExportOptions
+) -> tuple[Config, ExportOptions]:
+    """Return the configuration and the options for a film, which is alive as the page would be."""
+    if config.avatar and config.mouths:
+        raise SynfaceError("a film shows an avatar or mouth pictures, not both")
+    can_blink = bool(config.avatar)
+    if config.avatar:
+        require_extra("film", "playwright")
+        from synface.web.film import paint_model
+
+        config = with_saved_view(config, args, load_config(args.config).avatar)
+        options = replace(options, avatar=config.avatar, paint_model=paint_model)
+    elif config.mouths:
+        pictures = load_pictures(config.mouths, config.picture_roles)
+        can_blink = pictures.can_blink
+        options = replace(options, mouths=pictures)
+    if config.alive is None:
+        config = replace(config, alive=can_blink)
+    return config, replace(options, film=make_film_style(args, config, options.format))
 
 
 def _choose_pipeline(args: argparse.Namespace) -> Callable[[Config], Pipeline]:
@@ -246,7 +288,7 @@ def _assign_scripts(jobs: list[Job], args: argparse.Namespace, config: Config) -
             require_extra("script", "pocketsphinx")
         return [job._replace(script=args.transcript) for job in jobs]
     without_scripts = [job._replace(script=None) for job in jobs]
-    if args.no_transcript:
+    if args.no_transcript or args.cues:
         return without_scripts
     jobs = attach_scripts(jobs, args.language)
     if config.latency_ms is not None and any(job.script for job in jobs):

@@ -16,9 +16,11 @@ from pathlib import Path
 from tqdm import tqdm
 
 from synface._support.text import reason
+from synface.audio.files import AudioFile
 from synface.errors import SynfaceError, show_warning
 from synface.export.corrections import is_textgrid
 from synface.export.exporter import Exporter
+from synface.export.formats import FORMATS, Content
 from synface.export.jobs import Job
 from synface.language.english import has_cmudict
 from synface.pipeline.compiling import showing_compilation
@@ -57,10 +59,11 @@ def run_jobs(
     with showing_compilation():
         exporter.prepare()  # compile once for all workers, and fail before any work
     workers = min(workers or _default_workers(jobs), len(jobs), MAX_WORKERS)
+    is_film = FORMATS[exporter.options.format].content is Content.FILM  # which takes long
     if workers > 1 and all(job.source != "-" for job in jobs):
         results = _export_in_parallel(jobs, make_exporter, workers)
     else:
-        results = ((job, _try_export(exporter, job)) for job in jobs)
+        results = ((job, _try_export(exporter, job, shows_bar=is_film)) for job in jobs)
     failed: list[str] = []
     for job, error in tqdm(results, desc="exporting", total=len(jobs), unit="file", disable=None):
         if error:
@@ -94,27 +97,31 @@ def _drop_unusable_scripts(jobs: list[Job], language: str) -> list[Job]:
 
 
 def _export_only_job(exporter: Exporter, job: Job) -> None:
-    """Export a job with a progress bar that counts seconds of audio, not files."""
     with job.open(exporter.options.input) as audio, showing_compilation():
         exporter.prepare()
-        _make_subfolders(job)
-        name = Path(audio.name).name
-        with tqdm(desc=name, total=audio.seconds, bar_format=_BAR_FORMAT, disable=None) as bar:
-
-            def show_progress(seconds: float) -> None:
-                if bar.total:  # a recording may be longer than its header says
-                    bar.total = max(bar.total, seconds + 1e-6)
-                bar.update(seconds - bar.n)
-
-            exporter.export(audio, job.target, job.script, show_progress)
+        _export(exporter, job, audio, shows_bar=True)
 
 
-def _try_export(exporter: Exporter, job: Job) -> str:
+def _export(exporter: Exporter, job: Job, audio: AudioFile, shows_bar: bool) -> None:
+    """Export a job. On a terminal, it may have a progress bar that counts seconds of audio."""
+    _make_subfolders(job)
+    name = Path(audio.name).name
+    disable = None if shows_bar else True  # None is only where there is no terminal
+    with tqdm(desc=name, total=audio.seconds, bar_format=_BAR_FORMAT, disable=disable) as bar:
+
+        def show_progress(seconds: float) -> None:
+            if bar.total:  # a recording may be longer than its header says
+                bar.total = max(bar.total, seconds + 1e-6)
+            bar.update(seconds - bar.n)
+
+        exporter.export(audio, job.target, job.script, show_progress, job.speaker_number)
+
+
+def _try_export(exporter: Exporter, job: Job, shows_bar: bool = False) -> str:
     """Export a job. Return an error message that names its recording, or "" if all went well."""
     try:
         with job.open(exporter.options.input) as audio:
-            _make_subfolders(job)
-            exporter.export(audio, job.target, job.script)
+            _export(exporter, job, audio, shows_bar)
     except (SynfaceError, OSError) as error:
         return str(error) if job.source in str(error) else f"{job.source}: {reason(error)}"
     return ""

@@ -6,12 +6,13 @@ in-between shape on the way from one shape to a very different one.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
-# A time in seconds and the shape that starts then. None in place of a shape marks the end.
-ShapeChange = tuple[float, str | None]
+from synface.export.cue_holds import MAX_HOLD_SECONDS, Span, break_hold
 
 _LEAD_SECONDS = 0.02  # lips move before their sound, and a late drawing is noticed first
 _MIN_CUE_SECONDS = 0.07  # a drawing that is shown for less only flickers
@@ -20,6 +21,20 @@ _MIN_STRETCHED_SHARE = 0.6  # of its minimum length; a shorter cue is dropped, n
 _WINDOW_CUES = 60  # that are adjusted together, which bounds the memory and the search
 _PENDING_CUES = 8  # the newest, which are held back because later cues may still change them
 _EPSILON = 1e-6  # frames; keeps a rounding error from moving a time by a whole frame
+
+
+class Sound(NamedTuple):
+    """The start of a sound.
+
+    Attributes:
+        seconds: Its time.
+        shape: The shape that it shows. None marks the end of the recording.
+        alternate: Another shape that it may show, to break a long hold.
+    """
+
+    seconds: float
+    shape: str | None
+    alternate: str | None = None
 
 
 @dataclass
@@ -45,31 +60,74 @@ class CueTiming:
         contacts: The shapes that must never be dropped.
         tweens: `tweens[a][b]` is the shape to show on the way from `a` to `b`, if there is one.
         min_hold_seconds: The user's minimum length for every cue that is not a contact.
+        rest: The shape of silence, which may be held for any time.
     """
 
     fps: float
     contacts: frozenset[str] = frozenset()
     tweens: dict[str, dict[str, str]] = field(default_factory=dict)
     min_hold_seconds: float = 0.0
+    rest: str = ""
 
-    def make_cues(self, changes: Iterable[ShapeChange]) -> Iterator[TimedCue]:
+    def make_cues(self, sounds: Iterable[Sound]) -> Iterator[TimedCue]:
         """Yield cues that cover the recording with no gap.
 
         Args:
-            changes: In order of time. The last must be (the recording's duration, None).
+            sounds: In order of time. The last must be at the recording's duration, with no shape.
         """
-        cues = merge_repeats(self._snap_to_frames(changes))
-        cues = self._enforce_min_lengths(cues)
+        recent: deque[Sound] = deque()  # from the cue that is next to be broken
+
+        def changes() -> Iterator[Sound]:
+            shape: str | None = ""
+            for sound in sounds:
+                recent.append(sound)
+                if sound.shape != shape:
+                    yield sound
+                shape = sound.shape
+
+        cues = merge_repeats(self._snap_to_frames(changes(), _LEAD_SECONDS))
+        cues = self._break_holds(self._enforce_min_lengths(cues), recent)
         return merge_repeats(self._insert_tweens(cues))
 
-    def _snap_to_frames(self, changes: Iterable[ShapeChange]) -> Iterator[TimedCue]:
+    def keep_cues(self, sounds: Iterable[Sound]) -> Iterator[TimedCue]:
+        """Like `make_cues`, but for the user's own cues, which are only moved to whole frames."""
+        return merge_repeats(self._snap_to_frames(sounds, lead_seconds=0))
+
+    def _break_holds(self, cues: Iterator[TimedCue], sounds: deque[Sound]) -> Iterator[TimedCue]:
+        """Yield the cues with the long ones broken. Sounds that are past leave `sounds`."""
+
+        def frame_of(sound: Sound) -> int:
+            return round((sound.seconds - _LEAD_SECONDS) * self.fps)
+
+        max_frames = self._to_frames(MAX_HOLD_SECONDS)
+        still = {*self.contacts, self.rest}
+        for cue in cues:
+            while len(sounds) > 1 and frame_of(sounds[1]) <= cue.start:
+                sounds.popleft()
+            if cue.length <= max_frames or cue.shape in still:
+                yield cue
+                continue
+            accents = []
+            for sound, following in pairwise(sounds):
+                # A sound with another shape was dropped as too brief, and now has room.
+                shape = sound.alternate if sound.shape == cue.shape else sound.shape
+                is_whole_cue = (
+                    frame_of(sound) <= cue.start + 1 and frame_of(following) >= cue.end - 1
+                )
+                if shape and shape != cue.shape and shape not in still and not is_whole_cue:
+                    accents.append(Span(frame_of(sound), frame_of(following), shape))
+            hold = Span(cue.start, cue.end, cue.shape)
+            for span in break_hold(hold, accents, max_frames, self._min_frames(cue.shape)):
+                yield TimedCue(*span)
+
+    def _snap_to_frames(self, changes: Iterable[Sound], lead_seconds: float) -> Iterator[TimedCue]:
         """Yield a cue for each shape that spans a frame. A contact always gets at least one."""
         start = 0
         shape = None
         pending: list[TimedCue] = []
-        for seconds, next_shape in changes:
+        for seconds, next_shape, _ in changes:
             whole_frames = int(seconds * self.fps + _EPSILON)
-            end = round((seconds - _LEAD_SECONDS) * self.fps) if next_shape else whole_frames
+            end = round((seconds - lead_seconds) * self.fps) if next_shape else whole_frames
             if shape in self.contacts:
                 end = max(end, start + 1)
             if shape is not None and end > start:

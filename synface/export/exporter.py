@@ -7,40 +7,43 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from synface._support.atomic import replacing
-from synface.animation.avatars.avatar import load_avatar
-from synface.animation.avatars.expressions import NEUTRAL, choose_expression
+from synface.animation.avatars.avatar import Avatar, load_avatar
+from synface.animation.avatars.expressions import choose_expression
 from synface.animation.avatars.mouth import JAW_CONTROL
 from synface.animation.avatars.pictures.picture_set import PictureSet
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Update
-from synface.animation.lips.rigs import Rig, load_rig
 from synface.animation.lips.tracker import LipTracker, SegmentTracker
 from synface.audio.files import AudioFile, InputOptions
 from synface.audio.samples import own_channel
 from synface.errors import SynfaceError
-from synface.export.corrections import Corrections, is_textgrid
-from synface.export.cue_timing import CueTiming
+from synface.export.corrections import Corrections, is_textgrid, read_cues, read_textgrid
+from synface.export.film.style import FilmStyle, exact_frame_rate
 from synface.export.formats import FORMATS, Content
 from synface.export.gltf import AnimatedAvatar
 from synface.export.keyframes import split_into_blocks
+from synface.export.rig_choice import choose_rig
+from synface.export.shape_table import ShapeTable
 from synface.export.take import ExportTake
 from synface.export.text_files import open_output
 from synface.export.vrma import write_vrma
 from synface.language.pronouncer import Pronouncer
-from synface.language.script import Script, read_script
-from synface.live.sinks.live_link import is_arkit
+from synface.language.script import Script, parse_script, read_script
 from synface.pipeline.configuration import Config
-from synface.pipeline.pipeline import DEFAULT_RIG, Pipeline
+from synface.pipeline.pipeline import Pipeline
 from synface.recognition.guide import Guide
 from synface.recognition.script_follower import ScriptFollower
 from synface.timebase import FRAME_RATE
 
+if TYPE_CHECKING:
+    from synface.export.film.writer import Frames, Painter
+
 log = logging.getLogger("synface")
 _MIN_SCRIPTED_SHARE = 0.3  # of the speech; a script that matches less draws a warning
-_CONTACT_VISEMES = ("PP", "FF")  # the lips shut, or the lower lip on the teeth
 _cached_pronouncer = lru_cache(1)(Pronouncer)
+Progress = Callable[[float], object]  # is given the seconds of audio that are done
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,12 @@ class ExportOptions:
             but a format that cannot use it then raises an error in place of taking its own.
         input: How the recordings are read.
         language: The scripts' language code.
-        mouths: For a film, the user's own mouth pictures.
+        cues: A file of mouth cues, to show in place of what is recognised.
+        mouths: For a film, the user's own pictures.
         substitutes: For some shapes, another name to write in the cues.
-        avatar: The path of the 3D model to animate, or to take the rig from.
+        avatar: The path of the 3D model to animate, to film, or to take the rig from.
+        film: How a film looks.
+        paint_model: Paints a film of that model. It needs a browser, so the caller supplies it.
         is_joined: All recordings go into one 3D model, which `Exporter.write_model` writes.
         writes_full_path: Cue files hold the recording's absolute path, as Rhubarb's do.
     """
@@ -64,9 +70,12 @@ class ExportOptions:
     rig: str | None = None
     input: InputOptions = field(default_factory=InputOptions)
     language: str = "en"
+    cues: Path | None = None
     mouths: PictureSet | None = None
     substitutes: dict[str, str] = field(default_factory=dict)
     avatar: str | None = None
+    film: FilmStyle = field(default_factory=FilmStyle)
+    paint_model: "Callable[[Avatar, ExportTake, FilmStyle], Frames] | None" = None
     is_joined: bool = False
     writes_full_path: bool = False
 
@@ -81,7 +90,7 @@ class Exporter:
             that a mistake in the settings or a missing file is reported before any compiling.
 
     Raises:
-        SynfaceError: The format cannot be written with this rig, avatar or frame rate.
+        SynfaceError: The format cannot be written with this rig, avatar, expression or frame rate.
     """
 
     def __init__(
@@ -96,12 +105,21 @@ class Exporter:
             self._avatar = load_avatar(options.avatar, config.rig, config.mouth_shapes)
         self._is_alive = bool(config.alive) and content not in (Content.PHONES, Content.CUES)
         self._model = self._new_model() if content is Content.ANIMATED_MODEL else None
-        self._rig = self._choose_rig(config)
+        self._rig = choose_rig(options.format, config.rig, bool(options.rig), self._avatar)
+        expressions = list(self._avatar.expressions) if self._avatar else []
+        if options.mouths:
+            self._rig = options.mouths.rig
+            expressions = options.mouths.expressions
+        expression = choose_expression(options.film.expression, expressions)
+        self._film_style = replace(options.film, expression=expression)
         self._min_hold_seconds = config.lips.min_hold_ms / 1000
         self._fps = config.fps or self._format.default_fps
+        if content is Content.FILM:
+            self._fps = exact_frame_rate(self._fps)
         self._uses_cues = content is Content.CUES or options.mouths is not None
         if self._uses_cues:
-            self._fps = min(self._fps, FRAME_RATE)
+            if content is Content.CUES:
+                self._fps = min(self._fps, FRAME_RATE)
             # CueTiming applies the hold afterwards, when it can see the shapes on both sides.
             config = replace(config, lips=replace(config.lips, min_hold_ms=0))
         if self._format.allowed_fps and self._fps not in self._format.allowed_fps:
@@ -124,6 +142,10 @@ class Exporter:
         fps = FRAME_RATE if self._uses_cues else self._fps
         return self.pipeline.make_animator(self._rig, fps, self._is_alive)
 
+    @cached_property
+    def _shape_table(self) -> ShapeTable | None:
+        return ShapeTable(self.animator) if self.animator and self.animator.rig.shapes else None
+
     def prepare(self) -> None:
         """Load and compile the pipeline and the animator now, in place of on first use."""
         _ = self.pipeline
@@ -134,7 +156,8 @@ class Exporter:
         audio: AudioFile,
         target: Path | None,
         script: Path | None,
-        on_progress: Callable[[float], object] | None = None,
+        on_progress: Progress | None = None,
+        speaker_number: int = 0,
     ) -> None:
         """Recognise a recording, and write the result.
 
@@ -143,10 +166,12 @@ class Exporter:
             target: The file to write, or None for standard output, which takes only text formats.
                 With `options.is_joined`, nothing is written until `write_model`.
             script: What is said, or a TextGrid of phones to show in place of the recognised ones.
-            on_progress: Is called after each block with the seconds of audio done so far.
+            on_progress: Is called again and again with the seconds of audio done so far.
+            speaker_number: Is added to the living face's seed, so that two speakers of one
+                recording do not blink together.
 
         Raises:
-            SynfaceError: The recording or the script cannot be read or used.
+            SynfaceError: The recording, the script or the cues cannot be read or used.
         """
         take = ExportTake(
             self._take_name(audio), audio.rate, fps=self._fps, substitutes=self.options.substitutes
@@ -155,19 +180,31 @@ class Exporter:
         engine.warn = partial(
             log.warning, "warning: %s: %s (see --track and --channel)", audio.name
         )
-        follower = self._make_follower(script) if script else None
+        follower = self._make_follower(script)
+        if isinstance(follower, Corrections) and not audio.is_pipe:
+            follower.check_length(self._measure(audio))  # now, and not after a long film
         if follower:
             engine.follow(Guide(self.pipeline.setup, follower))
             take.words = follower.words
         elif script:
             take.words = deque()  # a script with no words still gets the format's word fields
+        face = self._config.face
+        self.pipeline.faces.settings = replace(face, seed=face.seed + speaker_number)
         tracker = LipTracker(self.animator, engine) if self.animator else SegmentTracker(engine)
-        take.updates = _recognise(audio, tracker, take, on_progress)
+        is_film = self._format.content is Content.FILM  # which is far slower than recognition
+        take.updates = _recognise(audio, tracker, take, None if is_film else on_progress)
         if self.animator:
             take.controls = self._column_names(self.animator)
-            if self.animator.rig.shapes:
-                self._set_cue_timing(take, self.animator)
-        self._write(take, target, is_streamed=audio.is_pipe)
+            take.rest_frame = self.animator.rest(0)
+        if table := self._shape_table:
+            take.rest_shape = table.rest
+            take.alternates = table.alternates
+            take.timing = table.timing(self._fps, self._min_hold_seconds)
+            if self.options.cues and isinstance(follower, Corrections):
+                take.given_cues = [
+                    i._replace(text=table.shapes[i.text]) for i in follower.intervals
+                ]
+        self._write(take, target, audio.is_pipe, on_progress)
         if isinstance(follower, ScriptFollower):
             _warn_of_poor_match(follower, audio, script)
 
@@ -185,52 +222,17 @@ class Exporter:
             )
         return AnimatedAvatar(self._avatar, self._is_alive)
 
-    def _choose_rig(self, config: Config) -> Rig | None:
-        """Return the rig whose output the format holds, or None if it holds only phones."""
-        content = self._format.content
-        # Loaded even if it goes unused, so that a mistake in it is reported.
-        configured = load_rig(config.rig) if config.rig else None
-        if self.options.mouths:
-            return self.options.mouths.rig
-        if content is Content.PHONES:
-            return None
-        if content is Content.FILM:
-            return load_rig("pose")
-        if self._avatar:
-            if self.options.rig and not self._avatar.is_rig_given:
-                raise SynfaceError(
-                    f"the rig {self.options.rig} is not written in the names of "
-                    f"{self._avatar.model.name}; "
-                    "leave --rig out, or start from the one that `synface rig` writes"
-                )
-            return self._avatar.rig
-        if content is Content.VRM_ANIMATION:
-            return configured if configured and self.options.rig else load_rig("vrm1")
-        if content is Content.WEIGHTS:
-            return configured or load_rig(DEFAULT_RIG)
-        if content is Content.CUES:
-            if configured and configured.shapes:
-                return configured
-            return self._fallback_rig("rhubarb", "shapes, such as rhubarb, preston-blair or azure")
-        if configured and is_arkit(configured.names):
-            return configured
-        return self._fallback_rig("arkit", "ARKit's controls")
-
-    def _fallback_rig(self, name: str, requirement: str) -> Rig:
-        """Return the format's own rig, or raise if the user named one that does not suit it."""
-        if self.options.rig:
-            raise SynfaceError(
-                f"{self.options.format} needs a rig of {requirement}; "
-                f"for the weights of {self.options.rig}, use --format csv"
-            )
-        return load_rig(name)
-
     def _take_name(self, audio: AudioFile) -> str:
         if audio.is_pipe:
             return "-"
         if self.options.writes_full_path:
             return os.path.abspath(audio.name)
         return os.path.basename(audio.name)
+
+    def _measure(self, audio: AudioFile) -> float:
+        """Return a file's true length in seconds, which its header may not give."""
+        with AudioFile(audio.name, self.options.input) as again:
+            return sum(map(len, again.blocks())) / again.rate
 
     def _column_names(self, animator: Animator) -> list[str]:
         """Return the controls' names. That of a jaw bone is followed by the bone's own."""
@@ -241,60 +243,55 @@ class Exporter:
         bone = model.glb.json["nodes"][model.bones["jaw"]].get("name", "")
         return [f"{name}:{bone}" if name == JAW_CONTROL else name for name in names]
 
-    def _make_follower(self, path: Path) -> ScriptFollower | Corrections | None:
-        """Return what guides the decoder by this file, or None for a script with no words."""
-        if self.pipeline.latency_ms is not None:
-            raise SynfaceError("a script needs whole recordings; leave the latency out")
-        if is_textgrid(path):
-            return Corrections(path, self.pipeline.setup.model.header.phones)
+    def _make_follower(self, path: Path | None) -> ScriptFollower | Corrections | None:
+        """Return what guides the decoder: the cues, or this file. None if there are no words."""
+        phones = self.pipeline.setup.model.header.phones
+        if (path or self.options.cues) and self.pipeline.latency_ms is not None:
+            raise SynfaceError("a script or cues need whole recordings; leave the latency out")
+        if self.options.cues:
+            own_shapes = self._shape_table.typical_phones() if self._shape_table else {}
+            return read_cues(self.options.cues, phones, own_shapes)
+        if not path:
+            return None
         if path not in self._last_script:
-            self._last_script = {path: read_script(path, _cached_pronouncer(self.options.language))}
+            contents = read_textgrid(path, phones) if is_textgrid(path) else None
+            if isinstance(contents, Corrections):
+                return contents
+            pronouncer = _cached_pronouncer(self.options.language)
+            if contents is None:
+                self._last_script = {path: read_script(path, pronouncer)}
+            else:
+                self._last_script = {path: parse_script(contents, pronouncer)}
         script = self._last_script[path]
         if not script.words:
             log.warning("warning: the script %s has no words in %r", path, self.options.language)
             return None
         return ScriptFollower(self.pipeline.setup, script)
 
-    def _set_cue_timing(self, take: ExportTake, animator: Animator) -> None:
-        """Give the take the rest shape and the cue timing of a rig of shapes."""
-        phones = animator.setup.model.header.phones
-        viseme_shapes = [
-            (animator.setup.visemes[phone], animator.names[shape_index])
-            for phone, shape_index in zip(phones, animator.controls.shape_of, strict=True)
-        ]
-        take.rest_shape = next(shape for viseme, shape in viseme_shapes if viseme == "sil")
-        # A shape is a contact only if no sound but p, b, m, f or v shows it. Silence may share it.
-        contacts = {shape for viseme, shape in viseme_shapes if viseme in _CONTACT_VISEMES}
-        contacts -= {
-            shape for viseme, shape in viseme_shapes if viseme not in (*_CONTACT_VISEMES, "sil")
-        }
-        take.timing = CueTiming(
-            self._fps, frozenset(contacts), animator.rig.named_tweens, self._min_hold_seconds
-        )
-
-    def _write(self, take: ExportTake, target: Path | None, is_streamed: bool) -> None:
+    def _write(
+        self, take: ExportTake, target: Path | None, is_streamed: bool, on_progress: Progress | None
+    ) -> None:
         """Run the format's writer, which drives the recognition by reading the take's updates."""
         if self._format.write_text:
             with open_output(target, is_streamed) as out:
                 self._format.write_text(take, out)
         elif target and self._format.content is Content.FILM:
-            self._write_film(take, target)
+            from synface.export.film.writer import write_film  # PyAV and Pillow are slow to import
+
+            format_name = self.options.format
+            write_film(take, self._painter(), self._film_style, target, format_name, on_progress)
         elif target and self.animator:
             self._write_3d_animation(take, self.animator, target)
 
-    def _write_film(self, take: ExportTake, target: Path) -> None:
-        from synface.export.drawing import draw_face  # Pillow is slow to import
-        from synface.export.picture_film import draw_pictures
-        from synface.export.video import write_video
+    def _painter(self) -> "Painter":
+        from synface.export.film.drawn_face import paint_drawn_face
+        from synface.export.film.pictures import paint_pictures
 
-        draw = draw_face
-        if pictures := self.options.mouths:
-            expression = choose_expression(self._config.expression or NEUTRAL, pictures.stacks)
-            draw = partial(
-                draw_pictures, pictures=pictures, expression=expression, bounces=self._config.bounce
-            )
-        with replacing(target) as unfinished:
-            write_video(take, draw, unfinished, self.options.format)
+        if self._avatar and self.options.paint_model:
+            return partial(self.options.paint_model, self._avatar)
+        if self.options.mouths:
+            return partial(paint_pictures, self.options.mouths)
+        return paint_drawn_face
 
     def _write_3d_animation(self, take: ExportTake, animator: Animator, target: Path) -> None:
         name = "speech" if take.name == "-" else Path(take.name).stem
@@ -309,10 +306,7 @@ class Exporter:
 
 
 def _recognise(
-    audio: AudioFile,
-    tracker: SegmentTracker,
-    take: ExportTake,
-    on_progress: Callable[[float], object] | None,
+    audio: AudioFile, tracker: SegmentTracker, take: ExportTake, on_progress: Progress | None
 ) -> Iterator[Update]:
     """Yield the update of each block of audio, keeping the take's `duration` up to date."""
     sample_count = 0

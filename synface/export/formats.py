@@ -18,7 +18,7 @@ class Content(Enum):
     CUES = auto()  # one mouth shape at a time, from a rig of shapes
     WEIGHTS = auto()  # any rig's weights, frame by frame
     ARKIT_WEIGHTS = auto()  # the same, but only for a rig with ARKit's controls
-    FILM = auto()  # video of the drawn face or of the user's mouth pictures, with the sound
+    FILM = auto()  # moving pictures of the drawn face, the user's pictures, or their 3D model
     ANIMATED_MODEL = auto()  # the user's 3D model, with animations added
     VRM_ANIMATION = auto()  # an animation without a model, for any VRM
 
@@ -54,6 +54,7 @@ FORMATS = {
     "mp4": Format(None, ".mp4", Content.FILM, default_fps=30),
     "webm": Format(None, ".webm", Content.FILM, default_fps=30),
     "mov": Format(None, ".mov", Content.FILM, default_fps=30),
+    "png": Format(None, ".png", Content.FILM, default_fps=30),
     "glb": Format(None, ".glb", Content.ANIMATED_MODEL),
     "vrma": Format(None, ".vrma", Content.VRM_ANIMATION, default_fps=30),
 }

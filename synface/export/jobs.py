@@ -30,6 +30,11 @@ class Job(NamedTuple):
     is_from_folder: bool = False
     channel: int | None = None
 
+    @property
+    def speaker_number(self) -> int:
+        """Tells the speakers of one recording apart, from 0."""
+        return (self.channel or 1) - 1
+
     def open(self, options: InputOptions) -> AudioFile:
         """Open the recording. Raises SynfaceError if it cannot be read."""
         return AudioFile(self.source, replace(options, channel=self.channel or options.channel))

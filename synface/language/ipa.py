@@ -1,4 +1,4 @@
-"""Converts eSpeak NG's IPA to the nearest ARPAbet phones.
+"""Converts IPA, from eSpeak NG or from an aligner, to the nearest ARPAbet phones.
 
 Nearest means most alike on the lips first, and then in sound.
 """
@@ -22,6 +22,11 @@ _PHONE_BY_SYMBOL = {
 }
 _SYMBOL = re.compile("|".join(sorted(_PHONE_BY_SYMBOL, key=len, reverse=True)))  # longest first
 
+# The Montreal Forced Aligner ends a diphthong in a glide.
+_ALIGNERS_SYMBOLS = {"aj": "aɪ", "aw": "aʊ", "ej": "eɪ", "ow": "oʊ", "əw": "əʊ", "ɔj": "ɔɪ"}
+_MARKS = ("Mn", "Lm", "Sk")  # Unicode's categories of diacritics, superscripts and tone letters
+_STOPS = ("P", "B", "T", "D", "K", "G")
+
 # These undo eSpeak NG's departures from IPA.
 _RETROFLEX = {"ts.": "tʃ", "s.": "ʃ", "z.": "ʒ", "i.": "ɨ"}  # as its Mandarin writes them
 _THIRD_TONE = re.compile("(?<=[^_ˈˌ ])ɜ")  # it writes the tone number 3 as this vowel
@@ -41,6 +46,26 @@ def to_arpabet(ipa: str) -> list[str]:
             if phones[-1:] != [phone]:
                 phones.append(phone)
     return phones
+
+
+def phone_of_label(label: str) -> str | None:
+    """Return the ARPAbet phone for one IPA sound as an aligner labels it, or None if it is none.
+
+    Diacritics, length, stress and tone are ignored. Two vowels, or a stop with its release, count
+    as the first.
+    """
+    decomposed = label if "ç" in label else unicodedata.normalize("NFD", label)
+    bare = "".join(char for char in decomposed if unicodedata.category(char) not in _MARKS)
+    bare = _ALIGNERS_SYMBOLS.get(bare, bare)
+    if bare != bare.lower():  # eSpeak NG's capitals are not IPA
+        return None
+    symbols = _SYMBOL.findall(bare)
+    if not symbols or len(symbols) > 2 or "".join(symbols) != bare:
+        return None
+    phones = [_PHONE_BY_SYMBOL[symbol] for symbol in symbols]
+    is_diphthong = all(phone[0] in "AEIOU" for phone in phones)
+    is_affricate = phones[0] in _STOPS and phones[-1][0] not in "AEIOU"
+    return phones[0] if len(phones) == 1 or is_diphthong or is_affricate else None
 
 
 def _phones_of(sound: str) -> list[str]:

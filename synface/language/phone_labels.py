@@ -1,10 +1,12 @@
 """Maps timed phone labels, as aligners and phoneticians write them, to a model's own phones."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 
 from synface._support import schema
 from synface.errors import SynfaceError
+from synface.language.ipa import phone_of_label
 from synface.language.textgrid import Interval, Tier
 from synface.phones import SILENCE
 from synface.timebase import FRAME_RATE, to_frame
@@ -29,13 +31,15 @@ def phone_tier(tiers: list[Tier], phones: Collection[str]) -> list[Interval]:
     """Return the intervals of the tier that holds the phones.
 
     That is the tier with most labels among `phones`. If any tiers have a name like "phones" or
-    "segments", only those are considered.
+    "segments", only those are considered. IPA is converted to ARPAbet.
 
     Raises:
         SynfaceError: There is no tier, or there are phone tiers for two speakers.
     """
     if not tiers:
         raise SynfaceError("it has no interval tier")
+
+    tiers = [_from_ipa(tier, phones) for tier in tiers]
 
     def count_phones(tier: Tier) -> int:
         found = (find_phone(interval.text, phones) for interval in tier.intervals)
@@ -102,6 +106,24 @@ def in_frames(intervals: list[Interval]) -> list[tuple[str, int, int]]:
         extend_to(to_frame(interval.start), SILENCE)
         extend_to(to_frame(interval.end), interval.text)
     return segments
+
+
+def _from_ipa(tier: Tier, phones: Collection[str]) -> Tier:
+    """Return a tier with ARPAbet in place of IPA, if more of its labels are only IPA than not.
+
+    The tier decides, and not each label, or a typing mistake in ARPAbet might pass for IPA.
+    """
+    counts = Counter(interval.text for interval in tier.intervals)
+    converted = {label: phone_of_label(label) for label in counts} | {"ʔ": _GLOTTAL_STOP}
+    lead = 0
+    for label, count in counts.items():
+        phone = find_phone(label, phones)
+        if phone != SILENCE:
+            lead += count * (bool(converted[label]) - bool(phone))
+    if lead <= 0:
+        return tier
+    intervals = [i._replace(text=converted[i.text] or i.text) for i in tier.intervals]
+    return Tier(tier.name, intervals)
 
 
 def _bare_label(label: str) -> str:

@@ -62,6 +62,11 @@ def read_script(path: Path, pronouncer: Pronouncer) -> Script:
     text = read_text(path, code_page=code_page(pronouncer.base_language), max_bytes=_MAX_BYTES)
     if text.startswith(_DOCUMENT_MAGIC) or "\0" in text.rstrip("\0"):
         raise SynfaceError(f"{path} is not plain text; save the script as .txt, .srt or .vtt")
+    return parse_script(text, pronouncer)
+
+
+def parse_script(text: str, pronouncer: Pronouncer) -> Script:
+    """Return the spoken words of a script's text, in the pronouncer's language."""
     return Script(pronouncer.words(spoken_text(text)), pronouncer.base_language == "en")
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from synface.animation.avatars.avatar import Avatar, load_avatar
-from synface.animation.avatars.expressions import NEUTRAL, STANDARD, standard_name
+from synface.animation.avatars.expressions import STANDARD, standard_name
 from synface.animation.avatars.pictures.picture_set import (
     BOUNCE_HEIGHT,
     BOUNCE_SECONDS,
@@ -53,7 +53,7 @@ class Look:
     def expressions(self) -> list[str]:
         """The names of its expressions, without `NEUTRAL`."""
         if self.pictures:
-            return [name for name in self.pictures.stacks if name != NEUTRAL]
+            return self.pictures.expressions
         return list(self.avatar.expressions) if self.avatar else []
 
     @property

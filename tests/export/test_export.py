@@ -158,7 +158,7 @@ def test_one_bad_file_among_many_costs_only_itself(command, clip, tmp_path):
         ("--rig arkit", "cannot use --rig"),
         ("--mouths {folder}", "cannot use --mouths"),
         ("--avatar me.glb -f tsv", "cannot use --avatar"),
-        ("--avatar me.glb -o {folder}/a.mp4", "not the model me.glb"),
+        ("--avatar me.glb -o {folder}/a.mp4", "me.glb: there is no such file"),
         ("-f livelink --fps 24", "30 or 60"),
         ("-f livelink --rig vrm0", "ARKit"),
         ("-f mp4", "needs a file"),

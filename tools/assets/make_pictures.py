@@ -1,6 +1,6 @@
 """Make the pictures that are screenshots of the page, in headless Chromium.
 
-They are the manual's sheet of visemes, its picture of the app, and the sprite sheet from which
+They are the manual's sheet of visemes, its picture of the app, and the sprites from which
 `synface export -f mp4` draws the face.
 
 python -m tools.assets.make_pictures head.glb   # the app's model, from tools.assets.make_head
@@ -11,6 +11,7 @@ import itertools
 import json
 import sys
 import tempfile
+import zipfile
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -25,7 +26,8 @@ from synface._support.bundled import DEMO
 from synface.animation.articulator.kmeans import fit_codebook
 from synface.animation.lips.pose import CLOSURE, LIP_TO_TEETH, POSE
 from synface.audio.files import read_speech
-from synface.export.drawing import BACKGROUND, FACE_SHEET
+from synface.export.film.drawn_face import FACE_SPRITES
+from synface.export.film.style import SLATE
 from synface.web.page import Page as PageServer
 from tests.harness.browser import chromium
 from tests.harness.processes import SYNFACE, Process, VirtualSound
@@ -43,14 +45,13 @@ _SHEET_GAP = 4  # like all sizes here, in pixels
 _CAPTION_HEIGHT = 30
 _SCREENSHOT_AFTER_MS = 1500  # of speech, which fills the app's strip of phones
 
-_FILM_SIZE = (480, 544)
+_FILM_SIZE = (960, 1088)
 _Box = tuple[int, int, int, int]  # left, top, right, bottom
 _Poses = list[Sequence[float]]  # the values of some channels in each sprite
 # The parts of the film's face that move.
-_MOUTH_BOX = (96, 240, 384, 496)
-_EYES_BOX = (144, 192, 336, 240)
-_BROWS_BOX = (128, 152, 352, 192)
-_MOUTHS_PER_ROW = 8  # of the sprite sheet
+_MOUTH_BOX = (192, 480, 768, 992)
+_EYES_BOX = (288, 384, 672, 480)
+_BROWS_BOX = (256, 304, 704, 384)
 _MOUTH_SPRITES = 96
 _CONTACT_SPRITES = 8  # those of them that are learnt from frames of p, b, m, f and v
 
@@ -64,16 +65,9 @@ _CREATE_FACE = """async () => {
 
 
 def draw_face(page: Page, channels: dict[str, float]) -> Image.Image:
-    """Return a screenshot of the drawn face, on a page that `shape_pictures` has set up."""
+    """Return an RGBA screenshot of the drawn face, on a page that `shape_pictures` has set up."""
     page.evaluate("channels => face.draw(channels)", channels)
-    return on_background(page.screenshot(omit_background=True))
-
-
-def on_background(png: bytes) -> Image.Image:
-    """Lay a transparent PNG over the films' background colour, and return it as RGB."""
-    picture = Image.open(io.BytesIO(png)).convert("RGBA")
-    background = Image.new("RGBA", picture.size, BACKGROUND)
-    return Image.alpha_composite(background, picture).convert("RGB")
+    return Image.open(io.BytesIO(page.screenshot(omit_background=True))).convert("RGBA")
 
 
 def shape_pictures(page: Page, url: str) -> dict[str, Image.Image]:
@@ -95,46 +89,44 @@ def contact_sheet(pictures: dict[str, Image.Image]) -> Image.Image:
     cell_width = width + _SHEET_GAP
     cell_height = height + _CAPTION_HEIGHT
     size = (_SHEET_COLUMNS * cell_width + _SHEET_GAP, _SHEET_ROWS * cell_height + _SHEET_GAP)
-    sheet = Image.new("RGB", size, BACKGROUND)
+    sheet = Image.new("RGB", size, SLATE[:3])
     font = ImageFont.load_default(16)
     for number, (viseme, picture) in enumerate(pictures.items()):
         row, column = divmod(number, _SHEET_COLUMNS)
         left = _SHEET_GAP + column * cell_width
         top = _SHEET_GAP + row * cell_height
-        sheet.paste(picture, (left, top))
+        sheet.paste(picture, (left, top), picture)
         centre = (left + width / 2, top + height + _CAPTION_HEIGHT / 2)
         ImageDraw.Draw(sheet).text(centre, f"{viseme}  ({_CAPTIONS[viseme]})", "white", font, "mm")
     return sheet
 
 
 def save_film_sprites(page: Page) -> None:
-    """Save the sprite sheet that `synface.export.drawing` reads, and its layout as JSON.
+    """Save the archive that `synface.export.film.drawn_face` reads.
 
-    The face at rest is at the top. Under it are rows of its mouth, its eyes and its brows, each in
-    its commonest poses.
+    It has the face at rest, and its mouth, its eyes and its brows in their commonest poses.
     """
-    parts: list[tuple[_Box, Sequence[str], _Poses]] = [
-        (_MOUTH_BOX, POSE, _mouth_poses()),
-        (_EYES_BOX, ("blink", "laugh", "gaze_yaw", "gaze_pitch"), _eye_poses()),
-        (_BROWS_BOX, ("brows",), [[step / 9] for step in range(10)]),
-    ]
+    parts: dict[str, tuple[_Box, Sequence[str], _Poses]] = {
+        "mouth": (_MOUTH_BOX, POSE, _mouth_poses()),
+        "eyes": (_EYES_BOX, ("blink", "laugh", "gaze_yaw", "gaze_pitch"), _eye_poses()),
+        "brows": (_BROWS_BOX, ("brows",), [[step / 9] for step in range(10)]),
+    }
     width, height = _FILM_SIZE
     page.set_viewport_size({"width": width, "height": height})
-    sheet_width = _MOUTHS_PER_ROW * (_MOUTH_BOX[2] - _MOUTH_BOX[0])
-    sheet = Image.new("RGB", (sheet_width, 8 * height), BACKGROUND)  # ample, and cropped below
-    sheet.paste(draw_face(page, {}))
-    layout = []
-    top = height
-    for box, channels, poses in parts:
-        layout.append({"box": box, "channels": channels, "poses": poses, "top": top})
-        for number, pose in enumerate(poses):
-            sprite = draw_face(page, dict(zip(channels, pose, strict=True))).crop(box)
-            row, column = divmod(number, sheet_width // sprite.width)
-            sheet.paste(sprite, (column * sprite.width, top + row * sprite.height))
-        top += (row + 1) * sprite.height
-    sheet.crop((0, 0, sheet_width, top)).save(FACE_SHEET, quality=88, method=6)
-    text = json.dumps({"size": _FILM_SIZE, "parts": layout}, separators=(",", ":"))
-    FACE_SHEET.with_suffix(".json").write_text(text + "\n")
+    with zipfile.ZipFile(FACE_SPRITES, "w") as archive:
+
+        def save(name: str, picture: Image.Image) -> None:
+            with archive.open(f"{name}.webp", "w") as file:
+                picture.save(file, "WEBP", quality=90)
+
+        save("rest", draw_face(page, {}))
+        layout = []
+        for name, (box, channels, poses) in parts.items():
+            layout.append({"name": name, "box": box, "channels": channels, "poses": poses})
+            for number, pose in enumerate(poses):
+                face = draw_face(page, dict(zip(channels, pose, strict=True)))
+                save(f"{name}-{number}", face.crop(box))
+        archive.writestr("parts.json", json.dumps(layout))
 
 
 def _mouth_poses() -> _Poses:

@@ -98,6 +98,7 @@ class Rig:
         shapes: For each fixed shape, the visemes and phones that show it.
         glides: Whether a diphthong ends in the shape of its second part.
         tweens: `tweens[a][b]` is the shape that exported cues put between shapes `a` and `b`.
+        alternates: For some shapes, the sounds that may show them to break a long exported cue.
         rename: The name to use for a control or a shape, where it is not the key.
         osc: How the frames are sent.
     """
@@ -109,6 +110,7 @@ class Rig:
     shapes: dict[str, list[str]] = field(default_factory=dict)
     glides: bool = False
     tweens: dict[str, dict[str, str]] = field(default_factory=dict)
+    alternates: dict[str, list[str]] = field(default_factory=dict)
     rename: dict[str, str] = field(default_factory=dict)
     osc: OscFormat = field(default_factory=OscFormat)
 
@@ -315,7 +317,8 @@ def _merge(base: Rig, own: Rig, given: dict[str, Any]) -> Rig:
     """
     rig = replace(base, **{key: getattr(own, key) for key in given})
     if "shapes" in given:
-        rig.tweens = own.tweens  # the base's are between shapes that have been replaced
+        rig.tweens = own.tweens  # the base's name shapes that have been replaced
+        rig.alternates = own.alternates
     rig.weights = base.weights | own.weights
     rig.osc = replace(base.osc, **{key: getattr(own.osc, key) for key in given.get("osc") or ()})
     return rig
@@ -340,7 +343,7 @@ def _check(rig: Rig) -> None:
         raise SynfaceError(f"a rig has at most {MAX_CONTROLS} controls, each with its own name")
 
     living_controls = with_living_face(rig).weights
-    mentioned = [*rig.signed, *rig.exclusive, *rig.rename]
+    mentioned = [*rig.signed, *rig.exclusive, *rig.rename, *rig.alternates]
     for start, row in rig.tweens.items():
         mentioned += [start, *row, *row.values()]
     for name in mentioned:
@@ -350,8 +353,8 @@ def _check(rig: Rig) -> None:
         for term in terms:
             _parse_term(term)
 
-    if (rig.osc.shape or rig.tweens) and not rig.shapes:
-        raise SynfaceError("osc.shape and tweens are for a rig of `shapes`")
+    if (rig.osc.shape or rig.tweens or rig.alternates) and not rig.shapes:
+        raise SynfaceError("osc.shape, tweens and alternates are for a rig of `shapes`")
     _check_addresses(rig)
 
 
@@ -393,7 +396,7 @@ def _assign_shapes(rig: Rig, phones: Sequence[str], visemes: dict[str, str]) -> 
     known = [*VISEMES, *phones]
     for english_phones in schema.read_yaml(CONFIGS / "visemes/english.yaml")["visemes"].values():
         known += english_phones
-    for sound in shape_of:
+    for sound in [*shape_of, *(sound for sounds in rig.alternates.values() for sound in sounds)]:
         if sound not in known:
             raise schema.unknown("phone or viseme in the rig's shapes:", sound, known)
 

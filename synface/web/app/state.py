@@ -61,6 +61,12 @@ class State:
     push_to_talk: bool = False
 
 
+def read_state(path: Path) -> State:
+    """Read the file. Raises OSError, or ValueError if it is damaged or of a newer version."""
+    fields = schema.convert(dict[str, Any], json.loads(path.read_bytes()), "it")
+    return schema.versioned(State, fields)
+
+
 class StateFile:
     """The `state` that is kept in the file at `path`.
 
@@ -71,8 +77,7 @@ class StateFile:
         self._path = path
         self.state = State()
         try:
-            fields = schema.convert(dict[str, Any], json.loads(path.read_bytes()), "it")
-            self.state = schema.versioned(State, fields)
+            self.state = read_state(path)
         except FileNotFoundError:
             pass
         except (OSError, ValueError, RecursionError) as error:

@@ -52,7 +52,11 @@ def make_mouth_rig(mouths: Collection[str], has_rhubarb_shapes: bool) -> Rig:
     tweens = {}
     if between and OPEN in shapes:
         tweens = {mouth: {OPEN: between} for mouth in shapes if is_shut(mouth)}
-    return Rig(shapes=shapes, glides=True, tweens=tweens)
+    alternates: dict[str, list[str]] = {}
+    for letter, sounds in load_rig("rhubarb").alternates.items():
+        mouth = nearest_mouth(BY_RHUBARB[letter.lower()], shapes)
+        alternates.setdefault(mouth, []).extend(sounds)
+    return Rig(shapes=shapes, glides=True, tweens=tweens, alternates=alternates)
 
 
 def nearest_mouth(wanted: str, mouths: Collection[str]) -> str:

@@ -81,6 +81,11 @@ class PictureSet:
         return next(mouth for mouth, sounds in self.rig.shapes.items() if "sil" in sounds)
 
     @property
+    def expressions(self) -> list[str]:
+        """The names of its expressions, without `NEUTRAL`."""
+        return [name for name in self.stacks if name != NEUTRAL]
+
+    @property
     def can_blink(self) -> bool:
         """Whether any of its pictures has its eyes shut."""
         return any(stacks.blinking != stacks.eyes_open for stacks in self._all_stacks())

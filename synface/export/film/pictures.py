@@ -1,11 +1,10 @@
-"""Draws the frames of a film of the user's pictures, as the page shows them."""
+"""Paints the user's pictures, as the page shows them."""
 
 import bisect
 import itertools
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, reduce
 
-import numpy as np
 from PIL import Image, ImageSequence
 
 from synface.animation.avatars.pictures.files import Picture, Size, on_canvas
@@ -17,12 +16,14 @@ from synface.animation.avatars.pictures.picture_set import (
 from synface.animation.lips import pose
 from synface.animation.lips.frames import Update, face_of
 from synface.errors import SynfaceError
-from synface.export.drawing import BACKGROUND, Pixels
+from synface.export.film.style import FilmStyle
+from synface.export.film.writer import Frames
 from synface.export.take import ExportTake
 from synface.timebase import FRAME_RATE
 
 _MAX_SIDE_PIXELS = 1080
 _MIN_SIDE_PIXELS = 128
+_CACHED_PIXELS = 40 * 10**6  # of layers that have been scaled
 # Browsers show a frame that claims to be no longer than the first for as long as the second.
 _TOO_BRIEF_MS = 10
 _USUAL_FRAME_MS = 100
@@ -59,42 +60,46 @@ class Animation:
         return self._image
 
 
-def draw_pictures(
-    take: ExportTake, pictures: PictureSet, expression: str, bounces: bool
-) -> Iterator[Pixels]:
-    """Consume a take of the set's rig, and return its frames, or one at rest if it has none."""
-    blinks: list[bool] = []  # whether the eyes are shut, at FRAME_RATE
+def paint_pictures(pictures: PictureSet, take: ExportTake, style: FilmStyle) -> Frames:
+    """Yield the pictures in each frame of a take of their own rig, centred and as large as fits."""
+    blinks = bytearray()  # whether the eyes are shut, at FRAME_RATE
 
     def record_blinks(update: Update) -> Update:
         blinks.extend(face_of(frame)[pose.BLINK] > 0.5 for frame in update.frames)
         return update
 
     take.updates = map(record_blinks, take.updates)
-    shapes = [cue.shape for cue in take.cues() for _ in range(cue.length)] or [take.rest_shape]
     animations = {picture: Animation(picture) for picture in pictures.pictures}
-    size = _film_size(*pictures.size)
-    scale = size[0] / pictures.size[0]
+    size = style.size or _film_size(*pictures.size)
+    fits = [side / own for side, own in zip(size, pictures.size, strict=True)]
+    scale = min(fits) if style.size else max(fits)  # its own size is only rounded, and is filled
 
-    @lru_cache(32)
+    @lru_cache(max(_CACHED_PIXELS // (size[0] * size[1]), 4))
     def layer(picture: Picture, number: int) -> Image.Image:
         return on_canvas(animations[picture].frame(number), picture.size, pictures.size, scale)
 
-    def frames() -> Iterator[Pixels]:
-        lowered = float(bounces)
-        for number, shape in enumerate(shapes):
-            seconds = number / take.fps
-            index = int(seconds * FRAME_RATE)
-            stacks = pictures.stacks[expression][shape]
-            stack = stacks.blinking if index < len(blinks) and blinks[index] else stacks.eyes_open
-            step = 1 / (BOUNCE_SECONDS * take.fps)
-            lowered += np.clip((bounces and shape == take.rest_shape) - lowered, -step, step)
-            frame = Image.new("RGBA", size, BACKGROUND)
-            for picture in stack:
-                image = layer(picture, animations[picture].number_at(seconds))
-                frame.alpha_composite(image, (0, round(lowered * BOUNCE_HEIGHT * size[1])))
-            yield np.asarray(frame.convert("RGB"))
+    lowered = float(style.bounces)  # as a share of the bounce's height
+    step = 1 / (BOUNCE_SECONDS * take.fps)
+    for number, shape in enumerate(_shape_of_each_frame(take)):
+        seconds = number / take.fps
+        index = int(seconds * FRAME_RATE)
+        stacks = pictures.stacks[style.expression][shape]
+        stack = stacks.blinking if index < len(blinks) and blinks[index] else stacks.eyes_open
+        goal = style.bounces and shape == take.rest_shape
+        lowered += min(max(goal - lowered, -step), step)
+        layers = [layer(picture, animations[picture].number_at(seconds)) for picture in stack]
+        face = reduce(Image.alpha_composite, layers)
+        drop = round(lowered * BOUNCE_HEIGHT * face.height)
+        frame = Image.new("RGBA", size)
+        frame.paste(face, ((size[0] - face.width) // 2, (size[1] - face.height) // 2 + drop))
+        yield frame
 
-    return frames()
+
+def _shape_of_each_frame(take: ExportTake) -> Iterator[str]:
+    """Yield each frame's shape, and then a last frame at rest, which covers the sound's end."""
+    for cue in take.cues():
+        yield from itertools.repeat(cue.shape, cue.length)
+    yield take.rest_shape
 
 
 def _film_size(width: int, height: int) -> Size:
