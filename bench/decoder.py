@@ -87,7 +87,7 @@ def report_transitions(model: Model, tuning: Posteriors, test: Posteriors) -> No
     """Print how late and how often missed each class of transition is, under some presets."""
     systems = {"Best phone, 10 ms": baseline_phones(tuning, test, delay=0)}
     for latency_ms in (10, 50, 100):
-        preset = choose_settings(latency_ms, model.header.delays, {})
+        preset = choose_settings(latency_ms, model.header, {})
         systems[f"{latency_ms} ms"] = test.decode(preset)
     scores = [score_boundaries(model, test.truths, decoded) for decoded in systems.values()]
     rows = []

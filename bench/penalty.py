@@ -16,7 +16,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from scipy.optimize import brentq
 
 from bench.common import TableRow, dev_clips, make_parser, print_table, tuning_clips
@@ -61,7 +60,6 @@ _DECODERS = {
     _SHIPPED_DECODER: BY_VISEME,
 }
 _PRESET_LATENCIES_MS = (10, 20, 50, 100, None)
-_BOOTSTRAP_SAMPLES = 500
 
 
 def total_score(counts: Ints, score: str = "onset_f1") -> float:
@@ -72,13 +70,12 @@ def total_score(counts: Ints, score: str = "onset_f1") -> float:
 def format_gain(counts: Ints, baseline: Ints, score: str = "onset_f1") -> str:
     """Return by how much one system's score is above another's, with a 95% interval."""
 
-    def gain(clips: Ints) -> float:
-        return total_score(counts[clips], score) - total_score(baseline[clips], score)
+    def gain(own: Ints, other: Ints) -> float:
+        return metrics.summarise(own)[score] - metrics.summarise(other)[score]
 
-    clip_count = len(counts)
-    samples = np.random.default_rng(0).integers(clip_count, size=(_BOOTSTRAP_SAMPLES, clip_count))
-    low, high = np.percentile([gain(sample) for sample in samples], [2.5, 97.5])
-    return f"{gain(np.arange(clip_count)):+.1f} ({low:+.1f} to {high:+.1f})"
+    samples = map(gain, metrics.bootstrap(counts), metrics.bootstrap(baseline))
+    low, high = metrics.interval(list(samples))
+    return f"{gain(counts.sum(axis=0), baseline.sum(axis=0)):+.1f} ({low:+.1f} to {high:+.1f})"
 
 
 def no_decoder_counts(posteriors: Posteriors, delay: int, ratio: float = 1) -> Ints:
@@ -142,7 +139,7 @@ def preset_row(latency_ms: int | None, tuning: Posteriors, test: Posteriors) -> 
     They are no decoder, a static penalty with all else tuned again, and the preset with entropy as
     its only dynamic term.
     """
-    settings = choose_settings(latency_ms, tuning.model.header.delays, {})
+    settings = choose_settings(latency_ms, tuning.model.header, {})
     preset = counts_of(test, settings)
     ratio = change_ratio(preset)
     static_start = replace(settings, dynamic="static", entropy_weight=0.0, penalty=-3.0)

@@ -30,6 +30,7 @@ Each of these has its own help:
     Recognizer   Loads the model and makes streams. Its help lists the configuration's keys.
     Stream       Takes audio and returns an `Event` for the start of each phone.
     LipStream    Takes audio and returns an `Update`: `Event`s, `Frame`s and finished `Segment`s.
+    Decoder      Takes any recogniser's phone posteriors, and returns `Event`s or drives a rig.
     run          Sends a `Microphone` or a `Recording` in real time to `OscSink`s or your `Sink`s.
 
 Samples are floats from -1 to 1, int16 or int32, shaped (n,) or (n, channels), at 8,000 to
@@ -56,12 +57,16 @@ if TYPE_CHECKING:
     from synface.live.sinks.osc import OscSink
     from synface.live.sources.microphone import Microphone
     from synface.live.sources.recording import Recording
+    from synface.pipeline.decoder.decoder import Decoder
+    from synface.pipeline.decoder.lips import DecoderLips
     from synface.pipeline.recognizer import Recognizer, animate
     from synface.recognition.events import Event
     from synface.recognition.stream import Stream
 
 __version__ = "0.1.0"
 __all__ = [
+    "Decoder",
+    "DecoderLips",
     "Event",
     "Frame",
     "LipStream",
@@ -80,6 +85,8 @@ __all__ = [
 ]
 # The module that defines each name that is imported on first use.
 _LAZY_MODULES = {
+    "Decoder": "pipeline.decoder.decoder",
+    "DecoderLips": "pipeline.decoder.lips",
     "Event": "recognition.events",
     "Frame": "animation.lips.frames",
     "LipStream": "animation.lips.stream",

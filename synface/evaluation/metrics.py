@@ -161,6 +161,22 @@ def summarise(counts: Sequence[int] | Ints) -> dict[str, float]:
     return scores
 
 
+def bootstrap(counts: Ints) -> Ints:
+    """Return the summed counts of 500 bootstrap samples, from counts with a row for each clip.
+
+    The samples depend only on the number of clips, so those of two systems are paired.
+    """
+    clips = len(counts)
+    rng = np.random.default_rng(0)
+    return np.array([counts[rng.integers(clips, size=clips)].sum(axis=0) for _ in range(500)])
+
+
+def interval(samples: Sequence[float]) -> tuple[float, float]:
+    """Return the 95% interval of a score, from its value in each sample of `bootstrap`."""
+    low, high = np.percentile(samples, [2.5, 97.5])
+    return float(low), float(high)
+
+
 def merit(scores: dict[str, float]) -> float:
     """Combine the scores of `summarise` into the one number that tuning maximises.
 

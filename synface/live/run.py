@@ -8,8 +8,10 @@ from typing import Protocol
 
 from synface.audio.codecs import SAMPLES
 from synface.errors import SynfaceError
+from synface.live.decoded import send_decoded
 from synface.live.session import Session
 from synface.live.sink import Sink, closing_all
+from synface.pipeline.decoder.decoder import DecoderSource
 from synface.pipeline.recognizer import Recognizer, pipeline_of
 
 # A running source. It yields whenever its session should be polled.
@@ -30,7 +32,7 @@ def max_wait_seconds(session: Session) -> float:
 
 
 def run(
-    source: Source,
+    source: Source | DecoderSource,
     sinks: Iterable[Sink],
     *,
     rig: str | Path | None = None,
@@ -48,7 +50,7 @@ def run(
         synface.run(synface.Microphone(), [synface.OscSink("127.0.0.1:39539")], rig="vmc")
 
     Args:
-        source: A `Microphone` or a `Recording`.
+        source: A `Microphone`, a `Recording`, or the posteriors of `Decoder.source`.
         sinks: `OscSink`s, or any objects with `frame(frame)`, and optionally `event(event)` and
             `close()`. They run on this thread and must not block. One that raises is dropped, with
             a warning on the logger "synface".
@@ -62,15 +64,19 @@ def run(
     Raises:
         SynfaceError: An argument is wrong, or the source cannot be opened or read.
     """
-    if not hasattr(source, "stream"):
+    if not hasattr(source, "stream") and not isinstance(source, DecoderSource):
         raise SynfaceError(f"the source must be a Microphone or a Recording, not {source!r}")
     if not isinstance(sinks, Iterable) or isinstance(sinks, str):
         raise SynfaceError(f"sinks must be a list of objects with a method `frame`, not {sinks!r}")
     sinks = list(sinks)
     with closing_all(sinks):
         pipeline = pipeline_of(recognizer or Recognizer())
-        session = Session(pipeline, SAMPLES, sinks, animator=pipeline.animator(rig, fps, alive))
-        drive(session, source.stream(session), stop)
+        animator = pipeline.animator(rig, fps, alive)
+        if isinstance(source, DecoderSource):
+            send_decoded(source, sinks, animator, stop or threading.Event())
+        else:
+            session = Session(pipeline, SAMPLES, sinks, animator=animator)
+            drive(session, source.stream(session), stop)
 
 
 def drive(session: Session, steps: Steps, stop: threading.Event | None = None) -> None:

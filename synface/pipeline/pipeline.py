@@ -122,7 +122,7 @@ class Pipeline:
 def make_setup(packed: PackedModel, config: Config) -> Setup:
     """Combine a loaded model with a configuration's decoder, visemes, gate and speaker detector."""
     header = packed.model.header
-    settings = choose_settings(_latency_ms(config), header.delays, config.decoder)
+    settings = choose_settings(_latency_ms(config), header, config.decoder)
     visemes = load_visemes(config.visemes, header.phones) if config.visemes else header.visemes
     detector = load_packed_detector(config.detector)
     return Setup(packed, settings, visemes, make_gate(config), detector)

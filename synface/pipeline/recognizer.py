@@ -7,10 +7,15 @@ from types import EllipsisType
 from numpy.typing import ArrayLike
 
 from synface._support import schema
+from synface._support.arrays import Floats
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.stream import LipStream
+from synface.audio.resampler import check_rate, resample
+from synface.audio.samples import Mixer
 from synface.pipeline.configuration import ConfigSource, load_config
 from synface.pipeline.pipeline import Pipeline
+from synface.recognition.hmm import sum_by_phone
+from synface.recognition.offline import head_posteriors
 from synface.recognition.settings import LatencyMs
 from synface.recognition.stream import Stream
 from synface.timebase import SAMPLE_RATE
@@ -88,6 +93,35 @@ class Recognizer:
     def latency_ms(self) -> int | None:
         """The latency in use, after rounding. It is None if it is unlimited."""
         return self._pipeline.latency_ms
+
+    @property
+    def phones(self) -> list[str]:
+        """The model's phones, in the order of the columns of `posteriors`."""
+        return list(self._pipeline.setup.model.header.phones)
+
+    def posteriors(
+        self, samples: ArrayLike, sample_rate: int = SAMPLE_RATE, *, states: bool = False
+    ) -> Floats:
+        """Return the network's probability of each phone in each 10 ms of a whole recording.
+
+        Row t describes the audio from t / 100 seconds. The latency decides how much later audio the
+        network has read by then: 40 ms at the default. The speaker detector has no part in it.
+
+        Args:
+            samples: Floats from -1 to 1, int16 or int32, shaped (n,) or (n, channels).
+            sample_rate: A whole number from 8,000 to 192,000 Hz.
+            states: Whether to give each phone's three HMM states, side by side, and not their sum.
+
+        Returns:
+            float32, shaped (frames, len(phones)) or three times as wide. Each row sums to 1.
+
+        Raises:
+            SynfaceError: The samples have another type, shape or scale, or the rate is not valid.
+        """
+        setup = self._pipeline.setup
+        speech = resample(Mixer().to_mono(samples), check_rate(sample_rate))
+        posteriors = head_posteriors(setup.packed, speech, setup.settings.delay)
+        return posteriors if states else sum_by_phone(posteriors)
 
     def stream(self, sample_rate: int = SAMPLE_RATE) -> Stream:
         """Start a stream that turns one speaker's audio into phone events.

@@ -15,6 +15,8 @@ from synface.phones import SILENCE, VISEMES
 from synface.recognition.features import FEATURES
 from synface.recognition.hmm import STATES_PER_PHONE
 from synface.recognition.phone_classes import Classes
+from synface.recognition.settings import DecoderSettings
+from synface.timebase import FRAME_MS
 
 BUNDLED_MODEL = MODELS / "english.synface"
 _FILE = Archive("synface-model", 1, "a synface model")
@@ -88,6 +90,7 @@ class ModelHeader:
         delays: The delay of each head in frames, rising from 0.
         calibration: Latency in ms (0 for unlimited) -> the weights of the confidence regression,
             first for onsets and then for segments.
+        presets: The decoder settings that were tuned for it, if any, as in `configs/presets.yaml`.
     """
 
     phones: list[str]
@@ -97,6 +100,7 @@ class ModelHeader:
     blocks: list[Block]
     delays: list[Annotated[int, schema.Between(0, 29)]]
     calibration: dict[int, list[float]] = field(default_factory=dict)
+    presets: list[DecoderSettings] = field(default_factory=list)
 
     @property
     def states(self) -> int:
@@ -211,6 +215,9 @@ def _check_header(header: ModelHeader) -> None:
         listed = [phone for members in classes.values() for phone in members]
         if sorted(listed) != sorted(phones):
             raise SynfaceError(f"its {group} feature must give each phone one value")
+    latencies = [preset.latency_ms for preset in header.presets]
+    if latencies and (latencies[0] != FRAME_MS or latencies[-1] is not None):
+        raise SynfaceError(f"its presets must run from {FRAME_MS} ms to unlimited latency")
     size = 2 * (CALIBRATION_TERMS + len(phones))  # for onsets and for segments
     for latency_ms, weights in header.calibration.items():
         if latency_ms < 0 or len(weights) != size:

@@ -49,15 +49,27 @@ def head_logits(packed: PackedModel, speech: Floats, frames: int) -> Floats:
         (frames + the longest delay, heads, states). In row t, the head with delay d describes
         frame t - d.
     """
+    return _logits(packed, speech, frames, packed.model.header.delays)
+
+
+def head_posteriors(packed: PackedModel, speech: Floats, delay: int) -> Floats:
+    """Return one head's state posteriors for 16 kHz mono audio. Row t describes frame t."""
+    logits = _logits(packed, speech, -(-len(speech) // HOP), [delay])[delay:, 0]
+    odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+def _logits(packed: PackedModel, speech: Floats, frames: int, delays: list[int]) -> Floats:
+    """Return what `head_logits` does, for only the heads with these rising delays."""
     header = packed.model.header
-    audio = np.zeros((frames + header.delays[-1]) * HOP, np.float32)
+    audio = np.zeros((frames + delays[-1]) * HOP, np.float32)
     audio[: len(speech)] = speech[: len(audio)]
-    logits = np.empty((len(audio) // HOP, len(header.delays), header.states), np.float32)
+    logits = np.empty((len(audio) // HOP, len(delays), header.states), np.float32)
     batch_logits = np.empty((MAX_BATCH_FRAMES, round_up_to_tiles(header.states)), np.float32)
     start = 0
     for rows, count in network_rows(packed, audio):
-        for head in range(len(header.delays)):
-            apply_layer(packed.heads, head, rows, count, batch_logits)
-            logits[start : start + count, head] = batch_logits[:count, : header.states]
+        for column, delay in enumerate(delays):
+            apply_layer(packed.heads, header.delays.index(delay), rows, count, batch_logits)
+            logits[start : start + count, column] = batch_logits[:count, : header.states]
         start += count
     return logits

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Protocol
 
 from synface._support import schema
 from synface._support.bundled import CONFIGS
@@ -68,25 +68,34 @@ class _PresetFile:
     presets: list[DecoderSettings] = field(default_factory=list)
 
 
+class Tuning(Protocol):
+    """What the choice of settings needs of a model's header."""
+
+    delays: list[int]
+    presets: list[DecoderSettings]
+
+
 def choose_settings(
-    latency_ms: float | None, delays: list[int], overrides: dict[str, Any]
+    latency_ms: float | None, model: Tuning, overrides: dict[str, Any]
 ) -> DecoderSettings:
     """Return the preset for a latency, fitted to a model's heads, with the user's overrides.
 
     Args:
         latency_ms: The latency to fill, or None for unlimited look-ahead.
-        delays: The delays of the model's heads, in frames.
+        model: The model's header. If it has no presets of its own, the bundled ones are used.
         overrides: Values for any fields of DecoderSettings. If only one of `delay` and `look_ahead`
             is among them, the other fills the latency.
 
     Raises:
         SynfaceError: The model has no head with that delay, or the overrides exceed the latency.
     """
+    delays = model.delays
+    presets = model.presets or _presets()
     if latency_ms is None:
-        preset = _presets()[-1]
+        preset = presets[-1]
         budget = max(delays)
     else:
-        preset = [preset for preset in _presets() if _fits(preset, latency_ms)][-1]
+        preset = [preset for preset in presets if _fits(preset, latency_ms)][-1]
         budget = int(latency_ms // FRAME_MS) - 1  # frames for the delay and the look-ahead
 
     delay = overrides.get("delay")

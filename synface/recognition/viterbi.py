@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from synface._support.arrays import Floats, Shorts
+from synface._support.arrays import Floats, Ints, Shorts
 from synface._support.jit import leaf, stage
 from synface._support.structs import Matrix, Struct, Vector
 from synface.phones import SILENCE, VISEMES
@@ -190,22 +190,39 @@ def decode(search: Viterbi, logits: Floats) -> Shorts:
     Returns:
         The HMM state of each frame.
     """
-    states = np.empty(len(logits), np.int16)
-    _decode_into(search, logits, states)
+    states, _ = decode_block(search, logits, is_end=True)
     return states
 
 
+def decode_block(search: Viterbi, logits: Floats, is_end: bool) -> tuple[Shorts, Ints]:
+    """Advance a search by some frames, which are as for `decode`. With `is_end`, they are its last.
+
+    Returns:
+        The HMM state of each frame that is newly decided, and how many frames had been scored then.
+    """
+    room = search.frames_scored - search.frames_decided + len(logits)
+    states = np.empty(room, np.int16)
+    frames_needed = np.empty(room, np.int64)
+    count = _decode_into(search, np.ascontiguousarray(logits), is_end, states, frames_needed)
+    return states[:count], frames_needed[:count]
+
+
 @stage
-def _decode_into(search: Viterbi, logits: Floats, states: Shorts) -> None:
+def _decode_into(
+    search: Viterbi, logits: Floats, is_end: bool, states: Shorts, frames_needed: Ints
+) -> int:
     peek = logits.shape[1] - 1
-    for t in range(len(logits) + 1):  # one more step decides the frames that are left at the end
-        is_end = t == len(logits)
+    count = 0
+    for t in range(len(logits) + is_end):  # one more step decides the frames left at the end
         first_undecided = search.frames_decided
-        if not is_end:
+        if t < len(logits):
             score_frame(search, logits[t])
-        decide_ready_frames(search, peek, is_end)
+        decide_ready_frames(search, peek, t == len(logits))
         for frame in range(first_undecided, search.frames_decided):
-            states[frame] = search.path[frame % len(search.path)]
+            states[count] = search.path[frame % len(search.path)]
+            frames_needed[count] = search.frames_scored
+            count += 1
+    return count
 
 
 @leaf

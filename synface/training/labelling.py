@@ -43,7 +43,7 @@ class TeacherLabeller:
         self._pronouncer = Pronouncer(language) if language else None
         self._phones = header.phones
         self._silence = header.phones.index(SILENCE)
-        self._settings = choose_settings(None, header.delays, TEACHER_DECODER)
+        self._settings = choose_settings(None, header, TEACHER_DECODER)
         self._loop = make_loop(teacher.model, self._settings, header.visemes)
         # Lets a phone take some of the posterior of others with the same viseme.
         self._posterior_sharing = borrowed_shares(self._loop.visemes)

@@ -6,9 +6,13 @@ import sys
 import numpy as np
 import pytest
 import soundfile
+import yaml
 
+import synface
 from synface.evaluation.boundaries import score_boundaries
 from synface.evaluation.manifest import read_manifest
+from synface.evaluation.metrics import summarise
+from synface.evaluation.scoring import Scorer
 from synface.recognition.model import BUNDLED_MODEL, load_model
 from tests.helpers import FIXTURES, run
 
@@ -88,3 +92,70 @@ def test_boundaries_are_scored_by_class():
     scores = score_boundaries(model, [truth], [heard])
     assert (scores["delay_ms_pause"], scores["delay_ms_consonant_to_vowel"]) == (-10, 30)
     assert (scores["missed_vowel_to_vowel"], scores["missed_pause"]) == (100, 0)
+
+
+def test_no_decoder_is_one_figure_and_a_poor_best_point_says_so(command, tmp_path):
+    (grid := tmp_path / "grid.yaml").write_text("grid: {look_ahead: [4], penalty: [30, 40]}")
+    out = command("sweep", MANIFEST, "-o", tmp_path, "--grid", grid, "--jobs", 1)[1]
+    assert "best-50ms.yaml is worse than the preset" in out
+    assert (tmp_path / "best-50ms.yaml").read_text().startswith("# This is worse than the preset")
+    same_head = [row for row in rows(tmp_path / "baseline.csv") if row["delay"] == "0"]
+    baseline = max(same_head, key=lambda row: float(row["merit"]))
+    assert f"  {float(baseline['viseme_accuracy']):.1f} (" in out
+
+
+@pytest.fixture
+def own(tmp_path, speech):
+    """Three labelled clips, and posteriors for them at 50 a second with the columns reversed."""
+    recognizer = synface.Recognizer()
+    labels = read_manifest(MANIFEST)[0].phones
+    (folder := tmp_path / "own").mkdir()
+    (folder / "phones.txt").write_text("\n".join(recognizer.phones[::-1]).lower())
+    for number, noise in enumerate([0, 0.01, 0.05]):
+        audio = speech + np.random.default_rng(0).normal(0, noise, len(speech))
+        soundfile.write(folder / f"{number}.wav", audio, 16_000)
+        (folder / f"{number}.lab").write_text(
+            "".join(f"{a}00000 {b}00000 {p}\n" for p, a, b, _ in labels)
+        )
+        np.save(folder / f"{number}.npy", recognizer.posteriors(audio, 16_000)[::2, ::-1])
+    return folder
+
+
+def test_own_posteriors_are_swept_and_the_best_point_suits_a_decoder(command, own, tmp_path):
+    (grid := tmp_path / "grid.yaml").write_text("grid: {look_ahead: [0, 2], penalty: [0, 4]}")
+    options = own, "--posteriors", own, "--frame-rate", 50, "-o", tmp_path, "--jobs", 1
+    assert command("sweep", *options, "--grid", grid)[0] == 0
+    best = max(
+        (row for row in rows(tmp_path / "sweep.csv") if row["latency_ms"] == "60"),
+        key=lambda row: float(row["merit"]),
+    )
+    low, score, high = (float(best[f"viseme_accuracy{end}"]) for end in ("_low", "", "_high"))
+    assert 50 < low < score < high
+
+    settings = yaml.safe_load((tmp_path / "best-60ms.yaml").read_text())["decoder"]
+    phones = (own / "phones.txt").read_text().split()
+    scorer, counts = Scorer(load_model(BUNDLED_MODEL).header.visemes), 0
+    for path in own.glob("*.npy"):
+        decoder = synface.Decoder(phones, frame_rate=50, **settings)
+        events = decoder.push(np.load(path)) + decoder.flush()
+        changes = [(event.time, event.phone.upper()) for event in events]
+        counts += scorer.count(read_manifest(MANIFEST)[0], changes)
+    assert summarise(counts)["viseme_accuracy"] == pytest.approx(score, abs=0.2)
+
+    np.save(own / "0.npy", np.load(own / "2.npy"))
+    assert "0 of 4 points" in command("sweep", *options, "--grid", grid)[1]
+
+
+def test_a_mistake_in_own_posteriors_is_named(command, own, tmp_path):
+    def error(*options):
+        code, _, err = command("sweep", own, "--posteriors", own, "-o", tmp_path, *options)
+        assert code == 1
+        return err
+
+    assert "see --frame-rate" in error()
+    np.save(own / "0.npy", np.log(np.load(own / "0.npy")))
+    assert "0.npy: the posteriors must be probabilities" in error()
+    (own / "0.npy").write_text("0.5 0.5")
+    assert "0.npy: " in error()
+    (own / "0.npy").unlink()
+    assert "there is no" in error()

@@ -71,7 +71,7 @@ def train(
     packed = load_packed(model)
     header = packed.model.header
     setups = [
-        Setup(packed, choose_settings(latency, header.delays, {}), header.visemes)
+        Setup(packed, choose_settings(latency, header, {}), header.visemes)
         for latency in _LATENCIES_MS
     ]
     recognised = []

@@ -4,24 +4,19 @@ decided frames -> the lip passes -> a MotionSource and a FaceSource, if any -> s
 """
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from synface._support.arrays import Floats
-from synface._support.jit import stage
-from synface._support.structs import Struct
 from synface.animation.lips import pose
-from synface.animation.lips.animator import Animator, LipWorkspace
+from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame, Segment, Update, face_of
+from synface.animation.lips.mouth import Mouth, animate, make_mouth, read_frames
 from synface.animation.lips.passes import (
     FaceSource,
     MotionSource,
-    Passes,
     adjust_passes,
-    make_passes,
     move_mouth,
 )
-from synface.animation.lips.rigs import apply_rig
-from synface.animation.lips.sampler import Sampler, make_sampler, sample
 from synface.animation.lips.settings import LipSettings
 from synface.audio.samples import own_channel
 from synface.recognition.decided import Decided
@@ -32,24 +27,6 @@ from synface.timebase import FRAME_RATE
 
 _POSE_CHANNELS = len(pose.POSE)
 _SETTLING_SECONDS = 0.4  # in which a living face returns to neutral at the end of a stream
-# Setting a Frame's slots directly takes half the time of a frozen dataclass's own __init__.
-_set_time, _set_weights, _set_row = (vars(Frame)[field.name].__set__ for field in fields(Frame))
-
-
-class _MouthState(Struct):
-    passes: Passes
-    sampler: Sampler
-    has_motion_source: bool  # Python then runs the passes itself, and that source after them
-
-
-@stage
-def _animate(mouth: _MouthState, decided: Decided, workspace: LipWorkspace) -> int:
-    """Write the rig's frames into the workspace's rows, and return how many there are."""
-    if not mouth.has_motion_source:
-        move_mouth(mouth.passes, decided.frames, workspace.track)
-    count = sample(mouth.sampler, decided.frames, workspace.track, workspace.rows)
-    apply_rig(workspace.controls, workspace.rows[:count])
-    return count
 
 
 class SegmentTracker:
@@ -107,7 +84,7 @@ class LipTracker(SegmentTracker):
         face: A living face to continue from an earlier stream, in place of a new one.
     """
 
-    _mouth: _MouthState
+    _mouth: Mouth
     _settings: LipSettings
     _motion: MotionSource | None
     _last_frame: Frame | None
@@ -209,15 +186,11 @@ class LipTracker(SegmentTracker):
             self._motion.refine(decided.frames, poses)
         if self.face:
             self.face.move(decided.frames, workspace.track.face)
-        if count := _animate(self._mouth, decided, workspace):
-            for row in workspace.rows[:count].tolist():
-                frame = object.__new__(Frame)
-                _set_time(frame, self._next_number / animator.fps)
-                _set_weights(frame, dict(zip(animator.names, row)))  # noqa: B905
-                _set_row(frame, row)
-                self._next_number += 1
-                self._update.frames.append(frame)
-            self._last_frame = frame
+        if count := animate(self._mouth, decided, workspace):
+            frames = read_frames(animator, workspace.rows[:count], self._next_number)
+            self._next_number += count
+            self._update.frames += frames
+            self._last_frame = frames[-1]
 
     def _rest(self, time: float, face: list[float] | None) -> Frame:
         rest = self.animator.rest(time)
@@ -237,15 +210,11 @@ class LipTracker(SegmentTracker):
     def _restart(self, next_number: int) -> None:
         """Clear the mouth's state. The next frame is at `next_number` / fps seconds."""
         animator = self.animator
-        settings = self._settings = animator.settings
-        passes = make_passes(animator.shapes, settings, animator.setup.settings.latency_ms)
-        sampler = make_sampler(
-            passes.contacts, animator.fps, settings.intensity, self.engine.time, next_number
-        )
+        latency_ms = animator.setup.settings.latency_ms
+        self._settings = animator.settings
         self._motion = animator.motion() if animator.motion else None
-        self._mouth = _MouthState(
-            passes=passes, sampler=sampler, has_motion_source=bool(self._motion)
-        )
+        self._mouth = make_mouth(animator, latency_ms, self.engine.time, next_number)
+        self._mouth.has_motion_source = bool(self._motion)
         self._last_frame = None
         self._next_number = next_number
 

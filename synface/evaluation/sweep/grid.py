@@ -8,7 +8,7 @@ from typing import Any
 
 from synface._support import schema
 from synface.errors import SynfaceError
-from synface.recognition.settings import DecoderSettings, choose_settings
+from synface.recognition.settings import DecoderSettings
 
 _MAX_POINTS = 100_000
 
@@ -46,16 +46,15 @@ class Grid:
                 )
         return list(dict.fromkeys(points))
 
-    def near_presets(self, delays: list[int]) -> Iterator[DecoderSettings]:
-        """Yield the preset for each latency in `points`, with each combination of offsets added.
+    def near_presets(self, presets: list[DecoderSettings]) -> Iterator[DecoderSettings]:
+        """Yield each of these presets, with each combination of offsets added.
 
         Raises:
             SynfaceError: A key of `presets` is not a real-valued setting, or leaves its range.
         """
         if not self.presets:
             return
-        for latency_ms in dict.fromkeys(point.latency_ms for point in self.points(delays)):
-            preset = asdict(choose_settings(latency_ms, delays, {}))
+        for preset in map(asdict, presets):
             adjustable = [name for name, value in preset.items() if isinstance(value, float)]
             for key in self.presets:
                 if key not in adjustable:

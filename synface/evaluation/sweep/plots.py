@@ -1,6 +1,6 @@
 """Draws the two figures of Salvi's "Segment Boundaries in Low Latency Phonetic Recognition"."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,32 +14,25 @@ from synface._support.arrays import Floats, Ints
 from synface._support.atomic import replacing
 from synface.audio.files import read_speech
 from synface.evaluation.manifest import Clip
-from synface.evaluation.posteriors import Posteriors
+from synface.evaluation.sweep.run import INTERVAL_SCORES, FrameWise, Scores
+from synface.evaluation.sweep.subjects import Subject
 from synface.phones import SILENCE
-from synface.recognition.model import Model
 from synface.recognition.settings import DecoderSettings
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
 Row = dict[str, Any]  # one point's settings and scores, as in sweep.csv
 Curves = dict[Any, list[Row]]  # for each look-ahead, its rows in order of penalty
 
-_PANEL_TITLES = {
-    "percent_correct": "Correct phones, %",
-    "accuracy": "Phone accuracy (less insertions), %",
-    "phone_accuracy": "Frames correct, %",
-    "onset_lag_ms": "Mean onset lag, ms",
-    "deleted_segments": "Deleted segments, %",
-    "onset_f1": "Onset F1",
-}
 _MAX_FIGURES = 24
+_MAX_TIERS = 12  # look-aheads in the utterance's figure
 _LEAD_IN_SECONDS = 0.1  # shown before an utterance's first phone
 _SHOWN_SECONDS = 1.6
-_CONTEXT_SECONDS = 5  # decoded beyond what is shown, so that the cut does not affect that
+_CONTEXT_SECONDS = 5  # drawn beyond what is shown, so that no bar or spectrum ends in view
 _MIN_NAMED_SECONDS = 0.025  # a shorter segment has no room for its phone's name
 _DYNAMIC_RANGE_DB = 55  # of the spectrogram
 
 
-def plot_grid(rows: list[Row], baselines: list[Row], folder: Path) -> None:
+def plot_grid(rows: list[Row], no_decoder: dict[int, Scores], folder: Path) -> None:
     """Plot the scores against the insertion penalty, with a curve for each look-ahead.
 
     Each combination of the other swept settings gets a figure of its own, up to 24. It is saved as
@@ -47,41 +40,50 @@ def plot_grid(rows: list[Row], baselines: list[Row], folder: Path) -> None:
 
     Args:
         rows: The grid's points.
-        baselines: The results with no decoder. The best at a figure's delay is drawn in it.
+        no_decoder: The baseline's scores at each delay.
         folder: Where to save the figures.
     """
     figures = list(_group_by_figure(rows).items())[:_MAX_FIGURES]
     for number, (title, curves) in enumerate(figures):
         first_curve = next(iter(curves.values()))
-        same_delay = [row for row in baselines if row["delay"] == first_curve[0]["delay"]]
-        baseline = max(same_delay, key=lambda row: row["merit"])
-        figure = _draw_scores(title, curves, baseline)
+        figure = _draw_scores(title, curves, no_decoder[first_curve[0]["delay"]])
         stem = "-".join(["sweep", *title.replace(",", "").split()])
         _save(figure, folder / f"{stem}.png")
         if title and number == 0:
             _save(figure, folder / "sweep.png")
 
 
-def plot_utterance(model: Model, clip: Clip, points: list[DecoderSettings], path: Path) -> None:
-    """Plot the start of a clip: its spectrogram, its labels, and its decoding at each look-ahead.
+def plot_utterance(
+    subject: Subject, clip: Clip, points: list[DecoderSettings], baseline: FrameWise, path: Path
+) -> None:
+    """Plot the start of a clip: its spectrogram, its labels, and how it is decoded.
 
-    The decoder has the settings of the first of `points`, but their second highest penalty.
+    Args:
+        subject: Gives the clip's posteriors.
+        clip: One that has speech.
+        points: Settings that differ only in their look-ahead. The first 12 each get a row.
+        baseline: The row with no decoder.
+        path: The file to write.
     """
     first_phone = next(label for label in clip.phones if label.phone != SILENCE)
     start = max(first_phone.start / FRAME_RATE - _LEAD_IN_SECONDS, 0)
     end = start + _SHOWN_SECONDS
     speech = read_speech(clip.audio)[: round((end + _CONTEXT_SECONDS) * SAMPLE_RATE)]
-    penalties = sorted({point.penalty for point in points})
-    settings = replace(points[0], penalty=penalties[-2] if len(penalties) > 1 else penalties[0])
-    tiers = _decode_tiers(Posteriors.compute(model, [(clip, speech)]), settings)
+    posteriors = subject.posteriors([clip])
+    tiers = {
+        "reference": posteriors.truths[0],
+        "no decoder": next(posteriors.frame_wise(*baseline)),
+    }
+    for point in points[:_MAX_TIERS]:
+        tiers[f"look-ahead {point.look_ahead}"] = next(posteriors.decode(subject.searched(point)))
 
     figure = Figure(figsize=(11, 6.4), layout="constrained")
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=[2, 3])
     _draw_spectrogram(above, speech)
-    title = f"{clip.id}: delay {settings.delay}, penalty {settings.penalty:g}"
+    title = f"{clip.id}: delay {point.delay}, penalty {point.penalty:g}, dynamic {point.dynamic}"
     above.set_title(title, parse_math=False)
     for row, phones in enumerate(tiers.values()):
-        _draw_tier(below, row, phones, model.header.phones, start, end)
+        _draw_tier(below, row, phones, subject.model.header.phones, start, end)
     below.set(
         yticks=range(len(tiers)),
         yticklabels=list(tiers),
@@ -104,35 +106,24 @@ def _group_by_figure(rows: list[Row]) -> dict[str, Curves]:
     return figures
 
 
-def _draw_scores(title: str, curves: Curves, baseline: Row) -> Figure:
-    figure = Figure(figsize=(11, 6.2), layout="constrained")
+def _draw_scores(title: str, curves: Curves, baseline: Scores) -> Figure:
+    figure = Figure(figsize=(14, 6.2), layout="constrained")
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
-    panels = figure.subplots(2, 3).flat
-    for axes, (score, panel_title) in zip(panels, _PANEL_TITLES.items(), strict=True):
+    panels = figure.subplots(2, 4).flat
+    for axes, (score, panel_title) in zip(panels, INTERVAL_SCORES.items(), strict=True):
         for (look_ahead, curve), colour in zip(curves.items(), colours, strict=True):
             penalties = [row["penalty"] for row in curve]
             values = [row[score] for row in curve]
             axes.plot(penalties, values, ".-", color=colour, label=look_ahead)
+            lows, highs = ([row[score + end] for row in curve] for end in ("_low", "_high"))
+            axes.fill_between(penalties, lows, highs, color=colour, alpha=0.12, linewidth=0)
         axes.axhline(baseline[score], color="grey", linestyle="--", label="no decoder")
         axes.set(title=panel_title, xlabel="insertion penalty, nats")
         axes.grid(alpha=0.3)
     handles, labels = axes.get_legend_handles_labels()  # every panel has the same ones
     figure.legend(handles, labels, title="look-ahead,\nframes", loc="outside right center")
-    figure.suptitle(title)
+    figure.suptitle("; ".join(filter(None, [title, "bands are 95% intervals over clips"])))
     return figure
-
-
-def _decode_tiers(posteriors: Posteriors, settings: DecoderSettings) -> dict[str, Ints]:
-    """Return one clip's phone in each frame, for each row of the utterance's figure."""
-    tiers = {
-        "reference": posteriors.truths[0],
-        "best phone": next(posteriors.frame_wise(settings.delay)),
-    }
-    for frames in range(1, 7):
-        truncated = replace(settings, look_ahead=frames)
-        tiers[f"look-ahead {frames}"] = next(posteriors.decode(truncated))
-    tiers["full Viterbi"] = next(posteriors.decode(replace(settings, look_ahead="unlimited")))
-    return tiers
 
 
 def _draw_spectrogram(axes: Axes, speech: Floats) -> None:

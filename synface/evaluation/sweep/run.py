@@ -16,17 +16,29 @@ import joblib
 from tqdm import tqdm
 
 import synface
+from synface._support.arrays import Ints
 from synface._support.atomic import replacing
 from synface.errors import SynfaceError
 from synface.evaluation import metrics
 from synface.evaluation.boundaries import score_boundaries
-from synface.evaluation.manifest import Clip, audio_checksum, read_clip
+from synface.evaluation.manifest import Clip
 from synface.evaluation.posteriors import Posteriors
-from synface.recognition.model import load_model
+from synface.evaluation.sweep.subjects import Subject
 from synface.recognition.settings import DecoderSettings
 
 Scores = dict[str, float]
 
+# The scores that get a bootstrap interval and a panel in the plots, each with that panel's title.
+INTERVAL_SCORES = {
+    "viseme_accuracy": "Viseme accuracy, %",
+    "onset_f1": "Onset F1",
+    "closure_f1": "Closure F1",
+    "onset_lag_ms": "Mean onset lag, ms",
+    "percent_correct": "Correct phones, %",
+    "accuracy": "Phone accuracy (less insertions), %",
+    "phone_accuracy": "Frames with the right phone, %",
+    "deleted_segments": "Deleted segments, %",
+}
 _HYSTERESES_NATS = (0.0, 0.25, 0.5, 1.0, 2.0)
 _FRAMES_PER_FILE = 120_000  # of cached output: 20 minutes, which take 460 MB
 _DASK_TIMEOUT_SECONDS = 10
@@ -60,17 +72,17 @@ def baseline_points(delays: list[int]) -> list[FrameWise]:
     return [FrameWise(delay, hysteresis) for delay in delays for hysteresis in _HYSTERESES_NATS]
 
 
-def cache_posteriors(model_file: Path, clips: list[Clip], folder: Path) -> Path:
-    """Run the network on those clips whose output is not yet cached under `folder`.
+def cache_posteriors(subject: Subject, clips: list[Clip], folder: Path) -> Path:
+    """Get the posteriors of those clips that are not yet cached under `folder`.
 
     Returns:
-        The cache's folder. Its name changes with the model, the labels, the audio and synface's
-        version, so that stale results are never used.
+        The cache's folder. Its name changes with the posteriors, the labels, the scores that are
+        kept and synface's version, so that stale results are never used.
     """
-    checksums = [audio_checksum(clip) for clip in clips]
-    inputs = repr((synface.__version__, clips, checksums))
-    digest = _digest(model_file.read_bytes() + inputs.encode())
-    cache = folder.resolve() / f"posteriors-{digest}"
+    digest = hashlib.sha256(repr((synface.__version__, INTERVAL_SCORES, clips)).encode())
+    for data in subject.identify(clips):
+        digest.update(data)
+    cache = folder.resolve() / f"posteriors-{digest.hexdigest()[:16]}"
     cache.mkdir(parents=True, exist_ok=True)
     end_frames = itertools.accumulate(clip.frames for clip in clips)
     file_numbers = (end // _FRAMES_PER_FILE for end in end_frames)
@@ -79,8 +91,7 @@ def cache_posteriors(model_file: Path, clips: list[Clip], folder: Path) -> Path:
     for number, group in itertools.groupby(numbered_clips, key=lambda pair: pair[0]):
         path = cache / f"{number:05}.joblib"
         if not path.exists():
-            with_audio = ((clip, read_clip(clip)) for _, clip in group)
-            posteriors = Posteriors.compute(load_model(model_file), with_audio)
+            posteriors = subject.posteriors(clip for _, clip in group)
             with replacing(path) as partial:
                 joblib.dump(posteriors, partial)
     return cache
@@ -112,12 +123,8 @@ def score_points(cache: Path, points: list[Point], workers: Workers) -> dict[Poi
     return {point: json.loads(_scores_file(cache, point).read_text()) for point in points}
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
-
-
 def _scores_file(cache: Path, point: Point) -> Path:
-    return cache / f"{_digest(repr(point).encode())}.json"
+    return cache / f"{hashlib.sha256(repr(point).encode()).hexdigest()[:16]}.json"
 
 
 def _dask_client(workers: Workers) -> AbstractContextManager[object]:
@@ -152,15 +159,26 @@ def _score_point(cache: Path, point: Point) -> Scores:
         hypotheses = list(posteriors.frame_wise(point.delay, point.hysteresis))
     else:
         hypotheses = list(posteriors.decode(point))
-    counts = posteriors.count(hypotheses, edits=True).sum(axis=0)
+    counts = posteriors.count(hypotheses, edits=True)
+    scores = _summarise(counts.sum(axis=0))
+    samples = [_summarise(sample) for sample in metrics.bootstrap(counts)]
+    scores |= score_boundaries(posteriors.model, posteriors.truths, hypotheses)
+    for name in INTERVAL_SCORES:
+        interval = metrics.interval([sample[name] for sample in samples])
+        scores[f"{name}_low"], scores[f"{name}_high"] = interval
+    return scores
+
+
+def _summarise(counts: Ints) -> Scores:
+    """Return the scores of `metrics.summarise`, with the paper's own and the merit."""
     scores = metrics.summarise(counts)
     percent_of_phones = 100 * counts / max(counts[metrics.PHONES], 1)
     accuracy = 100 - percent_of_phones[metrics.EDITS]
     return {
         **scores,
+        "phone_accuracy": scores.get("phone_accuracy", 0.0),  # a sample may have no speech
         "percent_correct": accuracy + percent_of_phones[metrics.INSERTIONS],
         "accuracy": accuracy,
         "deleted_segments": percent_of_phones[metrics.DELETIONS],
         "merit": metrics.merit(scores),
-        **score_boundaries(posteriors.model, posteriors.truths, hypotheses),
     }
