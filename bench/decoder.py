@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.common import Clips, TableRow, dev_clips, make_parser, print_table, read_ambience
-from bench.presets import INITIAL_SETTINGS, tune
 from synface._support.arrays import Floats, Ints
 from synface.audio.resampler import resample
 from synface.evaluation import metrics
 from synface.evaluation.boundaries import score_boundaries, transition_classes
 from synface.evaluation.conditions import LINE_RATE, by_telephone, in_noise
 from synface.evaluation.posteriors import Posteriors
+from synface.evaluation.tuning import INITIAL_SETTINGS, tune
 from synface.recognition.model import BUNDLED_MODEL, Model, load_model
 from synface.recognition.settings import choose_settings
 

@@ -19,7 +19,6 @@ from typing import NamedTuple
 from scipy.optimize import brentq
 
 from bench.common import TableRow, dev_clips, make_parser, print_table, tuning_clips
-from bench.presets import tune
 from synface._support.arrays import Ints
 from synface.evaluation import metrics
 from synface.evaluation.penalties import (
@@ -31,6 +30,7 @@ from synface.evaluation.penalties import (
     with_table,
 )
 from synface.evaluation.posteriors import Posteriors
+from synface.evaluation.tuning import tune
 from synface.recognition.model import BUNDLED_MODEL, load_model, save_model
 from synface.recognition.settings import DecoderSettings, Dynamic, choose_settings
 
@@ -211,6 +211,8 @@ def main() -> None:
     parser.add_argument("--save", action="store_true", help="store the learned penalties")
     parser.add_argument("--only", choices=["measures", "presets"], help="one of the two tables")
     args = parser.parse_args()
+    if args.save and args.only == "presets":
+        parser.error("--save needs the table of measures")
     path = args.model or BUNDLED_MODEL
     model = load_model(path)
     tuning = Posteriors.compute(model, tuning_clips(args.corpus))

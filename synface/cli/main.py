@@ -36,6 +36,7 @@ COMMANDS = {
     "adapt": "fine-tune the live model for one person, from a few minutes of their speech",
     "label": "label recordings in any language with the teacher, and write a manifest",
     "align": "align recordings with their transcripts, and write a manifest",
+    "prepare": "turn downloaded corpora into a training set",
     "train": "train a model from a recipe",
     "train-detector": "train the detector that tells the near speaker from other voices",
     "teach": "train the teacher, the offline model for labelling and for the best exports",

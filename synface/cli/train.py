@@ -1,6 +1,7 @@
 """`synface train` trains the live recognition model from a recipe, or resumes such a run."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "corpus",
         type=Path,
-        help="a folder with the recipe's manifests, a single manifest, or labelled recordings",
+        help="a set from `synface prepare`, a folder with the recipe's manifests, a single "
+        "manifest, or labelled recordings",
     )
     parser.add_argument(
         "-o",
@@ -30,18 +32,29 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--recipe",
         metavar="NAME|FILE",
-        help="train by this bundled recipe or YAML file (default: english; for one manifest or "
-        "labelled recordings, own, which fine-tunes the bundled model)",
+        help="train by this bundled recipe or YAML file (default: full for a prepared set; english "
+        "for manifests; else own, which fine-tunes the bundled model)",
+    )
+    parser.add_argument(
+        "--hours",
+        type=number(float, 0.001, 1e6),
+        metavar="N",
+        help="train on this many hours of augmented audio (default: the recipe's length)",
+    )
+    parser.add_argument(
+        "--device",
+        metavar="NAME",
+        help="train on this device of torch's, such as cpu or cuda (default: cuda if there is one)",
     )
     parser.add_argument(
         "--start-from", type=Path, metavar="MODEL", help="begin with this model's weights"
     )
     parser.add_argument(
         "--workers",
-        type=number(int, 0, 64),
-        default=0,
+        type=number(int, 0, 256),
         metavar="N",
-        help="augment the audio in this many extra processes (default: 0)",
+        help="augment the audio in this many extra processes (default: none on a CPU, and one for "
+        "each spare core on a GPU)",
     )
     parser.add_argument(
         "--stop-after",
@@ -64,12 +77,17 @@ def run(args: argparse.Namespace) -> None:
     uses_teacher = recipe.schedule.teacher_weight or recipe.data.realign
     if uses_teacher:
         require_studio()
+    if recipe.finish:
+        require_extra("train", "onnx", "onnxruntime")
+    if args.hours:
+        recipe = replace(recipe, schedule=replace(recipe.schedule, hours=args.hours))
     keep_freed_memory()
     train(
         recipe,
         make_data_paths(args, default_cache=args.output),
         args.output,
         start_from=start_from,
+        device=args.device,
         workers=args.workers,
         stop_after=args.stop_after,
     )

@@ -21,6 +21,7 @@ from synface.timebase import FRAME_MS
 BUNDLED_MODEL = MODELS / "english.synface"
 _FILE = Archive("synface-model", 1, "a synface model")
 CALIBRATION_TERMS = 11  # of the confidence regression, besides an offset for each phone
+MOUTH_PREFIX = "mouth."  # of the arrays of a model's own mouth for ONNX files
 LSTM_GATES = 4  # input, forget, candidate and output
 FEED_FORWARD_EXPANSION = 2  # the size of a feed-forward block's hidden layer, in network widths
 Block = Literal["lstm", "mlp"]  # the kinds of residual block; "mlp" is feed-forward
@@ -141,7 +142,7 @@ class Model:
         header: Its phones and its shape.
         arrays: Each layer's `.weight` and `.bias`; each HMM state's prior (`priors`) and self-loop
             probability (`stay`); and the tables of phone pairs: `bigram`, `similarity` and,
-            optionally, `penalties`.
+            optionally, `penalties`. It may also have the weights of a mouth for ONNX files.
     """
 
     header: ModelHeader

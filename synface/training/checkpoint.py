@@ -14,7 +14,6 @@ from torch import distributed
 from synface._support.atomic import replacing
 from synface._support.text import reason
 from synface.errors import SynfaceError
-from synface.training.corpus import fingerprint
 from synface.training.examples import ExampleMaker
 from synface.training.trainer import Trainer
 
@@ -29,7 +28,6 @@ class Checkpoint:
     """
 
     def __init__(self, path: Path, examples: ExampleMaker, phones: list[str]) -> None:
-        corpus = examples.corpus
         self._path = path
         self._rank = examples.rank
         self._processes = examples.processes
@@ -37,7 +35,7 @@ class Checkpoint:
             "recipe": asdict(examples.recipe),
             "processes": examples.processes,
             "phones": phones,
-            "corpus": corpus.path.stem + fingerprint(corpus.states.data),  # audio and labels
+            "corpus": examples.corpus.identity,
         }
 
     def save(self, trainer: Trainer, rounds_done: int) -> None:
@@ -48,7 +46,7 @@ class Checkpoint:
             distributed.all_gather(all_states, own_states)
         if self._rank == 0:
             all_states[0] = own_states
-            progress = {"done": rounds_done, "carried": all_states}
+            progress = {"done": rounds_done, "carried": [states.cpu() for states in all_states]}
             with replacing(self._path) as partial, partial.open("wb") as out:
                 torch.save(self._identity | trainer.state_dict() | progress, out)
 
@@ -65,7 +63,7 @@ class Checkpoint:
             path.parent.mkdir(parents=True, exist_ok=True)
             return 0
         try:
-            saved = torch.load(path, weights_only=True)
+            saved = torch.load(path, "cpu", weights_only=True)
             saved["recipe"] = _with_new_keys(saved["recipe"], self._identity["recipe"])
             changed = [key for key, own in self._identity.items() if saved.get(key, own) != own]
         except Exception as error:  # torch raises many kinds
@@ -78,13 +76,13 @@ class Checkpoint:
                 "choose another folder, and --start-from its model to keep what it learnt"
             )
         trainer.load_state_dict(saved)
-        trainer.recurrent_states = list(saved["carried"][self._rank])
+        trainer.recurrent_states = list(saved["carried"][self._rank].to(trainer.device))
         return int(saved["done"])
 
 
 def _with_new_keys(saved: dict[str, Any], current: dict[str, Any]) -> dict[str, Any]:
     """Fill in a saved recipe from the current one, so that keys added since are no difference."""
     return {
-        key: value | saved[key] if isinstance(value, dict) else saved[key]
+        key: value | saved[key] if isinstance(value, dict) else saved.get(key, value)
         for key, value in current.items()
     }

@@ -6,6 +6,7 @@ from pathlib import Path
 from synface.errors import SynfaceError
 from synface.evaluation.label_files import find_labels
 from synface.recognition.model import BUNDLED_MODEL, load_model
+from synface.training.prepared.index import INDEX_FILE, SHARD_FOLDER
 from synface.training.recipe import NetworkShape, Recipe, load_recipe
 
 
@@ -21,19 +22,24 @@ def choose_run(
     """Work out what to train.
 
     Args:
-        corpus: A folder with the recipe's manifests. Or a manifest, or a folder of labelled
-            recordings, which then replaces the recipe's training data.
-        recipe_name: A bundled recipe or a file. If it is None, a folder with the manifests of
-            `english` gets that recipe. Other data gets `own`, which fine-tunes `start_from` or the
-            bundled model.
+        corpus: A folder with the recipe's manifests. Or a prepared set, a manifest, or a folder of
+            labelled recordings, which then replaces the recipe's training data.
+        recipe_name: A bundled recipe or a file. If it is None, a prepared set gets `full`, and a
+            folder with the manifests of `english` gets that recipe. Other data gets `own`, which
+            fine-tunes `start_from` or the bundled model.
         start_from: The model that the user named to start from, if any.
 
     Returns:
         The recipe, the folder that its paths are relative to, and the model to start from, if any.
 
     Raises:
-        SynfaceError: `corpus` is none of the three.
+        SynfaceError: `corpus` is none of those.
     """
+    if (corpus / INDEX_FILE).is_file():
+        recipe = load_recipe(recipe_name or "full")
+        return replace(recipe, data=replace(recipe.data, train=INDEX_FILE)), corpus, start_from
+    if (corpus / SHARD_FOLDER).is_dir():
+        raise SynfaceError(f"{corpus} is unfinished; run `synface prepare` again to resume it")
     recipe = load_recipe(recipe_name or "english")
     if corpus.is_file():
         folder = corpus.parent
@@ -46,7 +52,7 @@ def choose_run(
     else:
         raise SynfaceError(
             f"there is no {corpus / recipe.data.train}. Name a manifest, or a folder with the "
-            "recipe's manifests or with labelled recordings"
+            "recipe's manifests or with labelled recordings; `synface prepare` labels a corpus"
         )
     if not recipe_name:
         start_from = start_from or BUNDLED_MODEL

@@ -15,10 +15,13 @@ from synface._support.arrays import Floats, Ints, Shorts
 from synface._support.atomic import replacing
 from synface.evaluation.manifest import Clip, audio_checksum, read_clip
 from synface.recognition.hmm import states_of
-from synface.timebase import HOP
+from synface.timebase import FRAME_RATE, HOP
+from synface.training.shards import ShardedArray
 
 # Of the silence at each end of a clip. More would teach little, and cost as much as speech.
 _MAX_EDGE_SILENCE_FRAMES = 35
+_SAMPLE_SPAN_FRAMES = 60 * FRAME_RATE
+_TABLE_HOURS = 20  # of labels, which are plenty to estimate the HMM's tables from
 
 
 @dataclass(frozen=True)
@@ -26,25 +29,52 @@ class Corpus:
     """Labelled clips, joined end to end.
 
     Attributes:
-        audio: 16-bit samples at 16 kHz, usually memory-mapped.
+        audio: 16-bit samples at 16 kHz, usually on disk.
         states: The HMM state of each frame.
         starts: The first frame of each clip.
         sources: The manifest's `source` of each clip.
         speakers: The speaker of each clip, or "" where that is not known.
         path: The audio's file. What is derived from it is cached under the same stem.
+        identity: Changes with the audio and the labels, so that a checkpoint can tell.
     """
 
-    audio: Shorts
-    states: Shorts
+    audio: Shorts | ShardedArray
+    states: Shorts | ShardedArray
     starts: Ints
     sources: list[str]
     speakers: list[str]
     path: Path
+    identity: str = ""
 
     @property
     def ends(self) -> Ints:
         """The frame after the last of each clip."""
         return np.append(self.starts[1:], len(self.states))
+
+    def read(self, start: int, frames: int) -> tuple[Shorts, Shorts]:
+        """Return the audio and the states of `frames` from frame `start`. It wraps round."""
+        audio = []
+        states = []
+        while frames > 0:
+            start %= len(self.states)
+            end = min(start + frames, len(self.states))
+            audio.append(self.audio[start * HOP : end * HOP])
+            states.append(self.states[start:end])
+            frames -= end - start
+            start = end
+        return np.concatenate(audio), np.concatenate(states)
+
+    def sample_spans(self, hours: float) -> list[slice]:
+        """Return evenly spread spans of frames that last so long, or else the whole corpus."""
+        count = round(hours * 3600 * FRAME_RATE / _SAMPLE_SPAN_FRAMES)
+        step = len(self.states) // count
+        if step <= _SAMPLE_SPAN_FRAMES:
+            return [slice(0, len(self.states))]
+        return [slice(n * step, n * step + _SAMPLE_SPAN_FRAMES) for n in range(count)]
+
+    def sample_states(self) -> Shorts:
+        """Return the states of up to 20 hours, from all over the corpus."""
+        return np.concatenate([self.states[span] for span in self.sample_spans(_TABLE_HOURS)])
 
 
 def state_labels(clip: Clip, phones: Sequence[str]) -> Shorts:
@@ -59,20 +89,22 @@ def load_corpus(clips: list[Clip], phones: Sequence[str], silence: str, cache: P
 
     The audio is decoded into the folder `cache`, unless it is there already.
     """
-    spans = [_trimmed_span(clip, silence) for clip in clips]
+    spans = [trimmed_span(clip, silence) for clip in clips]
     checksums = [audio_checksum(clip) for clip in clips]
     path = cache / f"audio-{fingerprint(repr((checksums, spans)).encode())}.pcm"
     jobs = [(clip, start, end) for clip, (start, end) in zip(clips, spans, strict=True)]
     if not path.exists():
         cache_results(path, _decode, jobs, "decoding")
     labels = [state_labels(clip, phones)[start:end] for clip, start, end in jobs]
+    states = np.concatenate(labels)
     return Corpus(
-        audio=np.memmap(path, np.int16, "r"),
-        states=np.concatenate(labels),
+        audio=ShardedArray([path], [HOP * len(states)]),
+        states=states,
         starts=np.cumsum([0, *map(len, labels)])[:-1],
         sources=[clip.source for clip in clips],
         speakers=[clip.speaker for clip in clips],
         path=path,
+        identity=path.stem + fingerprint(states.data),
     )
 
 
@@ -103,7 +135,7 @@ def cache_results(
         pool.shutdown(cancel_futures=True)  # after an error or Ctrl-C, do not run the other jobs
 
 
-def _trimmed_span(clip: Clip, silence: str) -> tuple[int, int]:
+def trimmed_span(clip: Clip, silence: str) -> tuple[int, int]:
     """Return the first frame of a clip to keep, and the frame after the last."""
     first = clip.phones[0]
     last = clip.phones[-1]
@@ -114,8 +146,11 @@ def _trimmed_span(clip: Clip, silence: str) -> tuple[int, int]:
     return max(start, 0), min(end, last.end)
 
 
+def frames_of(speech: Floats, start: int, end: int) -> bytes:
+    """Return these frames of 16 kHz audio as 16-bit samples, padded if the audio ends early."""
+    samples = speech[start * HOP : end * HOP]
+    return to_pcm16(np.pad(samples, (0, (end - start) * HOP - len(samples)))).tobytes()
+
+
 def _decode(clip: Clip, start: int, end: int) -> bytes:
-    """Return these frames of a clip as 16-bit samples, padded if the audio ends early."""
-    samples = read_clip(clip)[start * HOP : end * HOP]
-    samples = np.pad(samples, (0, (end - start) * HOP - len(samples)))
-    return to_pcm16(samples).tobytes()
+    return frames_of(read_clip(clip), start, end)

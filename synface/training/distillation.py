@@ -54,7 +54,7 @@ def realign(corpus: Corpus, soft_targets: Targets, state_count: int) -> Corpus:
 
     Only the boundaries move. A clip that is too short for its phones keeps its labels.
     """
-    labels = corpus.states.copy()
+    labels = corpus.states[:].copy()
     for start, end in zip(corpus.starts, corpus.ends, strict=True):
         clip_labels = labels[start:end]
         phones = phone_of(clip_labels[phone_starts(clip_labels)])
@@ -65,4 +65,4 @@ def realign(corpus: Corpus, soft_targets: Targets, state_count: int) -> Corpus:
         durations = force_align(scores, phones.tolist(), [False] * len(phones))
         if durations is not None:
             labels[start:end] = np.repeat(states_of(phones).ravel(), durations.ravel())
-    return replace(corpus, states=labels)
+    return replace(corpus, states=labels, identity=corpus.path.stem + fingerprint(labels.data))

@@ -1,30 +1,63 @@
 """Cuts the corpus into training examples, augments them, and computes their features and targets.
 
-A round's examples depend only on the seed, the round's number and the process. So they can be made
-ahead in worker processes, and a resumed run sees the same ones.
+A batch depends only on the seed, its number and the process. So batches can be drawn ahead in
+worker processes, and a resumed run sees the same ones. The training device finishes each one.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.random import Generator
+from torch import Tensor
 
-from synface._support.arrays import Floats, Ints
-from synface.recognition.features import FEATURES, make_front_end, push_audio
+from synface._support.arrays import Doubles, Ints
+from synface.training.augment.mixing import Mix, MixBatch, render, render_one, stack_mixes
 from synface.training.augment.speaker import Speaker
 from synface.training.augment.surroundings import Surroundings
 from synface.training.augment.take import Take
 from synface.training.corpus import Corpus
+from synface.training.features import batch_features
 from synface.training.recipe import Recipe
 from synface.training.targets import Targets, mix_targets
 
 _MAX_WARP_PERCENT = 8
 
 
+class Examples(NamedTuple):
+    """Examples that are ready to train on.
+
+    Attributes:
+        features: Shaped (examples, frames, FEATURES).
+        states: Those of `Targets`, shaped (examples, frames, entries).
+        weights: The same for its weights.
+    """
+
+    features: Tensor
+    states: Tensor
+    weights: Tensor
+
+
+class DrawnBatch(NamedTuple):
+    """Examples as a worker makes them: unmixed, each with its frequency warp and targets."""
+
+    mixes: MixBatch
+    warps: list[float]
+    states: Tensor
+    weights: Tensor
+
+    def finish(self, device: torch.device) -> Examples:
+        """Mix the audio and compute its features, on the device."""
+        features = batch_features(render(self.mixes, device), self.warps)
+        return Examples(features, self.states.to(device), self.weights.to(device))
+
+
 @dataclass
 class ExampleMaker:
-    """Makes the examples of any round. As a torch dataset, its items are whole rounds.
+    """Makes any examples of a run. As a torch dataset, its items are batches of `schedule.rows`.
 
     Attributes:
         recipe: Gives the seed, the sizes, and the probabilities of augmentation.
@@ -49,51 +82,56 @@ class ExampleMaker:
         """The length of an example."""
         return self.recipe.schedule.chunks * self.recipe.schedule.frames
 
-    def __getitem__(self, round_number: int) -> tuple[Floats, Targets]:
-        return self.make(round_number, self.recipe.schedule.groups * self.recipe.schedule.rows)
+    def __getitem__(self, number: int) -> DrawnBatch:
+        return self.draw(number, self.recipe.schedule.rows)
 
-    def make(self, round_number: int, count: int) -> tuple[Floats, Targets]:
-        """Return a round's features (count, frames, FEATURES), and targets for each frame."""
-        features = np.empty((count, self.frames, FEATURES), np.float32)
-        labels = np.empty((count, self.frames), np.int16)
-        origins = np.empty((count, self.frames), np.int64)
-        for index, (take, warp) in enumerate(self.takes(round_number, count)):
-            features[index] = push_audio(make_front_end(warp), take.audio)[0]
-            labels[index] = take.states
-            origins[index] = take.origins
-        teacher_weight = self.recipe.schedule.teacher_weight
-        return features, mix_targets(labels, origins, self.soft_targets, teacher_weight)
+    def draw(self, number: int, count: int) -> DrawnBatch:
+        """Return the batch with this number, if all batches have `count` examples."""
+        takes, mixes, warps = zip(*self._draw_each(number, count), strict=True)
+        labels = np.stack([take.states for take in takes], dtype=np.int16)
+        origins = np.stack([take.origins for take in takes])
+        weight = self.recipe.schedule.teacher_weight
+        targets = mix_targets(labels, origins, self.soft_targets, weight)
+        return DrawnBatch(stack_mixes(mixes), list(warps), *map(torch.from_numpy, targets))
 
-    def takes(self, round_number: int, count: int) -> Iterator[tuple[Take, float]]:
-        """Yield a round's examples as audio, each with a factor to warp its frequency axis by."""
-        rng = np.random.default_rng([self.recipe.seed, round_number, self.rank])
-        first_example = (round_number * self.processes + self.rank) * count
+    def takes(self, count: int) -> Iterator[Take]:
+        """Yield the first examples one by one, as audio."""
+        for take, mix, _ in self._draw_each(0, count):
+            yield take._replace(audio=render_one(mix))
+
+    def _draw_each(self, number: int, count: int) -> Iterator[tuple[Take, Mix, float]]:
+        """Yield each example's labels, its mix, and a factor to warp its frequency axis by."""
+        rng = np.random.default_rng([self.recipe.seed, number, self.rank])
+        first_example = (number * self.processes + self.rank) * count
         for start in self._start_frames(first_example, count):
-            take = self.surroundings.apply(self._clean_take(start, rng), rng)
+            take, mix = self.surroundings.draw_mix(self._clean_take(start, rng), rng)
             warp = 1.0
             if rng.random() < self.recipe.augment.warp:
                 warp += int(rng.integers(-_MAX_WARP_PERCENT, _MAX_WARP_PERCENT + 1)) / 100
-            yield take, warp
+            yield take, mix, warp
+
+    @cached_property
+    def _timeline(self) -> tuple[Ints, Doubles]:
+        """The clips' edges in frames, and the same with each stretched by its `data.repeats`."""
+        corpus = self.corpus
+        repeats = [self.recipe.data.repeats.get(source, 1.0) for source in corpus.sources]
+        edges = np.append(corpus.starts, len(corpus.states))
+        return edges, np.append(0, np.cumsum(np.diff(edges) * repeats))
 
     def _start_frames(self, first_example: int, count: int) -> Ints:
         """Return where in the corpus each of `count` examples starts, counting through all epochs.
 
-        Each epoch cuts the corpus into examples at a new offset, and shuffles them. The cuts are
-        evenly spaced on a timeline where each clip is stretched by its source's `data.repeats`.
+        Each epoch cuts the stretched timeline into examples at a new offset, and shuffles them.
         """
-        corpus = self.corpus
-        repeats = [self.recipe.data.repeats.get(source, 1.0) for source in corpus.sources]
-        edges = np.append(corpus.starts, len(corpus.states))
-        stretched_edges = np.append(0, np.cumsum(np.diff(edges) * repeats))
+        edges, stretched_edges = self._timeline
         per_epoch = max(int(stretched_edges[-1] // self.frames), 1)
-        first_epoch, skipped = divmod(first_example, per_epoch)
-        last_epoch = (first_example + count - 1) // per_epoch
-        starts = []
-        for epoch in range(first_epoch, last_epoch + 1):
+        epochs, places = np.divmod(first_example + np.arange(count), per_epoch)
+        cuts = np.empty(count)
+        for epoch in np.unique(epochs):
             rng = np.random.default_rng([self.recipe.seed, epoch])
-            cuts = (rng.permutation(per_epoch) + rng.random()) * self.frames
-            starts.append(np.interp(cuts, stretched_edges, edges).astype(np.int64))
-        return np.concatenate(starts)[skipped : skipped + count]
+            chosen = epochs == epoch
+            cuts[chosen] = rng.permutation(per_epoch)[places[chosen]] + rng.random()
+        return np.interp(cuts * self.frames, stretched_edges, edges).astype(np.int64)
 
     def _clean_take(self, start: int, rng: Generator) -> Take:
         """Return speech from frame `start`, or sometimes only noise or synthetic vowels."""

@@ -9,6 +9,7 @@ from synface.recognition.detector import Detector
 from synface.recognition.hmm import FIRST, STATES_PER_PHONE, phone_of, position_of, sum_by_phone
 from synface.recognition.model import Model, ModelHeader
 from synface.timebase import FRAME_RATE
+from synface.training.examples import Examples
 from synface.training.network import TorchNetwork
 from synface.training.recipe import NetworkShape
 
@@ -20,23 +21,21 @@ def export_model(
     network: TorchNetwork,
     header: ModelHeader,
     corpus_states: Shorts,
-    sample_features: Floats,
-    sample_states: Shorts,
+    examples: Examples,
 ) -> Model:
     """Return a model with the network's weights and newly estimated tables.
 
     Args:
         network: The trained network.
         header: The new model's header.
-        corpus_states: The label of every frame of the corpus, for the HMM's tables.
-        sample_features: Some examples (examples, frames, FEATURES), for the similarity table.
-        sample_states: Their labels, shaped (examples, frames).
+        corpus_states: The labels of the corpus's frames, for the HMM's tables.
+        examples: Some examples on the CPU, for the similarity table.
     """
     arrays = export_weights(network) | hmm_tables(corpus_states, header.states)
-    features = torch.from_numpy(sample_features).transpose(0, 1)
+    features = examples.features.transpose(0, 1)
     with torch.no_grad():
-        logits, _ = network(features, network.zero_state(len(sample_features)))
-    arrays["similarity"] = similarity_table(logits[0], sample_states.T, header)
+        logits, _ = network(features, network.zero_state(len(examples.features)))
+    arrays["similarity"] = similarity_table(logits[0], examples.states[..., 0].numpy().T, header)
     return Model(header, arrays)
 
 

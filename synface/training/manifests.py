@@ -16,7 +16,7 @@ from synface._support.atomic import replacing
 from synface.audio.files import read_speech
 from synface.errors import SynfaceError
 from synface.timebase import SAMPLE_RATE
-from synface.training.transcripts import find_utterances
+from synface.training.transcripts import find_utterances, transcript_text
 
 log = logging.getLogger("synface")
 
@@ -50,7 +50,7 @@ def write_manifest(
         lines = []
         for utterance in tqdm(utterances, unit="clip", disable=None):
             try:
-                text = utterance.text(code_page)
+                text = transcript_text(utterance.transcript, code_page)
                 speech = read_speech(utterance.audio)
                 labels = labeller(speech, text)
             except SynfaceError as error:

@@ -1,10 +1,11 @@
 """The live network in torch, for training. `synface.recognition.network` is its twin in numba."""
 
+from contextlib import nullcontext
+
 import torch
 from torch import Tensor, nn
 
 from synface.recognition.features import FEATURES
-from synface.training import integer_layers
 from synface.training.recipe import NetworkShape
 
 _LSTM_GAIN = 2  # on an LSTM's output, before it is added to the residual stream
@@ -13,16 +14,6 @@ _LSTM_GAIN = 2  # on an LSTM's output, before it is added to the residual stream
 def _layer_norm(x: Tensor) -> Tensor:
     """Normalise the last axis, without a learned gain or bias."""
     return torch.native_layer_norm(x, x.shape[-1:], None, None, 1e-5)[0]
-
-
-def _use_integers() -> bool:
-    """Return whether to use `integer_layers`. They round, so they serve only for training."""
-    return torch.is_grad_enabled() and integer_layers.are_faster()
-
-
-class _Linear(nn.Linear):
-    def forward(self, x: Tensor) -> Tensor:
-        return integer_layers.linear(self, x) if _use_integers() else super().forward(x)
 
 
 class _Recurrent(nn.Module):
@@ -35,10 +26,11 @@ class _Recurrent(nn.Module):
             self.lstm.get_parameter("bias_hh_l0")[width : 2 * width] += 1
 
     def forward(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        if _use_integers():
-            out, next_state = integer_layers.lstm(self.lstm, _layer_norm(x), state)
-            return x.add(out, alpha=_LSTM_GAIN), next_state
-        out, (hidden, cell) = self.lstm(_layer_norm(x), (state[:1].to(x), state[1:].to(x)))
+        # cuDNN's mixed precision is float16, whose gradients would need scaling.
+        with torch.autocast("cuda", enabled=False) if x.is_cuda else nullcontext():
+            inputs = _layer_norm(x.float() if x.is_cuda else x)
+            hidden, cell = state[:, None].to(inputs)
+            out, (hidden, cell) = self.lstm(inputs, (hidden, cell))
         return x + _LSTM_GAIN * out, torch.cat([hidden, cell]).detach().float()
 
 
@@ -47,8 +39,8 @@ class _FeedForward(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.up = _Linear(width, 2 * width)
-        self.down = _Linear(2 * width, width)
+        self.up = nn.Linear(width, 2 * width)
+        self.down = nn.Linear(2 * width, width)
 
     def forward(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         return x + self.down(self.up(_layer_norm(x)).relu_()), state
@@ -70,13 +62,13 @@ class TorchNetwork(nn.Module):
         super().__init__()
         self.shape = shape
         block_types = {"lstm": _Recurrent, "mlp": _FeedForward}
-        self.input = _Linear(inputs, shape.width)
+        self.input = nn.Linear(inputs, shape.width)
         self.blocks = nn.ModuleList(block_types[kind](shape.width) for kind in shape.blocks)
-        self.heads = nn.ModuleList(_Linear(shape.width, outputs) for _ in shape.delays)
+        self.heads = nn.ModuleList(nn.Linear(shape.width, outputs) for _ in shape.delays)
 
     def zero_state(self, batch_size: int) -> Tensor:
         """Return the recurrent state at the start of a stream: zeros (blocks, 2, batch, width)."""
-        return torch.zeros(len(self.blocks), 2, batch_size, self.shape.width)
+        return self.input.weight.new_zeros(len(self.blocks), 2, batch_size, self.shape.width)
 
     def forward(
         self, features: Tensor, state: Tensor, stride: int = 1, offset: int = 0

@@ -3,7 +3,7 @@
 The fields are the keys of the YAML files in `configs/recipes`, and checkpoints store them too.
 """
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,6 +11,7 @@ from synface._support import schema
 from synface._support.bundled import config_names, find_config
 from synface._support.schema import Between
 from synface.errors import SynfaceError
+from synface.timebase import FRAME_RATE
 
 Share = Annotated[float, Between(0, 1)]
 Count = Annotated[int, Between(1)]
@@ -130,6 +131,7 @@ class Schedule:
 
     Attributes:
         rounds: The length of the run.
+        hours: The same in hours of audio, over all processes. If it is given, it sets `rounds`.
         passes: How often each example is trained on before it is dropped.
         groups: The batches of examples that take turns within a round.
         rows: The batch size of one process, in examples.
@@ -138,6 +140,7 @@ class Schedule:
         rate: The peak learning rate.
         weight_decay: Decoupled, as in AdamW.
         decay_share: The last part of the run, over which the learning rate falls to 0.
+        average_share: The last part of the run, whose mean weights become the model's.
         viseme_weight: Of the viseme term in the loss. The HMM state's term has a weight of 1.
         feature_weight: Of each articulatory group's term.
         teacher_weight: The share of each target that is the teacher's posterior, and not the label.
@@ -146,6 +149,7 @@ class Schedule:
     """
 
     rounds: Count = 100
+    hours: Annotated[float, Between(0.001, 1e6)] | None = None
     passes: Count = 1
     groups: Count = 16
     rows: Count = 32
@@ -154,18 +158,36 @@ class Schedule:
     rate: Annotated[float, Between(0, 1)] = 0.003
     weight_decay: Share = 0.05
     decay_share: Annotated[float, Between(0.01, 1)] = 0.7
+    average_share: Share = 0.0
     viseme_weight: Annotated[float, Between(0)] = 1.0
     feature_weight: Annotated[float, Between(0)] = 0.1
     teacher_weight: Share = 0.0
     optimiser: Literal["muon", "adamw"] = "muon"
     score_every: Count = 10
 
+    @property
+    def round_hours(self) -> float:
+        """The audio that one process trains on in a round."""
+        return self.groups * self.rows * self.chunks * self.frames / FRAME_RATE / 3600
+
+    def shared_by(self, processes: int) -> "Schedule":
+        """Return the schedule with the rounds that so many processes need for `hours`, if set."""
+        if self.hours is None:
+            return self
+        return replace(self, rounds=max(round(self.hours / processes / self.round_hours), 1))
+
 
 @dataclass
 class Recipe:
-    """All the settings of a training run. `seed` fixes the initial weights and every example."""
+    """All the settings of a training run.
+
+    Attributes:
+        seed: Fixes the initial weights and every example.
+        finish: Whether the model gets its own penalties, presets, calibration and ONNX mouth.
+    """
 
     seed: Annotated[int, Between(0)] = 0
+    finish: bool = False
     data: Data = field(default_factory=Data)
     network: NetworkShape = field(default_factory=NetworkShape)
     augment: Augment = field(default_factory=Augment)
@@ -200,6 +222,8 @@ def _with_inherited_keys(settings: dict[str, Any]) -> dict[str, Any]:
     if parent and parent not in config_names("recipes"):
         raise schema.unknown("bundled recipe", parent, config_names("recipes"))
     merged: dict[str, Any] = asdict(load_recipe(parent)) if parent else {}
+    if parent and isinstance(settings.get("schedule"), dict) and "rounds" in settings["schedule"]:
+        merged["schedule"]["hours"] = None  # which would otherwise overrule them
     for key, value in settings.items():
         is_section = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if is_section else value

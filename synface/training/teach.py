@@ -21,7 +21,7 @@ from synface.training.corpus import Corpus, fingerprint, to_pcm16
 from synface.training.encodings import encode_corpus, piece_spans
 from synface.training.examples import ExampleMaker
 from synface.training.export import MIN_FRAMES_FOR_TABLES, hmm_tables, similarity_table
-from synface.training.loss import make_objective
+from synface.training.loss import Objective
 from synface.training.optimiser import Optimiser
 from synface.training.recipe import Recipe, Schedule
 from synface.training.teacher.download import find_whisper
@@ -68,7 +68,7 @@ def teach(recipe: Recipe, paths: RunPaths, output: Path, start_from: Path | None
     with torch.no_grad():
         encodings, states = next(batches)
         similarity = similarity_table(network.head(network(encodings)), states.numpy(), header)
-    corpus_states = data.rows.corpus.states
+    corpus_states = data.rows.corpus.sample_states()
     tables = hmm_tables(corpus_states, header.states)
     if initial and len(corpus_states) < MIN_FRAMES_FOR_TABLES:
         tables = {name: initial.model.arrays[name] for name in tables}
@@ -78,7 +78,7 @@ def teach(recipe: Recipe, paths: RunPaths, output: Path, start_from: Path | None
 def _optimise(
     network: TeacherNetwork, header: ModelHeader, schedule: Schedule, batches: Iterator[_Batch]
 ) -> None:
-    objective = make_objective(header, schedule)
+    objective = Objective(header, schedule)
     optimiser = Optimiser(network, network.blocks, schedule)
     steps = schedule.rounds * schedule.groups * schedule.chunks
     bar = tqdm(range(steps), "training", unit="step", disable=None)
@@ -109,8 +109,8 @@ def _clean_corpus(corpus: Corpus, share: float, cache: Path) -> Corpus:
 def _augmented_corpus(examples: ExampleMaker, share: float, cache: Path) -> Corpus:
     """Return augmented examples that together last this share of the corpus."""
     count = max(round(share * len(examples.corpus.states) / examples.frames), 1)
-    takes = tqdm(examples.takes(0, count), "augmenting", count, unit="example", disable=None)
-    clips = [(to_pcm16(take.audio), take.states) for take, _ in takes]
+    takes = tqdm(examples.takes(count), "augmenting", count, unit="example", disable=None)
+    clips = [(to_pcm16(take.audio), take.states) for take in takes]
     return _join(clips, [""] * count, cache)
 
 

@@ -16,12 +16,15 @@ from synface.recognition.hmm import middle_state
 from synface.recognition.model import Model, ModelHeader
 from synface.recognition.phone_classes import listed_phones, load_features, load_visemes
 from synface.training.augment.soundfont import cached_tunes
-from synface.training.augment.speaker import HUMMED_PHONE, Speaker
+from synface.training.augment.speaker import HUMMED_PHONE, OPEN_PHONE, Speaker
 from synface.training.augment.surroundings import Surroundings
 from synface.training.corpus import Corpus, load_corpus
 from synface.training.examples import ExampleMaker
+from synface.training.prepared.index import INDEX_FILE, read_index
 from synface.training.recipe import Recipe
 from synface.training.targets import Targets
+
+_MAX_WORDLESS_RECORDINGS = 500  # of a prepared set, since these are held in memory
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class TrainingData:
     Attributes:
         header: The header of the model that will be trained.
         rows: Makes the augmented examples.
-        train_clips: The clips that those are made from.
+        train_clips: The clips that those are made from. A prepared set lists none.
         dev_clips: The held-out clips, by the name of their manifest.
     """
 
@@ -81,6 +84,8 @@ def load_training_data(
         SynfaceError: A file is missing or wrong, or the recipe does not fit the data.
     """
     data = recipe.data
+    if data.train == INDEX_FILE:
+        return _open_prepared(recipe, paths, initial_model, rank, processes)
     known_phones = initial_model.header.phones if initial_model else listed_phones(data.visemes)
     train_clips = []
     for name in (data.train, *data.more):
@@ -88,17 +93,13 @@ def load_training_data(
     dev_clips = {name: read_clips(paths.corpus / name, known_phones) for name in data.dev}
     all_clips = train_clips + [clip for clips in dev_clips.values() for clip in clips]
     header = _make_header(recipe, _choose_phones(all_clips, initial_model))
-    sources = {clip.source for clip in train_clips}
-    for source in data.repeats:
-        if source not in sources:
-            raise unknown("source in data.repeats:", source, sorted(sources))
+    _check_repeats(recipe, {clip.source for clip in train_clips})
 
     wordless = _read_wordless(paths.corpus, data.wordless, header.phones)
     noises = _read_sounds(paths.corpus, data.noise, excluded=wordless)
     rooms = _read_sounds(paths.corpus, data.rooms, excluded=wordless)
     music = _read_sounds(paths.corpus, data.music, excluded=wordless)
-    paths.cache.mkdir(parents=True, exist_ok=True)
-    tunes = cached_tunes(paths.soundfont, paths.cache) if paths.soundfont else []
+    tunes = _load_tunes(paths)
 
     corpus = load_corpus(train_clips, header.phones, SILENCE, paths.cache)
     soft_targets = None
@@ -112,6 +113,48 @@ def load_training_data(
     )
     examples = ExampleMaker(recipe, corpus, speaker, surroundings, soft_targets, rank, processes)
     return TrainingData(header, examples, train_clips, dev_clips)
+
+
+def _open_prepared(
+    recipe: Recipe, paths: RunPaths, initial_model: Model | None, rank: int, processes: int
+) -> TrainingData:
+    """Open a training set from `synface prepare`, whose contents replace the recipe's paths."""
+    folder = paths.corpus
+    index = read_index(folder)
+    if recipe.schedule.teacher_weight or recipe.data.realign:
+        raise SynfaceError("a prepared set takes no schedule.teacher_weight and no data.realign")
+    if initial_model and initial_model.header.phones != index.phones:
+        raise SynfaceError("the model to start from has other phones than this training set")
+    header = _make_header(recipe, index.phones)
+    corpus = index.open_speech(folder)
+    _check_repeats(recipe, set(corpus.sources))
+    wordless = index.open_sounds(folder, "wordless")
+    chosen = range(0, len(wordless), 1 + len(wordless) // _MAX_WORDLESS_RECORDINGS)
+    speaker = Speaker(
+        recipe.augment, corpus, header.phones, [(wordless[n], OPEN_PHONE) for n in chosen]
+    )
+    surroundings = Surroundings(
+        recipe.augment,
+        silence_state=middle_state(header.phones.index(SILENCE)),
+        babble_speech=corpus.audio,
+        noises=index.open_sounds(folder, "noise"),
+        rooms=index.open_sounds(folder, "rooms"),
+        tunes=_load_tunes(paths),
+        music=index.open_sounds(folder, "music"),
+    )
+    examples = ExampleMaker(recipe, corpus, speaker, surroundings, None, rank, processes)
+    return TrainingData(header, examples, [], {"dev": read_clips(folder / index.dev, index.phones)})
+
+
+def _check_repeats(recipe: Recipe, sources: set[str]) -> None:
+    for source in recipe.data.repeats:
+        if source not in sources:
+            raise unknown("source in data.repeats:", source, sorted(sources))
+
+
+def _load_tunes(paths: RunPaths) -> list[Floats]:
+    paths.cache.mkdir(parents=True, exist_ok=True)
+    return cached_tunes(paths.soundfont, paths.cache) if paths.soundfont else []
 
 
 def _choose_phones(clips: list[Clip], initial_model: Model | None) -> list[str]:

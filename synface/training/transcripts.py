@@ -25,12 +25,12 @@ class Utterance(NamedTuple):
     speaker: str
     transcript: str | Path | None
 
-    def text(self, code_page: str) -> str:
-        """Return the transcript on one line, or "". `code_page` is for files not in Unicode."""
-        text = self.transcript
-        if isinstance(text, Path):
-            text = read_text(text, code_page=code_page, max_bytes=_MAX_TRANSCRIPT_BYTES)
-        return " ".join((text or "").split())
+
+def transcript_text(transcript: str | Path | None, code_page: str) -> str:
+    """Return a text, or that of a file, on one line. `code_page` is for files not in Unicode."""
+    if isinstance(transcript, Path):
+        transcript = read_text(transcript, code_page=code_page, max_bytes=_MAX_TRANSCRIPT_BYTES)
+    return " ".join((transcript or "").split())
 
 
 def find_utterances(folder: Path) -> list[Utterance]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from synface.training.augment import channel, processing, reverb, voices, vowels, wordless
+from synface.training.augment.mixing import Mix, render_one
 from synface.training.augment.take import Take
 
 
@@ -12,7 +13,9 @@ def test_augmentation_keeps_the_labels_in_place(speech, seed):
         np.zeros(500), np.exp(-np.arange(999) / 50) * rng.uniform(-1, 1, 999)
     ).astype(np.float32)
     for changed in (
-        reverb.reverberate(audio, [late_room], rng),
+        render_one(
+            Mix(audio, reverb.mild_room([late_room], rng), None, channel.equaliser_response(rng))
+        ),
         channel.telephone(audio, 0.05, rng),
         channel.equalise(audio, rng),
         processing.suppress_noise(audio, rng),

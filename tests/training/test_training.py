@@ -152,7 +152,9 @@ def test_two_processes_train_another_language(corpus, speech):
     carried = torch.load(corpus / "two/checkpoint.pt")["carried"]
     assert len(carried) == 2 and not torch.equal(*carried)
     events = hear(synface.Recognizer(model=corpus / "two/model.synface"), speech)
-    assert {"ʃm", "ʃiy"} <= {event.phone for event in events} and events[0].articulation == {}
+    phones = {event.phone for event in events} - {"SIL"}
+    assert len(phones) > 8 and all(phone.startswith("ʃ") for phone in phones)
+    assert events[0].articulation == {}
 
 
 def test_another_corpus_is_noticed_and_may_lack_phones(corpus, tmp_path):

@@ -1,17 +1,19 @@
 """Builds the mouth of an ONNX file: a small GRU, and then a rig.
 
 The GRU stands in for the decoder and the lip animation, which are not in the graph.
-`tools/assets/fit_head.py` trains it to imitate them.
+`synface.training.mouth` trains it to imitate them.
 """
 
 import numpy as np
 
 from synface._support import schema
+from synface._support.arrays import Floats
 from synface._support.bundled import ASSETS, CONFIGS
 from synface.animation.lips import pose
 from synface.animation.lips.rigs import INPUTS, LIP_SHARE_BY_CHANNEL, Rig, make_controls
 from synface.errors import SynfaceError
 from synface.export.onnx.graph import Graph, Node
+from synface.recognition.model import MOUTH_PREFIX, Model, check_shapes
 
 MOUTH_NETWORK_FILE = ASSETS / "mouth-head.npz"  # the GRU's weights, named as in its torch module
 MOUTH_DELAY_FRAMES = 4  # frames by which the GRU's output lags the sound
@@ -21,10 +23,23 @@ ENGLISH_PHONES_BY_VISEME: dict[str, list[str]] = schema.read_yaml(_ENGLISH_VISEM
 ENGLISH_PHONES = [phone for phones in ENGLISH_PHONES_BY_VISEME.values() for phone in phones]
 
 
-def mouth_channels(g: Graph, inputs: Node) -> Node:
-    """Advance the GRU by a frame, and return the values of `pose.CHANNELS`, from 0 to 1."""
+def mouth_weights(model: Model) -> dict[str, Floats]:
+    """Return the weights of the model's own GRU, or else of the bundled one, which suits any model.
+
+    Raises:
+        SynfaceError: The model's own are damaged.
+    """
     with np.load(MOUTH_NETWORK_FILE) as file:
-        arrays = dict(file)
+        bundled = dict(file)
+    if not any(name.startswith(MOUTH_PREFIX) for name in model.arrays):
+        return bundled
+    check_shapes(model.arrays, {MOUTH_PREFIX + name: x.shape for name, x in bundled.items()})
+    return {name: model.arrays[MOUTH_PREFIX + name] for name in bundled}
+
+
+def mouth_channels(g: Graph, model: Model, inputs: Node) -> Node:
+    """Advance the GRU by a frame, and return the values of `pose.CHANNELS`, from 0 to 1."""
+    arrays = mouth_weights(model)
 
     def linear(name_pattern: str, x: Node) -> Node:
         weight = arrays[name_pattern.format("weight")]

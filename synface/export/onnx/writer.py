@@ -77,7 +77,7 @@ def write_onnx(
         mouth_inputs = mouth_network_inputs(
             g, model, encoded, front.mel, min(delay, MOUTH_DELAY_FRAMES)
         )
-        mouth = mouth_channels(g, g.where(is_open, mouth_inputs, _silent_mouth_inputs()))
+        mouth = mouth_channels(g, model, g.where(is_open, mouth_inputs, _silent_mouth_inputs()))
         rig_weights(g, g.delay(mouth, pose.REST, delay - MOUTH_DELAY_FRAMES), rig, name="weights")
         outputs["weights"] = len(rig.names)
         metadata["weights"] = " ".join(_escape_spaces(name) for name in rig.names)

@@ -14,6 +14,7 @@ from synface.training.augment.draws import log_uniform_array, pick
 
 NORMAL_SPEED = 20  # a speed is a whole number of twentieths, so that resampling ratios are simple
 
+_EQUALISER_SAMPLES = 2048  # within which its ringing dies away
 _LINE_RATE = 8_000  # Hz
 # These count samples at the line's rate.
 _PACKET_SAMPLES = 160  # 20 ms
@@ -49,6 +50,15 @@ def excerpt(length: int, sounds: Sequence[Floats], rng: Generator) -> Floats:
 
 def equalise(audio: Floats, rng: Generator) -> Floats:
     """Apply a random tilt, three peaks or dips, and sometimes a cheap microphone's band limit."""
+    return signal.sosfilt(_random_equaliser(rng), audio).astype(np.float32)
+
+
+def equaliser_response(rng: Generator) -> Floats:
+    """Return the impulse response of a filter that `equalise` might apply."""
+    return equalise(signal.unit_impulse(_EQUALISER_SAMPLES), rng)
+
+
+def _random_equaliser(rng: Generator) -> Doubles:
     tilt = [1, rng.uniform(-0.5, 0.5), 0, 1, 0, 0]
     sections = [tilt]
     for centre_hz in log_uniform_array(100, 7000, 3, rng):
@@ -59,7 +69,7 @@ def equalise(audio: Floats, rng: Generator) -> Floats:
         low_hz = int(rng.integers(1, 6)) * 50
         high_hz = int(rng.integers(8, 16)) * 500
         sections.extend(_band_pass(low_hz, high_hz, 4, SAMPLE_RATE))
-    return signal.sosfilt(np.array(sections), audio).astype(np.float32)
+    return np.array(sections)
 
 
 def telephone(audio: Floats, packet_loss: float, rng: Generator) -> Floats:

@@ -22,8 +22,8 @@ _SYNTHETIC_TAIL_SAMPLES = 6000
 _PRE_DELAY_SAMPLES = 32  # between the direct sound and the first reflection
 
 
-def reverberate(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Floats:
-    """Add the tail of a measured or a synthetic room, 0 to 16 dB under the direct sound."""
+def mild_room(rooms: Sequence[Floats], rng: Generator) -> Floats:
+    """Return a response with a measured or a synthetic tail, 0 to 16 dB under the direct sound."""
     if rooms and rng.random() < 0.4:
         measured = pick(rooms, rng)
         peak = np.argmax(np.abs(measured))
@@ -37,11 +37,11 @@ def reverberate(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Float
     drr_db = rng.uniform(0, 16)  # the direct-to-reverberant ratio
     response *= db_to_gain(-drr_db) / (np.linalg.norm(response) + 1e-9)
     response[0] = 1
-    return convolve(audio, response)
+    return response.astype(np.float32)
 
 
-def far_microphone(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Floats:
-    """Apply a measured room at full strength, or a synthetic one that rings for up to 1.5 s."""
+def far_room(rooms: Sequence[Floats], rng: Generator) -> Floats:
+    """Return a measured room at full strength, or a synthetic one that rings for up to 1.5 s."""
     if rooms and rng.random() < 0.25:
         measured = pick(rooms, rng)
         resized = change_speed(measured, int(rng.integers(15, 27)))
@@ -49,7 +49,7 @@ def far_microphone(audio: Floats, rooms: Sequence[Floats], rng: Generator) -> Fl
         response = resized[onset:][:SAMPLE_RATE].astype(float)
     else:
         response = _synthetic_far_response(rng)
-    return convolve(audio, response / (np.linalg.norm(response) + 1e-9))
+    return (response / (np.linalg.norm(response) + 1e-9)).astype(np.float32)
 
 
 def measured_room(rooms: Sequence[Floats], rng: Generator) -> Floats:

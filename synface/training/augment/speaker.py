@@ -21,9 +21,10 @@ from synface.training.corpus import Corpus
 from synface.training.recipe import Augment
 
 HUMMED_PHONE = "M"
-_OPEN_PHONE = "AA"  # the label of synthetic laughs, screams and the like
-_OPEN_VOWELS = (_OPEN_PHONE, "AE", "AH", "AO", "EH")  # real ones give a laugh its formants
+OPEN_PHONE = "AA"  # the label of synthetic laughs, screams and the like
+_OPEN_VOWELS = (OPEN_PHONE, "AE", "AH", "AO", "EH")  # real ones give a laugh its formants
 _MIN_STEADY_FRAMES = 4  # in a phone's middle state, for it to be hummed or laughed with
+_STEADY_HOURS = 4  # of the corpus, in which such phones are looked for
 _SPARE_FRAMES = 20  # of extra speech, for a change of voice to read ahead into
 _PERTURBED_SPEEDS = (18, 19, 21, 22, 23)  # in twentieths: 0.9 to 1.15
 _ZEROED_PAUSES_SHARE = 0.05  # of examples have digital silence in their pauses, as from a call
@@ -56,7 +57,7 @@ class Speaker:
         take = self._in_another_voice(start, frames, rng)
         if take is None:
             take = self._in_own_voice(start, frames, rng)
-        if _OPEN_PHONE in self.phones and chance(self.augment.wordless, rng):
+        if OPEN_PHONE in self.phones and chance(self.augment.wordless, rng):
             take = self._with_outbursts(take, rng)
         if rng.random() < _ZEROED_PAUSES_SHARE:
             is_speech = phone_of(take.states) != self.phones.index(SILENCE)
@@ -72,8 +73,8 @@ class Speaker:
     def cut(self, start: int, frames: int) -> Take:
         """Return `frames` of the corpus from frame `start`, unchanged. It wraps round."""
         origins = np.arange(start, start + frames) % len(self.corpus.states)
-        pcm = np.asarray(self.corpus.audio).reshape(-1, HOP)[origins].ravel()
-        return Take(to_mono(pcm), self.corpus.states[origins], origins)
+        pcm, states = self.corpus.read(start, frames)
+        return Take(to_mono(pcm), states, origins)
 
     def _in_own_voice(self, start: int, frames: int, rng: Generator) -> Take:
         """Return speech that may have speed perturbation, or a vowel or two held."""
@@ -144,17 +145,17 @@ class Speaker:
             # A long recording is chosen more often than a short one, but does not crowd it out.
             weights = np.array([len(audio) for audio, _ in recordings]) ** 0.7
             audio, phone = recordings[rng.choice(len(weights), p=weights / weights.sum())]
-            return wordless.replay(audio, phone == _OPEN_PHONE, rng), phone
+            return wordless.replay(audio, phone == OPEN_PHONE, rng), phone
         if not len(self._open_vowel_frames) or rng.random() < 0.3:
-            return wordless.synthesise(None, rng), _OPEN_PHONE
+            return wordless.synthesise(None, rng), OPEN_PHONE
         # Vowels that follow each other in the corpus are mostly one speaker's.
         first = rng.integers(len(self._open_vowel_frames))
         centres = self._open_vowel_frames[first : first + rng.integers(2, 12)]
         if rng.random() < 0.6:
-            return wordless.synthesise(self._audio_around(centres[0], 2), rng), _OPEN_PHONE
+            return wordless.synthesise(self._audio_around(centres[0], 2), rng), OPEN_PHONE
         frames_each_side = int(rng.integers(5, 9))
         real_vowels = [self._audio_around(centre, frames_each_side) for centre in centres]
-        return wordless.chuckle(real_vowels, rng), _OPEN_PHONE
+        return wordless.chuckle(real_vowels, rng), OPEN_PHONE
 
     def _audio_around(self, centre: int, frames_each_side: int) -> Floats:
         return self.cut(centre - frames_each_side, 2 * frames_each_side).audio
@@ -172,12 +173,15 @@ class Speaker:
         return self._steady_centres([phone for phone in _OPEN_VOWELS if phone in self.phones])
 
     def _steady_centres(self, phones: Sequence[str]) -> Ints:
-        """Return the central frame of each of these phones in the corpus that is long enough."""
+        """Return the central frame of each of these phones that is long enough, in a sample."""
         middle_states = [middle_state(self.phones.index(phone)) for phone in phones]
-        is_steady = np.isin(self.corpus.states, middle_states)
-        edges = np.flatnonzero(np.diff(is_steady, prepend=False, append=False))
-        starts, ends = edges.reshape(-1, 2).T
-        return ((starts + ends) // 2)[ends - starts >= _MIN_STEADY_FRAMES]
+        centres = []
+        for span in self.corpus.sample_spans(_STEADY_HOURS):
+            is_steady = np.isin(self.corpus.states[span], middle_states)
+            edges = np.flatnonzero(np.diff(is_steady, prepend=False, append=False))
+            starts, ends = span.start + edges.reshape(-1, 2).T
+            centres.append(((starts + ends) // 2)[ends - starts >= _MIN_STEADY_FRAMES])
+        return np.concatenate(centres)
 
 
 def _random_part(take: Take, rng: Generator) -> Take:

@@ -12,9 +12,11 @@ from synface.timebase import HOP
 from synface.training.augment import channel, household, instruments, processing, reverb
 from synface.training.augment.draws import chance, pick
 from synface.training.augment.dsp import db_to_gain
+from synface.training.augment.mixing import Mix, render_one
 from synface.training.augment.noise import background_noise
 from synface.training.augment.take import Take
 from synface.training.recipe import Augment
+from synface.training.shards import ShardedArray
 
 _MUTED_SHARE = 0.04  # of examples have a stretch muted, even in mid-word
 
@@ -35,7 +37,7 @@ class Surroundings:
 
     augment: Augment
     silence_state: int
-    babble_speech: Shorts
+    babble_speech: Shorts | ShardedArray
     noises: Sequence[Floats]
     rooms: Sequence[Floats]
     tunes: Sequence[Floats]
@@ -56,28 +58,35 @@ class Surroundings:
             audio[:muted_samples] = 0
         return Take.from_synthetic(audio, np.full(frames, self.silence_state, np.int16))
 
-    def apply(self, take: Take, rng: Generator) -> Take:
+    def draw_mix(self, take: Take, rng: Generator) -> tuple[Take, Mix]:
         """Send a take through a room, a microphone, software and a line, in that order.
 
-        Frames whose speech is lost on the way are relabelled in place as silence.
+        Most takes get no software and no line, and their mixing is left to the training device.
+        The others are mixed here, since those effects follow it and cannot be batched.
+
+        Returns:
+            The take's labels, where speech that is lost on the way is silence; and its audio.
         """
         augment = self.augment
-        audio, room = self._reverberate(take.audio, rng)
-        audio = self._add_music_and_noise(audio, room, rng)
-        if rng.random() < augment.equaliser:
-            audio = channel.equalise(audio, rng)
+        room, is_measured = self._draw_room(rng)
+        background = self._draw_background(len(take.audio), room if is_measured else None, rng)
+        equaliser = channel.equaliser_response(rng) if chance(augment.equaliser, rng) else None
         is_telephone = rng.random() < augment.telephone
         is_quiet = rng.random() < (0.05 if is_telephone else 0.2)
         level_dbfs = rng.uniform(-62, -35) if is_quiet else rng.uniform(-35, -16)
-        audio = audio * np.float32(db_to_gain(level_dbfs) / (audio.std() + 1e-6))
-        take = self._process(take._replace(audio=audio), is_quiet, rng)
-        audio = self._transmit(take.audio, is_telephone, is_quiet, rng)
-        if rng.random() < _MUTED_SHARE:
+        is_rounded = not is_telephone and rng.random() < 0.5
+        mix = Mix(take.audio, room, background, equaliser, db_to_gain(level_dbfs))
+        effects = self._draw_effects(is_quiet, rng)
+        if not effects and not is_telephone:
+            return take, mix._replace(is_rounded=is_rounded)
+        take = self._process(take._replace(audio=render_one(mix)), effects, rng)
+        audio = self._transmit(take.audio, effects, is_telephone, rng)
+        if "mute" in effects:
             start = int(rng.integers(len(take.states)))
             end = start + int(rng.integers(15, 100))
             audio[start * HOP : end * HOP] = 0
             take.relabel(slice(start, end), self.silence_state)
-        return take._replace(audio=audio)
+        return take, Mix(audio, is_rounded=is_rounded)
 
     def any_sound(self, length: int, instrument_probability: float, rng: Generator) -> Floats:
         """Return a household noise, an instrument or ordinary noise, at unit power."""
@@ -104,7 +113,7 @@ class Surroundings:
         """Return noise at unit power, which may include the babble of 3 to 8 corpus speakers."""
         noise = self.any_sound(length, self.augment.instruments, rng)
         if chance(self.augment.babble, rng):
-            speech = np.asarray(self.babble_speech)
+            speech = self.babble_speech
             noise = noise * np.float32(rng.uniform(0, 2))
             talkers = rng.integers(3, 9)
             for start in rng.integers(len(speech), size=talkers):
@@ -113,66 +122,73 @@ class Surroundings:
             noise /= noise.std() + np.float32(1e-5)
         return noise
 
-    def _reverberate(self, audio: Floats, rng: Generator) -> tuple[Floats, Floats | None]:
-        """Apply at most one kind of room. Return the audio, and the response of a measured room."""
+    def _draw_room(self, rng: Generator) -> tuple[Floats | None, bool]:
+        """Return the response of at most one kind of room, and whether it is a measured one."""
         if self.rooms and chance(self.augment.measured_room, rng):
-            room = reverb.measured_room(self.rooms, rng)
-            return reverb.convolve(audio, room), room
+            return reverb.measured_room(self.rooms, rng), True
         if chance(self.augment.echo, rng):
-            audio = reverb.far_microphone(audio, self.rooms, rng)
-        elif rng.random() < self.augment.room:
-            audio = reverb.reverberate(audio, self.rooms, rng)
-        return audio, None
+            return reverb.far_room(self.rooms, rng), False
+        if chance(self.augment.room, rng):
+            return reverb.mild_room(self.rooms, rng), False
+        return None, False
 
-    def _add_music_and_noise(self, audio: Floats, room: Floats | None, rng: Generator) -> Floats:
+    def _draw_background(self, length: int, room: Floats | None, rng: Generator) -> Floats | None:
+        """Return music, noise, both or neither, scaled for a voice of unit power."""
+        background = None
         noise_probability = self.augment.noise
         if chance(self.augment.music, rng):
             noise_probability /= 3
-            music = self.any_music(len(audio), rng)
+            music = self.any_music(length, rng)
             if room is not None and rng.random() < 0.3:  # it comes from loudspeakers in that room
-                music = reverb.convolve(music, room)
-            snr_db = rng.triangular(2, 9, 25)
-            gain = audio.std() / (music.std() + 1e-5) * db_to_gain(-snr_db)
-            audio = audio + np.float32(gain) * music
-        if rng.random() < noise_probability:
-            snr_db = rng.uniform(3, 30)
-            gain = audio.std() * np.float32(db_to_gain(-snr_db))
-            audio = audio + gain * self.background(len(audio), rng)
-        return audio
+                music = _at_unit_power(reverb.convolve(music, room))
+            background = music * np.float32(db_to_gain(-rng.triangular(2, 9, 25)))
+        if chance(noise_probability, rng):
+            noise = self.background(length, rng) * np.float32(db_to_gain(-rng.uniform(3, 30)))
+            background = noise if background is None else background + noise
+        return background
 
-    def _process(self, take: Take, is_quiet: bool, rng: Generator) -> Take:
-        """Apply noise suppression and gain control, then a gate or sudden changes of level."""
+    def _draw_effects(self, is_quiet: bool, rng: Generator) -> set[str]:
+        """Return the names of the effects that software has on this take."""
         augment = self.augment
-        if chance(augment.suppression, rng):
+        probabilities = {
+            "suppression": augment.suppression,
+            "gain_control": augment.gain_control,
+            "gate": augment.gate,
+            "level_steps": 0 if is_quiet else augment.level_steps,
+            "clipping": augment.clipping,
+            "codec": 0 if is_quiet else augment.codec,
+            "mute": _MUTED_SHARE,
+        }
+        return {name for name, probability in probabilities.items() if chance(probability, rng)}
+
+    def _process(self, take: Take, effects: set[str], rng: Generator) -> Take:
+        """Apply noise suppression and gain control, then a gate or sudden changes of level."""
+        if "suppression" in effects:
             take = take._replace(audio=processing.suppress_noise(take.audio, rng))
-        if chance(augment.gain_control, rng):
+        if "gain_control" in effects:
             take = take._replace(audio=processing.control_gain(take.audio, rng))
-        if chance(augment.gate, rng):
+        if "gate" in effects:
             return processing.gate(take, self.silence_state, rng)
-        if is_quiet or not chance(augment.level_steps, rng):
+        if "level_steps" not in effects:
             return take
         if rng.random() < 0.5:
             return take._replace(audio=processing.step_level(take.audio, rng))
-        noise = self.any_sound(len(take.audio), augment.instruments, rng)
+        noise = self.any_sound(len(take.audio), self.augment.instruments, rng)
         return processing.interrupt(take, noise, self.silence_state, rng)
 
     def _transmit(
-        self, audio: Floats, is_telephone: bool, is_quiet: bool, rng: Generator
+        self, audio: Floats, effects: set[str], is_telephone: bool, rng: Generator
     ) -> Floats:
-        """Apply clipping and a codec, then a telephone line or rounding to 16 bits."""
-        augment = self.augment
-        if rng.random() < augment.clipping:
+        """Apply clipping, a codec and a telephone line."""
+        if "clipping" in effects:
             overdrive = rng.uniform(1, 8)
             audio = audio * np.float32(overdrive / (np.abs(audio).max() + 1e-6))
         audio = np.clip(audio, -1, 1)
-        if not is_quiet and chance(augment.codec, rng):
+        if "codec" in effects:
             audio = processing.encode_and_decode(audio, rng)
         if is_telephone:
-            is_lossy = rng.random() < augment.packet_loss
-            packet_loss = rng.uniform(0.02, 0.1) * is_lossy
-            audio = channel.telephone(audio, packet_loss, rng)
-        elif rng.random() < 0.5:
-            audio = (np.round(audio * 32768) / 32768).astype(np.float32)
+            is_lossy = rng.random() < self.augment.packet_loss
+            audio = channel.telephone(audio, rng.uniform(0.02, 0.1) * is_lossy, rng)
         return audio
 
     def _music_layer(self, length: int, rng: Generator) -> Floats:
