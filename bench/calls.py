@@ -24,6 +24,7 @@ from bench.common import (
     dev_clips,
     make_parser,
     print_table,
+    room_tone,
 )
 from bench.peer_runners import run_pocketsphinx
 from synface.evaluation.conditions import LINE_RATE, telephone_payload
@@ -31,6 +32,7 @@ from synface.evaluation.manifest import Clip
 from synface.evaluation.metrics import summarise
 from synface.evaluation.scoring import Scorer
 from synface.pipeline.recognizer import pipeline_of
+from synface.timebase import SAMPLE_RATE
 from tests.harness.processes import Receiver, Server, wait_for
 from tests.harness.senders import cut, rtp_packet
 
@@ -41,7 +43,7 @@ _CPU_METRIC = "process_cpu_seconds_total"
 _SCORED_CALLS_AT_ONCE = 50
 _LOAD_SECONDS = 20  # the length of each call in the load test
 _LOAD_RAMP_SECONDS = 0.52  # over which those calls start
-_LOAD_STAGGER_SAMPLES = 800  # by which each of them starts further into the same speech
+_TURN_SECONDS = 5
 _CHURN_TOTALS = (200, 600, 1000)  # the calls so far at which memory is read
 _CHURN_INTERVAL_SECONDS = 0.0125  # between the starts of those calls
 _POCKETSPHINX_SECONDS = 20  # of speech, for the baseline
@@ -138,13 +140,20 @@ def pocketsphinx_speed() -> float:
     return _POCKETSPHINX_SECONDS / min(run.seconds for run in runs)
 
 
-def load_row(calls: int) -> TableRow:
-    """Run this many calls at once, and return how the server kept up and what it used."""
+def load_row(calls: int, takes_turns: bool) -> TableRow:
+    """Run this many calls at once, and return how the server kept up and what it used.
+
+    With `takes_turns`, each caller speaks for five seconds, and is then silent for as long.
+    """
     baseline_speed = pocketsphinx_speed()
-    payload = telephone_payload(demo_speech(_LOAD_SECONDS))
+    audio = demo_speech(_LOAD_SECONDS)
+    if takes_turns:
+        is_talking = np.arange(len(audio)) // (_TURN_SECONDS * SAMPLE_RATE) % 2 == 0
+        audio = audio * is_talking + room_tone(_LOAD_SECONDS)
+    payload = telephone_payload(audio)
     packets: list[ScheduledPacket] = []
     for ssrc in range(calls):
-        offset = ssrc * _LOAD_STAGGER_SAMPLES
+        offset = ssrc * len(payload) // calls  # so that each is at another place in the speech
         rotated = payload[offset:] + payload[:offset]
         packets += call_packets(ssrc, rotated, start=ssrc / calls * _LOAD_RAMP_SECONDS)
     with Receiver(b"/synface/call") as receiver, start_server(receiver) as server:
@@ -158,6 +167,7 @@ def load_row(calls: int) -> TableRow:
     megabytes_per_call = (during[_MEMORY_METRIC] - before[_MEMORY_METRIC]) / calls / 1e6
     return [
         calls,
+        "half the time" if takes_turns else "throughout",
         dropped,
         f"{100 * on_time / len(packets):.2f}",
         round(100 * cpu_seconds / _LOAD_SECONDS),
@@ -188,7 +198,7 @@ def main() -> None:
         "--calls",
         type=int,
         nargs="+",
-        default=[50, 100, 125, 150, 200, 300],
+        default=[50, 75, 100, 125, 150],
         help="the numbers of calls at once to try",
     )
     parser.add_argument("--only-load", action="store_true", help="stop after the first table")
@@ -196,13 +206,14 @@ def main() -> None:
     print(describe_machine())
     header = [
         "Calls at once",
+        "Speech",
         "Packets dropped",
         "Handled within 20 ms, %",
         "One core, %",
         "Audio for each CPU second, times PocketSphinx",
         "MB a call",
     ]
-    print_table(header, map(load_row, args.calls))
+    print_table(header, (load_row(n, turns) for turns in (False, True) for n in args.calls))
     if args.only_load:
         return
     print_table(["Calls come and gone", "MB after 200", "After 600", "After 1,000"], [churn_row()])

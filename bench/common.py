@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from synface._support.arrays import Floats
 from synface._support.bundled import DEMO
@@ -50,6 +51,13 @@ def print_table(header: Sequence[str], rows: Iterable[TableRow]) -> None:
 def demo_speech(seconds: float) -> Floats:
     """Return the bundled clip at 16 kHz, repeated or cut to a length."""
     return np.resize(read_speech(DEMO), round(seconds * SAMPLE_RATE))
+
+
+def room_tone(seconds: float) -> Floats:
+    """Return the steady hiss and rumble of an empty room at 16 kHz, at -55 dBFS."""
+    white = np.random.default_rng(0).standard_normal(round(seconds * SAMPLE_RATE))
+    tone = signal.lfilter([1], [1, -0.9], white)
+    return (10 ** (-55 / 20) * tone / tone.std()).astype(np.float32)
 
 
 def dev_clips(corpus: Path, name: str, every: int = 1, first: int = 0) -> list[tuple[Clip, Floats]]:

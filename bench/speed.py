@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import soundfile
+from numba.core.registry import cpu_target
 
 import synface
 from bench.common import (
@@ -29,6 +30,7 @@ from bench.common import (
     make_parser,
     pin_to_one_core,
     print_table,
+    room_tone,
 )
 from bench.peer_runners import Recognition, run_headaudio, run_pocketsphinx
 from synface._support.arrays import Floats
@@ -43,7 +45,7 @@ from synface.recognition.network import (
     make_state,
     run_network,
 )
-from synface.recognition.simd import BATCH, TILE, multiply_batch
+from synface.recognition.simd import BATCH, TILE, instruction_set, multiply_batch
 from synface.timebase import FRAME_RATE, HOP, SAMPLE_RATE
 from tests.harness.processes import SYNFACE, Process, Receiver, wait_for
 
@@ -103,7 +105,7 @@ def print_lips_time() -> None:
 
 
 def portable_lips_time(compile_cache: str) -> float:
-    """Return `lips_time` without the x86 intrinsics, in vectors of 128 bits, as on ARM machines."""
+    """Return `lips_time` with no dot-product instruction, in vectors of 128 bits."""
     env = os.environ | {"NUMBA_CACHE_DIR": compile_cache}
     if platform.machine() in ("x86_64", "AMD64"):
         env |= {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2"}
@@ -115,12 +117,15 @@ def throughput_rows(recognizer: synface.Recognizer, audio: Floats) -> Iterator[T
     """Yield the speed of each system, and of each way to use synface, on the minute of speech."""
     visemes = pipeline_of(recognizer).setup.visemes
     audio_48k = resample(audio, SAMPLE_RATE, 48_000)
+    tone = room_tone(_SPEECH_SECONDS)
     with tempfile.TemporaryDirectory() as compile_cache:
         trials: dict[str, Callable[[], float]] = {
             "ARKit weights at 60 fps, all read, 10 ms pushes": lambda: lips_time(recognizer, audio),
-            "the same on the portable path": lambda: portable_lips_time(compile_cache),
+            "the same for room tone": lambda: lips_time(recognizer, tone),
+            "speech on the portable path": lambda: portable_lips_time(compile_cache),
             "events alone, 10 ms pushes": lambda: events_time(recognizer.stream(), audio),
-            "the same at 48 kHz": lambda: events_time(recognizer.stream(48_000), audio_48k),
+            "events alone for room tone": lambda: events_time(recognizer.stream(), tone),
+            "speech at 48 kHz": lambda: events_time(recognizer.stream(48_000), audio_48k),
             "events, a whole file": lambda: best_time(lambda: recognizer.stream().push(audio)),
             "HeadAudio, 10 ms pushes": lambda: _fastest(run_headaudio([audio] * 6)),
             _BASELINE: lambda: _fastest(run_pocketsphinx([audio] * 2, visemes)),
@@ -157,7 +162,7 @@ def network_limit_rows(recognizer: synface.Recognizer) -> Iterator[TableRow]:
 
     words = weights.view(np.int64)
     reading = best_time(lambda: _read_through(words, _NETWORK_REPEATS)) / _NETWORK_REPEATS
-    inputs = np.ones((BATCH, _MULTIPLY_INPUTS), np.int16)
+    inputs = np.ones((BATCH, _MULTIPLY_INPUTS), np.int8)
     multiplying = best_time(lambda: _multiply_in_cache(weights, inputs, _MULTIPLY_REPEATS))
     multiplying *= len(weights) / (_MULTIPLY_REPEATS * TILE * inputs.size)  # to those of one frame
     cases = (
@@ -251,6 +256,7 @@ def main() -> None:
     recognizer = synface.Recognizer()
     audio = demo_speech(_SPEECH_SECONDS)
     print(describe_machine())
+    print(f"The products use {instruction_set(cpu_target.target_context).name}.")
     header = ["One stream", "Times real time", "Times PocketSphinx", "µs for each 10 ms"]
     print_table(header, throughput_rows(recognizer, audio))
     header = ["Network", "µs a frame", "Its limit", "µs", "Reached"]

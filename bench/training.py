@@ -72,7 +72,10 @@ def scale_row(folder: Path, copies: int) -> TableRow:
         command = [*SYNFACE, "train", larger, "--recipe", recipe, "-o", larger / "run"]
         start = time.perf_counter()
         process = psutil.Popen(
-            command, stdout=subprocess.PIPE, text=True, env=os.environ | {"PYTHONUNBUFFERED": "1"}
+            list(map(str, command)),
+            stdout=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"PYTHONUNBUFFERED": "1"},
         )
         try:
             next(line for line in process.stdout if line.startswith("round 1 "))

@@ -46,6 +46,7 @@ class DecidedFrames(Struct):
     Attributes:
         states: The HMM state of each frame.
         is_onset: Whether a phone begins at it.
+        is_skipped: Whether the stream slept through it. The mouth has then long been at rest.
         confidences: The confidence at the onset of its phone.
         rounded: The posterior of rounded lips at that onset.
         levels: The level in dBFS, up to three frames later, since the jaw moves before the sound.
@@ -55,6 +56,7 @@ class DecidedFrames(Struct):
 
     states: Vector[np.int64]
     is_onset: Vector[np.bool_]
+    is_skipped: Vector[np.bool_]
     confidences: Vector[np.float64]
     rounded: Vector[np.float32]
     levels: Vector[np.float32]
@@ -90,6 +92,7 @@ def make_frames(rows: int, states: int) -> DecidedFrames:
     return DecidedFrames(
         states=np.zeros(rows, np.int64),
         is_onset=np.zeros(rows, bool),
+        is_skipped=np.zeros(rows, bool),
         confidences=np.zeros(rows),
         rounded=np.zeros(rows, np.float32),
         levels=np.zeros(rows, np.float32),

@@ -13,6 +13,7 @@ head has had more of the audio that follows. Each arriving frame goes through th
 
 Steps 5 and 6 describe each frame by the head with the longest delay that has yet reached it.
 A guided stream skips the search, because a script or labels have already decided the states.
+A stream that is asleep skips it too, and its frames are silence; see `sleep.py`.
 """
 
 from typing import Any
@@ -53,6 +54,7 @@ from synface.recognition.viterbi import (
     decide_ready_frames,
     make_viterbi,
     score_frame,
+    skip_frames,
 )
 
 END_OF_STREAM = -1  # in place of a member of the batch
@@ -93,7 +95,8 @@ class Decoding(Struct):
         is_detailed: Whether to report every frame and segment, and not only onsets.
         is_guided: Whether the batch brings the states, which a script or labels have decided.
         is_labelled: Whether those states are certain. The network and the gate then have no say.
-        frames_received: The frames that have come from the network.
+        frames_received: The frames that have come.
+        is_asleep: Whether the last of them was skipped by the network.
         is_gated: Whether the gate was shut at the last decided frame.
         frames_since_ignored: The decided frames since the gate last turned speech into silence.
         loud_frames: The decided frames with sound.
@@ -125,6 +128,7 @@ class Decoding(Struct):
     is_guided: bool = False
     is_labelled: bool = False
     frames_received: int = 0
+    is_asleep: bool = False
     is_gated: bool = False
     frames_since_ignored: int = 2**31
     loud_frames: int = 0
@@ -194,15 +198,23 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
             _end_segment(stream, out)
             _end_at_rest(stream, out)
         return out.onsets.count
-    for row in range(batch.starts[member], batch.starts[member + 1]):
-        slot = stream.frames_received % len(stream.levels)
-        copy_row(batch.rows, row, stream.history, slot)
-        stream.levels[slot] = batch.levels[row]
-        stream.near_probabilities[slot] = batch.near_probabilities[row]
+    ring = len(stream.levels)
+    row = batch.row_starts[member]
+    for t in range(batch.starts[member], batch.starts[member + 1]):
+        newest = stream.frames_received
+        for frame in range(newest + 1 - batch.row_counts[t], newest + 1):
+            copy_row(batch.rows, row, stream.history, frame % ring)
+            row += 1
+        stream.levels[newest % ring] = batch.levels[t]
+        stream.near_probabilities[newest % ring] = batch.near_probabilities[t]
+        stream.is_asleep = batch.row_counts[t] == 0
         stream.frames_received += 1
-        if stream.frames_received > stream.delays[stream.search_head]:  # it has reached frame 0
-            _advance_search(stream, slot, batch.guided_states[row])
-            _decide_and_report(stream, False, out)
+        delay = stream.delays[stream.search_head]
+        # Once the head has reached frame 0, this scores one frame; on waking, its look-ahead too.
+        while not stream.is_asleep and stream.search.frames_scored + delay <= newest:
+            slot = (stream.search.frames_scored + delay) % ring
+            _advance_search(stream, slot, batch.guided_states[t])
+        _decide_and_report(stream, False, out)
     return out.onsets.count
 
 
@@ -229,6 +241,9 @@ def _decide_and_report(stream: Decoding, is_end: bool, out: Decided) -> None:
     if stream.is_guided:
         look_ahead = 0 if is_end else _GUIDED_LOOK_AHEAD_FRAMES
         search.frames_decided = max(first_undecided, search.frames_scored - look_ahead)
+    elif stream.is_asleep:
+        end = stream.frames_received - stream.delays[stream.search_head]
+        skip_frames(search, end if is_end else end - search.loop.look_ahead, stream.rest_state)
     else:
         decide_ready_frames(search, len(stream.search_logits) - 1, is_end)
 
@@ -243,6 +258,7 @@ def _decide_and_report(stream: Decoding, is_end: bool, out: Decided) -> None:
         stream.is_gated = not stream.is_labelled and not is_open(
             stream.gate, stream.near_probabilities, stream.levels, frame, stream.frames_received
         )
+        stream.is_gated = stream.is_gated or stream.is_asleep
         stream.frames_since_ignored += 1
         if stream.is_gated:
             if not is_silence:
@@ -331,12 +347,14 @@ def _report_frame(stream: Decoding, frame: int, state: int, is_onset: bool, out:
     newest = stream.frames_received - 1
     frames.states[row] = state
     frames.is_onset[row] = is_onset
+    frames.is_skipped[row] = stream.is_asleep
     frames.confidences[row] = stream.confidence
     frames.rounded[row] = stream.rounded
     frames.levels[row] = stream.levels[min(frame + _LEVEL_LEAD_FRAMES, newest) % len(stream.levels)]
     for step in range(len(OUTLOOK)):
         # Once the outlook has reached the newest frame, its further steps repeat those posteriors.
-        if step == NOW or frame + OUTLOOK[step - 1] < newest:
+        # So do all steps while the gate is shut.
+        if step == NOW or (frame + OUTLOOK[step - 1] < newest and not stream.is_gated):
             logits = stream.logits if step == NOW else stream.outlook_logits
             _estimate_frame(stream, min(frame + OUTLOOK[step], newest), logits)
         if step == NOW:

@@ -152,10 +152,10 @@ def start_detection(packed: PackedDetector, speaker: SpeakerLevel) -> Detection:
 
 @stage
 def detect(detection: Detection, frames: Batch, first: int, end: int) -> None:
-    """Run the detector on a batch's rows from `first` up to `end`, into `near_probabilities`."""
-    for row in range(first, end):
-        frames.near_probabilities[row] = detect_frame(
-            detection, frames.features[row], frames.levels[row], frames.kurtosis[row]
+    """Run the detector on a batch's frames from `first` up to `end`, into `near_probabilities`."""
+    for t in range(first, end):
+        frames.near_probabilities[t] = detect_frame(
+            detection, frames.frame_features[t], frames.levels[t], frames.kurtosis[t]
         )
 
 

@@ -24,6 +24,7 @@ from synface.recognition.guide import Guide
 from synface.recognition.intake import Intake, make_intake, take_in
 from synface.recognition.network import MAX_BATCH_FRAMES, Batch, run_network
 from synface.recognition.setup import Setup, Workspace
+from synface.recognition.sleep import make_sleep
 from synface.recognition.speaker_level import SpeakerLevel
 from synface.timebase import FRAME_RATE, HOP
 
@@ -160,7 +161,8 @@ class Engine:
         self.rate = check_rate(sample_rate)
         self.pushed = 0
         detection = start_detection(self.setup.detector, self.speaker)
-        self.intake = make_intake(self.setup.model, self.rate, detection)
+        sleep = make_sleep(self.setup.gate, self.setup.settings)
+        self.intake = make_intake(self.setup.model, self.rate, detection, sleep)
         self.decoding = self.setup.start_decoding(self._is_detailed)
         self._bleed = None
         self._guide = None

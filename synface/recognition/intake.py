@@ -8,6 +8,7 @@ from synface.recognition.detector import Detection, detect
 from synface.recognition.features import FrontEnd, extract_features, make_front_end
 from synface.recognition.model import Model
 from synface.recognition.network import MAX_BATCH_FRAMES, Batch, LstmState, add_member, make_state
+from synface.recognition.sleep import Sleep, admit_frame, frames_to_catch_up
 from synface.timebase import HOP
 
 _samples_needed = leaf(samples_needed)  # the same function, for compiled code to call
@@ -20,6 +21,7 @@ class Intake(Struct):
         resampler: Converts the stream's sample rate to 16 kHz.
         front: The state of feature extraction.
         detection: The state of the speaker detector.
+        sleep: Decides which frames the phone network takes.
         lstm: The state of the phone network.
         samples_taken: So far, at the stream's own rate, with any silence that pads its end.
     """
@@ -27,16 +29,18 @@ class Intake(Struct):
     resampler: Resampler
     front: FrontEnd
     detection: Detection
+    sleep: Sleep
     lstm: LstmState
     samples_taken: int = 0
 
 
-def make_intake(model: Model, sample_rate: int, detection: Detection) -> Intake:
+def make_intake(model: Model, sample_rate: int, detection: Detection, sleep: Sleep) -> Intake:
     """Make the state for a new stream, whose samples come at `sample_rate` Hz."""
     return Intake(
         resampler=make_resampler(sample_rate),
         front=make_front_end(),
         detection=detection,
+        sleep=sleep,
         lstm=make_state(model),
     )
 
@@ -54,15 +58,25 @@ def take_in(intake: Intake, samples: Floats, batch: Batch, member: int) -> int:
     Returns:
         How many samples the batch had room for. The caller must offer the others again.
     """
-    row = batch.starts[member]
-    frames_when_full = intake.front.frames + MAX_BATCH_FRAMES - row
+    first = batch.starts[member]
+    row = batch.row_starts[member]
+    used = max(first, row + frames_to_catch_up(intake.sleep))
+    frames_when_full = intake.front.frames + MAX_BATCH_FRAMES - used
     room = _samples_needed(intake.resampler, frames_when_full * HOP) - intake.samples_taken
     taken = min(len(samples), max(room, 0))
     intake.samples_taken += taken
     count = resample_into(intake.resampler, samples[:taken], batch.audio)
     end = extract_features(
-        intake.front, batch.audio, count, batch.features, batch.levels, batch.kurtosis, row
+        intake.front, batch.audio, count, batch.frame_features, batch.levels, batch.kurtosis, first
     )
-    detect(intake.detection, batch, row, end)
-    add_member(batch, member, intake.lstm, end)
+    for t in range(first, end):
+        detect(intake.detection, batch, t, t + 1)
+        above_floor_db = batch.levels[t] - intake.detection.envelope.floor_db
+        near = batch.near_probabilities[t]
+        features = batch.frame_features[t]
+        rows = admit_frame(intake.sleep, features, near, above_floor_db, batch.features[row:])
+        batch.row_counts[t] = rows
+        row += rows
+    batch.starts[member + 1] = end
+    add_member(batch, member, intake.lstm, row)
     return taken

@@ -1,4 +1,4 @@
-"""The network's quantised linear layers: int8 weights, 14-bit inputs and float32 outputs.
+"""The network's quantised linear layers: int8 weights, int8 inputs and float32 outputs.
 
 The weights have one scale for each output, and the inputs have one scale for each row (a frame):
 
@@ -13,14 +13,22 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from synface._support.arrays import Floats, Shorts
+from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
 from synface._support.structs import Matrix, Struct, Vector
 from synface.recognition.model import Weights
-from synface.recognition.simd import BATCH, TILE, multiply, multiply_batch, multiply_pair, pack
+from synface.recognition.simd import (
+    BATCH,
+    GROUP,
+    TILE,
+    multiply,
+    multiply_batch,
+    multiply_pair,
+    pack,
+)
 
 _MAX_WEIGHT_CODE = 127
-_MAX_INPUT_CODE = 8191  # 127 * 8191 * 2048 inputs still fits in 32 bits
+_MAX_INPUT_CODE = 127
 _LAYER_NORM_EPSILON = 1e-5  # as in training
 _CACHE_LINE_BYTES = 64
 _ALL_BUT_SIGN_BIT = 0x7FFFFFFF  # of a float32
@@ -38,7 +46,7 @@ class PackedLayers(Struct):
         first_weight: (layers,). Where each layer starts in `weights`.
         first_output: (layers,). Where each layer starts in `weight_scales` and `biases`.
         outputs: (layers,). The number of outputs, rounded up to whole tiles.
-        inputs: (layers,). The number of inputs, which must be even.
+        inputs: (layers,). The number of inputs, rounded up to whole groups of `simd.GROUP`.
     """
 
     weights: Vector[np.int8]
@@ -59,7 +67,7 @@ class QuantisedRows(Struct):
         sums: (BATCH, TILE). Scratch: the integer sums of one tile, in `linear`.
     """
 
-    codes: Matrix[np.int16]
+    codes: Matrix[np.int8]
     scales: Vector[np.float32]
     sums: Matrix[np.int32]
 
@@ -77,7 +85,8 @@ def pack_layers(model: Weights, names: list[str]) -> PackedLayers:
     for name in names:
         bias = model.arrays[f"{name}.bias"]
         padding = round_up_to_tiles(len(bias)) - len(bias)
-        matrix = np.pad(model.arrays[f"{name}.weight"], ((0, padding), (0, 0)))
+        matrix = model.arrays[f"{name}.weight"]
+        matrix = np.pad(matrix, ((0, padding), (0, -matrix.shape[1] % GROUP)))
         # The tiny term keeps a row of zeros from dividing by zero.
         scales = np.abs(matrix).max(axis=1) / _MAX_WEIGHT_CODE + np.float32(1e-20)
         weights.append(pack(np.round(matrix / scales[:, None]).astype(np.int8)))
@@ -92,7 +101,7 @@ def pack_layers(model: Weights, names: list[str]) -> PackedLayers:
         first_weight=np.cumsum(sizes) - sizes,
         first_output=np.cumsum(outputs) - outputs,
         outputs=outputs,
-        inputs=sizes // outputs,
+        inputs=sizes // outputs - GROUP,  # `pack` adds one group
     )
 
 
@@ -106,7 +115,7 @@ def _aligned_bytes(size: int) -> NDArray[np.int8]:
 def make_rows(rows: int, inputs: int) -> QuantisedRows:
     """Allocate room for `rows` rows of up to `inputs` values."""
     return QuantisedRows(
-        codes=np.zeros((rows, inputs), np.int16),
+        codes=np.zeros((rows, inputs + -inputs % GROUP), np.int8),
         scales=np.zeros(rows, np.float32),
         sums=np.zeros((BATCH, TILE), np.int32),
     )
@@ -133,7 +142,7 @@ def linear(
     sums = rows.sums
     # The tiles are the outer loop, so that all rows use a tile while it is in the nearest cache.
     for tile_start in range(0, min(layers.outputs[layer], out.shape[1] - TILE + 1), TILE):
-        offset = layers.first_weight[layer] + tile_start * inputs
+        offset = layers.first_weight[layer] + tile_start * (inputs + GROUP)
         first_output = layers.first_output[layer] + tile_start
         weight_scales = layers.weight_scales[first_output:]
         biases = layers.biases[first_output:]
@@ -212,7 +221,7 @@ def copy_row(
     source: QuantisedRows, source_row: int, target: QuantisedRows, target_row: int
 ) -> None:
     """Copy one row's scale, and as many of its codes as `target` is wide."""
-    source_codes: Shorts = source.codes[source_row]
+    source_codes = source.codes[source_row]
     target_codes = target.codes[target_row]
     for k in range(len(target_codes)):
         target_codes[k] = source_codes[k]

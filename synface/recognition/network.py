@@ -75,15 +75,19 @@ class Batch(Struct):
     """The buffers of the frames that go through the network together.
 
     A member is one stream's run of consecutive frames. The members lie one after another: member m
-    has the rows from starts[m] up to starts[m + 1].
+    has the frames from starts[m] up to starts[m + 1]. The network has a row for each of those
+    frames, unless a stream sleeps; see `sleep.py`.
 
     Attributes:
         audio: Scratch: one member's samples at 16 kHz, before they become features.
-        features: (frames, inputs). The network's input.
+        frame_features: (frames, inputs). The features of each frame.
+        features: (rows, inputs). The network's input.
         levels: (frames,). The level of each frame, in dBFS.
         kurtosis: (frames,). See `features.extract_features`.
         near_probabilities: (frames,). The probability that the near speaker is talking.
-        starts: (members + 1,). The first row of each member, and then the end of the last.
+        row_counts: (frames,). The rows that each frame adds: its own, after any that catch up.
+        starts: (members + 1,). The first frame of each member, and then the end of the last.
+        row_starts: The same for their rows.
         lstm_addresses: (members,). The address of each member's LstmState.
         residual: (frames, width). The residual stream, to which each block adds.
         activations: (frames, 4 * width). Scratch: in an LSTM block, the input's part of the gates'
@@ -96,11 +100,14 @@ class Batch(Struct):
     """
 
     audio: Vector[np.float32]
+    frame_features: Matrix[np.float32]
     features: Matrix[np.float32]
     levels: Vector[np.float32]
     kurtosis: Vector[np.float32]
     near_probabilities: Vector[np.float32]
+    row_counts: Vector[np.int64]
     starts: Vector[np.int64]
+    row_starts: Vector[np.int64]
     lstm_addresses: Vector[np.int64]
     residual: Matrix[np.float32]
     activations: Matrix[np.float32]
@@ -129,11 +136,14 @@ def make_batch(model: Weights, frames: int = MAX_BATCH_FRAMES) -> Batch:
     gates_shape = (frames, round_up_to_tiles(LSTM_GATES * width))
     return Batch(
         audio=np.zeros((frames + 1) * HOP, np.float32),
+        frame_features=np.zeros((frames, inputs), np.float32),
         features=np.zeros((frames, inputs), np.float32),
         levels=np.zeros(frames, np.float32),
         kurtosis=np.zeros(frames, np.float32),
         near_probabilities=np.zeros(frames, np.float32),
+        row_counts=np.ones(frames, np.int64),
         starts=np.zeros(frames + 1, np.int64),
+        row_starts=np.zeros(frames + 1, np.int64),
         lstm_addresses=np.zeros(frames, np.int64),
         residual=np.zeros((frames, round_up_to_tiles(width)), np.float32),
         activations=np.zeros(gates_shape, np.float32),
@@ -152,10 +162,10 @@ def add_member(batch: Batch, member: int, state: LstmState, end: int) -> None:
         member: The stream's index in the batch. With 0, a new batch begins.
         state: The stream's LSTM state, which `run_network` will advance. The batch holds only its
             address, so the caller must keep it alive until then.
-        end: The row after the stream's last frame. Its first follows the previous member's last.
+        end: The row after the stream's last. Its first follows the previous member's last.
     """
     batch.lstm_addresses[member] = address_of(state)
-    batch.starts[member + 1] = end
+    batch.row_starts[member + 1] = end
     batch.members = member + 1
 
 
@@ -169,8 +179,10 @@ def run_network(network: Network, batch: Batch) -> None:
     width = network.width
     rows = batch.rows
     residual = batch.residual
-    frames = batch.starts[batch.members]
+    frames = batch.row_starts[batch.members]
     blocks = len(network.is_lstm)
+    if not frames:
+        return
 
     for t in range(frames):
         quantise(batch.features[t], _ZERO, rows, t)
@@ -237,7 +249,7 @@ def _gather_hidden_states(batch: Batch, lstm: int, step: int) -> int:
     """
     count = 0
     for member in range(batch.members):
-        if batch.starts[member] + step < batch.starts[member + 1]:
+        if batch.row_starts[member] + step < batch.row_starts[member + 1]:
             state = _lstm_state_at(batch.lstm_addresses[member])
             quantise(state.hidden[lstm], _ZERO, batch.rows, count)
             count += 1
@@ -249,8 +261,8 @@ def _step_members(batch: Batch, lstm: int, step: int) -> None:
     """Advance those same members by a frame, and add twice each new hidden state to its frame."""
     row = 0  # of `batch.recurrent`, in the order of `_gather_hidden_states`
     for member in range(batch.members):
-        t = batch.starts[member] + step
-        if t < batch.starts[member + 1]:
+        t = batch.row_starts[member] + step
+        if t < batch.row_starts[member + 1]:
             state = _lstm_state_at(batch.lstm_addresses[member])
             hidden = state.hidden[lstm]
             residual = batch.residual[t]

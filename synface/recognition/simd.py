@@ -1,22 +1,23 @@
-"""The integer matrix product of the linear layers, written as LLVM vector instructions.
+"""The 8-bit matrix product of the linear layers, written as LLVM vector instructions.
 
-numba widens integer sums to 64 bits, which rules out the CPU's 16-bit multiply-and-add instruction
-(`pmaddwd`). This module emits that instruction for AVX-512 and AVX2, and plain LLVM vectors for
-every other CPU. The sums are exact, so all three agree to the bit.
+numba widens integer sums to 64 bits, which rules out the CPUs' dot-product instructions. This
+module emits those of VNNI, AVX2 and ARM, and plain LLVM vectors for every other CPU. The sums are
+exact as long as no input or weight is -128, so all of them agree to the bit.
 
-The instruction takes the inputs two at a time. For each pair of inputs, the emitted code does this:
+The instructions take the inputs four at a time. For each such group, the emitted code does this:
 
-    sums[frame, j] += x[frame, 2 * i] * w[j, 2 * i] + x[frame, 2 * i + 1] * w[j, 2 * i + 1]
+    sums[frame, j] += x[frame, 4 * i : 4 * i + 4] @ w[j, 4 * i : 4 * i + 4]
 
 Each lane of a register holds the sum of one output j. The functions that take a `builder` run while
 numba compiles, and emit code; they do not compute anything themselves.
 """
 
+import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -24,34 +25,71 @@ from numpy.typing import NDArray
 
 TILE = 64  # outputs that one call computes
 BATCH = 4  # frames that `multiply_batch` computes in one pass over the weights
+GROUP = 4  # inputs that one lane multiplies and adds at once
 
 _I8 = ir.IntType(8)
 _I16 = ir.IntType(16)
 _I32 = ir.IntType(32)
-_AVX512_LANES = 16
-_PORTABLE_LANES = 4
-_SUM_REGISTERS = 8  # that can be spared for sums without AVX-512
-# CPU feature -> the 32-bit lanes of a register, and LLVM's name for `pmaddwd`. The best is first.
-_INSTRUCTIONS = {
-    "+avx512bw": (_AVX512_LANES, "llvm.x86.avx512.pmaddw.d.512"),
-    "+avx2": (8, "llvm.x86.avx2.pmadd.wd"),
-}
+_VNNI_OFFSET = 128  # VNNI takes unsigned inputs, so this is added to each
+_SIGN_BITS = 0x80808080  # of four bytes; flipping them adds that offset
+
+
+class InstructionSet(NamedTuple):
+    """One CPU's way to add dot products to a register.
+
+    Attributes:
+        name: For reports.
+        lanes: The 32-bit lanes of a register.
+        sum_registers: The registers that can be spared for sums.
+        add_products: Emits (builder, sums, inputs, weights) -> the new sums.
+        has_offset: Whether it takes the inputs with `_VNNI_OFFSET` added.
+    """
+
+    name: str
+    lanes: int
+    sum_registers: int
+    add_products: Callable[[Any, Any, Any, Any], Any]
+    has_offset: bool = False
 
 
 def pack(matrix: NDArray[np.int8]) -> NDArray[np.int8]:
     """Flatten weights, shaped (outputs, inputs), into the order in which the product reads them.
 
-    That is by tile, then by pair of inputs, then by output, then by input within the pair. The
-    outputs must be a multiple of TILE, and the inputs even.
+    That is by tile, then by group of inputs, then by output, then by input within the group. Before
+    its first group, each tile has the int32 sums that cancel VNNI's offset. The outputs must be a
+    multiple of TILE, and the inputs of GROUP.
     """
-    outputs, inputs = matrix.shape
-    return matrix.reshape(outputs // TILE, TILE, inputs // 2, 2).transpose(0, 2, 1, 3).ravel()
+    corrections = (-_VNNI_OFFSET * matrix.sum(axis=1, keepdims=True)).astype(np.int32)
+    columns = np.hstack([corrections.view(np.int8), matrix])
+    return columns.reshape(len(matrix) // TILE, TILE, -1, GROUP).transpose(0, 2, 1, 3).ravel()
+
+
+def instruction_set(context: Any) -> InstructionSet:
+    """Return the best that the CPU has, for which this numba target context compiles."""
+    triple, _, feature_list = context.codegen().magic_tuple()
+    features = feature_list.split(",")
+    if "+avx512vnni" in features:
+        return InstructionSet("AVX-512 VNNI", 16, 16, _add_with_vnni, has_offset=True)
+    if "+avxvnni" in features:
+        return InstructionSet("AVX-VNNI", 8, 8, _add_with_vnni, has_offset=True)
+    if "+avx2" in features:
+        return InstructionSet("AVX2", 8, 8, _add_with_avx2)
+    if triple.startswith(("aarch64", "arm64")) and not os.getenv("NUMBA_CPU_NAME") and _has_sdot():
+        return InstructionSet("ARM sdot", 4, 16, _add_with_sdot)
+    return InstructionSet("portable", 4, 8, _add_portably)
+
+
+def _has_sdot() -> bool:
+    """Ask NumPy whether this ARM CPU has dot products, since LLVM does not list that feature."""
+    config: Any = np.show_config(mode="dicts")
+    extensions = config["SIMD Extensions"]
+    return "ASIMDDP" in extensions.get("baseline", []) + extensions.get("found", [])
 
 
 def _make_multiply(frames: int) -> Callable[..., None]:
     """Make `multiply(weights, offset, x, row, inputs, sums)`, which only compiled code can call.
 
-    It sets int32 sums[:frames, :TILE] to int16 x[row : row + frames, :inputs] times the tile that
+    It sets int32 sums[:frames, :TILE] to int8 x[row : row + frames, :inputs] times the tile that
     starts at int8 weights[offset]. Arrays must be C-contiguous; nothing is bounds-checked.
     """
 
@@ -68,39 +106,48 @@ def _make_multiply(frames: int) -> Callable[..., None]:
         row = values[3]
         inputs = values[4]
         sums = array_argument(5)
-        lanes, instruction = native_lanes(context)
+        cpu = instruction_set(context)
         row_length = builder.extract_value(x.shape, 1)
         constant = inputs.type  # makes an LLVM constant of the type of an index
-        sums_type = ir.VectorType(_I32, lanes)
-        weights_type = ir.VectorType(_I8, 2 * lanes)
+        sums_type = ir.VectorType(_I32, cpu.lanes)
+        bytes_type = ir.VectorType(_I8, GROUP * cpu.lanes)
 
-        def load_input_pair(frame: int, pair_index: Any) -> Any:
-            """Emit the load of one frame's pair of inputs, repeated in every lane."""
+        def load_inputs(frame: int, group: Any) -> Any:
+            """Emit the load of one frame's group of inputs, repeated in every lane."""
             index = builder.mul(builder.add(row, constant(frame)), row_length)
-            index = builder.add(index, builder.shl(pair_index, constant(1)))
-            return broadcast(builder, builder.load(pointer_to(x, index, _I32), align=2), lanes)
+            index = builder.add(index, builder.mul(group, constant(GROUP)))
+            word = builder.load(pointer_to(x, index, _I32), align=1)
+            if cpu.has_offset:  # before the shuffle, since after it LLVM 22 never ends compiling
+                word = builder.xor(word, _I32(_SIGN_BITS))
+            in_first_lane = builder.insert_element(sums_type(ir.Undefined), word, _I32(0))
+            in_all_lanes = builder.shuffle_vector(in_first_lane, in_first_lane, sums_type(None))
+            return builder.bitcast(in_all_lanes, bytes_type)
 
-        # With several frames, narrow registers hold the sums of only a part of the tile at once.
-        is_one_pass = frames == 1 or lanes == _AVX512_LANES
-        outputs_per_pass = TILE if is_one_pass else _SUM_REGISTERS * lanes // frames
+        def load_weights(group: Any, output: int, llvm_type: Any) -> Any:
+            """Emit the load of a register of one group's weights. Group -1 is the corrections."""
+            start = builder.add(offset, builder.mul(group, constant(GROUP * TILE)))
+            index = builder.add(start, constant(GROUP * (TILE + output)))
+            return builder.load(pointer_to(weights, index, llvm_type), align=1)
+
+        # With several frames, the registers may hold the sums of only a part of the tile at once.
+        outputs_per_pass = min(cpu.sum_registers * cpu.lanes // frames, TILE)
         for first_output in range(0, TILE, outputs_per_pass):
-            register_starts = range(first_output, first_output + outputs_per_pass, lanes)
-            totals = {
-                (frame, output): cgutils.alloca_once_value(builder, sums_type(None))
-                for frame in range(frames)
-                for output in register_starts
-            }
-            with cgutils.for_range(builder, builder.lshr(inputs, constant(1))) as loop:
-                first_weight = builder.add(offset, builder.mul(loop.index, constant(2 * TILE)))
-                pairs = [load_input_pair(frame, loop.index) for frame in range(frames)]
+            register_starts = range(first_output, first_output + outputs_per_pass, cpu.lanes)
+            totals = {}
+            for output in register_starts:
+                initial = sums_type(None)
+                if cpu.has_offset:
+                    initial = load_weights(constant(-1), output, sums_type)
+                for frame in range(frames):
+                    totals[frame, output] = cgutils.alloca_once_value(builder, initial)
+            with cgutils.for_range(builder, builder.udiv(inputs, constant(GROUP))) as loop:
+                groups = [load_inputs(frame, loop.index) for frame in range(frames)]
                 for output in register_starts:
-                    index = builder.add(first_weight, constant(2 * output))
-                    weights_8 = builder.load(pointer_to(weights, index, weights_type), align=1)
-                    weights_16 = builder.sext(weights_8, pairs[0].type)
-                    for frame, pair in enumerate(pairs):
+                    factors = load_weights(loop.index, output, bytes_type)
+                    for frame, group in enumerate(groups):
                         total = totals[frame, output]
-                        products = multiply_pairs(builder, weights_16, pair, instruction)
-                        builder.store(builder.add(builder.load(total), products), total)
+                        added = cpu.add_products(builder, builder.load(total), group, factors)
+                        builder.store(added, total)
             for (frame, output), total in totals.items():
                 target = pointer_to(sums, constant(frame * TILE + output), sums_type)
                 builder.store(builder.load(total), target, align=4)
@@ -115,41 +162,51 @@ def _make_multiply(frames: int) -> Callable[..., None]:
     return function
 
 
-def native_lanes(context: Any) -> tuple[int, str | None]:
-    """Return the 32-bit lanes of the target CPU's registers, and its `pmaddwd`, if it has one."""
-    _, _, feature_list = context.codegen().magic_tuple()
-    features = feature_list.split(",")
-    for feature, lanes_and_instruction in _INSTRUCTIONS.items():
-        if feature in features:
-            return lanes_and_instruction
-    return _PORTABLE_LANES, None
+def _add_with_vnni(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
+    operands = [builder.bitcast(operand, sums.type) for operand in (inputs, weights)]
+    name = f"llvm.x86.avx512.vpdpbusd.{32 * sums.type.count}"
+    return _call(builder, name, sums.type, sums, *operands)
 
 
-def broadcast(builder: Any, pair: Any, lanes: int) -> Any:
-    """Emit a vector of int16 that repeats `pair`, two int16 in one int32, `lanes` times."""
-    vector_type = ir.VectorType(_I32, lanes)
-    zeros = vector_type(None)
-    in_first_lane = builder.insert_element(zeros, pair, _I32(0))
-    in_all_lanes = builder.shuffle_vector(in_first_lane, in_first_lane, zeros)
-    return builder.bitcast(in_all_lanes, ir.VectorType(_I16, 2 * lanes))
+def _add_with_avx2(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
+    """Multiply unsigned by signed bytes, with each input's sign moved to its weight.
 
-
-def multiply_pairs(builder: Any, a: Any, b: Any, native: str | None) -> Any:
-    """Emit the int32 vector a[2i] * b[2i] + a[2i + 1] * b[2i + 1], of two int16 vectors.
-
-    `native` names the CPU's instruction for this, from `native_lanes`. With None, it is spelt out.
+    The instruction adds two products in 16 bits, which an offset like VNNI's would overflow.
     """
-    lanes = a.type.count // 2
-    result_type = ir.VectorType(_I32, lanes)
-    if native:
-        function_type = ir.FunctionType(result_type, [a.type, b.type])
-        function = cgutils.get_or_insert_function(builder.module, function_type, native)
-        return builder.call(function, [a, b])
-    wide_type = ir.VectorType(_I32, 2 * lanes)
-    products = builder.mul(builder.sext(a, wide_type), builder.sext(b, wide_type))
-    even = builder.shuffle_vector(products, products, result_type(list(range(0, 2 * lanes, 2))))
-    odd = builder.shuffle_vector(products, products, result_type(list(range(1, 2 * lanes, 2))))
-    return builder.add(even, odd)
+    pairs_type = ir.VectorType(_I16, 2 * sums.type.count)
+    magnitudes = _call(builder, "llvm.x86.avx2.psign.b", inputs.type, inputs, inputs)
+    signed = _call(builder, "llvm.x86.avx2.psign.b", inputs.type, weights, inputs)
+    pairs = _call(builder, "llvm.x86.avx2.pmadd.ub.sw", pairs_type, magnitudes, signed)
+    groups = _call(builder, "llvm.x86.avx2.pmadd.wd", sums.type, pairs, pairs_type(1))
+    return builder.add(sums, groups)
+
+
+def _add_with_sdot(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
+    """Emit it as assembly, which works even for a CPU that LLVM does not know."""
+    binding.initialize_native_asmparser()
+    function_type = ir.FunctionType(sums.type, [sums.type, inputs.type, weights.type])
+    code = ".arch_extension dotprod\nsdot $0.4s, $2.16b, $3.16b"
+    return builder.asm(function_type, code, "=w,0,w,w", [sums, inputs, weights], False)
+
+
+def _add_portably(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
+    """Multiply the two bytes of each 16-bit lane apart, and add the halves of each wider lane."""
+
+    def signed_halves(vector: Any, wide: Any) -> list[Any]:
+        lanes = ir.VectorType(wide, 32 * sums.type.count // wide.width)
+        whole = builder.bitcast(vector, lanes)
+        shift = lanes(wide.width // 2)
+        return [builder.ashr(builder.shl(whole, shift), shift), builder.ashr(whole, shift)]
+
+    products = map(builder.mul, signed_halves(inputs, _I16), signed_halves(weights, _I16))
+    pairs = builder.add(*products)
+    return builder.add(sums, builder.add(*signed_halves(pairs, _I32)))
+
+
+def _call(builder: Any, name: str, result_type: Any, *arguments: Any) -> Any:
+    function_type = ir.FunctionType(result_type, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, function_type, name)
+    return builder.call(function, arguments)
 
 
 multiply = _make_multiply(frames=1)

@@ -55,6 +55,7 @@ _MERGE_CHECK_FRAMES = 20  # between two searches for the frame at which they mer
 _PHONE_MARGIN_NATS = 1.0
 _NEGLIGIBLE_WEIGHT = 1e-7  # of a survivor, which is then not traced back
 _CLOSED_LIPS = VISEMES.index("PP")
+_UNLIKELY = -10.0  # nats, for every other state after frames that were skipped
 _IMPOSSIBLE = np.float32(-1e30)  # stands for log(0)
 
 
@@ -271,6 +272,21 @@ def decide_ready_frames(search: Viterbi, peek: int, is_end: bool) -> None:
     while search.frames_decided + look_ahead < search.frames_scored:
         scores = search.peeked_scores if peeked else search.scores
         _decide_oldest_frame(search, scores, search.frames_scored - 1 + peeked)
+
+
+@leaf
+def skip_frames(search: Viterbi, end: int, state: int) -> None:
+    """Decide without a search that all frames before `end` are `state`, and start anew from it.
+
+    Any frames from `end` on that were scored must be scored again.
+    """
+    for frame in range(search.frames_decided, end):
+        search.path[frame % len(search.path)] = state
+    search.frames_scored = search.frames_decided = end
+    search.last_phone = phone_of(state)
+    scores = search.scores
+    for k in range(len(scores)):
+        scores[k] = 0.0 if k == state else _UNLIKELY
 
 
 @leaf

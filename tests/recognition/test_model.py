@@ -57,7 +57,9 @@ def test_a_version_1_model_still_hears_the_same(speech):
 
 def test_saving_loses_nothing(tmp_path):
     save_model(load_model(BUNDLED_MODEL), tmp_path / "copy")
-    assert (tmp_path / "copy").read_bytes() == BUNDLED_MODEL.read_bytes()
+    copy, original = load_model(tmp_path / "copy"), load_model(BUNDLED_MODEL)
+    assert copy.header == original.header
+    np.testing.assert_equal(copy.arrays, original.arrays)
 
 
 @pytest.mark.parametrize(

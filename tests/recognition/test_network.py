@@ -14,16 +14,17 @@ EXACT_PRODUCT = """
 import numba, numpy as np
 from synface.recognition.simd import multiply, multiply_batch, multiply_pair, pack
 rng = np.random.default_rng(0)
-matrix = rng.integers(-127, 128, (128, 162)).astype(np.int8)
-x = rng.integers(-8191, 8192, (6, 170)).astype(np.int16)
+matrix = rng.integers(-127, 128, (128, 164)).astype(np.int8)
+x = rng.integers(-127, 128, (6, 172)).astype(np.int8)
+matrix[::9], matrix[1::9], x[1], x[3], x[4] = 127, -127, 127, -127, 127  # which may saturate
 @numba.njit
 def each(weights, x, one, two, four):
-    multiply_pair(weights, 0, x, 3, 162, two)
-    multiply(weights, 64 * 162, x, 1, 162, one)
-    multiply_batch(weights, 0, x, 2, 162, four)
+    multiply_pair(weights, 0, x, 3, 164, two)
+    multiply(weights, len(weights) // 2, x, 1, 164, one)
+    multiply_batch(weights, 0, x, 2, 164, four)
 one, two, four = (np.zeros((rows, 64), np.int32) for rows in (1, 2, 4))
 each(pack(matrix), x, one, two, four)
-exact = x[:, :162].astype(int) @ matrix.T
+exact = x[:, :164].astype(int) @ matrix.T
 assert (one == exact[1:2, 64:]).all() and (four == exact[2:, :64]).all()
 assert (two == exact[3:5, :64]).all()
 """

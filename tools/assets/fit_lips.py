@@ -108,6 +108,7 @@ def _recognise(filmed: list[Sentence], latency_ms: int | None) -> Recognised:
         for name, column in _decided_columns(pipeline, sentence).items():
             parts[name].append(column.take(kept, 0, mode="clip"))
     columns: dict[str, Any] = {name: np.concatenate(parts[name]) for name in _COLUMNS}
+    columns["is_skipped"] = np.zeros_like(columns["is_onset"])
     frames = DecidedFrames(**columns, count=frames_per_video_frame * video_frames)
     return Recognised(pipeline.setup, frames, np.concatenate(scored))
 

@@ -70,6 +70,10 @@ def coarticulate(
     past_timing = shapes.past_timing
     present_timing = shapes.timing[NOW]
     for t in range(frames.count):
+        if frames.is_skipped[t]:
+            for c in range(pose.COUNT):
+                track.channels[t, c] = target[c]
+            continue
         for c in range(pose.COUNT):
             weighted_sum[c] = 0.0
             total_weight[c] = 0.0

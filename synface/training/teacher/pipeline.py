@@ -82,7 +82,7 @@ class _TeacherSource:
                 count = min(MAX_BATCH_FRAMES, len(levels) - start)
                 frames = slice(start, start + count)
                 normalise_rows(piece.embeddings[frames], batch.rows)
-                batch.features[:count] = features[frames]
+                batch.frame_features[:count] = features[frames]
                 batch.levels[:count] = levels[frames]
                 batch.kurtosis[:count] = kurtosis[frames]
                 batch.starts[1] = count
