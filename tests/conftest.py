@@ -29,7 +29,7 @@ QUICK = """
     export/test_cue_timing.py live/sources/test_devices.py live/test_pacing.py live/test_session.py
     pipeline/test_configuration.py recognition/test_features.py recognition/test_model.py
     recognition/test_viterbi.py support/test_structs.py support/test_text.py
-    telephony/test_parsers.py test_layout.py web/app/test_store.py
+    telephony/test_parsers.py test_decoder.py test_layout.py web/app/test_store.py
 """.split()
 
 

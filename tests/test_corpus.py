@@ -6,7 +6,11 @@ import sys
 
 import pytest
 
+import synface
 from bench import lips, surroundings
+from synface.evaluation.manifest import read_clip, read_manifest
+from synface.evaluation.metrics import summarise
+from synface.evaluation.scoring import Scorer
 from synface.pipeline.recognizer import pipeline_of
 from tests.helpers import run
 
@@ -37,6 +41,16 @@ def test_viseme_accuracy(corpus, name, options, floor):
     assert scores["viseme_accuracy"] >= floor
     is_hard = name in ("dev-japanese", "dev-german") or "--room" in options
     assert abs(scores["onset_lag_ms"]) < (10 if is_hard else 6)
+
+
+def test_the_public_decoder_has_good_defaults(corpus, recognizer):
+    scorer, counts = Scorer(pipeline_of(recognizer).setup.visemes), 0
+    for clip in read_manifest(corpus / "dev-clean.jsonl.gz"):
+        decoder = synface.Decoder(recognizer.phones, look_ahead=4)
+        events = decoder.push(recognizer.posteriors(read_clip(clip))) + decoder.flush()
+        counts += scorer.count_events(clip, events)
+    print(scores := summarise(counts))
+    assert scores["viseme_accuracy"] >= 82
 
 
 def test_eval_agrees_with_the_reference_scorer(corpus, tmp_path):
