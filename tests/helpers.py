@@ -113,3 +113,11 @@ def copy_source(folder):
         shutil.copytree(root / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(root / name, folder)
+
+
+def frames_of(path, width, height):
+    """A film's frames as RGBA. Only libvpx decodes VP9's transparency."""
+    decoder = ["-c:v", "libvpx-vp9"] if path.suffix == ".webm" else []
+    output = "-s", f"{width}x{height}", "-pix_fmt", "rgba", "-f", "rawvideo", "-"
+    pixels = np.frombuffer(ffmpeg(*decoder, "-i", path, *output), np.uint8)
+    return pixels.reshape(-1, height, width, 4).astype(int)

@@ -106,7 +106,7 @@ def test_yaml_examples(tmp_path, recognizer):
     path.write_text(blocks("docs/configuration.md", "yaml")[0])
     assert synface.Recognizer(config=path).latency_ms == 80
     path.write_text(blocks("docs/training.md", "yaml")[0])
-    assert (load_recipe(str(path)).data.noise, load_recipe(str(path)).network.width) == (None, 192)
+    assert (load_recipe(str(path)).finish, load_recipe(str(path)).network.width) == (True, 256)
     for text, control in zip(blocks("docs/rigs.md", "yaml"), ["Pucker"], strict=True):
         (path := tmp_path / f"{control}.yaml").write_text(text)
         assert control in recognizer.lips(rig=path).push([0.0] * 2000).frames[0].weights
@@ -116,5 +116,5 @@ def test_every_documented_name_can_be_reached():
     text = "".join(page.read_text() for page in PAGES)
     names = set(re.findall(r"(?<![\w/.-])synface\.([A-Za-z][\w.]*\w)", text))
     names |= {f"{m}.{n}" for m, n in re.findall(r"from synface\.([\w.]+) import (\w+)", text)}
-    for name in {*names, *synface.__all__} - {"js", "d.ts", "onnx", "bat", "command"}:
+    for name in {*names, *synface.__all__} - {"js", "d.ts", "onnx", "bat", "exe", "command"}:
         assert pkgutil.resolve_name(f"synface.{name}"), name

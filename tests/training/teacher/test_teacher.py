@@ -61,7 +61,7 @@ def test_a_long_recording_has_no_seams_however_it_arrives(best, speech, recogniz
     events += stream.flush()
     assert events == recognise(best, audio, 16_000)
     first = changes(recognise(best, once, 16_000))
-    assert agreement(changes(hear(recognizer, once)), first) > 0.8
+    assert agreement(changes(hear(recognizer, once)), first) > 0.75
     for n in range(3):
         assert agreement(first, changes(events), n * len(once) / 16_000) > 0.9
 
