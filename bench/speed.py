@@ -105,10 +105,10 @@ def print_lips_time() -> None:
 
 
 def portable_lips_time(compile_cache: str) -> float:
-    """Return `lips_time` with no dot-product instruction, in vectors of 128 bits."""
+    """Return `lips_time` with vectors of 128 bits, as on an x86 CPU without AVX2."""
     env = os.environ | {"NUMBA_CACHE_DIR": compile_cache}
     if platform.machine() in ("x86_64", "AMD64"):
-        env |= {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2"}
+        env |= {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+ssse3,+sse4.2"}
     code = "from bench import speed; speed.print_lips_time()"
     return float(subprocess.check_output([sys.executable, "-c", code], env=env))
 
@@ -122,7 +122,7 @@ def throughput_rows(recognizer: synface.Recognizer, audio: Floats) -> Iterator[T
         trials: dict[str, Callable[[], float]] = {
             "ARKit weights at 60 fps, all read, 10 ms pushes": lambda: lips_time(recognizer, audio),
             "the same for room tone": lambda: lips_time(recognizer, tone),
-            "speech on the portable path": lambda: portable_lips_time(compile_cache),
+            "speech with 128-bit vectors": lambda: portable_lips_time(compile_cache),
             "events alone, 10 ms pushes": lambda: events_time(recognizer.stream(), audio),
             "events alone for room tone": lambda: events_time(recognizer.stream(), tone),
             "speech at 48 kHz": lambda: events_time(recognizer.stream(48_000), audio_48k),

@@ -1,8 +1,8 @@
 """The 8-bit matrix product of the linear layers, written as LLVM vector instructions.
 
 numba widens integer sums to 64 bits, which rules out the CPUs' dot-product instructions. This
-module emits those of VNNI, AVX2 and ARM, and plain LLVM vectors for every other CPU. The sums are
-exact as long as no input or weight is -128, so all of them agree to the bit.
+module emits those of VNNI, AVX2, SSSE3 and ARM, and plain LLVM vectors for other CPUs. The sums
+are exact as long as no input or weight is -128, so all of them agree to the bit.
 
 The instructions take the inputs four at a time. For each such group, the emitted code does this:
 
@@ -14,6 +14,7 @@ numba compiles, and emit code; they do not compute anything themselves.
 
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ _I16 = ir.IntType(16)
 _I32 = ir.IntType(32)
 _VNNI_OFFSET = 128  # VNNI takes unsigned inputs, so this is added to each
 _SIGN_BITS = 0x80808080  # of four bytes; flipping them adds that offset
+# LLVM's names for `psignb`, `pmaddubsw` and `pmaddwd`.
+_AVX2_NAMES = ("avx2.psign.b", "avx2.pmadd.ub.sw", "avx2.pmadd.wd")
+_SSSE3_NAMES = ("ssse3.psign.b.128", "ssse3.pmadd.ub.sw.128", "sse2.pmadd.wd")
 
 
 class InstructionSet(NamedTuple):
@@ -73,7 +77,9 @@ def instruction_set(context: Any) -> InstructionSet:
     if "+avxvnni" in features:
         return InstructionSet("AVX-VNNI", 8, 8, _add_with_vnni, has_offset=True)
     if "+avx2" in features:
-        return InstructionSet("AVX2", 8, 8, _add_with_avx2)
+        return InstructionSet("AVX2", 8, 8, partial(_add_with_signs, _AVX2_NAMES))
+    if "+ssse3" in features:
+        return InstructionSet("SSSE3", 4, 8, partial(_add_with_signs, _SSSE3_NAMES))
     if triple.startswith(("aarch64", "arm64")) and not os.getenv("NUMBA_CPU_NAME") and _has_sdot():
         return InstructionSet("ARM sdot", 4, 16, _add_with_sdot)
     return InstructionSet("portable", 4, 8, _add_portably)
@@ -168,16 +174,19 @@ def _add_with_vnni(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
     return _call(builder, name, sums.type, sums, *operands)
 
 
-def _add_with_avx2(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
+def _add_with_signs(
+    names: tuple[str, ...], builder: Any, sums: Any, inputs: Any, weights: Any
+) -> Any:
     """Multiply unsigned by signed bytes, with each input's sign moved to its weight.
 
     The instruction adds two products in 16 bits, which an offset like VNNI's would overflow.
     """
+    with_sign, add_bytes, add_pairs = (f"llvm.x86.{name}" for name in names)
     pairs_type = ir.VectorType(_I16, 2 * sums.type.count)
-    magnitudes = _call(builder, "llvm.x86.avx2.psign.b", inputs.type, inputs, inputs)
-    signed = _call(builder, "llvm.x86.avx2.psign.b", inputs.type, weights, inputs)
-    pairs = _call(builder, "llvm.x86.avx2.pmadd.ub.sw", pairs_type, magnitudes, signed)
-    groups = _call(builder, "llvm.x86.avx2.pmadd.wd", sums.type, pairs, pairs_type(1))
+    magnitudes = _call(builder, with_sign, inputs.type, inputs, inputs)
+    signed = _call(builder, with_sign, inputs.type, weights, inputs)
+    pairs = _call(builder, add_bytes, pairs_type, magnitudes, signed)
+    groups = _call(builder, add_pairs, sums.type, pairs, pairs_type(1))
     return builder.add(sums, groups)
 
 
@@ -190,17 +199,17 @@ def _add_with_sdot(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
 
 
 def _add_portably(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
-    """Multiply the two bytes of each 16-bit lane apart, and add the halves of each wider lane."""
+    """Multiply in 16 bits, and add neighbouring products twice."""
 
-    def signed_halves(vector: Any, wide: Any) -> list[Any]:
-        lanes = ir.VectorType(wide, 32 * sums.type.count // wide.width)
-        whole = builder.bitcast(vector, lanes)
-        shift = lanes(wide.width // 2)
-        return [builder.ashr(builder.shl(whole, shift), shift), builder.ashr(whole, shift)]
+    def add_neighbours(vector: Any) -> Any:
+        half = ir.VectorType(_I32, vector.type.count // 2)
+        indices = (half(list(range(first, vector.type.count, 2))) for first in (0, 1))
+        return builder.add(*(builder.shuffle_vector(vector, vector, each) for each in indices))
 
-    products = map(builder.mul, signed_halves(inputs, _I16), signed_halves(weights, _I16))
-    pairs = builder.add(*products)
-    return builder.add(sums, builder.add(*signed_halves(pairs, _I32)))
+    shorts = ir.VectorType(_I16, inputs.type.count)
+    products = builder.mul(builder.sext(inputs, shorts), builder.sext(weights, shorts))
+    pairs = builder.sext(add_neighbours(products), ir.VectorType(_I32, 2 * sums.type.count))
+    return builder.add(sums, add_neighbours(pairs))
 
 
 def _call(builder: Any, name: str, result_type: Any, *arguments: Any) -> Any:

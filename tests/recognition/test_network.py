@@ -53,13 +53,14 @@ def test_numba_matches_torch(path, speech):
 
 
 def cpus():
-    """This CPU; one with no vector extensions; and one with AVX2 alone, if this one has it."""
+    """This CPU; one with no vector extensions; and AVX2 and SSSE3, if this one has them."""
     from llvmlite.binding import get_host_cpu_features
 
     yield {}
     yield {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     if get_host_cpu_features().get("avx2"):
         yield {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2"}
+        yield {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+ssse3,+sse4.2"}
 
 
 @pytest.mark.parametrize("cpu", list(cpus()), ids=str)
