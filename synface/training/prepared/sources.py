@@ -83,15 +83,18 @@ def _find_common_voice(folder: Path) -> list[Path]:
 
 def _read_common_voice(table: Path, language: str | None) -> Iterator[Item]:
     """Read a table whose quotation marks are part of its sentences, and may be unbalanced."""
-    text = io.StringIO(read_text(table))
-    rows = csv.DictReader(text, delimiter="\t", quoting=csv.QUOTE_NONE, restval="")
+    lines = io.StringIO(read_text(table))
+    cells = csv.reader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
+    bare = ([cell.strip(' "') for cell in row] for row in cells)
+    header = [name.lower().replace(" ", "_") for name in next(bare, [])]
     for column in ("path", "sentence"):
-        if column not in (rows.fieldnames or ()):
-            raise SynfaceError(f"{table} has no column named {column}, as Common Voice's have")
+        if column not in header:
+            raise SynfaceError(f"{table} has no column {column} between tabs, as Common Voice's do")
     folder = table.resolve().parent
-    for row in rows:
-        if name := row["path"].strip():
+    for values in bare:
+        row = dict(zip(header, values, strict=False))
+        if name := row.get("path"):
             audio = folder / "clips" / (name if Path(name).suffix else f"{name}.mp3")
-            locale = row.get("locale", "").strip() or language or folder.name
+            locale = row.get("locale") or language or folder.name
             speaker = row.get("client_id") or name
-            yield Item(audio, f"commonvoice-{locale}", speaker, (), row["sentence"], locale)
+            yield Item(audio, f"commonvoice-{locale}", speaker, (), row.get("sentence"), locale)
