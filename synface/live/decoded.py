@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from synface.animation.lips.animator import Animator
 from synface.errors import SynfaceError
 from synface.live.pacing import Pacer, Timing, clock
-from synface.live.sink import Sink, SinkGroup, find_method
+from synface.live.sink import Sink, SinkGroup
 from synface.phones import SILENCE
 from synface.pipeline.decoder.decoder import DecoderSource
 from synface.recognition.events import Event
@@ -27,9 +27,7 @@ def send_decoded(
         raise SynfaceError("a living face follows the voice's pitch, which posteriors do not have")
     group = SinkGroup(sinks)
     pacer = Pacer(Timing.RECORDED)
-    for sink in sinks:
-        if attached := find_method(sink, "session_attached"):
-            attached(animator, pacer)
+    group.attach(animator, pacer)
     time = 0.0
     viseme = "sil"
     try:

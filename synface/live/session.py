@@ -20,7 +20,7 @@ from synface.audio.samples import own_channel
 from synface.errors import SynfaceError, warn
 from synface.live.backlog import Backlog, Break, Usage
 from synface.live.pacing import AT_ONCE, Pacer, Timing, clock
-from synface.live.sink import Sink, SinkGroup, find_method
+from synface.live.sink import Sink, SinkGroup
 from synface.phones import SILENCE
 from synface.pipeline.pipeline import Pipeline
 from synface.recognition.engine import Push, push_engines
@@ -147,11 +147,9 @@ class Session:
 
     def add(self, sinks: Iterable[Sink]) -> None:
         """Attach more sinks. Raises SynfaceError if one has no method `frame`."""
-        added = SinkGroup(sinks).sinks
-        for sink in added:
-            if attached := find_method(sink, "session_attached"):
-                attached(self.animator, self.pacer)
-        self._sinks = SinkGroup([*self._sinks.sinks, *added])
+        added = SinkGroup(sinks)
+        added.attach(self.animator, self.pacer)
+        self._sinks = SinkGroup([*self._sinks.sinks, *added.sinks])
 
     def remove(self, sinks: Sequence[Sink]) -> None:
         """Detach these sinks, after sending each a neutral frame."""

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any, Protocol
 
+from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.errors import SynfaceError
+from synface.live.pacing import Pacer
 
 log = logging.getLogger("synface")
 
@@ -50,6 +52,12 @@ class SinkGroup:
             if not find_method(sink, "frame"):
                 raise SynfaceError(f"a sink needs a method `frame`, and {sink!r} has none")
         self._index_methods()
+
+    def attach(self, animator: Animator, pacer: Pacer) -> None:
+        """Call each sink's `session_attached`, if it has one. An error in that is raised."""
+        for sink in self.sinks:
+            if attached := find_method(sink, "session_attached"):
+                attached(animator, pacer)
 
     def has(self, name: str) -> bool:
         """Return whether any sink has the method of this name."""

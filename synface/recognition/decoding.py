@@ -95,7 +95,7 @@ class Decoding(Struct):
         is_detailed: Whether to report every frame and segment, and not only onsets.
         is_guided: Whether the batch brings the states, which a script or labels have decided.
         is_labelled: Whether those states are certain. The network and the gate then have no say.
-        frames_received: The frames that have come.
+        frames_received: The frames of audio that have arrived.
         is_asleep: Whether the last of them was skipped by the network.
         is_gated: Whether the gate was shut at the last decided frame.
         frames_since_ignored: The decided frames since the gate last turned speech into silence.

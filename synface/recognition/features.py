@@ -162,7 +162,7 @@ def extract_features(
     taken = 0
     while taken < length:
         count = min(HOP - front.filled, length - taken)
-        _copy(samples[_WINDOW_SAMPLES - HOP + front.filled :], audio[taken : taken + count])
+        copy_values(samples[_WINDOW_SAMPLES - HOP + front.filled :], audio[taken : taken + count])
         front.filled += count
         taken += count
         if front.filled == HOP:
@@ -171,7 +171,7 @@ def extract_features(
             _fft(front.real, front.imag, front.bank.twiddles)
             _log_mel(front)
             _write_features(front, features[row])
-            _copy(samples, samples[HOP:])
+            copy_values(samples, samples[HOP:])
             front.filled = 0
             front.frames += 1
             row += 1
@@ -179,7 +179,7 @@ def extract_features(
 
 
 @leaf
-def _copy(target: Floats, source: Floats) -> None:
+def copy_values(target: Floats, source: Floats) -> None:
     """Copy `source` to the start of `target`. They may overlap if `target` starts first."""
     for i in range(len(source)):
         target[i] = source[i]
@@ -278,8 +278,8 @@ def _write_features(front: FrontEnd, out: Floats) -> None:
     for band in range(BANDS):
         level += mel[band] / np.float32(BANDS)
     if front.frames == 0:
-        _copy(last, mel)
-        _copy(before_last, mel)
+        copy_values(last, mel)
+        copy_values(before_last, mel)
     mean_rate = np.float32(1.0 / min(front.frames + 1, MEAN_FRAMES))
     shape = out
     one_frame_change = out[BANDS:]

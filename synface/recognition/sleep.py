@@ -10,7 +10,7 @@ import numpy as np
 from synface._support.arrays import Floats
 from synface._support.jit import leaf
 from synface._support.structs import Matrix, Struct
-from synface.recognition.features import FEATURES
+from synface.recognition.features import FEATURES, copy_values
 from synface.recognition.gate import SHUTTING_SHARE, GateSettings
 from synface.recognition.settings import DecoderSettings
 from synface.timebase import FRAME_MS
@@ -28,9 +28,9 @@ class Sleep(Struct):
 
     Attributes:
         gate: The settings of its gate.
-        skipped_features: A ring buffer with those of the last frames that were skipped.
+        skipped_features: A ring buffer with the features of the last frames that were skipped.
         frames_to_sleep: The quiet frames in a row after which it sleeps.
-        quiet_frames: Those so far.
+        quiet_frames: The quiet frames in a row so far.
         skipped_frames: The frames since it fell asleep.
         may_be_open: Whether the gate may have opened since it last slept.
     """
@@ -74,19 +74,13 @@ def admit_frame(
     sleep.quiet_frames = 0 if is_near or above_floor_db > _SOUND_DB else sleep.quiet_frames + 1
     skipped = sleep.skipped_features
     if sleep.quiet_frames > sleep.frames_to_sleep:
-        _copy_features(features, skipped[sleep.skipped_frames % _CATCH_UP_FRAMES])
+        copy_values(skipped[sleep.skipped_frames % _CATCH_UP_FRAMES], features)
         sleep.skipped_frames += 1
         sleep.may_be_open = False
         return 0
     earlier = frames_to_catch_up(sleep)
     for row in range(earlier):
-        _copy_features(skipped[(sleep.skipped_frames - earlier + row) % _CATCH_UP_FRAMES], out[row])
-    _copy_features(features, out[earlier])
+        copy_values(out[row], skipped[(sleep.skipped_frames - earlier + row) % _CATCH_UP_FRAMES])
+    copy_values(out[earlier], features)
     sleep.skipped_frames = 0
     return earlier + 1
-
-
-@leaf
-def _copy_features(source: Floats, target: Floats) -> None:
-    for k in range(FEATURES):
-        target[k] = source[k]

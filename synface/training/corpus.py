@@ -104,8 +104,13 @@ def load_corpus(clips: list[Clip], phones: Sequence[str], silence: str, cache: P
         sources=[clip.source for clip in clips],
         speakers=[clip.speaker for clip in clips],
         path=path,
-        identity=path.stem + fingerprint(states.data),
+        identity=identity_of(path, states),
     )
+
+
+def identity_of(audio_path: Path, states: Shorts) -> str:
+    """Return a corpus's `identity`, from the cached file of its audio and from its labels."""
+    return audio_path.stem + fingerprint(states.data)
 
 
 def to_pcm16(samples: Floats) -> Shorts:

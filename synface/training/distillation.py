@@ -12,7 +12,7 @@ import torch
 from synface._support.arrays import Floats
 from synface.recognition.alignment import force_align
 from synface.recognition.hmm import phone_of, phone_starts, states_of
-from synface.training.corpus import Corpus, cache_results, fingerprint
+from synface.training.corpus import Corpus, cache_results, fingerprint, identity_of
 from synface.training.encodings import encode_corpus, piece_spans
 from synface.training.targets import Targets
 from synface.training.teacher.teacher import Teacher
@@ -65,4 +65,4 @@ def realign(corpus: Corpus, soft_targets: Targets, state_count: int) -> Corpus:
         durations = force_align(scores, phones.tolist(), [False] * len(phones))
         if durations is not None:
             labels[start:end] = np.repeat(states_of(phones).ravel(), durations.ravel())
-    return replace(corpus, states=labels, identity=corpus.path.stem + fingerprint(labels.data))
+    return replace(corpus, states=labels, identity=identity_of(corpus.path, labels))

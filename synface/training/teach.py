@@ -18,6 +18,7 @@ from synface.errors import SynfaceError
 from synface.recognition.model import Model, ModelHeader
 from synface.timebase import HOP
 from synface.training.corpus import Corpus, fingerprint, to_pcm16
+from synface.training.devices import mixed_precision
 from synface.training.encodings import encode_corpus, piece_spans
 from synface.training.examples import ExampleMaker
 from synface.training.export import MIN_FRAMES_FOR_TABLES, hmm_tables, similarity_table
@@ -26,7 +27,6 @@ from synface.training.optimiser import Optimiser
 from synface.training.recipe import Recipe, Schedule
 from synface.training.teacher.download import find_whisper
 from synface.training.teacher.network import EMBEDDING_SIZE, TeacherNetwork
-from synface.training.teacher.precision import has_bfloat16
 from synface.training.teacher.teacher import load_teacher, save_teacher
 from synface.training.teacher.whisper import STRIDE, WhisperEncoder, WhisperEncoding
 from synface.training.training_data import RunPaths, load_training_data
@@ -87,7 +87,7 @@ def _optimise(
         dropout = _INITIAL_DROPOUT * (1 - step / steps)
         is_kept = torch.rand(len(encodings), 1, encodings.shape[2]) > dropout
         encodings *= is_kept
-        with torch.autocast("cpu", torch.bfloat16, enabled=has_bfloat16()):
+        with mixed_precision(encodings.device):
             logits = network.head(network(encodings))
         loss = objective(logits, states[..., None], torch.ones(*states.shape, 1))
         if not loss.isfinite():

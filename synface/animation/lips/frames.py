@@ -80,6 +80,11 @@ class Update:
     segments: list[Segment] = field(default_factory=list)
 
 
+def segment_from(start: Event, end: float, confidence: float) -> Segment:
+    """Return the segment that begins with an event, and ends at `end` seconds."""
+    return Segment(start.time, end, start.phone, start.viseme, confidence)
+
+
 def mouth_of(frame: Frame) -> list[float]:
     """Return a copy of a frame's mouth vector."""
     return frame._row[-MOUTH_SIZE:]

@@ -9,7 +9,7 @@ from dataclasses import replace
 from synface._support.arrays import Floats
 from synface.animation.lips import pose
 from synface.animation.lips.animator import Animator
-from synface.animation.lips.frames import Frame, Segment, Update, face_of
+from synface.animation.lips.frames import Frame, Update, face_of, segment_from
 from synface.animation.lips.mouth import Mouth, animate, make_mouth, read_frames
 from synface.animation.lips.passes import (
     FaceSource,
@@ -56,7 +56,7 @@ class SegmentTracker:
 
         self.engine.finish(on_step)
         if self._current and self._current.time < self.engine.time:
-            self._update.segments.append(_segment(self._current, self.engine.time, confidence))
+            self._update.segments.append(segment_from(self._current, self.engine.time, confidence))
         self._current = None
         return self.take_update()
 
@@ -70,7 +70,7 @@ class SegmentTracker:
         for row, event in enumerate(events):
             if self._current:
                 confidence = decided.onsets.ended_confidences.item(row)
-                self._update.segments.append(_segment(self._current, event.time, confidence))
+                self._update.segments.append(segment_from(self._current, event.time, confidence))
             self._update.events.append(event)
             self._current = event
 
@@ -217,7 +217,3 @@ class LipTracker(SegmentTracker):
         self._mouth.has_motion_source = bool(self._motion)
         self._last_frame = None
         self._next_number = next_number
-
-
-def _segment(start: Event, end: float, confidence: float) -> Segment:
-    return Segment(start.time, end, start.phone, start.viseme, confidence)

@@ -24,6 +24,7 @@ from synface.recognition.own_posteriors import (
 )
 from synface.recognition.phone_set import make_phone_set, meant_phone
 from synface.recognition.settings import DecoderSettings, choose_settings
+from synface.recognition.setup import load_packed
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
 _MAX_CONFIG_LATENCY_MS = 300  # a longer one can only follow from a configuration's `decoder`
@@ -133,7 +134,7 @@ class FileSubject(Subject):
         if not folder.is_dir():
             raise SynfaceError(f"there is no folder {folder}; --posteriors takes one of .npy files")
         self._folder = folder
-        self._english = load_model(BUNDLED_MODEL).header.phones
+        self._english = load_packed(None).model.header.phones
         listed = folder / _PHONES_FILE
         self._phones = make_phone_set(
             _read_phones(listed) if listed.exists() else self._english, visemes

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from synface._support.arrays import Floats
 from synface.animation.lips.animator import Animator
-from synface.animation.lips.frames import Segment, Update
+from synface.animation.lips.frames import Update, segment_from
 from synface.animation.lips.mouth import animate, make_mouth, read_frames
 from synface.pipeline.decoder.search import Decisions, PosteriorSearch
 from synface.recognition.decided import OUTLOOK, make_decided
@@ -105,5 +105,4 @@ class DecoderLips:
 
     def _end_segment(self, end: float, update: Update) -> None:
         if (start := self._current) and start.time < end:
-            segment = Segment(start.time, end, start.phone, start.viseme, start.confidence)
-            update.segments.append(segment)
+            update.segments.append(segment_from(start, end, start.confidence))
