@@ -39,8 +39,9 @@ _MAX_SHUT_GAP = 0.02  # of jawOpen - mouthClose
 _MIN_OPEN_JAW = 0.05
 # Warms up, and returns how many times real time the page runs 3000 frames of 10 ms.
 _TIMING_SCRIPT = """async () => {
-    const { loadNetwork } = await import("/synface/web/client/listener.js");
-    const { step } = await loadNetwork(await (await fetch("/synface.onnx")).arrayBuffer());
+    const { loadNetwork, loadRuntime } = await import("/synface/web/client/listener.js");
+    const bytes = await (await fetch("/synface.onnx")).arrayBuffer();
+    const { step } = await loadNetwork(await loadRuntime(), bytes);
     const samples = Float32Array.from({ length: 160 }, () => Math.random() - 0.5);
     const face = document.querySelector("synface-face");
     for (let n = 0; n < 500; n++) await step(samples);
