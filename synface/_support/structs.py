@@ -10,7 +10,7 @@ The first half of this module is the Python side, and the second half teaches nu
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, ClassVar, TypeVar, cast, dataclass_transform, get_args
 
 import numba
@@ -42,6 +42,7 @@ Cube = Annotated[NDArray[T], 3]
 
 _WORD = ir.IntType(64)
 _NUMBER_TYPES = {int: types.int64, float: types.float64, bool: types.boolean}
+_set = object.__setattr__  # without the checks of `Struct.__setattr__`
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -53,12 +54,12 @@ class Struct:
 
     Raises:
         TypeError: A field is missing or unknown, or an array or struct is not of the declared type.
-        AttributeError: On assigning to an array or struct field. Only numbers can be assigned.
     """
+
+    __slots__ = ("_address", "_floats", "_ints")  # quicker to reach than the other attributes
 
     _numba_type_: ClassVar["_StructType"]
     _defaults: ClassVar[dict[str, Any]]
-    _unassignable: ClassVar[frozenset[str]]  # the fields that are stored as addresses
     _ints: memoryview  # the block of words, as int64
     _floats: "memoryview[float]"  # the same block, as float64
     _address: int  # of the block
@@ -69,7 +70,6 @@ class Struct:
         layout = _StructType(cls.__name__, fields)
         cls._numba_type_ = layout
         cls._defaults = {name: vars(cls)[name] for name in fields if name in vars(cls)}
-        cls._unassignable = frozenset({*layout.arrays, *layout.structs})
         for name, field_type in fields.items():
             if field_type in _NUMBER_TYPES.values():
                 setattr(cls, name, _number_property(layout.offsets[name], field_type))
@@ -80,35 +80,43 @@ class Struct:
         if values.keys() != layout.fields.keys():
             raise TypeError(f"{layout}: missing or unknown: {values.keys() ^ layout.fields.keys()}")
         words = np.zeros(layout.size, np.int64)
-        ints = words.data
-        floats = words.view(np.float64).data
-        vars(self).update(_ints=ints, _floats=floats, _address=words.ctypes.data)
-        for name, expected in layout.arrays.items():
-            array = values[name]
-            found = (array.dtype, array.ndim, array.flags.c_contiguous)
-            if found != expected:
-                raise TypeError(f"{layout}.{name} must be {layout.fields[name]}, not {found}")
-            for offset, word in enumerate((array.ctypes.data, *array.shape), layout.offsets[name]):
-                ints[offset] = word
-        for name, struct_type in layout.structs.items():
-            if values[name]._numba_type_ is not struct_type:
-                raise TypeError(f"{layout}.{name} must be {struct_type}")
-            ints[layout.offsets[name]] = values[name]._address
-        # A number goes into its word, through its property. An array or struct becomes an ordinary
-        # attribute, which keeps alive the memory that its word points to.
+        _set(self, "_ints", words.data)
+        _set(self, "_floats", words.view(np.float64).data)
+        _set(self, "_address", words.ctypes.data)
         for name, value in values.items():
-            object.__setattr__(self, name, value)
+            self.__setattr__(name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # `struct.array += 1` assigns the same array again, which is harmless.
-        if name in self._unassignable and value is not getattr(self, name):
-            raise AttributeError(f"compiled code holds the address of {name}; change it in place")
-        object.__setattr__(self, name, value)
+        layout = self._numba_type_
+        if expected := layout.arrays.get(name):
+            found = (value.dtype, value.ndim, value.flags.c_contiguous)
+            if found != expected:
+                raise TypeError(f"{layout}.{name} must be {layout.fields[name]}, not {found}")
+            offset = layout.offsets[name]
+            self._ints[offset] = value.ctypes.data
+            for length in value.shape:
+                offset += 1
+                self._ints[offset] = length
+        elif struct_type := layout.structs.get(name):
+            if value._numba_type_ is not struct_type:
+                raise TypeError(f"{layout}.{name} must be {struct_type}")
+            self._ints[layout.offsets[name]] = value._address
+        # A number goes into its word, through its property. An array or struct becomes an ordinary
+        # attribute, which keeps alive the memory that its word points to.
+        _set(self, name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the fields and not the block, whose addresses would be wrong in a copy."""
         fields = {name: getattr(self, name) for name in self._numba_type_.fields}
         return _rebuild, (type(self), fields)
+
+
+def addresses_of(structs: Iterable[Struct]) -> NDArray[np.int64]:
+    """Return an array that passes any number of structs to compiled code, for `struct_at`.
+
+    It does not keep them alive.
+    """
+    return np.array([struct._address for struct in structs], np.int64)
 
 
 def _rebuild(kind: type[Struct], fields: dict[str, Any]) -> Struct:

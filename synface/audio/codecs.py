@@ -1,5 +1,6 @@
 """Describes how a live stream's audio is encoded, and decodes its payloads to mono samples."""
 
+from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
@@ -8,7 +9,7 @@ import numpy as np
 
 from synface._support import schema
 from synface._support.arrays import Floats
-from synface.audio.concealment import Concealer
+from synface.audio.concealment import MAX_BLOCKS, Concealer
 from synface.audio.formats.pcm import PCM_FORMATS, decode_pcm, frame_bytes
 from synface.audio.packets import OpusDecoder, PacketDecoder, packet_seconds
 from synface.audio.resampler import check_rate
@@ -56,6 +57,14 @@ def _alaw_table() -> Floats:
 # The sample, from -1 to 1, that each byte stands for.
 MULAW = _mulaw_table()
 ALAW = _alaw_table()
+_LOW_BYTE = np.arange(256, dtype=np.float32) / 32768
+_HIGH_BYTE = np.arange(256).astype(np.int8).astype(np.float32) / 128
+_BYTE_VALUES: dict[str, Floats] = {
+    "mulaw": MULAW[None],
+    "alaw": ALAW[None],
+    "s16le": np.stack([_LOW_BYTE, _HIGH_BYTE]),
+    "s16be": np.stack([_HIGH_BYTE, _LOW_BYTE]),
+}
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,14 @@ class Encoding:
         """The sample format, such as "s16le". It is None for G.722, Opus and arrays."""
         name = self.codec.replace("pcm16", "s16")
         return name if name in PCM_FORMATS else None
+
+    @cached_property
+    def byte_values(self) -> Floats | None:
+        """(bytes in a sample, 256). A sample is the sum of its bytes' values in this table.
+
+        Only mono G.711 and 16-bit audio have one.
+        """
+        return _BYTE_VALUES.get(self.pcm_format or "") if self.channels == 1 else None
 
     @cached_property
     def units_a_second(self) -> int:
@@ -143,6 +160,7 @@ class PayloadDecoder:
         self._opus = OpusDecoder(encoding.rate) if encoding.codec == "opus" else None
         self._concealer = Concealer(encoding.rate)  # for all but Opus, which has its own
         self._opus_gap_samples = 0  # concealed since the last real packet
+        self._passed_by: deque[bytes] = deque(maxlen=MAX_BLOCKS)
 
     def for_encoding(self, encoding: Encoding) -> "PayloadDecoder":
         """Return this decoder, or a new one if the encoding has changed, as in a renegotiation."""
@@ -151,16 +169,25 @@ class PayloadDecoder:
         self.encoding = encoding  # so that the caller's next check can compare by identity
         return self
 
+    def pass_by(self, payload: bytes) -> bool:
+        """Return whether the caller may decode the next payload itself, by `Encoding.byte_values`.
+
+        If so, the payload is kept, in case a gap has to be concealed after it.
+        """
+        if self.encoding.byte_values is None or self._leftover or len(payload) % self._frame_bytes:
+            return False
+        self._passed_by.append(payload)
+        return True
+
     def decode(self, payload: Payload) -> Floats:
         """Return the next payload as mono float32. An array is returned as it is.
 
         Raises:
             SynfaceError: An Opus packet is invalid, or float samples are on no known scale.
         """
+        self._remember_passed_by()
         if isinstance(payload, np.ndarray):
             samples = payload
-        elif self._g711_table is not None:
-            samples = self._g711_table.take(np.frombuffer(payload, np.uint8))
         elif self._opus and payload:
             self._opus_gap_samples = 0
             return self._opus.decode(bytes(payload))
@@ -171,6 +198,7 @@ class PayloadDecoder:
 
     def conceal(self, count: int) -> Floats:
         """Return `count` samples in place of lost ones. In a long gap they fade to silence."""
+        self._remember_passed_by()
         if not self._opus:
             return self._concealer.fill(count)
         limit = round(_OPUS_CONCEALMENT_SECONDS * self.encoding.rate)
@@ -182,6 +210,12 @@ class PayloadDecoder:
         """Forget the recent audio, so that `conceal` gives silence until more is decoded."""
         self._concealer = Concealer(self.encoding.rate)
         self._opus_gap_samples = self.encoding.rate  # a second, which is past Opus's limit
+        self._passed_by.clear()
+
+    def _remember_passed_by(self) -> None:
+        if self._passed_by:
+            self._concealer.remember(self._decode_whole_samples(b"".join(self._passed_by)))
+            self._passed_by.clear()
 
     def _decode_whole_samples(self, data: bytes) -> Floats:
         """Decode PCM or G.722, and keep the bytes of an incomplete last sample for next time."""
@@ -193,8 +227,8 @@ class PayloadDecoder:
             return np.zeros(0, np.float32)
         if self._g722:
             return self._g722.decode(data)
-        if (
-            encoding.channels == 1 and encoding.pcm_format in _INT16_DTYPES
-        ):  # a short cut for most calls
+        if self._g711_table is not None:
+            return self._g711_table.take(np.frombuffer(data, np.uint8))
+        if encoding.channels == 1 and encoding.pcm_format in _INT16_DTYPES:
             return np.frombuffer(data, _INT16_DTYPES[encoding.pcm_format]) * _INT16_TO_FLOAT
         return self._mixer.to_mono(decode_pcm(data, encoding.pcm_format or "", encoding.channels))

@@ -10,7 +10,7 @@ import numpy as np
 from synface._support.arrays import Floats
 
 _HISTORY_SECONDS = 0.04
-_MAX_BLOCKS = 16  # enough to hold the history in the shortest packets, of 2.5 ms
+MAX_BLOCKS = 16  # enough to hold the history in the shortest packets, of 2.5 ms
 _TEMPLATE_SECONDS = 0.02  # the end of the history, which is matched against its earlier part
 _MIN_PERIOD_SECONDS = 0.0025
 _MAX_PERIOD_SECONDS = 0.015
@@ -25,14 +25,14 @@ class Concealer:
     def __init__(self, rate: int) -> None:
         self._rate = rate
         self._history_samples = round(_HISTORY_SECONDS * rate)
-        self._recent: deque[Floats] = deque(maxlen=_MAX_BLOCKS)
+        self._recent: deque[Floats] = deque(maxlen=MAX_BLOCKS)
         self._gap_samples = 0  # filled since the last real sample
 
     def remember(self, samples: Floats) -> None:
         """Add real samples to the history. The blocks are not joined until a gap needs them."""
         self._gap_samples = 0
         if len(samples) >= self._history_samples:
-            self._recent = deque([samples[-self._history_samples :].copy()], _MAX_BLOCKS)
+            self._recent = deque([samples[-self._history_samples :].copy()], MAX_BLOCKS)
         elif len(samples):
             self._recent.append(samples)
 

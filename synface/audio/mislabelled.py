@@ -106,7 +106,7 @@ def _measure(window: bytes, sample_format: str) -> tuple[float, float]:
     """
     if sample_format in ("mulaw", "alaw"):
         table = MULAW if sample_format == "mulaw" else ALAW
-        samples = table[np.frombuffer(window, np.uint8)]
+        samples = table.take(np.frombuffer(window, np.uint8))
     else:
         samples = np.frombuffer(window, "<i2" if sample_format == "s16le" else ">i2") / 32768
     samples = samples - samples.sum() / len(samples)

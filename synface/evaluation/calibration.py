@@ -17,7 +17,6 @@ from synface.pipeline.configuration import Config
 from synface.pipeline.pipeline import Pipeline, make_setup
 from synface.recognition import confidence
 from synface.recognition.decided import Decided
-from synface.recognition.events import Event
 from synface.recognition.model import Model
 from synface.recognition.setup import pack_model
 from synface.timebase import SAMPLE_RATE
@@ -114,7 +113,7 @@ def fit_calibration(model: Model, clips: Sequence[tuple[Clip, Floats]]) -> dict[
 def _recognise_onsets(pipeline: Pipeline, speech: Floats) -> list[_Onset]:
     found = []
 
-    def on_step(_: list[Event], decided: Decided) -> None:
+    def on_step(decided: Decided) -> None:
         onsets = decided.onsets
         for n in range(onsets.count):  # copied, since the next step overwrites them
             event = _Evidence(onsets.measures[n].copy(), onsets.confidences[n])

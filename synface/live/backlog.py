@@ -62,6 +62,14 @@ class _Gap:
     is_loss: bool
 
 
+@dataclass(slots=True)
+class _Samples:
+    """Audio that was taken, and then put back."""
+
+    seconds: float
+    samples: Floats
+
+
 class Backlog:
     """The audio that a session has been fed but has not recognised yet.
 
@@ -77,7 +85,7 @@ class Backlog:
     """
 
     def __init__(self, encoding: Encoding, usage: Usage | None) -> None:
-        self.pieces: deque[_Audio | _Gap | Break] = deque()
+        self.pieces: deque[_Audio | _Gap | _Samples | Break] = deque()
         self.seconds = 0.0
         self.decoded_seconds = 0.0
         self.due = 0.0
@@ -94,6 +102,24 @@ class Backlog:
             self.due = due
         self.seconds += seconds
         self.pieces.append(_Audio(seconds, payload, encoding, due))
+
+    def pass_by(self, payload: bytes, encoding: Encoding, seconds: float, due: float) -> bool:
+        """Return whether a payload may go straight to the engine, in place of `put` and `take`.
+
+        If so, it is counted as taken. That needs an empty backlog, and an encoding that is
+        unchanged and has `byte_values`.
+        """
+        is_unchanged = encoding is self._decoder.encoding and encoding.rate == self._rate
+        if self.pieces or not is_unchanged or not self._decoder.pass_by(payload):
+            return False
+        self.decoded_seconds += seconds
+        self._count(seconds, due)
+        return True
+
+    def put_back(self, samples: Floats) -> None:
+        """Return the end of what `take` gave, so that it is taken next."""
+        seconds = len(samples) / self._decoder.encoding.rate
+        self.pieces.appendleft(_Samples(seconds, samples))
 
     def put_gap(self, seconds: float, is_loss: bool) -> None:
         """Append missing audio, which is concealed if `is_loss`, and is otherwise silence."""
@@ -135,6 +161,9 @@ class Backlog:
                 if not piece.is_loss:
                     self._decoder.fall_silent()
                 blocks.append(self._conceal(piece.seconds))
+            elif isinstance(piece, _Samples):
+                pieces.popleft()
+                return piece.samples
             elif blocks:  # the break must wait until these samples have been recognised
                 break
             else:
@@ -150,17 +179,20 @@ class Backlog:
         self.due += audio.seconds
         self.decoded_seconds += audio.seconds
         self.seconds = self.seconds - audio.seconds if self.pieces else 0.0
-        usage = self._usage
-        if not usage:
-            return self._decoder.decode(audio.payload)
         try:
             samples = self._decoder.decode(audio.payload)
         except SynfaceError:
-            usage.malformed += 1
+            if not self._usage:
+                raise
+            self._usage.malformed += 1
             return self._conceal(audio.seconds)
-        usage.audio_seconds += audio.seconds
-        usage.due_times.append(audio.due)
+        self._count(audio.seconds, audio.due)
         return samples
+
+    def _count(self, seconds: float, due: float) -> None:
+        if usage := self._usage:
+            usage.audio_seconds += seconds
+            usage.due_times.append(due)
 
     def _conceal(self, seconds: float) -> Floats:
         return self._decoder.conceal(round(seconds * self._decoder.encoding.rate))

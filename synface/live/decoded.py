@@ -26,14 +26,14 @@ def send_decoded(
     if animator.face:
         raise SynfaceError("a living face follows the voice's pitch, which posteriors do not have")
     group = SinkGroup(sinks)
-    pacer = Pacer(Timing.RECORDED)
+    pacer = Pacer(animator, Timing.RECORDED)
     group.attach(animator, pacer)
     time = 0.0
     viseme = "sil"
     try:
         for update in source.updates(animator):
             if update.frames and pacer.offset is None:
-                pacer.offset = clock()  # with no lead-in, since no sound is played
+                pacer.schedule.offset = clock()  # with no lead-in, since no sound is played
             pacer.add(update, clock())
             while not pacer.is_empty and not stop.wait(max(pacer.next_due - clock(), 0)):
                 events, frames = pacer.take_due(clock())

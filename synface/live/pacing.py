@@ -1,14 +1,14 @@
-"""Decides when each frame is sent, and which frames may be skipped when there is no time for all.
-
-Audio arrives in blocks, so frames are computed in bursts. An avatar needs them evenly spaced.
-"""
+"""Holds frames and events until they are due, and picks frames for receivers that are slow."""
 
 import math
 import time
 from collections import deque
 from enum import Enum, auto
 
+from synface.animation.lips.animator import Animator
+from synface.animation.lips.frame_rows import as_rows, grow, make_frame_rows, take_frames
 from synface.animation.lips.frames import Frame, Update, contact_of
+from synface.live.schedule import Schedule, add_frames, release_frames
 from synface.recognition.events import Event
 
 clock = time.perf_counter
@@ -16,17 +16,7 @@ clock = time.perf_counter
 AT_ONCE = -math.inf
 NEVER = math.inf
 
-# All of these are in seconds, unless they say otherwise.
-_DELAY_GROWTH = 0.1  # seconds a second, so that one stall leaves no lasting lag
-_LARGEST_DELAY_STEP = 0.01
-_REVIEW_INTERVAL = 0.5  # after which a delay that no frame needed is removed
-_LARGE_SLACK = 0.03  # more than this is removed at once
-_SLACK_STEP = 0.002  # less is removed in steps too small to see
-_LONGEST_WAIT = 0.3  # of any live frame
-_STALE_AFTER = 0.1  # a frame this overdue is skipped if the next is due too
-_RECORDING_LEAD_IN = 0.15  # before a recording's first frame is sent
-_RECORDING_TOLERANCE = 0.05  # by which a recording's frames may be late
-_CONTACT_LIFETIME = 0.2  # after which showing a missed closure would be worse than not
+_CONTACT_LIFETIME = 0.2  # seconds, after which showing a missed closure would be worse than not
 
 
 class Timing(Enum):
@@ -40,25 +30,38 @@ class Timing(Enum):
 class Pacer:
     """Holds frames and events until they are due.
 
-    Attributes:
+    Args:
+        animator: That of the frames.
         timing: How due times are chosen.
-        offset: A frame is due at its own time plus this, on the clock. None before the first frame.
-        extra_delay: Seconds by which live output waits longer, for a slow loudspeaker.
-        newest_time: The time of the last frame that was added.
-        next_due: When to call `take_due` next.
+
+    Attributes:
+        schedule: Holds the frames. It always has room for those of one more decoding step.
+        events: Those that wait, each with its due time if the timing is live.
     """
 
-    def __init__(self, timing: Timing = Timing.LIVE) -> None:
+    def __init__(self, animator: Animator, timing: Timing = Timing.LIVE) -> None:
         self.timing = timing
-        self.offset: float | None = None
-        self.extra_delay = 0.0
-        self.newest_time = 0.0
-        self.next_due = NEVER
-        self._frames: deque[Frame] = deque()
-        self._events: deque[tuple[float, Event]] = deque()  # each with its due time, if live
-        self._last_arrival = -math.inf
-        self._next_review = AT_ONCE
-        self._least_slack = math.inf  # the shortest wait of any frame since the last review
+        self.events: deque[tuple[float, Event]] = deque()
+        self._animator = animator
+        capacity = 2 * animator.max_step_frames
+        self.schedule = Schedule(
+            waiting=make_frame_rows(capacity, len(animator.names)),
+            released=make_frame_rows(capacity, len(animator.names)),
+            is_recorded=timing is Timing.RECORDED,
+        )
+
+    @property
+    def offset(self) -> float | None:
+        """A frame is due at its own time plus this, on the clock. None before the first frame."""
+        offset = self.schedule.offset
+        return None if offset == NEVER else offset
+
+    @property
+    def next_due(self) -> float:
+        """When the next frame or event is due, on the clock."""
+        if self.events:
+            return min(self.schedule.next_due, self._next_event_due())
+        return self.schedule.next_due
 
     @property
     def is_empty(self) -> bool:
@@ -68,85 +71,49 @@ class Pacer:
     def restart(self, timing: Timing) -> None:
         """Begin a new source, whose first frame sets the offset anew."""
         self.timing = timing
-        self.offset = None
+        self.schedule.is_recorded = timing is Timing.RECORDED
+        self.schedule.offset = NEVER
 
     def add(self, update: Update, now: float) -> None:
         """Queue the events and frames of an update that was computed at `now`."""
-        arrival = now + self.extra_delay
-        if frames := update.frames:
-            self._frames += frames
-            self.newest_time = frames[-1].time
-            if self.timing is Timing.RECORDED:
-                self._schedule_recording(frames[0].time, now)
-            else:
-                self._follow_arrivals(frames[0].time, arrival)
+        self._make_room(len(update.frames))
+        if update.frames:
+            add_frames(self.schedule, as_rows(update.frames), now)
         for event in update.events:
-            self._events.append((arrival, event))
-        self.next_due = AT_ONCE
+            self.events.append((now + self.schedule.extra_delay, event))
 
     def take_due(self, now: float) -> tuple[list[Event], list[Frame]]:
         """Remove and return what is due. A stale frame is skipped, unless it shows a contact."""
-        offset = NEVER if self.offset is None else self.offset
-        self.next_due = NEVER
+        release_frames(self.schedule, now)
+        return self.take_released(now)
+
+    def take_released(self, now: float) -> tuple[list[Event], list[Frame]]:
+        """Do as `take_due`, when compiled code has just released the frames."""
         events = []
-        while self._events:
-            due, event = self._events[0]
-            if self.timing is Timing.RECORDED:
-                due = event.time + offset
-            if due > now:
-                self.next_due = due
-                break
-            self._events.popleft()
-            events.append(event)
-        frames = []
-        waiting = self._frames
-        while waiting:
-            due = waiting[0].time + offset
-            if due > now:
-                self.next_due = min(self.next_due, due)
-                break
-            frame = waiting.popleft()
-            is_stale = now - due > _STALE_AFTER and waiting and waiting[0].time + offset <= now
-            if not is_stale or contact_of(frame):
-                frames.append(frame)
-        return events, frames
+        while self.events and self._next_event_due() <= now:
+            events.append(self.events.popleft()[1])
+        return events, take_frames(self.schedule.released, self._animator.rest_weights)
 
     def clear(self) -> list[Event]:
         """Drop everything that waits, and return the events whose sound has already been heard."""
         is_ahead_of_sound = self.timing is Timing.RECORDED
-        events = [] if is_ahead_of_sound else [event for _, event in self._events]
-        self._frames.clear()
-        self._events.clear()
-        self.next_due = NEVER
+        events = [] if is_ahead_of_sound else [event for _, event in self.events]
+        self.events.clear()
+        self.schedule.waiting.count = 0
+        self.schedule.next_due = NEVER
         return events
 
-    def _schedule_recording(self, first_time: float, now: float) -> None:
-        if self.offset is None:
-            self.offset = now - first_time + _RECORDING_LEAD_IN
-        elif now > first_time + self.offset + _RECORDING_TOLERANCE:  # a pipe was slow to deliver
-            self.offset = now - first_time + _RECORDING_TOLERANCE
+    def _next_event_due(self) -> float:
+        due, event = self.events[0]
+        return event.time + self.schedule.offset if self.timing is Timing.RECORDED else due
 
-    def _follow_arrivals(self, first_time: float, arrival: float) -> None:
-        """Keep the offset just large enough that frames have arrived by their due times."""
-        largest = arrival - self.newest_time + _LONGEST_WAIT
-        offset = self.offset
-        if offset is None or offset < largest - 2 * _LONGEST_WAIT:  # or the audio's time jumped
-            offset = arrival - first_time
-        lateness = arrival - first_time - offset
-        if lateness > 0:
-            growth = _DELAY_GROWTH * (arrival - self._last_arrival)
-            offset += min(lateness, growth, _LARGEST_DELAY_STEP)
-            self._least_slack = 0.0
-        elif -lateness < self._least_slack:
-            self._least_slack = -lateness
-        offset = min(offset, largest)
-        if arrival > self._next_review:
-            slack = self._least_slack
-            offset -= slack if slack > _LARGE_SLACK else min(slack / 2, _SLACK_STEP)
-            self._least_slack = math.inf
-            self._next_review = arrival + _REVIEW_INTERVAL
-        self.offset = offset
-        self._last_arrival = arrival
+    def _make_room(self, frames: int) -> None:
+        """Make room for so many more frames, and for those of one decoding step after them."""
+        schedule = self.schedule
+        needed = schedule.waiting.count + frames + self._animator.max_step_frames
+        if needed > len(schedule.waiting.times):
+            grow(schedule.waiting, 2 * needed)
+            grow(schedule.released, 2 * needed)
 
 
 class LatestFrame:

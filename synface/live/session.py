@@ -11,19 +11,23 @@ from collections.abc import Callable, Iterable, Sequence
 from enum import Enum, auto
 
 from synface._support.arrays import Floats
+from synface._support.structs import addresses_of
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame, Update, extend
+from synface.animation.lips.mouth import animate
 from synface.animation.lips.passes import FaceSource
 from synface.audio.codecs import Encoding, Payload
 from synface.audio.mislabelled import FormatCheck
 from synface.audio.samples import own_channel
 from synface.errors import SynfaceError, warn
 from synface.live.backlog import Backlog, Break, Usage
+from synface.live.frame_template import NO_DATAGRAMS
+from synface.live.outlet import Outlet, compile_pacing, pace_and_encode
 from synface.live.pacing import AT_ONCE, Pacer, Timing, clock
 from synface.live.sink import Sink, SinkGroup
 from synface.phones import SILENCE
 from synface.pipeline.pipeline import Pipeline
-from synface.recognition.engine import Push, push_engines
+from synface.recognition.engine import recognise
 from synface.recognition.events import Event
 from synface.recognition.setup import Setup
 from synface.recognition.speaker_level import SpeakerLevel
@@ -104,7 +108,7 @@ class Session:
         self.animator = self._tracker.animator
         self.face = self._tracker.face
         self.backlog = Backlog(encoding, usage)
-        self.pacer = Pacer(timing)
+        self.pacer = Pacer(self.animator, timing)
         self.clock = clock
         self.is_paced = timing is not Timing.IMMEDIATE
         self.state = State.RESTING
@@ -115,15 +119,24 @@ class Session:
         self._held_since = 0.0  # while HELD
         self._next_idle_frame_at = clock() + REST_AFTER
         self._last_viseme = "sil"  # that the sinks were given
-        self._last_time = 0.0  # of the last event or frame that they were given
+        self._last_event_time = 0.0
+        self._turn_samples = 0  # in the engine's inbox
         self._collected: Update | None = None  # what `poll` will return
         self._usage = usage or Usage()
         self._encoding = encoding
         self._format_check = FormatCheck(encoding.pcm_format)
         self._refuse = refuse
-        self._sinks = SinkGroup()
+        self._outlet = Outlet(
+            onsets=self._engine.decided.onsets,
+            frames=self._tracker.mouth.frames,
+            schedule=self.pacer.schedule,
+            datagrams=NO_DATAGRAMS,
+        )
+        self._set_sinks([])
         self.add(sinks)
         self.next_due = self._next_deadline()
+        if self.is_paced:
+            compile_pacing()
 
     @property
     def samples_wanted(self) -> int:
@@ -143,18 +156,19 @@ class Session:
     @property
     def is_drained(self) -> bool:
         """Whether all of its audio has been recognised and sent, and the mouth is at rest."""
-        return self.state is State.RESTING and not self.backlog.pieces and self.pacer.is_empty
+        has_audio = self._turn_samples or self.backlog.pieces
+        return self.state is State.RESTING and not has_audio and self.pacer.is_empty
 
     def add(self, sinks: Iterable[Sink]) -> None:
         """Attach more sinks. Raises SynfaceError if one has no method `frame`."""
         added = SinkGroup(sinks)
         added.attach(self.animator, self.pacer)
-        self._sinks = SinkGroup([*self._sinks.sinks, *added.sinks])
+        self._set_sinks([*self._sinks.sinks, *added.sinks])
 
     def remove(self, sinks: Sequence[Sink]) -> None:
         """Detach these sinks, after sending each a neutral frame."""
         self._send_rest(SinkGroup(sink for sink in self._sinks.sinks if sink in sinks))
-        self._sinks = SinkGroup(sink for sink in self._sinks.sinks if sink not in sinks)
+        self._set_sinks([sink for sink in self._sinks.sinks if sink not in sinks])
 
     def feed(self, payload: Payload, encoding: Encoding, due: float | None = None) -> None:
         """Queue the next audio.
@@ -171,7 +185,9 @@ class Session:
             self._usage.shed += 1
             self.skip(seconds)
         else:
-            self.backlog.put(payload, encoding, seconds, self.clock() if due is None else due)
+            due = self.clock() if due is None else due
+            if not self._put_directly(payload, encoding, seconds, due):
+                self.backlog.put(payload, encoding, seconds, due)
             self.time += seconds
             self.next_due = AT_ONCE
 
@@ -227,7 +243,11 @@ class Session:
         return max(now - self.backlog.due, 0.0)
 
     def poll(self) -> Update:
-        """Recognise the whole backlog, send what is due, and return all that was recognised."""
+        """Recognise the whole backlog, and send what is due.
+
+        Returns:
+            All that was recognised, if the timing is immediate. Otherwise it is empty.
+        """
         self._collected = collected = Update([], [], [])
         try:
             while True:
@@ -254,10 +274,29 @@ class Session:
         try:
             self.backlog.discard_audio()
             self.backlog.pieces.clear()
+            self._turn_samples = 0
             self.pacer.add(Update(self._tracker.flush().events), self.clock())
         finally:
             self.rest()
-            self._sinks = SinkGroup()
+            self._set_sinks([])
+
+    def _set_sinks(self, sinks: Sequence[Sink]) -> None:
+        self._sinks = SinkGroup(sinks)
+        self._template = self._sinks.template() if self.is_paced else None
+        self._outlet.datagrams = self._template.datagrams if self._template else NO_DATAGRAMS
+
+    def _put_directly(
+        self, payload: Payload, encoding: Encoding, seconds: float, due: float
+    ) -> bool:
+        """Put a call's packet into the engine undecoded, if Python has no use for its samples."""
+        fits = self._turn_samples / encoding.rate + seconds <= _PACED_TURN
+        is_needed = self._tracker.has_sources or self._sinks.has("session_audio")
+        if not (self.is_paced and fits and isinstance(payload, bytes)) or is_needed:
+            return False
+        if not self.backlog.pass_by(payload, encoding, seconds, due):
+            return False
+        self._turn_samples += self._engine.put_payload(payload, encoding)
+        return True
 
     def _is_mislabelled(self, payload: Payload, encoding: Encoding) -> bool:
         if encoding is not self._encoding:
@@ -273,8 +312,8 @@ class Session:
     def _has_work(self) -> bool:
         return bool(self.backlog.pieces) and self.flow is not Flow.HELD
 
-    def _begin_turn(self, now: float) -> tuple[Push, int] | None:
-        """Handle any breaks, and return the next audio for the engine, with its sample count."""
+    def _begin_turn(self, now: float) -> None:
+        """Handle any breaks, and give the engine its next audio from the backlog."""
         backlog = self.backlog
         is_stalled = self.state is State.LISTENING and not backlog.pieces and now >= self._stalls_at
         if is_stalled:
@@ -282,55 +321,59 @@ class Session:
         while self._has_work():
             piece = backlog.take(_PACED_TURN if self.is_paced else _IMMEDIATE_TURN)
             if not isinstance(piece, Break):
-                self._send_audio(piece)
-                return self._tracker.prepare(piece), len(piece)
+                self._put(piece)
+                return
             is_end = not is_stalled and not piece.seconds
             self._deliver(self._tracker.skip(piece.seconds, piece.rate, is_end), self.clock())
             self.state = State.RESTING
             if piece.then:
                 piece.then()
-        return None
 
-    def _end_turn(self, samples: int) -> None:
-        """Pass on what the engine found in a turn of so many samples."""
-        now = self.clock()
-        self._deliver(self._tracker.take_update(), now)
-        if self.pacer.timing is Timing.RECORDED:
-            if self.pacer.offset is not None:
-                self.state = State.LISTENING
-                self._stalls_at = self._engine.time + self.pacer.offset + REST_AFTER
-        elif self.is_paced and samples:
+    def _end_turn(self, now: float) -> None:
+        """Send what the compiled steps have left, and set the next deadline."""
+        if self.is_paced and self._turn_samples:
+            self._expect_more(now)
+        self._turn_samples = 0
+        if not self.is_paced or self._outlet.needs_python or self.pacer.events:
+            self._tracker.collect()
+            self._deliver(self._tracker.take_update(), now)
+            if self.is_paced:
+                self._send(*self.pacer.take_released(now))
+        if self._template:
+            self._template.send()
+        if self.face and self._is_idling() and now >= self._next_idle_frame_at:
+            self._send_idle_frame(now)
+        self.next_due = self._next_deadline()
+
+    def _expect_more(self, now: float) -> None:
+        """Note that this turn had audio, and when the next will be overdue."""
+        if self.pacer.timing is Timing.LIVE:
             self.state = State.LISTENING
-            self.audio_ends_at = now + samples / self._engine.rate
+            self.audio_ends_at = now + self._turn_samples / self._engine.rate
             self._stalls_at = self.audio_ends_at + REST_AFTER
-        self._send_due(now)
+        elif self.pacer.offset is not None:
+            self.state = State.LISTENING
+            self._stalls_at = self._engine.time + self.pacer.offset + REST_AFTER
 
     def _deliver(self, update: Update, now: float) -> None:
-        if self._collected is not None:
-            extend(self._collected, update)
         if self.is_paced:
             self.pacer.add(update, now)
             return
-        for event in update.events:
-            self._send_event(event)
-        if self._sinks.has("frame"):
-            for frame in update.frames:
-                self._sinks.call("frame", frame)
+        if self._collected is not None:
+            extend(self._collected, update)
+        self._send(update.events, update.frames)
 
-    def _send_due(self, now: float) -> None:
-        if self.pacer.next_due <= now:
-            events, frames = self.pacer.take_due(now)
-            for event in events:
-                self._send_event(event)
-            for frame in frames:
-                self._sinks.call("frame", frame)
-                self._last_time = frame.time
-        if self._is_idling() and now >= self._next_idle_frame_at:
-            fps = self.animator.fps
-            self._sinks.call("frame", self.idle_frame(self._last_time, fps))  # time stands still
-            earliest = now - _IDLE_TOLERANCE
-            self._next_idle_frame_at = max(self._next_idle_frame_at, earliest) + 1 / fps
-        self.next_due = self._next_deadline()
+    def _send(self, events: Iterable[Event], frames: Iterable[Frame]) -> None:
+        for event in events:
+            self._send_event(event)
+        for frame in frames:
+            self._sinks.call("frame", frame)
+
+    def _send_idle_frame(self, now: float) -> None:
+        fps = self.animator.fps
+        self._sinks.call("frame", self.idle_frame(self._last_time(), fps))  # time stands still
+        earliest = now - _IDLE_TOLERANCE
+        self._next_idle_frame_at = max(self._next_idle_frame_at, earliest) + 1 / fps
 
     def _is_idling(self) -> bool:
         return self.animator.face is not None and self.is_paced and self.is_drained
@@ -342,18 +385,27 @@ class Session:
             return min(self.pacer.next_due, self._stalls_at)
         return self._next_idle_frame_at if self._is_idling() else self.pacer.next_due
 
-    def _send_audio(self, samples: Floats) -> None:
+    def _put(self, samples: Floats) -> None:
+        """Begin a turn with these samples, or with as many as the engine takes."""
+        start = self._engine.time
+        count = self._turn_samples = self._tracker.put(samples)
+        if count < len(samples):
+            self.backlog.put_back(samples[count:])
         if self._sinks.has("session_audio"):
-            engine = self._engine
-            self._sinks.call("session_audio", own_channel(samples), engine.rate, engine.time)
+            audio = own_channel(samples[:count])
+            self._sinks.call("session_audio", audio, self._engine.rate, start)
 
     def _send_event(self, event: Event) -> None:
         self._sinks.call("event", event)
         self._last_viseme = event.viseme
-        self._last_time = max(self._last_time, event.time)
+        self._last_event_time = max(self._last_event_time, event.time)
+
+    def _last_time(self) -> float:
+        """Return the time of the last event or paced frame that the sinks were given."""
+        return max(self._last_event_time, self.pacer.schedule.released_time)
 
     def _send_rest(self, sinks: SinkGroup) -> None:
-        time = self._last_time + 1 / self.animator.fps
+        time = self._last_time() + 1 / self.animator.fps
         if self.pacer.timing is not Timing.RECORDED:  # a recording is recognised ahead of its sound
             time = max(time, self._engine.time)
         if self._last_viseme != "sil":
@@ -363,33 +415,40 @@ class Session:
 
 
 def poll_sessions(sessions: Sequence[Session], now: float) -> dict[Session, Exception]:
-    """Give each session one turn, in which they share the network's passes.
+    """Give each session one turn. They must have the same clock.
+
+    Recognition, the lips, pacing and encoding are each compiled, and run once for all sessions.
 
     Returns:
         The sessions that failed, each with its exception. A failure does not affect the others.
     """
     errors: dict[Session, Exception] = {}
-    turns: list[tuple[Session, int]] = []
-    pushes: list[Push] = []
+    unready = [session for session in sessions if not session._turn_samples]
+    _for_each(unready, errors, Session._begin_turn, now)
+    if speaking := [session for session in sessions if session._turn_samples]:
+        recognise([session._engine for session in speaking])
+        with_sources = [session for session in speaking if session._tracker.has_sources]
+        _for_each(with_sources, errors, lambda session: session._tracker.run_sources())
+        animate(addresses_of([session._tracker.mouth for session in speaking]))
+        now = speaking[0].clock()
+    if paced := [session._outlet for session in sessions if session.is_paced]:
+        pace_and_encode(addresses_of(paced), now)
+    _for_each(sessions, errors, Session._end_turn, now)
+    return errors
+
+
+def _for_each(
+    sessions: Sequence[Session],
+    errors: dict[Session, Exception],
+    step: Callable[..., None],
+    *arguments: float,
+) -> None:
+    """Run a step for each session, and add any that raises to `errors`."""
     for session in sessions:
         try:
-            if turn := session._begin_turn(now):
-                push, samples = turn
-                pushes.append(push)
-                turns.append((session, samples))
-            else:
-                session._send_due(now)
+            step(session, *arguments)
         except Exception as error:
-            errors[session] = error
-    engine_errors = push_engines(pushes)
-    for session, samples in turns:
-        try:
-            if session._engine in engine_errors:
-                raise engine_errors[session._engine]
-            session._end_turn(samples)
-        except Exception as error:
-            errors[session] = error
-    return errors
+            errors.setdefault(session, error)
 
 
 def require_live(setup: Setup) -> None:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.errors import SynfaceError
+from synface.live.frame_template import FrameTemplate
 from synface.live.pacing import Pacer
 
 log = logging.getLogger("synface")
@@ -24,12 +25,14 @@ class Sink(Protocol):
     All methods run on the thread that recognises the audio, so none of them may block. A sink that
     raises an exception is logged and dropped.
 
-    synface's own sinks use three more optional methods, which may change between releases:
+    synface's own sinks use four more optional methods, which may change between releases:
 
     - `session_attached(animator, pacer)`: frames come from this session from now on.
     - `session_audio(samples, rate, start)`: the mono audio, just before it is recognised. `start`
       is the time of its first sample, in seconds.
     - `session_released()`: the last frame was neutral, and no more may come for a long time.
+    - `session_template()`: returns a `FrameTemplate`, or None. While the sink is a paced session's
+      only one, most of its frames are written into that by compiled code, in place of `frame`.
     """
 
     def frame(self, frame: Frame, /) -> object:
@@ -59,6 +62,11 @@ class SinkGroup:
             if attached := find_method(sink, "session_attached"):
                 attached(animator, pacer)
 
+    def template(self) -> FrameTemplate | None:
+        """Return the template of the only sink, if there is only one and it has a template."""
+        make = find_method(self.sinks[0], "session_template") if len(self.sinks) == 1 else None
+        return make() if make else None
+
     def has(self, name: str) -> bool:
         """Return whether any sink has the method of this name."""
         return bool(self._methods[name])
@@ -81,7 +89,7 @@ class SinkGroup:
         }
 
 
-def find_method(sink: object, name: str) -> Callable[..., object] | None:
+def find_method(sink: object, name: str) -> Callable[..., Any] | None:
     """Return a sink's optional method, or None if it has none of that name."""
     method = getattr(sink, name, None)
     return method if callable(method) else None

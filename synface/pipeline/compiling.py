@@ -18,9 +18,9 @@ from synface.language.pronouncer import Word
 from synface.language.script import Script
 from synface.pipeline.configuration import Config
 from synface.pipeline.pipeline import Pipeline
+from synface.recognition.batching import encode_batch
 from synface.recognition.bleed import compile_bleed
 from synface.recognition.guide import Guide
-from synface.recognition.network import run_network
 from synface.recognition.script_follower import ScriptFollower
 from synface.timebase import SAMPLE_RATE
 
@@ -80,7 +80,7 @@ def warm_up() -> None:
     Raises:
         SynfaceError: The cache cannot be written.
     """
-    folder = cache_folder(run_network)
+    folder = cache_folder(encode_batch)
     if folder is None:
         raise SynfaceError(
             "neither synface's folder nor the home folder can be written, so every start would "
@@ -89,7 +89,7 @@ def warm_up() -> None:
     with showing_compilation():
         _compile_live_path()
         _compile_file_path()
-    if not cache_folder(run_network):
+    if not cache_folder(encode_batch):
         raise SynfaceError(f"the compiled code could not be kept in {folder}")
     log.info("ready; the compiled code is in %s and beside it", folder)
 
@@ -109,4 +109,4 @@ def _compile_file_path() -> None:
     engine = pipeline.engine(SAMPLE_RATE)
     script = Script([Word("a", [("AH",)])], is_english=True)
     engine.follow(Guide(pipeline.setup, ScriptFollower(pipeline.setup, script)))
-    engine.run(speech, lambda events, decided: None)
+    engine.run(speech, lambda decided: None)

@@ -11,6 +11,7 @@ import numpy as np
 from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
 from synface._support.structs import Struct, Vector
+from synface.recognition.network import Batch
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
 BLEED = -1.0  # marks a frame of bleed, in place of the speaker detector's probability
@@ -91,8 +92,10 @@ class BleedFinder:
         count = _find_bleed(self._state, block, is_bleed)
         self._queued = np.concatenate([self._queued, is_bleed[:count]])
 
-    def suppress(self, near_probabilities: Floats) -> None:
-        """Write BLEED over the detector's output for the next frames, wherever they are bleed."""
+    def suppress(self, batch: Batch, member: int) -> None:
+        """Write BLEED over the detector's output for a member's frames, wherever they are bleed."""
+        first, end = batch.starts[member : member + 2]
+        near_probabilities = batch.near_probabilities[first:end]
         is_bleed = self._queued[: len(near_probabilities)]
         self._queued = self._queued[len(near_probabilities) :]
         near_probabilities[: len(is_bleed)][is_bleed] = BLEED

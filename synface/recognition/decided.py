@@ -65,14 +65,14 @@ class DecidedFrames(Struct):
 
 
 class Decided(Struct):
-    """The results of one decoding step. The next step on the same thread overwrites them."""
+    """The results of one decoding step. The stream's next step overwrites them."""
 
     onsets: Onsets
     frames: DecidedFrames
 
 
-def make_decided(header: ModelHeader, rows: int) -> Decided:
-    """Allocate room for `rows` onsets and as many frames."""
+def make_decided(header: ModelHeader, rows: int, is_detailed: bool = True) -> Decided:
+    """Allocate room for `rows` onsets and, for a detailed stream, as many frames."""
     measures_shape = (rows, confidence.MEASURE_COUNT + 1)
     onsets = Onsets(
         frames=np.zeros(rows, np.int64),
@@ -84,7 +84,7 @@ def make_decided(header: ModelHeader, rows: int) -> Decided:
         ended_confidences=np.zeros(rows),
         ended_measures=np.zeros(measures_shape),
     )
-    return Decided(onsets=onsets, frames=make_frames(rows, header.states))
+    return Decided(onsets=onsets, frames=make_frames(rows if is_detailed else 0, header.states))
 
 
 def make_frames(rows: int, states: int) -> DecidedFrames:
@@ -96,5 +96,5 @@ def make_frames(rows: int, states: int) -> DecidedFrames:
         confidences=np.zeros(rows),
         rounded=np.zeros(rows, np.float32),
         levels=np.zeros(rows, np.float32),
-        outlook=np.zeros((rows, len(OUTLOOK), states), np.float32),
+        outlook=np.empty((rows, len(OUTLOOK), states), np.float32),
     )

@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from synface._support.arrays import Floats
-from synface._support.jit import leaf, stage
+from synface._support.jit import leaf
 from synface._support.structs import Matrix, Struct, Vector
 from synface.phones import SILENCE
 from synface.recognition.confidence import (
@@ -56,8 +56,6 @@ from synface.recognition.viterbi import (
     score_frame,
     skip_frames,
 )
-
-END_OF_STREAM = -1  # in place of a member of the batch
 
 _LEVEL_LEAD_FRAMES = 3  # a frame reports a later level, since the jaw moves before the sound
 _CERTAIN_LOGIT = 30.0  # leaves the outputs whose logit is 0 no probability
@@ -176,28 +174,25 @@ def make_decoding(
     )
 
 
-@stage
-def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> int:
+@leaf
+def decode_frames(stream: Decoding, batch: Batch, member: int, is_end: bool, out: Decided) -> None:
     """Decode one stream's frames from a batch that the network has processed.
 
     Args:
         stream: The state to advance.
         batch: The batch, after `run_network`.
-        member: The stream's index in the batch. With END_OF_STREAM, the batch is not read: all
-            remaining frames are decided, and the stream ends at rest.
+        member: The stream's index in the batch.
+        is_end: Whether the audio has ended; see `decode_batch`.
         out: Is overwritten with the new onsets and frames.
-
-    Returns:
-        The number of onsets in `out`.
     """
     out.onsets.count = 0
     out.frames.count = 0
-    if member == END_OF_STREAM:
+    if is_end:
         _decide_and_report(stream, True, out)
         if stream.search.frames_decided:
             _end_segment(stream, out)
             _end_at_rest(stream, out)
-        return out.onsets.count
+        return
     ring = len(stream.levels)
     row = batch.row_starts[member]
     for t in range(batch.starts[member], batch.starts[member + 1]):
@@ -215,7 +210,6 @@ def decode_frames(stream: Decoding, batch: Batch, member: int, out: Decided) -> 
             slot = (stream.search.frames_scored + delay) % ring
             _advance_search(stream, slot, batch.guided_states[t])
         _decide_and_report(stream, False, out)
-    return out.onsets.count
 
 
 @leaf

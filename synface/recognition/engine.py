@@ -2,8 +2,9 @@
 
     samples -> resampler -> features -> network and speaker detector -> Viterbi -> gate -> events
 
-`push_engines` is the one path for this. It runs the network for all of its streams in one batch, so
-that each read of the weights serves them all. A single stream is a list of one.
+Audio is put into an engine's inbox, and `recognise` empties the inboxes of any number of engines.
+It runs the network for them in batches, so that each read of the weights serves many. `Engine.push`
+makes the same two compiled steps for one stream, and is also where a file's guide or teacher joins.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,18 +13,20 @@ from typing import Protocol
 import numpy as np
 
 from synface._support.arrays import Floats
+from synface._support.structs import addresses_of
+from synface.audio.codecs import Encoding
 from synface.audio.resampler import check_rate, samples_needed
 from synface.audio.samples import own_channel
 from synface.errors import warn
+from synface.recognition.batching import Recognition, decode_batch, encode_batch
 from synface.recognition.bleed import BleedFinder
-from synface.recognition.decided import Decided
-from synface.recognition.decoding import END_OF_STREAM, decode_frames
+from synface.recognition.decided import Decided, make_decided
 from synface.recognition.detector import start_detection
 from synface.recognition.events import Event
 from synface.recognition.guide import Guide
-from synface.recognition.intake import Intake, make_intake, take_in
-from synface.recognition.network import MAX_BATCH_FRAMES, Batch, run_network
-from synface.recognition.setup import Setup, Workspace
+from synface.recognition.intake import Intake, make_intake, put_payload, put_samples
+from synface.recognition.network import Batch
+from synface.recognition.setup import Setup
 from synface.recognition.sleep import make_sleep
 from synface.recognition.speaker_level import SpeakerLevel
 from synface.timebase import FRAME_RATE, HOP
@@ -36,11 +39,10 @@ _NO_SPEECH = (
 _LOUD_FRAMES_AT_END = 100
 _LOUD_FRAMES_WHILE_LIVE = 1000
 _STRAY_SPEECH_SHARE = 0.15  # of loud frames, which noise or the start of a tone may give
+_NEVER = 2**62
 
-# Receives the events and the frames of one decoding step. The next step overwrites the `Decided`.
-OnStep = Callable[[list[Event], Decided], object]
-# An engine, its next mono samples, and the receiver of the result. `Engine.prepare` makes it.
-Push = tuple["Engine", Floats, OnStep]
+# Is called after each decoding step, with its result. The next step overwrites that.
+OnStep = Callable[[Decided], object]
 
 
 class PosteriorSource(Protocol):
@@ -67,6 +69,7 @@ class Engine:
         make_source: Makes a replacement for the live network.
 
     Attributes:
+        decided: The result of the last decoding step.
         origin: The time of the first sample since the last restart, in seconds.
         pushed: The samples since then.
         speaker: The near speaker's level. It outlasts a restart, since a gap changes no voice.
@@ -88,7 +91,7 @@ class Engine:
         self.warn: Callable[[str], object] = warn
         self._is_detailed = is_detailed
         self._make_source = make_source
-        self._is_live = setup.settings.latency_ms is not None
+        self.decided = make_decided(setup.model.header, setup.max_decided_rows, is_detailed)
         self._has_checked_for_speech = False
         self._earlier_loud_frames = 0  # before the last restart
         self._earlier_speech_frames = 0
@@ -104,8 +107,7 @@ class Engine:
     def samples_wanted(self) -> int:
         """How many more samples complete the next 10 ms frame."""
         intake = self.intake
-        needed = samples_needed(intake.resampler, (intake.front.frames + 1) * HOP)
-        return needed - intake.samples_taken
+        return samples_needed(intake.resampler, (intake.front.frames + 1) * HOP) - self.pushed
 
     def restart(self, sample_rate: int, origin: float) -> None:
         """Forget all but the speaker's level. The next sample is at `origin` seconds."""
@@ -119,34 +121,48 @@ class Engine:
         self.decoding.is_guided = True
         self.decoding.is_labelled = guide.is_exact
 
-    def prepare(self, samples: Floats, on_step: OnStep) -> Push:
-        """Accept the next audio, and return it ready for `push_engines`.
+    def put(self, samples: Floats) -> int:
+        """Put as much of the next audio as fits into the inbox, and return that number of samples.
 
         Args:
             samples: Contiguous float32, either mono or shaped (n, channels) with the speaker's
                 channel first. The other channels only tell which voices are bleed.
-            on_step: Receives the result.
         """
-        self.pushed += len(samples)
         if samples.ndim == 1:
             self._bleed: BleedFinder | None = None
-            return self, samples, on_step
-        if not self._bleed or self._bleed.channels != samples.shape[1]:
-            self._bleed = BleedFinder(self.rate, samples.shape[1])
-        self._bleed.push(samples)
-        return self, own_channel(samples), on_step
+            count = put_samples(self.intake, samples)
+        else:
+            count = put_samples(self.intake, own_channel(samples[: len(self.intake.inbox)]))
+            if not self._bleed or self._bleed.channels != samples.shape[1]:
+                self._bleed = BleedFinder(self.rate, samples.shape[1])
+            self._bleed.push(samples[:count])
+        self.pushed += count
+        return count
+
+    def put_payload(self, payload: bytes, encoding: Encoding) -> int:
+        """Do as `put`, for whole samples in an encoding that has `byte_values`."""
+        assert encoding.byte_values is not None
+        count = put_payload(self.intake, payload, encoding.byte_values)
+        self.pushed += count
+        return count
 
     def push(self, samples: Floats, on_step: OnStep) -> None:
-        """Recognise the next audio of this stream alone. The arguments are those of `prepare`."""
-        self._recognise(self.prepare(samples, on_step))
+        """Recognise any amount of this stream's audio, which is as for `put`."""
+        done = 0
+        while done < len(samples):
+            done += self.put(samples[done:] if done else samples)
+            self._recognise_alone(on_step)
 
     def finish(self, on_step: OnStep) -> None:
         """Decide all remaining frames, ending at rest. Later audio starts afresh; time goes on."""
         if self.pushed:  # silence after the end lets the delayed head reach the last frame
             frames = -(-self.pushed * FRAME_RATE // self.rate) + self.setup.settings.delay
-            padding = samples_needed(self.intake.resampler, frames * HOP) - self.pushed
-            self._recognise((self, np.zeros(padding, np.float32), on_step), end=frames)
-        self._decode(self.setup.workspace(), END_OF_STREAM, on_step)
+            needed = samples_needed(self.intake.resampler, frames * HOP)
+            padding = np.zeros(needed - self.pushed, np.float32)
+            while len(padding := padding[put_samples(self.intake, padding) :]):
+                self._recognise_alone(on_step)
+            self._recognise_alone(on_step, end=frames)
+        self._decode_alone(self.setup.batch(), True, on_step)
         self._check_for_speech(_LOUD_FRAMES_AT_END)
         self._earlier_loud_frames += self.decoding.loud_frames
         self._earlier_speech_frames += self.decoding.speech_frames
@@ -157,43 +173,61 @@ class Engine:
         self.push(samples, on_step)
         self.finish(on_step)
 
+    def take_events(self) -> list[Event]:
+        """Return the events of the last step, and empty `decided.onsets` of them."""
+        onsets = self.decided.onsets
+        if not (count := onsets.count):
+            return []
+        onsets.count = 0
+        return [self._event(row) for row in range(count)]
+
     def _reset(self, sample_rate: int) -> None:
         self.rate = check_rate(sample_rate)
         self.pushed = 0
-        detection = start_detection(self.setup.detector, self.speaker)
-        sleep = make_sleep(self.setup.gate, self.setup.settings)
-        self.intake = make_intake(self.setup.model, self.rate, detection, sleep)
-        self.decoding = self.setup.start_decoding(self._is_detailed)
+        setup = self.setup
+        detection = start_detection(setup.detector, self.speaker)
+        sleep = make_sleep(setup.gate, setup.settings)
+        self.intake = make_intake(setup.model, self.rate, detection, sleep)
+        self.decoding = setup.start_decoding(self._is_detailed)
+        # A file may start with music, so it is checked for speech only at its end.
+        may_warn = setup.settings.latency_ms is not None and not self._has_checked_for_speech
+        loud_frames = _LOUD_FRAMES_WHILE_LIVE - self._earlier_loud_frames
+        self._state = Recognition(
+            network=setup.network,
+            intake=self.intake,
+            decoding=self.decoding,
+            decided=self.decided,
+            loud_frames_to_report=loud_frames if may_warn else _NEVER,
+        )
+        self._alone = addresses_of([self._state])
         self._bleed = None
         self._guide = None
         self._source = self._make_source() if self._make_source else None
 
-    def _recognise(self, push: Push, end: int | None = None) -> None:
+    def _recognise_alone(self, on_step: OnStep, end: int | None = None) -> None:
+        """Empty the inbox. `end` is as for `PosteriorSource.fill_batch`."""
+        batch = self.setup.batch()
         if self._source:
-            _, samples, on_step = push
-            workspace = self.setup.workspace()
-            for _ in self._source.fill_batch(self.intake, samples, workspace.batch, end):
-                self._decode(workspace, 0, on_step)
-        elif errors := push_engines([push]):
-            raise errors[self]
+            samples = self.intake.inbox[: self.intake.waiting]
+            self.intake.waiting = 0
+            for _ in self._source.fill_batch(self.intake, samples, batch, end):
+                self._decode_alone(batch, False, on_step)
+        else:
+            encode_batch(batch, self._alone)
+            self._decode_alone(batch, False, on_step)
 
-    def _decode(self, workspace: Workspace, member: int, on_step: OnStep) -> None:
-        """Decode this stream's member of a batch that the network has processed."""
-        batch, decided = workspace
-        if self._bleed and member != END_OF_STREAM:
-            first, end = batch.starts[member : member + 2]
-            self._bleed.suppress(batch.near_probabilities[first:end])
+    def _decode_alone(self, batch: Batch, is_end: bool, on_step: OnStep) -> None:
+        """Decode a batch that has this stream as its one member. A guide makes many steps of it."""
+        if self._bleed and not is_end:
+            self._bleed.suppress(batch, 0)
         if self._guide:
-            for guided in self._guide.push(batch, member):
-                self._step(guided, 0, decided, on_step)
-        if member == END_OF_STREAM or not self._guide:
-            self._step(batch, member, decided, on_step)
-
-    def _step(self, batch: Batch, member: int, decided: Decided, on_step: OnStep) -> None:
-        count = decode_frames(self.decoding, batch, member, decided)
-        if self._is_live and not self._has_checked_for_speech:  # a file may start with music
-            self._check_for_speech(_LOUD_FRAMES_WHILE_LIVE)
-        on_step([self._event(decided, row) for row in range(count)] if count else [], decided)
+            for guided in self._guide.push(batch, is_end):
+                decode_batch(guided, self._alone, False)
+                on_step(self.decided)
+        if is_end or not self._guide:
+            if decode_batch(batch, self._alone, is_end):
+                self._check_for_speech(_LOUD_FRAMES_WHILE_LIVE)
+            on_step(self.decided)
 
     def _check_for_speech(self, enough_loud_frames: int) -> None:
         """Warn once, if there have been enough loud frames and almost none of them is speech."""
@@ -201,12 +235,13 @@ class Engine:
         if self._has_checked_for_speech or loud < enough_loud_frames:
             return
         self._has_checked_for_speech = True
+        self._state.loud_frames_to_report = _NEVER
         speech = self._earlier_speech_frames + self.decoding.speech_frames
         if speech < min(_STRAY_SPEECH_SHARE * loud, _LOUD_FRAMES_AT_END):
             self.warn(_NO_SPEECH)
 
-    def _event(self, decided: Decided, row: int) -> Event:
-        onsets = decided.onsets
+    def _event(self, row: int) -> Event:
+        onsets = self.decided.onsets
         header = self.setup.model.header
         phone = header.phones[onsets.phones.item(row)]
         frames_needed = onsets.frames_needed.item(row)
@@ -226,48 +261,21 @@ class Engine:
         )
 
 
-def push_engines(pushes: Sequence[Push]) -> dict[Engine, Exception]:
-    """Recognise audio for any number of engines. Those with one setup share the network's passes.
+def recognise(engines: Sequence[Engine]) -> None:
+    """Empty each engine's inbox in one step, and leave the result in its `decided`.
 
-    Args:
-        pushes: At most one for each engine.
-
-    Returns:
-        The engines that failed, each with its exception. A failure does not affect the others.
+    The engines must use the live network and no guide, since those of files make several steps.
     """
-    errors: dict[Engine, Exception] = {}
-    while pushes:
-        pushes = _run_batch(pushes, errors)
-    return errors
-
-
-def _run_batch(pushes: Sequence[Push], errors: dict[Engine, Exception]) -> list[Push]:
-    """Fill one batch, run the network on it, and decode it. Return what did not fit."""
-    setup = pushes[0][0].setup
-    workspace = setup.workspace()
-    members: list[Push] = []
-    remaining: list[Push] = []
-    is_full = False
-    for push in pushes:
-        engine, samples, on_step = push
-        if is_full or engine.setup is not setup:
-            remaining.append(push)
-            continue
-        try:
-            taken = take_in(engine.intake, samples, workspace.batch, len(members))
-        except Exception as error:
-            errors[engine] = error
-            continue
-        members.append(push)
-        is_full = len(members) == MAX_BATCH_FRAMES
-        if taken < len(samples):
-            remaining.append((engine, samples[taken:], on_step))
-            is_full = True
-    if members:
-        run_network(setup.network, workspace.batch)
-    for member, (engine, _, on_step) in enumerate(members):
-        try:
-            engine._decode(workspace, member, on_step)
-        except Exception as error:
-            errors[engine] = error
-    return [push for push in remaining if push[0] not in errors] if errors else remaining
+    streams = addresses_of([engine._state for engine in engines])
+    while engines:
+        batch = engines[0].setup.batch()
+        count = encode_batch(batch, streams)
+        members = engines[:count]
+        for member, engine in enumerate(members):
+            if engine._bleed:
+                engine._bleed.suppress(batch, member)
+        if decode_batch(batch, streams[:count], False):
+            for engine in members:
+                engine._check_for_speech(_LOUD_FRAMES_WHILE_LIVE)
+        engines = engines[count:]
+        streams = streams[count:]

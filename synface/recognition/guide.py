@@ -11,7 +11,6 @@ import numpy as np
 
 from synface._support.arrays import Floats, Ints
 from synface.recognition.bleed import BLEED
-from synface.recognition.decoding import END_OF_STREAM
 from synface.recognition.detector import DELAY
 from synface.recognition.layers import QuantisedRows, apply_layer, make_rows, round_up_to_tiles
 from synface.recognition.network import MAX_BATCH_FRAMES, Batch, make_batch
@@ -77,23 +76,22 @@ class Guide:
         # The rows at the start of the recording, at which the delayed head has not reached frame 0.
         self._lead_in_rows = setup.settings.delay
 
-    def push(self, batch: Batch, member: int) -> Iterator[Batch]:
-        """Buffer a member's rows. Once a window is full, or at the end, have it decided.
+    def push(self, batch: Batch, is_end: bool) -> Iterator[Batch]:
+        """Buffer a batch's rows. Once a window is full, or at the end, have it decided.
 
         Args:
-            batch: The batch, after `run_network`.
-            member: The stream's index in the batch, or END_OF_STREAM.
+            batch: Has this stream as its one member, and has been through the network.
+            is_end: Whether the recording has ended. The batch is then not read.
 
         Yields:
             The decided rows, as batches of one member with `guided_states` filled in. Each
             overwrites the one before.
         """
-        is_end = member == END_OF_STREAM
         if not is_end:
-            first, end = batch.starts[member : member + 2].tolist()
-            _copy_rows(batch, slice(first, end), self._buffer, self._buffered_rows)
-            self._buffered_rows += end - first
-            self.frames_read += end - first
+            count = batch.starts.item(1)
+            _copy_rows(batch, slice(0, count), self._buffer, self._buffered_rows)
+            self._buffered_rows += count
+            self.frames_read += count
         rows_needed = self._lead_in_rows + 1 if is_end else _WINDOW_FRAMES
         if self._buffered_rows < rows_needed:
             return

@@ -1,42 +1,45 @@
 """Takes one stream's samples into a batch: resampling, features and the speaker detector."""
 
+import numpy as np
+
 from synface._support.arrays import Floats
 from synface._support.jit import leaf, stage
-from synface._support.structs import Struct
-from synface.audio.resampler import Resampler, make_resampler, resample_into, samples_needed
+from synface._support.structs import Struct, Vector
+from synface.audio.resampler import Resampler, make_resampler, resample_into
 from synface.recognition.detector import Detection, detect
-from synface.recognition.features import FrontEnd, extract_features, make_front_end
+from synface.recognition.features import FrontEnd, copy_values, extract_features, make_front_end
 from synface.recognition.model import Model
 from synface.recognition.network import MAX_BATCH_FRAMES, Batch, LstmState, add_member, make_state
 from synface.recognition.sleep import Sleep, admit_frame, frames_to_catch_up
-from synface.timebase import HOP
-
-_samples_needed = leaf(samples_needed)  # the same function, for compiled code to call
+from synface.timebase import FRAME_RATE, HOP
 
 
 class Intake(Struct):
     """One stream's state in all steps before decoding.
 
     Attributes:
-        resampler: Converts the stream's sample rate to 16 kHz.
+        inbox: Samples that wait, at the stream's own rate. It holds `MAX_BATCH_FRAMES` at most.
+        resampler: Converts that rate to 16 kHz.
         front: The state of feature extraction.
         detection: The state of the speaker detector.
         sleep: Decides which frames the phone network takes.
         lstm: The state of the phone network.
-        samples_taken: So far, at the stream's own rate, with any silence that pads its end.
+        waiting: The number of samples in the inbox.
     """
 
+    inbox: Vector[np.float32]
     resampler: Resampler
     front: FrontEnd
     detection: Detection
     sleep: Sleep
     lstm: LstmState
-    samples_taken: int = 0
+    waiting: int = 0
 
 
 def make_intake(model: Model, sample_rate: int, detection: Detection, sleep: Sleep) -> Intake:
     """Make the state for a new stream, whose samples come at `sample_rate` Hz."""
     return Intake(
+        inbox=np.empty(MAX_BATCH_FRAMES * sample_rate // FRAME_RATE, np.float32),
         resampler=make_resampler(sample_rate),
         front=make_front_end(),
         detection=detection,
@@ -46,26 +49,51 @@ def make_intake(model: Model, sample_rate: int, detection: Detection, sleep: Sle
 
 
 @stage
-def take_in(intake: Intake, samples: Floats, batch: Batch, member: int) -> int:
-    """Append the frames that `samples` complete to a batch, and run the speaker detector on them.
+def put_samples(intake: Intake, samples: Floats) -> int:
+    """Append as many samples to the inbox as fit, and return how many that is."""
+    free = intake.inbox[intake.waiting :]
+    count = min(len(samples), len(free))
+    copy_values(free, samples[:count])
+    intake.waiting += count
+    return count
+
+
+@stage
+def put_payload(intake: Intake, payload: bytes, byte_values: Floats) -> int:
+    """Decode a payload by an `Encoding.byte_values` into the inbox, as `put_samples` would."""
+    free = intake.inbox[intake.waiting :]
+    sample_bytes = len(byte_values)
+    count = min(len(payload) // sample_bytes, len(free))
+    for n in range(count):
+        sample = np.float32(0)
+        for place in range(sample_bytes):
+            sample += byte_values[place, payload[n * sample_bytes + place]]
+        free[n] = sample
+    intake.waiting += count
+    return count
+
+
+@leaf
+def rows_needed(intake: Intake) -> int:
+    """Return the most rows of a batch that `take_in` would fill now."""
+    resampler = intake.resampler
+    resampled = -(-intake.waiting * resampler.up // resampler.down)  # rounded up
+    return (intake.front.filled + resampled) // HOP + frames_to_catch_up(intake.sleep)
+
+
+@leaf
+def take_in(intake: Intake, batch: Batch, member: int) -> None:
+    """Empty the inbox into a batch, and run the speaker detector on the frames that it completes.
 
     Args:
         intake: The state to advance.
-        samples: Mono audio at the stream's own rate.
-        batch: The batch, which already holds the members before `member`.
+        batch: The batch, which holds the members before `member`, and has room for `rows_needed`.
         member: The stream's index in the batch. It becomes the last member, even with no frames.
-
-    Returns:
-        How many samples the batch had room for. The caller must offer the others again.
     """
     first = batch.starts[member]
     row = batch.row_starts[member]
-    used = max(first, row + frames_to_catch_up(intake.sleep))
-    frames_when_full = intake.front.frames + MAX_BATCH_FRAMES - used
-    room = _samples_needed(intake.resampler, frames_when_full * HOP) - intake.samples_taken
-    taken = min(len(samples), max(room, 0))
-    intake.samples_taken += taken
-    count = resample_into(intake.resampler, samples[:taken], batch.audio)
+    count = resample_into(intake.resampler, intake.inbox[: intake.waiting], batch.audio)
+    intake.waiting = 0
     end = extract_features(
         intake.front, batch.audio, count, batch.frame_features, batch.levels, batch.kurtosis, first
     )
@@ -79,4 +107,3 @@ def take_in(intake: Intake, samples: Floats, batch: Batch, member: int) -> int:
         row += rows
     batch.starts[member + 1] = end
     add_member(batch, member, intake.lstm, row)
-    return taken

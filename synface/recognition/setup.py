@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from synface.recognition.confidence import make_confidence_model
-from synface.recognition.decided import Decided, make_decided
 from synface.recognition.decoding import Decoding, make_decoding
 from synface.recognition.detector import PackedDetector, load_packed_detector
 from synface.recognition.gate import GateSettings
@@ -21,6 +20,7 @@ from synface.recognition.network import (
     quantise_network,
 )
 from synface.recognition.settings import DecoderSettings
+from synface.recognition.sleep import CATCH_UP_FRAMES
 from synface.recognition.viterbi import make_loop
 
 
@@ -32,20 +32,13 @@ class PackedModel(NamedTuple):
     heads: PackedLayers
 
 
-class Workspace(NamedTuple):
-    """One thread's scratch buffers. No stream keeps anything in them between pushes."""
-
-    batch: Batch
-    decided: Decided
-
-
-class PerThread(threading.local):
+class _PerThread(threading.local):
     """Holds a separate `value` for each thread. A copy or a pickle of it starts empty."""
 
     value: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PerThread, ()
+        return _PerThread, ()
 
 
 @dataclass(eq=False)
@@ -71,7 +64,7 @@ class Setup:
     visemes: dict[str, str]
     gate: GateSettings = field(default_factory=lambda: GateSettings(opening=0.0))
     detector: PackedDetector = field(default_factory=lambda: load_packed_detector(None))
-    _workspaces: PerThread = field(default_factory=PerThread, init=False)
+    _batches: _PerThread = field(default_factory=_PerThread, init=False)
 
     def __post_init__(self) -> None:
         self.model = self.packed.model
@@ -92,14 +85,12 @@ class Setup:
             is_detailed=is_detailed,
         )
 
-    def workspace(self) -> Workspace:
-        """Return the calling thread's workspace, which is allocated on first use."""
-        workspace: Workspace | None = self._workspaces.value
-        if workspace is None:
-            decided = make_decided(self.model.header, self.max_decided_rows)
-            workspace = Workspace(make_batch(self.model), decided)
-            self._workspaces.value = workspace
-        return workspace
+    def batch(self) -> Batch:
+        """Return the calling thread's batch. No stream keeps anything in it between steps."""
+        batch: Batch | None = self._batches.value
+        if batch is None:  # it has room for one stream that wakes with a full inbox
+            batch = self._batches.value = make_batch(self.model, MAX_BATCH_FRAMES + CATCH_UP_FRAMES)
+        return batch
 
 
 def pack_model(model: Model) -> PackedModel:

@@ -15,7 +15,7 @@ from synface.recognition.gate import SHUTTING_SHARE, GateSettings
 from synface.recognition.settings import DecoderSettings
 from synface.timebase import FRAME_MS
 
-_CATCH_UP_FRAMES = 24  # which must cover the search's look-ahead
+CATCH_UP_FRAMES = 24  # which must cover the search's look-ahead
 _SETTLING_FRAMES = 50  # beyond the latency, in which the mouth comes to rest
 # Any sound this far above the noise floor keeps a stream awake, so that the page can show that a
 # voice is being ignored, and so that the network has heard a word's start when the gate opens.
@@ -46,16 +46,16 @@ class Sleep(Struct):
 def make_sleep(gate: GateSettings, settings: DecoderSettings) -> Sleep:
     """Make the state for a new stream, which is awake. With a long look-ahead it stays so."""
     frames_to_sleep = _NEVER
-    if settings.latency_ms and int(settings.look_ahead) <= _CATCH_UP_FRAMES:
+    if settings.latency_ms and int(settings.look_ahead) <= CATCH_UP_FRAMES:
         frames_to_sleep = settings.latency_ms // FRAME_MS + _SETTLING_FRAMES
-    features = np.zeros((_CATCH_UP_FRAMES, FEATURES), np.float32)
+    features = np.zeros((CATCH_UP_FRAMES, FEATURES), np.float32)
     return Sleep(gate=gate, skipped_features=features, frames_to_sleep=frames_to_sleep)
 
 
 @leaf
 def frames_to_catch_up(sleep: Sleep) -> int:
     """Return how many skipped frames the network would take, if the stream woke now."""
-    return min(sleep.skipped_frames, _CATCH_UP_FRAMES)
+    return min(sleep.skipped_frames, CATCH_UP_FRAMES)
 
 
 @leaf
@@ -74,13 +74,13 @@ def admit_frame(
     sleep.quiet_frames = 0 if is_near or above_floor_db > _SOUND_DB else sleep.quiet_frames + 1
     skipped = sleep.skipped_features
     if sleep.quiet_frames > sleep.frames_to_sleep:
-        copy_values(skipped[sleep.skipped_frames % _CATCH_UP_FRAMES], features)
+        copy_values(skipped[sleep.skipped_frames % CATCH_UP_FRAMES], features)
         sleep.skipped_frames += 1
         sleep.may_be_open = False
         return 0
     earlier = frames_to_catch_up(sleep)
     for row in range(earlier):
-        copy_values(out[row], skipped[(sleep.skipped_frames - earlier + row) % _CATCH_UP_FRAMES])
+        copy_values(out[row], skipped[(sleep.skipped_frames - earlier + row) % CATCH_UP_FRAMES])
     copy_values(out[earlier], features)
     sleep.skipped_frames = 0
     return earlier + 1

@@ -52,5 +52,5 @@ class Stream:
             forget(self._engine.speaker)
             return self._events
 
-    def _on_step(self, events: list[Event], _: Decided) -> None:
-        self._events += events
+    def _on_step(self, _: Decided) -> None:
+        self._events += self._engine.take_events()

@@ -12,6 +12,7 @@ from typing import Any
 
 from synface._support.addresses import format_address
 from synface.audio.codecs import Encoding
+from synface.live.outlet import compile_pacing
 from synface.live.pacing import clock
 from synface.live.session import REST_AFTER, Session, require_live
 from synface.live.sink import Sink
@@ -103,6 +104,7 @@ class Switchboard(SessionPool):
     def __init__(self, pipeline: Pipeline, limits: Limits, routing: Routing) -> None:
         super().__init__(limits)
         require_live(pipeline.setup)
+        compile_pacing()
         self._legs: dict[str, Leg] = {}  # by name, oldest first
         self._pipeline = pipeline
         self._routing = routing

@@ -186,7 +186,6 @@ class PageSink:
         self._page = page
         self._call = call
         self._topic = topic
-        self._pacer = Pacer()
         self._latency_seconds = 0.0
         self._last_frame_time = -1.0
         self._audio_origin = math.inf  # when time 0 of the audio arrived, on the clock

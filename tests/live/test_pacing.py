@@ -10,7 +10,8 @@ from synface.pipeline.recognizer import pipeline_of
 
 def sent(recognizer, arrival, seconds=20):
     """(audio time, clock) of frames at 60 fps whose 20 ms blocks come at `arrival(end)`."""
-    animator, pacer, out = pipeline_of(recognizer).animator(), Pacer(), []
+    animator = pipeline_of(recognizer).animator()
+    pacer, out = Pacer(animator), []
     waiting = [animator.rest(k / 60) for k in range(60 * seconds)]
     blocks = [(arrival(k / 50), k / 50) for k in range(1, 50 * seconds)]
     for now in np.arange(0, seconds + 2, 0.001):
@@ -49,7 +50,7 @@ def test_a_stall_leaves_no_lasting_lag(recognizer):
 def test_no_contact_is_skipped_however_late(recognizer, speech, contact):
     frames = recognizer.lips().push(speech).frames
     wanted = [frame for frame in frames if frame.pose[contact] == 1]
-    (pacer := Pacer()).add(Update(frames=frames), 0)
+    (pacer := Pacer(pipeline_of(recognizer).animator())).add(Update(frames=frames), 0)
     shown = pacer.take_due(100)[1]
     assert len(wanted) > 5 and len(shown) < len(frames) / 2
     assert [frame for frame in shown if frame.pose[contact] == 1] == wanted

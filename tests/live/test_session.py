@@ -93,7 +93,7 @@ def test_one_sessions_fault_leaves_the_others_whole(recognizer, speech, fault):
     tapes, audio = [Tape() for _ in range(3)], speech[8_000:12_800].copy()
     sessions = [opened(recognizer, Clock(), tape, timing=Timing.IMMEDIATE) for tape in tapes]
     if fault == "lips":
-        sessions[1]._tracker._on_step = lambda *_: 1 / 0
+        sessions[1]._tracker.collect = lambda: 1 / 0
     for number, session in enumerate(sessions):
         session.feed(audio.astype(object) if (number, fault) == (1, "samples") else audio, SAMPLES)
     assert list(poll_sessions(sessions, 0)) == [sessions[1]]

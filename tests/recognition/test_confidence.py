@@ -48,15 +48,16 @@ def test_the_measures_follow_the_paper(recognizer, speech):
     with torch.no_grad():
         heads = [head[:, 0] for head in network(features[:, None], network.zero_state(1))[0]]
     onsets, errors = [], []
+    engine = pipeline_of(recognizer).engine(16_000, is_detailed=True)
 
-    def on_step(events, decided):
+    def on_step(decided):
         own, ended = (
             decided.onsets.measures[:, :5].copy(),
             decided.onsets.ended_measures[:, :5].copy(),
         )
-        onsets.extend(zip(events, own, ended, strict=False))
+        onsets.extend(zip(engine.take_events(), own, ended, strict=False))
 
-    pipeline_of(recognizer).engine(16_000, is_detailed=True).push(audio, on_step)
+    engine.push(audio, on_step)
     for (event, early, _), (after, _, late) in pairwise(onsets[1:]):
         start, end = round(100 * event.time), round(100 * after.time)
         heard = torch.stack([heads[4 - k][start + 4] for k in range(4)])  # nothing past 50 ms

@@ -8,7 +8,7 @@ from synface.evaluation.metrics import label_frames
 from synface.phones import VISEMES
 from synface.pipeline.recognizer import pipeline_of
 from synface.recognition import sleep
-from synface.recognition.engine import push_engines
+from synface.recognition.engine import recognise
 
 
 @pytest.fixture(scope="module")
@@ -68,11 +68,10 @@ def test_streams_that_wake_together_share_batches(recognizer, talk):
     engines = [pipeline_of(recognizer).engine(16_000) for _ in range(9)]
     found = [[] for _ in engines]
     for block in np.split(talk, len(talk) // 480):
-        pushes = [
-            engine.prepare(block, lambda events, _, own=own: own.extend(events))
-            for engine, own in zip(engines, found, strict=True)
-        ]
-        assert not push_engines(pushes)
+        assert [engine.put(block) for engine in engines] == [len(block)] * 9
+        recognise(engines)
+        for engine, own in zip(engines, found, strict=True):
+            own += engine.take_events()
     assert found == [recognizer.stream().push(talk)] * 9
 
 

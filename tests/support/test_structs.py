@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from synface._support.structs import Matrix, Struct
-from synface.audio.resampler import make_resampler
 
 
 class Inner(Struct):
@@ -49,9 +48,10 @@ def test_what_a_kernel_would_misread_is_refused(fields):
         Inner(**fields)
 
 
-def test_an_array_cannot_be_replaced_under_compiled_code():
-    resampler = make_resampler(8_000)
-    with pytest.raises(AttributeError, match="in place"):
-        resampler.recent = resampler.recent.copy()
-    resampler.recent += 1
-    assert resampler.recent.all()
+def test_compiled_code_sees_an_array_that_python_has_replaced():
+    outer = Outer(inner=Inner(table=np.zeros((1, 3), np.float32)), steps=7)
+    outer.inner.table = np.arange(6, dtype=np.float32).reshape(2, 3)
+    add_up(outer)
+    assert outer.total == 12.5
+    with pytest.raises(TypeError, match="table"):
+        outer.inner.table = np.zeros((2, 3))

@@ -18,8 +18,9 @@ from scipy.optimize import least_squares
 import synface
 from synface._support.arrays import Doubles, Ints
 from synface.animation.lips import pose
+from synface.animation.lips.frames import MOUTH_SIZE
 from synface.animation.lips.passes import make_passes, move_mouth
-from synface.animation.lips.sampler import make_mouth_buffer, make_sampler, sample
+from synface.animation.lips.sampler import make_sampler, max_output_frames, sample
 from synface.animation.lips.settings import LipSettings
 from synface.animation.lips.shapes import FIT, Fit, LipTable, designed_table, fitted, make_shapes
 from synface.animation.lips.track import make_track
@@ -27,7 +28,6 @@ from synface.evaluation.filmed_lips import TRACK_FPS, Sentence, sentences
 from synface.pipeline.pipeline import Pipeline
 from synface.pipeline.recognizer import pipeline_of
 from synface.recognition.decided import Decided, DecidedFrames
-from synface.recognition.events import Event
 from synface.recognition.setup import Setup
 from synface.timebase import FRAME_RATE, SAMPLE_RATE
 
@@ -117,7 +117,7 @@ def _decided_columns(pipeline: Pipeline, sentence: Sentence) -> dict[str, np.nda
     """Recognise one sentence, and return each of `_COLUMNS` for all of its frames."""
     blocks: dict[str, list[np.ndarray]] = {name: [] for name in _COLUMNS}
 
-    def collect(_: list[Event], decided: Decided) -> None:
+    def collect(decided: Decided) -> None:
         frames = decided.frames
         for name in _COLUMNS:
             blocks[name].append(getattr(frames, name)[: frames.count].copy())
@@ -132,7 +132,7 @@ def _animate(table: LipTable, recognised: Recognised) -> tuple[np.ndarray, np.nd
     shapes = make_shapes(table, setup.model.header.phones, setup.visemes)
     passes = make_passes(shapes, LipSettings(), setup.settings.latency_ms)
     track = make_track(frames.count)
-    mouths = make_mouth_buffer(frames.count, TRACK_FPS)
+    mouths = np.zeros((max_output_frames(frames.count, TRACK_FPS), MOUTH_SIZE))
     move_mouth(passes, frames, track)
     sample(make_sampler(passes.contacts, TRACK_FPS, 1.0), frames, track, mouths)
     channels = mouths[scored]

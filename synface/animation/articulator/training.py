@@ -21,7 +21,6 @@ from synface.errors import SynfaceError
 from synface.phones import SILENCE, VISEMES
 from synface.recognition.decided import NOW, Decided
 from synface.recognition.engine import Engine
-from synface.recognition.events import Event
 from synface.recognition.hmm import STATES_PER_PHONE, phone_of
 from synface.recognition.settings import DEFAULT_LATENCY_MS, choose_settings
 from synface.recognition.setup import Setup, load_packed
@@ -209,7 +208,7 @@ def _recognise(setup: Setup, audio: Floats, recording: TrackedRecording) -> Reco
     state_blocks = []
     feature_blocks = []
 
-    def on_step(_: list[Event], decided: Decided) -> None:
+    def on_step(decided: Decided) -> None:
         frames = decided.frames
         state_blocks.append(frames.outlook[: frames.count, NOW].argmax(axis=1))
         feature_blocks.append(extractor.extract(frames))

@@ -4,27 +4,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from synface._support.structs import Matrix, Struct
 from synface.animation.lips import pose
 from synface.animation.lips.frames import MOUTH_SIZE, Frame, mouth_of
 from synface.animation.lips.passes import FaceSource, MotionSource
-from synface.animation.lips.rigs import Controls, Rig, apply_rig, make_controls, with_living_face
-from synface.animation.lips.sampler import make_mouth_buffer
+from synface.animation.lips.rigs import Rig, apply_rig, make_controls, with_living_face
+from synface.animation.lips.sampler import max_output_frames
 from synface.animation.lips.settings import LipSettings
 from synface.animation.lips.shapes import bundled_table, make_shapes
-from synface.animation.lips.track import MouthTrack, make_track
 from synface.phones import SILENCE
-from synface.recognition.setup import PerThread, Setup
+from synface.recognition.setup import Setup
 
 _SILENT_DB = -100.0
-
-
-class LipWorkspace(Struct):
-    """One thread's scratch buffers. No stream keeps anything here between pushes."""
-
-    controls: Controls
-    track: MouthTrack
-    rows: Matrix[np.float64]  # (output frames, controls + MOUTH_SIZE)
 
 
 class RigView:
@@ -71,7 +61,8 @@ class Animator:
         names: The names of all the controls of `rig`, in order.
         controls: `rig` as arrays.
         shapes: The mouth's shape for each of the model's states.
-        workspaces: Holds each thread's `LipWorkspace`, once `workspace` has made it.
+        max_step_frames: The most frames that one decoding step can give.
+        rest_weights: The weights of a face at rest. Do not change them.
     """
 
     def __init__(
@@ -94,19 +85,19 @@ class Animator:
         self.names = self.rig.names
         self.controls = make_controls(self.rig, phones, setup.visemes)
         self.shapes = make_shapes(bundled_table(), phones, setup.visemes)
-        self.workspaces = PerThread()
+        self.max_step_frames = max_output_frames(setup.max_decided_rows, fps)
         silence = phones.index(SILENCE)
         neutral_face = [0.0] * len(pose.FACE)
         self._rest_mouth = [*pose.REST.tolist(), silence, silence, _SILENT_DB, *neutral_face]
-        self._rest_weights = RigView(self.rig, setup).weights(Frame(0.0, {}, self._rest_mouth))
+        self.rest_weights = RigView(self.rig, setup).weights(Frame(0.0, {}, self._rest_mouth))
 
     def rest(self, time: float) -> Frame:
         """Return a frame at `time` seconds, with the mouth at rest and a neutral face."""
-        return Frame(time, self._rest_weights.copy(), self._rest_mouth)
+        return Frame(time, self.rest_weights.copy(), self._rest_mouth)
 
     def with_face(self, frame: Frame, face: Sequence[float]) -> Frame:
         """Return a copy of the frame that has these values for the channels in `pose.FACE`."""
-        rows = self.workspace().rows[:1]
+        rows = np.zeros((1, len(self.names) + MOUTH_SIZE))
         rows[0, -MOUTH_SIZE:] = [*mouth_of(frame)[: -len(face)], *face]
         apply_rig(self.controls, rows)
         (row,) = rows.tolist()
@@ -115,16 +106,3 @@ class Animator:
     def view(self, rig: Rig) -> RigView:
         """Return a converter to another rig, which gains a living face if this one has one."""
         return RigView(with_living_face(rig) if self.face else rig, self.setup)
-
-    def workspace(self) -> LipWorkspace:
-        """Return the calling thread's scratch buffers, which are made on first use."""
-        workspace: LipWorkspace | None = self.workspaces.value
-        if workspace is None:
-            max_rows = self.setup.max_decided_rows
-            workspace = LipWorkspace(
-                controls=self.controls,
-                track=make_track(max_rows),
-                rows=make_mouth_buffer(max_rows, self.fps, len(self.names)),
-            )
-            self.workspaces.value = workspace
-        return workspace

@@ -26,52 +26,42 @@ class Sampler(Struct):
     contacts: Contacts
     fps: float
     intensity: float
-    origin: float  # the time of the first row, in seconds
-    next_frame: int  # the number of the next output frame, whose time is that over `fps`
+    origin: float = 0.0  # the time of the first row, in seconds
+    next_frame: int = 0  # the number of the next output frame, whose time is that over `fps`
     last: Vector[np.float32]  # (pose.COUNT,): the newest row's channels, scaled for showing
     before_last: Vector[np.float32]  # the same for the row before it
     face: Vector[np.float32]  # (len(pose.FACE),): the face in the last row that was finished
     rows_done: int = 0
 
 
-def make_sampler(
-    contacts: Contacts, fps: float, intensity: float, origin: float = 0.0, first_frame: int = 0
-) -> Sampler:
-    """Return a sampler with the mouth at rest.
+def make_sampler(contacts: Contacts, fps: float, intensity: float) -> Sampler:
+    """Return a sampler with the mouth at rest, at time 0.
 
     Args:
         contacts: The `contacts` of the stream's passes.
         fps: Output frames a second.
         intensity: A gain on the motion.
-        origin: The time of the first row that it will be given, in seconds.
-        first_frame: The number of the first output frame, whose time is that over `fps`.
     """
     return Sampler(
         contacts=contacts,
         fps=fps,
         intensity=intensity,
-        origin=origin,
-        next_frame=first_frame,
         last=pose.REST.copy(),
         before_last=pose.REST.copy(),
         face=np.zeros(len(pose.FACE), np.float32),
     )
 
 
-def make_mouth_buffer(rows: int, fps: float, controls: int = 0) -> Doubles:
-    """Return a buffer for the output frames that `sample` can make from `rows` rows of a track.
-
-    Its shape is (frames, controls + MOUTH_SIZE): room for a rig's controls, then a mouth vector.
-    """
-    max_frames = math.ceil((rows + 1) * fps / FRAME_RATE) + 2
-    return np.zeros((max_frames, controls + MOUTH_SIZE))
+def max_output_frames(rows: int, fps: float) -> int:
+    """Return the most output frames that `sample` can make from `rows` rows of a track."""
+    return math.ceil((rows + 1) * fps / FRAME_RATE) + 2
 
 
 @stage
 def sample(sampler: Sampler, frames: DecidedFrames, track: MouthTrack, out: Doubles) -> int:
     """Make each output frame whose time falls within the track's `frames.count` rows.
 
-    Each frame's mouth vector ends a row of `out`, which `make_mouth_buffer` made.
+    Each frame's mouth vector ends a row of `out`, which has room for `max_output_frames`.
 
     Returns:
         The number of frames that were made.

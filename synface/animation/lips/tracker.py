@@ -7,20 +7,20 @@ import math
 from dataclasses import replace
 
 from synface._support.arrays import Floats
+from synface._support.structs import addresses_of
 from synface.animation.lips import pose
 from synface.animation.lips.animator import Animator
+from synface.animation.lips.frame_rows import frame_at, take_frames
 from synface.animation.lips.frames import Frame, Update, face_of, segment_from
-from synface.animation.lips.mouth import Mouth, animate, make_mouth, read_frames
+from synface.animation.lips.mouth import NO_ROW, animate, make_mouth, restart_mouth
 from synface.animation.lips.passes import (
     FaceSource,
-    MotionSource,
     adjust_passes,
     move_mouth,
 )
-from synface.animation.lips.settings import LipSettings
 from synface.audio.samples import own_channel
 from synface.recognition.decided import Decided
-from synface.recognition.engine import Engine, Push
+from synface.recognition.engine import Engine
 from synface.recognition.events import Event
 from synface.recognition.speaker_level import forget
 from synface.timebase import FRAME_RATE
@@ -49,10 +49,10 @@ class SegmentTracker:
         """End the audio, and return what remains."""
         confidence = 0.0
 
-        def on_step(events: list[Event], decided: Decided) -> None:
+        def on_step(decided: Decided) -> None:
             nonlocal confidence
-            self._on_step(events, decided)
-            confidence = decided.onsets.ended_confidences.item(len(events))
+            confidence = decided.onsets.ended_confidences.item(decided.onsets.count)
+            self._on_step(decided)
 
         self.engine.finish(on_step)
         if self._current and self._current.time < self.engine.time:
@@ -66,45 +66,59 @@ class SegmentTracker:
         self._update = Update([], [], [])
         return update
 
-    def _on_step(self, events: list[Event], decided: Decided) -> None:
-        for row, event in enumerate(events):
+    def collect(self) -> None:
+        """Add the result of the last step to the next update, unless that has been done."""
+        for row, event in enumerate(self.engine.take_events()):
             if self._current:
-                confidence = decided.onsets.ended_confidences.item(row)
+                confidence = self.engine.decided.onsets.ended_confidences.item(row)
                 self._update.segments.append(segment_from(self._current, event.time, confidence))
             self._update.events.append(event)
             self._current = event
+
+    def _on_step(self, _: Decided) -> None:
+        self.collect()
 
 
 class LipTracker(SegmentTracker):
     """A `SegmentTracker` that also makes the frames of a rig.
 
+    `push` does everything for one stream. For many together, call `put` on each, `recognise` on
+    their engines, `run_sources` on each, `animate` on their mouths, and `collect` on each.
+
     Args:
         animator: The rig, the frame rate and the lip settings.
         engine: A detailed engine.
         face: A living face to continue from an earlier stream, in place of a new one.
-    """
 
-    _mouth: Mouth
-    _settings: LipSettings
-    _motion: MotionSource | None
-    _last_frame: Frame | None
-    _next_number: int  # of the next frame, whose time is that over the frame rate
+    Attributes:
+        mouth: The compiled state of the lips.
+    """
 
     def __init__(self, animator: Animator, engine: Engine, face: FaceSource | None = None) -> None:
         super().__init__(engine)
         self.animator = animator
         self.face = face or (animator.face() if animator.face else None)
         self._idle_rows_owed = 0.0  # the fraction of a 10 ms step that `idle` has yet to take
-        self._restart(0)
+        self._latency_ms = animator.setup.settings.latency_ms
+        self._settings = animator.settings
+        self._motion = animator.motion() if animator.motion else None
+        self._idle_frame: Frame | None = None  # the last that `idle` gave
+        self.mouth = make_mouth(animator, engine.decided.frames, self._latency_ms)
+        self.mouth.sampler.origin = engine.time
+        self.mouth.has_motion_source = bool(self._motion)
+        self._alone = addresses_of([self.mouth])
 
-    def prepare(self, samples: Floats) -> Push:
-        """Return about a second of samples at most, ready for `push_engines`.
+    @property
+    def has_sources(self) -> bool:
+        """Whether `run_sources` has anything to do."""
+        return bool(self.face or self._motion) or self._settings is not self.animator.settings
 
-        `take_update` has the result once that has run.
-        """
+    def put(self, samples: Floats) -> int:
+        """Put the next audio into the engine's inbox, as `Engine.put` does."""
+        count = self.engine.put(samples)
         if self.face:
-            self.face.push_audio(own_channel(samples), self.engine.rate)
-        return self.engine.prepare(samples, self._on_step)
+            self.face.push_audio(own_channel(samples[:count]), self.engine.rate)
+        return count
 
     def push(self, samples: Floats) -> Update:
         """Recognise samples, as `Engine.push` takes them, and return what they brought."""
@@ -117,6 +131,26 @@ class LipTracker(SegmentTracker):
         else:
             engine.push(samples, self._on_step)
         return self.take_update()
+
+    def run_sources(self) -> None:
+        """Do the part of a step that is in Python: new settings, a motion source, and a face."""
+        mouth = self.mouth
+        if self.animator.settings is not self._settings:  # a slider has moved
+            self._settings = self.animator.settings
+            adjust_passes(mouth.passes, self._settings)
+            mouth.sampler.intensity = self._settings.intensity
+        if self._motion:
+            move_mouth(mouth.passes, mouth.decided, mouth.track)
+            poses = mouth.track.channels[: mouth.decided.count, :_POSE_CHANNELS]
+            self._motion.refine(mouth.decided, poses)
+        if self.face:
+            self.face.move(mouth.decided, mouth.track.face)
+
+    def collect(self) -> None:
+        """Add the result of the last step to the next update, unless that has been done."""
+        super().collect()
+        if self.mouth.frames.count:
+            self._update.frames += take_frames(self.mouth.frames, self.animator.rest_weights)
 
     def flush(self) -> Update:
         """End the audio, forget the speaker, and return what remains. The last frame is at rest."""
@@ -135,15 +169,18 @@ class LipTracker(SegmentTracker):
         fps = self.animator.fps
         had_audio = self.engine.pushed > 0
         update = super().flush() if had_audio else Update()
-        face = self._mouth.sampler.face.copy()
-        last = self._last_frame
+        mouth = self.mouth
+        face = mouth.sampler.face.copy()
+        last = self._idle_frame
+        if mouth.last_row != NO_ROW:
+            last = frame_at(mouth.frames, mouth.last_row, self.animator.rest_weights)
         if self.face:
             self.face.restart(is_end)
             if is_end:
                 self._settle_face(update.frames)
                 face[:] = 0.0
                 last = update.frames[-1] if update.frames else last
-        number = self._next_number
+        number = mouth.sampler.next_frame
         if last:
             rest = self._rest(last.time, face_of(last) if any(face) else None)
             if last != rest:
@@ -151,14 +188,11 @@ class LipTracker(SegmentTracker):
                 number += 1
         origin = self.engine.time + seconds
         self.engine.restart(sample_rate, origin)
-        number = max(number, math.ceil(origin * fps - 1e-6))
-        if had_audio:
-            self._restart(number)
-        else:  # there is no state to clear, and this is far quicker
-            self._mouth.sampler.origin = origin
-            self._mouth.sampler.next_frame = number
-            self._next_number = number
-        self._mouth.sampler.face[:] = face
+        if had_audio:  # otherwise there is no state to clear
+            self._restart()
+        mouth.sampler.origin = origin
+        mouth.sampler.next_frame = max(number, math.ceil(origin * fps - 1e-6))
+        mouth.sampler.face[:] = face
         return update
 
     def idle(self, time: float, fps: float) -> Frame:
@@ -166,31 +200,17 @@ class LipTracker(SegmentTracker):
         assert self.face
         self._idle_rows_owed += FRAME_RATE / fps
         if rows := int(self._idle_rows_owed):
-            self._mouth.sampler.face[:] = self.face.idle(rows)
+            self.mouth.sampler.face[:] = self.face.idle(rows)
             self._idle_rows_owed -= rows
-        self._last_frame = self._rest(time, self._mouth.sampler.face.tolist())
-        return self._last_frame
+        self._idle_frame = self._rest(time, self.mouth.sampler.face.tolist())
+        self.mouth.last_row = NO_ROW
+        return self._idle_frame
 
-    def _on_step(self, events: list[Event], decided: Decided) -> None:
-        if events:
-            super()._on_step(events, decided)
-        animator = self.animator
-        workspace = animator.workspaces.value or animator.workspace()
-        if animator.settings is not self._settings:  # a slider has moved
-            self._settings = animator.settings
-            adjust_passes(self._mouth.passes, self._settings)
-            self._mouth.sampler.intensity = self._settings.intensity
-        if self._motion:
-            move_mouth(self._mouth.passes, decided.frames, workspace.track)
-            poses = workspace.track.channels[: decided.frames.count, :_POSE_CHANNELS]
-            self._motion.refine(decided.frames, poses)
-        if self.face:
-            self.face.move(decided.frames, workspace.track.face)
-        if count := animate(self._mouth, decided, workspace):
-            frames = read_frames(animator, workspace.rows[:count], self._next_number)
-            self._next_number += count
-            self._update.frames += frames
-            self._last_frame = frames[-1]
+    def _on_step(self, _: Decided) -> None:
+        if self.has_sources:
+            self.run_sources()
+        animate(self._alone)
+        self.collect()
 
     def _rest(self, time: float, face: list[float] | None) -> Frame:
         rest = self.animator.rest(time)
@@ -207,13 +227,9 @@ class LipTracker(SegmentTracker):
             eased[pose.BLINK] = face[pose.BLINK] if from_end else 0.0
             frames[-1 - from_end] = self.animator.with_face(frame, eased)
 
-    def _restart(self, next_number: int) -> None:
-        """Clear the mouth's state. The next frame is at `next_number` / fps seconds."""
+    def _restart(self) -> None:
         animator = self.animator
-        latency_ms = animator.setup.settings.latency_ms
         self._settings = animator.settings
         self._motion = animator.motion() if animator.motion else None
-        self._mouth = make_mouth(animator, latency_ms, self.engine.time, next_number)
-        self._mouth.has_motion_source = bool(self._motion)
-        self._last_frame = None
-        self._next_number = next_number
+        self._idle_frame = None
+        restart_mouth(self.mouth, animator, self._latency_ms)

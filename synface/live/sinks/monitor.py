@@ -40,7 +40,7 @@ class Monitor:
     def __init__(self, device: str | None) -> None:
         self._device = device
         self._host_api: int | None = None  # kept, so that reopening finds the same device
-        self._pacer = Pacer()
+        self._pacer: Pacer | None = None
         self._resampler: Resampler | None = None
         self.open()
 
@@ -81,10 +81,11 @@ class Monitor:
     def session_attached(self, animator: Animator, pacer: Pacer) -> None:
         """Follow this session, whose lips must wait if the loudspeaker is slower than they are."""
         recognition_latency = (animator.setup.settings.latency_ms or 0) / 1000
-        self._pacer.extra_delay = 0.0  # the session that it followed before
+        if self._pacer:  # of the session that it followed before
+            self._pacer.schedule.extra_delay = 0.0
         self._start_position = self._write_position = 0  # none of whose sound may be played again
         self._pacer = pacer
-        self._pacer.extra_delay = max(self.latency - recognition_latency, 0.0)
+        pacer.schedule.extra_delay = max(self.latency - recognition_latency, 0.0)
         self._resampler = None
 
     def session_audio(self, samples: Floats, rate: int, start: float) -> None:
@@ -105,7 +106,7 @@ class Monitor:
     def _fill(self, out: Floats, count: int, *_: Any) -> None:
         """Fill PortAudio's block of shape (count, channels), with silence where no audio is."""
         out.fill(0)
-        offset = self._pacer.offset
+        offset = self._pacer.offset if self._pacer else None
         if offset is None:
             return
         audio_time = time.perf_counter() + self.latency - _MARGIN_SECONDS - offset

@@ -7,9 +7,9 @@ bundle is "#bundle", a time tag, and then messages, each after its length.
 import logging
 import struct
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import compress
+from itertools import accumulate, compress
 from typing import Any, NamedTuple
 
 from pythonosc.osc_bundle_builder import IMMEDIATELY
@@ -20,6 +20,7 @@ from synface._support.addresses import format_address, parse_address, resolve
 from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import HEAD, OscFormat, Rig, with_living_face
+from synface.live.frame_template import FrameTemplate
 from synface.live.pacing import Pacer, clock
 from synface.live.sinks.udp import UdpTarget
 from synface.live.sinks.vmc_avatar import BLEND_ADDRESS, VmcAvatar, bone_messages
@@ -27,9 +28,7 @@ from synface.recognition.events import Event
 
 log = logging.getLogger("synface")
 BUNDLE_TAG = b"#bundle\0"
-IMMEDIATE_BUNDLE_HEADER = BUNDLE_TAG + osc_types.write_date(
-    IMMEDIATELY
-)  # the header of a bundle with no time
+IMMEDIATE_BUNDLE_HEADER = BUNDLE_TAG + osc_types.write_date(IMMEDIATELY)
 FLOAT_BYTES = 4
 
 
@@ -59,7 +58,7 @@ class OscSender:
         """The socket address of each target."""
         return [target.address for target in self.targets]
 
-    def send(self, datagrams: Sequence[bytes]) -> None:
+    def send(self, datagrams: Sequence[bytes | memoryview]) -> None:
         """Send the datagrams to every target."""
         for target in self.targets:
             target.send(datagrams)
@@ -113,21 +112,24 @@ class OscEncoder:
             osc_types.write_string(f"{prefix}/synface/{kind}") for kind in ("phone", "viseme")
         ]
         self._constant_messages = self._make_constant_messages()
-        float_messages = self._make_float_messages()
-        self._float_templates = [message[:-FLOAT_BYTES] for message in float_messages]
+        self._float_templates = self._make_float_templates()
         self._body_layout, self._body_fields = _lay_out_body(
-            self._constant_messages, float_messages
+            self._constant_messages, self._float_templates
         )
+
+    def template(self, rest: Frame, send: Callable[..., object]) -> FrameTemplate | None:
+        """Return a template, if a frame is one bundle that ends in the time and all the weights."""
+        osc = self._osc
         has_trailer = osc.index or osc.shape or osc.apply or self._avatar
-        self._is_plain = bool(
-            osc.bundle and osc.clock and osc.weight and not has_trailer and all(self._is_sent)
-        )
+        if has_trailer or not (osc.bundle and osc.clock and osc.weight and all(self._is_sent)):
+            return None
+        (datagram,) = self.frame(rest)
+        sizes = [len(with_length_prefix(start)) + FLOAT_BYTES for start in self._float_templates]
+        first = len(datagram) - sum(sizes) - FLOAT_BYTES
+        return FrameTemplate(datagram, [first + end for end in accumulate(sizes)], send)
 
     def frame(self, frame: Frame, when: float = IMMEDIATELY) -> list[bytes]:
         """Return a frame's datagrams. `when` is the Unix time for a bundle's time tag."""
-        if self._is_plain and when == IMMEDIATELY:  # the fast path, for every call of a busy server
-            self._body_fields[1::2] = (frame.time, *frame.weights.values())
-            return [IMMEDIATE_BUNDLE_HEADER + self._body_layout.pack(*self._body_fields)]
         osc = self._osc
         floats = [frame.time] if osc.clock else []
         if osc.weight:
@@ -171,19 +173,19 @@ class OscEncoder:
             messages.append(encode_message(self._prefix + self._osc.ready, 1))
         return messages
 
-    def _make_float_messages(self) -> list[bytes]:
-        """Return the messages for the time and for each weight, with 0.0 as their values."""
-        messages = []
+    def _make_float_templates(self) -> list[bytes]:
+        """Return the messages for the time and for each weight, less the float that ends each."""
+        templates = []
         if self._osc.clock:
-            messages.append(encode_message(self._prefix + self._osc.clock, 0.0))
+            templates.append(_strings(self._prefix + self._osc.clock, ",f"))
         if self._osc.weight:
             address = self._prefix + self._osc.weight
             for name in compress(self._names, self._is_sent):
                 if "{name}" in address:
-                    messages.append(encode_message(address.replace("{name}", name), 0.0))
+                    templates.append(_strings(address.replace("{name}", name), ",f"))
                 else:
-                    messages.append(encode_message(address, name, 0.0))
-        return messages
+                    templates.append(_strings(address, ",sf", name))
+        return templates
 
     def _trailing_messages(self, frame: Frame) -> list[bytes]:
         osc = self._osc
@@ -252,6 +254,13 @@ class OscStream:
             animator.mouth_rig, is_alive, self._avatar, self._prefix, self._articulation
         )
         self._pacer = pacer
+        self._rest = animator.rest(0)
+
+    def session_template(self) -> FrameTemplate | None:
+        """Return the template of a frame, if the rig's messages fit one."""
+        if self._has_time_tags:
+            return None
+        return self._encoder.template(self._rest, self._sender.send)
 
     def frame(self, frame: Frame) -> None:
         """Send a frame."""
@@ -295,16 +304,17 @@ class OscSink(OscStream):
 
     def __init__(self, *targets: str, time_tags: bool = False, articulation: bool = False) -> None:
         self._targets = [str(target) for target in targets]
-        for target in self._targets:
-            parse_address(
-                target, OscFormat.port
-            )  # only as a check: the rig's port is not known yet
+        for target in self._targets:  # only as a check: the rig's port is not known yet
+            parse_address(target, OscFormat.port)
         super().__init__(OscOutput(OscSender((), None), time_tags, articulation))
 
     def session_attached(self, animator: Animator, pacer: Pacer) -> None:
         """Open the sockets, now that the rig is known. `synface.run` calls this."""
         self._sender = OscSender(self._targets, animator.rig.osc.port)
         super().session_attached(animator, pacer)
+
+    def session_template(self) -> None:
+        """Offer no template, so that every frame reaches a subclass's `frame`."""
 
     def close(self) -> None:
         """Close the sockets. `synface.run` calls this when it ends."""
@@ -328,19 +338,24 @@ def with_length_prefix(part: bytes) -> bytes:
 @lru_cache(maxsize=1024)
 def _event_label(name: str) -> bytes:
     """Return an event's type tags and first argument, which are the same under any prefix."""
-    return osc_types.write_string(",sff") + osc_types.write_string(name)
+    return _strings(",sff", name)
+
+
+def _strings(*texts: str) -> bytes:
+    return b"".join(map(osc_types.write_string, texts))
 
 
 def _lay_out_body(
-    constant_messages: Sequence[bytes], float_messages: Sequence[bytes]
+    constant_messages: Sequence[bytes], float_templates: Sequence[bytes]
 ) -> tuple[struct.Struct, list[bytes | float]]:
     """Prepare to pack these messages as a bundle's body in one call.
 
     Returns:
         A struct, and the fields to pack with it. These alternate between constant bytes and a
-        float, so `fields[1::2]` are the values of `float_messages`.
+        float, so `fields[1::2]` are the floats that end `float_templates`.
     """
-    constants = [with_length_prefix(message)[:-FLOAT_BYTES] for message in float_messages] + [b""]
+    constants = [(len(start) + FLOAT_BYTES).to_bytes(4) + start for start in float_templates]
+    constants.append(b"")
     constants[0] = b"".join(map(with_length_prefix, constant_messages)) + constants[0]
     layout = struct.Struct(">" + "f".join(f"{len(constant)}s" for constant in constants))
     fields: list[bytes | float] = [0.0] * (2 * len(constants) - 1)

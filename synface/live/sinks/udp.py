@@ -43,7 +43,7 @@ class UdpTarget:
             return None
         return self._refused_at is None or clock() > self._refused_at + _REFUSAL_SECONDS
 
-    def send(self, datagrams: Iterable[bytes]) -> None:
+    def send(self, datagrams: Iterable[bytes | memoryview]) -> None:
         """Send each datagram. One that fails is only counted."""
         for datagram in datagrams:
             try:
@@ -58,7 +58,7 @@ class UdpTarget:
         """Close the socket."""
         self._socket.close()
 
-    def _send_connected(self, datagram: bytes) -> None:
+    def _send_connected(self, datagram: bytes | memoryview) -> None:
         try:
             self._socket.send(datagram)
             self._socket.recv(1)  # Windows reports a refusal only here

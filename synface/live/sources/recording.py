@@ -111,7 +111,7 @@ def _is_far_enough_ahead(session: Session) -> bool:
     pacer = session.pacer
     if pacer.offset is None:
         return False
-    return session.clock() + _READ_AHEAD_SECONDS < pacer.newest_time + pacer.offset
+    return session.clock() + _READ_AHEAD_SECONDS < pacer.schedule.newest_time + pacer.offset
 
 
 def _read(

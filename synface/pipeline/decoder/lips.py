@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synface._support.arrays import Floats
+from synface._support.structs import addresses_of
 from synface.animation.lips.animator import Animator
+from synface.animation.lips.frame_rows import take_frames
 from synface.animation.lips.frames import Update, segment_from
-from synface.animation.lips.mouth import animate, make_mouth, read_frames
+from synface.animation.lips.mouth import animate, make_mouth, restart_mouth
 from synface.pipeline.decoder.search import Decisions, PosteriorSearch
-from synface.recognition.decided import OUTLOOK, make_decided
+from synface.recognition.decided import OUTLOOK, make_frames
 from synface.recognition.events import Event
 from synface.recognition.hmm import states_of
 from synface.recognition.network import MAX_BATCH_FRAMES
@@ -33,7 +35,8 @@ class DecoderLips:
         self._search = search
         self._animator = animator
         self._shown_states = states_of(nearest).ravel()  # the animator's, for each of the search's
-        self._decided = make_decided(header, MAX_BATCH_FRAMES)
+        self._decided = make_frames(MAX_BATCH_FRAMES, header.states)
+        self._mouth = make_mouth(animator, self._decided, search.settings.latency_ms)
         self._lock = threading.Lock()  # the compiled code runs without the GIL
         self._restart(0)
 
@@ -68,7 +71,9 @@ class DecoderLips:
     def _restart(self, next_number: int) -> None:
         origin = self._search.time
         number = max(next_number, math.ceil(origin * self._animator.fps - 1e-6))
-        self._mouth = make_mouth(self._animator, self._search.settings.latency_ms, origin, number)
+        restart_mouth(self._mouth, self._animator, self._search.settings.latency_ms)
+        self._mouth.sampler.origin = origin
+        self._mouth.sampler.next_frame = number
         self._current: Event | None = None
 
     def _add(self, decisions: Decisions, update: Update) -> None:
@@ -80,8 +85,7 @@ class DecoderLips:
         update.events += decisions.events
         step_confidences = np.array(confidences)[np.cumsum(decisions.is_onset)]
 
-        frames = self._decided.frames
-        workspace = self._animator.workspace()
+        frames = self._decided
         for start in range(0, len(decisions.states), MAX_BATCH_FRAMES):
             steps = np.arange(start, min(start + MAX_BATCH_FRAMES, len(decisions.states)))
             count = frames.count = len(steps)
@@ -91,15 +95,12 @@ class DecoderLips:
             frames.levels[:count] = _LEVEL_DBFS
             rows = np.minimum(steps[:, None] + OUTLOOK, decisions.newest_rows[steps, None])
             frames.outlook[:count] = self._as_shown(decisions.posteriors[rows])
-            first_number = self._mouth.sampler.next_frame
-            made = animate(self._mouth, self._decided, workspace)
-            update.frames += read_frames(self._animator, workspace.rows[:made], first_number)
+            animate(addresses_of([self._mouth]))
+            update.frames += take_frames(self._mouth.frames, self._animator.rest_weights)
 
     def _as_shown(self, posteriors: Floats) -> Floats:
         """Sum the posteriors of the search's states, on the last axis, into the animator's."""
-        shown = np.zeros(
-            (self._decided.frames.outlook.shape[2], *posteriors.T.shape[1:]), np.float32
-        )
+        shown = np.zeros((self._decided.outlook.shape[2], *posteriors.T.shape[1:]), np.float32)
         np.add.at(shown, self._shown_states, posteriors.T)
         return shown.T
 

@@ -11,7 +11,7 @@ from synface.animation.lips.animator import RigView
 from synface.animation.lips.frames import MOUTH_SIZE, Frame, extend
 from synface.animation.lips.passes import make_passes, move_mouth
 from synface.animation.lips.rigs import load_rig
-from synface.animation.lips.sampler import make_mouth_buffer, make_sampler, sample
+from synface.animation.lips.sampler import make_sampler, max_output_frames, sample
 from synface.animation.lips.track import make_track
 from synface.pipeline.configuration import LipSettings
 from synface.pipeline.recognizer import pipeline_of
@@ -31,7 +31,8 @@ def mouth(recognizer, script, fps=100, **settings):
     decided.outlook[:] = np.eye(3 * len(phones))[np.take(states, ahead, mode="clip")]
     decided.count = len(states)
     passes = make_passes(pipeline_of(recognizer).animator().shapes, lips, 50)
-    track, mouths = make_track(len(states)), make_mouth_buffer(len(states), fps)
+    track = make_track(len(states))
+    mouths = np.zeros((max_output_frames(len(states), fps), MOUTH_SIZE))
     move_mouth(passes, decided, track)
     count = sample(make_sampler(passes.contacts, fps, lips.intensity), decided, track, mouths)
     frames = mouths[:count]

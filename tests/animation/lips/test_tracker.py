@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import synface
+from synface._support.structs import addresses_of
 from synface.animation.lips.frames import extend
+from synface.animation.lips.mouth import animate
 from synface.pipeline.recognizer import pipeline_of
-from synface.recognition.engine import push_engines
+from synface.recognition.engine import recognise
 
 
 @given(st.lists(st.lists(st.integers(0, 5000), min_size=3, max_size=3), min_size=1, max_size=9))
@@ -18,9 +20,13 @@ def test_streams_in_one_batch_get_what_each_gets_alone(recognizer, speech, sizes
     together = [synface.Update() for _ in sizes]
     pieces = [np.split(x, np.cumsum(own)[:-1]) for x, own in zip(audio, sizes, strict=True)]
     for tick in zip(*pieces, strict=True):
-        assert not push_engines([t.prepare(x) for t, x in zip(trackers, tick, strict=True)])
-        for whole, tracker in zip(together, trackers, strict=True):
-            extend(whole, tracker.take_update())
+        while any(len(x) for x in tick):
+            tick = [x[tracker.put(x) :] for tracker, x in zip(trackers, tick, strict=True)]
+            recognise([tracker.engine for tracker in trackers])
+            animate(addresses_of([tracker.mouth for tracker in trackers]))
+            for whole, tracker in zip(together, trackers, strict=True):
+                tracker.collect()
+                extend(whole, tracker.take_update())
     assert together == [recognizer.lips(r).push(x) for r, x in zip(rates, audio, strict=False)]
 
 
