@@ -25,7 +25,7 @@ from bench.common import describe_machine, make_parser, print_table
 from synface._support.arrays import Doubles
 from synface._support.bundled import DEMO
 from synface.live.sinks.live_link import NAMES
-from synface.live.sinks.osc import IMMEDIATE_BUNDLE_HEADER, with_length_prefix
+from synface.live.sinks.osc_packets import IMMEDIATE_BUNDLE_HEADER, pack_messages
 from tests.harness.processes import SYNFACE, Process, Receiver, VirtualSound
 from tests.harness.senders import tracker_frame
 from tests.harness.vtube_studio import MockVTubeStudio
@@ -132,7 +132,7 @@ def tracker_datagrams(is_bundled: bool) -> list[bytes]:
     """Return one frame of a tracker: its bones, then its shapes in one bundle or one by one."""
     bones, *shapes = tracker_frame(0, _TRACKED_SHAPES)
     if is_bundled:
-        return [bones, IMMEDIATE_BUNDLE_HEADER + b"".join(map(with_length_prefix, shapes))]
+        return [bones, IMMEDIATE_BUNDLE_HEADER + pack_messages(shapes)]
     return [bones, *shapes]
 
 

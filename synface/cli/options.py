@@ -17,6 +17,7 @@ from synface.audio.resampler import MAX_RATE, MIN_RATE
 from synface.audio.samples import MAX_CHANNELS
 from synface.cli.argument_types import checked, number
 from synface.errors import SynfaceError
+from synface.live.outlet import compile_pacing
 from synface.pipeline.compiling import showing_compilation
 from synface.pipeline.configuration import (
     Channel,
@@ -285,6 +286,8 @@ def make_pipeline(args: argparse.Namespace) -> Pipeline:
         pipeline = Pipeline(config)
         if hasattr(args, "rig"):  # a command without the lip options needs no animator
             pipeline.animator()
+        if hasattr(args, "preview"):  # it has live outputs
+            compile_pacing()
     return pipeline
 
 

@@ -3,7 +3,7 @@
 import argparse
 
 from synface.cli.options import warn
-from synface.pipeline.compiling import warm_up
+from synface.live.warm_up import warm_up
 from synface.web.libraries import fetch_libraries
 
 

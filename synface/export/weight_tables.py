@@ -1,11 +1,12 @@
 """Writes a rig's weights as CSV with a row for each frame: plain, or as Live Link Face does."""
 
 import csv
+from collections.abc import Sequence
 from typing import TextIO
 
 from synface.export.take import ExportTake
 from synface.export.text_files import escape_formula
-from synface.live.sinks.live_link import NAMES, live_link_values
+from synface.live.sinks.live_link import NAMES, LiveLinkValues
 
 LIVE_LINK_FPS = (30, 60)  # the only frame rates at which these files are read
 # The Live Link Face app's files have these columns in the opposite order to its packets.
@@ -35,15 +36,16 @@ def write_live_link(take: ExportTake, out: TextIO) -> None:
     """Write ARKit weights with timecodes, as Epic's Live Link Face app records them for Unreal."""
     fps = round(take.fps)
 
-    def write_row(frame_number: int, weights: list[float]) -> None:
+    def write_row(frame_number: int, weights: Sequence[float]) -> None:
         values = ",".join(f"{weight:.4f}" for weight in weights)
         out.write(f"{_timecode(frame_number, fps)},{len(_LIVE_LINK_COLUMNS)},{values}\n")
 
     out.write(",".join(["Timecode", "BlendShapeCount", *_LIVE_LINK_COLUMNS]) + "\n")
+    columns = LiveLinkValues(take.controls, _LIVE_LINK_COLUMNS)
     row_count = 0
     for update in take.updates:
         for frame in update.frames:
-            write_row(row_count, live_link_values(frame.weights, frame, _LIVE_LINK_COLUMNS))
+            write_row(row_count, columns.of(frame))
             row_count += 1
     min_rows = _MIN_ROWS_AT_60_FPS if fps == 60 else 1
     for frame_number in range(row_count, min_rows):

@@ -16,7 +16,8 @@ from synface.live.outlet import compile_pacing
 from synface.live.pacing import clock
 from synface.live.session import REST_AFTER, Session, require_live
 from synface.live.sink import Sink
-from synface.live.sinks.osc import OscOutput, encode_message
+from synface.live.sinks.osc import OscOutput
+from synface.live.sinks.osc_packets import encode_message
 from synface.pipeline.pipeline import Pipeline
 from synface.server.limits import Limits, TokenBucket, safe_id
 from synface.server.pool import SessionPool

@@ -3,12 +3,14 @@
 import math
 import struct
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
 
 from synface._support.addresses import format_address, parse_address, resolve
 from synface.animation.lips import pose
-from synface.animation.lips.animator import RigView
+from synface.animation.lips.animator import Animator
 from synface.animation.lips.frames import Frame, face_of
+from synface.animation.lips.rigs import load_rig
 from synface.errors import SynfaceError
 from synface.live.sinks.udp import UdpTarget
 
@@ -60,20 +62,34 @@ def is_arkit(controls: Iterable[str]) -> bool:
     return "jawOpen" in names and "mouthClose" in names
 
 
-def live_link_values(weights: dict[str, float], frame: Frame, names: list[str]) -> list[float]:
-    """Return Live Link's value for each of `names`, ignoring case. A missing one is 0.
+class LiveLinkValues:
+    """Arranges the controls of an ARKit rig as Live Link's values, ignoring case.
 
     Args:
-        weights: The frame's controls in an ARKit rig.
-        frame: Gives the angles of a living face's head and eyes, which are returned in radians.
+        controls: The names of the rig's controls, in order.
         names: `NAMES`, in the order that is wanted.
     """
-    values = {name.lower(): weight for name, weight in weights.items()}
-    face = face_of(frame)
-    if any(face):
-        for name, (channel, radians) in _ANGLES.items():
-            values[name] = radians * face[channel] + 0.0  # which turns -0.0 into 0.0
-    return [values.get(name.lower(), 0.0) for name in names]
+
+    def __init__(self, controls: Sequence[str], names: Sequence[str] = NAMES) -> None:
+        self._select = _selector(controls, names)
+        self._select_with_angles = _selector([*controls, *_ANGLES], names)
+
+    def of(self, frame: Frame) -> tuple[float, ...]:
+        """Return the values for a frame of that rig. Angles are in radians. A missing one is 0."""
+        face = face_of(frame)
+        if not any(face):
+            return self._select([*frame.weights.values(), 0.0])
+        # Adding 0.0 turns -0.0 into 0.0.
+        angles = [radians * face[channel] + 0.0 for channel, radians in _ANGLES.values()]
+        return self._select_with_angles([*frame.weights.values(), *angles, 0.0])
+
+
+def _selector(
+    given: Sequence[str], wanted: Sequence[str]
+) -> Callable[[list[float]], tuple[float, ...]]:
+    """Make a function that picks the wanted values from the given ones, which a default follows."""
+    indices = {name.lower(): index for index, name in enumerate(given)}
+    return itemgetter(*(indices.get(name.lower(), len(given)) for name in wanted))
 
 
 class LiveLinkSender:
@@ -82,21 +98,21 @@ class LiveLinkSender:
     Args:
         target: HOST:PORT, of which either may be left out.
         subject: The name under which Unreal lists this face.
-        view: Converts the session's frames to an ARKit rig.
-        fps: The session's frame rate.
+        animator: The session's. Its rig is used if that has ARKit's names, and otherwise "arkit".
 
     Raises:
         SynfaceError: The address is wrong, or the subject is empty or too long.
     """
 
-    def __init__(self, target: str, subject: str, view: RigView, fps: float) -> None:
+    def __init__(self, target: str, subject: str, animator: Animator) -> None:
         family, address = resolve(*parse_address(target, DEFAULT_PORT))
         self._header = _packet_header(subject)
         self._target = UdpTarget(family, address)
         self._target.detect_listener()
         self._subject = subject
-        self._view = view
-        self._fps = round(fps)
+        self._view = None if is_arkit(animator.names) else animator.view(load_rig("arkit"))
+        self._values = LiveLinkValues((self._view or animator).names)
+        self._fps = round(animator.fps)
         self._frame_number = 0  # counted here, since frame times jump back when a new call leads
 
     def __str__(self) -> str:
@@ -111,7 +127,7 @@ class LiveLinkSender:
     def frame(self, frame: Frame) -> None:
         """Send a frame."""
         self._frame_number = self._frame_number % _MAX_FRAME_NUMBER + 1
-        values = live_link_values(self._view.weights(frame), frame, NAMES)
+        values = self._values.of(self._view.frame(frame) if self._view else frame)
         body = _BODY.pack(self._frame_number, 0.0, self._fps, 1, len(values), *values)
         self._target.send([self._header + body])
 

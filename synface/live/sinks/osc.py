@@ -1,19 +1,14 @@
-"""Sends events and frames as Open Sound Control (OSC) over UDP. docs/rigs.md has the addresses.
-
-A message is an address, a string of type tags and the arguments, each padded to four bytes. A
-bundle is "#bundle", a time tag, and then messages, each after its length.
-"""
+"""Sends events and frames as Open Sound Control (OSC) over UDP. docs/rigs.md has the addresses."""
 
 import logging
 import struct
 import time
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import accumulate, compress
+from itertools import compress
 from typing import Any, NamedTuple
 
 from pythonosc.osc_bundle_builder import IMMEDIATELY
-from pythonosc.osc_message_builder import OscMessageBuilder
 from pythonosc.parsing import osc_types
 
 from synface._support.addresses import format_address, parse_address, resolve
@@ -22,14 +17,19 @@ from synface.animation.lips.frames import Frame
 from synface.animation.lips.rigs import HEAD, OscFormat, Rig, with_living_face
 from synface.live.frame_template import FrameTemplate
 from synface.live.pacing import Pacer, clock
+from synface.live.sinks.osc_packets import (
+    FLOAT_BYTES,
+    FloatMessages,
+    bundle_header,
+    encode_message,
+    encode_strings,
+    pack_messages,
+)
 from synface.live.sinks.udp import UdpTarget
 from synface.live.sinks.vmc_avatar import BLEND_ADDRESS, VmcAvatar, bone_messages
 from synface.recognition.events import Event
 
 log = logging.getLogger("synface")
-BUNDLE_TAG = b"#bundle\0"
-IMMEDIATE_BUNDLE_HEADER = BUNDLE_TAG + osc_types.write_date(IMMEDIATELY)
-FLOAT_BYTES = 4
 
 
 class OscSender:
@@ -77,9 +77,7 @@ class OscEncoder:
     """Turns frames and events into the datagrams that a rig's `osc` settings ask for.
 
     A frame has three parts: constant messages, messages that end in a float (the time and the
-    weights), and trailing messages. The first two are built once, and only their floats are written
-    for each frame, because building a frame with python-osc costs ten times as much as recognising
-    it.
+    weights), and trailing messages. The first two are built only once.
 
     Args:
         rig: The mouth's rig.
@@ -112,10 +110,8 @@ class OscEncoder:
             osc_types.write_string(f"{prefix}/synface/{kind}") for kind in ("phone", "viseme")
         ]
         self._constant_messages = self._make_constant_messages()
-        self._float_templates = self._make_float_templates()
-        self._body_layout, self._body_fields = _lay_out_body(
-            self._constant_messages, self._float_templates
-        )
+        self._packed_constants = pack_messages(self._constant_messages)
+        self._float_messages = FloatMessages(self._make_float_starts())
 
     def template(self, rest: Frame, send: Callable[..., object]) -> FrameTemplate | None:
         """Return a template, if a frame is one bundle that ends in the time and all the weights."""
@@ -124,9 +120,7 @@ class OscEncoder:
         if has_trailer or not (osc.bundle and osc.clock and osc.weight and all(self._is_sent)):
             return None
         (datagram,) = self.frame(rest)
-        sizes = [len(with_length_prefix(start)) + FLOAT_BYTES for start in self._float_templates]
-        first = len(datagram) - sum(sizes) - FLOAT_BYTES
-        return FrameTemplate(datagram, [first + end for end in accumulate(sizes)], send)
+        return FrameTemplate(datagram, self._float_messages.positions(len(datagram)), send)
 
     def frame(self, frame: Frame, when: float = IMMEDIATELY) -> list[bytes]:
         """Return a frame's datagrams. `when` is the Unix time for a bundle's time tag."""
@@ -135,14 +129,10 @@ class OscEncoder:
         if osc.weight:
             floats += compress(frame.weights.values(), self._is_sent)
         trailer = self._trailing_messages(frame)
-        if osc.bundle:
-            self._body_fields[1::2] = floats
-            return [_bundle(when, trailer, self._body_layout.pack(*self._body_fields))]
-        float_messages = [
-            template + struct.pack(">f", value)
-            for template, value in zip(self._float_templates, floats, strict=True)
-        ]
-        return [*self._constant_messages, *float_messages, *trailer]
+        if not osc.bundle:
+            return [*self._constant_messages, *self._float_messages.separate(floats), *trailer]
+        body = self._packed_constants + self._float_messages.packed(floats) + pack_messages(trailer)
+        return [bundle_header(when) + body]
 
     def event(self, event: Event, when: float = IMMEDIATELY) -> list[bytes]:
         """Return an event's datagrams, if the rig sends any. `when` is as for `frame`."""
@@ -173,19 +163,19 @@ class OscEncoder:
             messages.append(encode_message(self._prefix + self._osc.ready, 1))
         return messages
 
-    def _make_float_templates(self) -> list[bytes]:
+    def _make_float_starts(self) -> list[bytes]:
         """Return the messages for the time and for each weight, less the float that ends each."""
-        templates = []
+        starts = []
         if self._osc.clock:
-            templates.append(_strings(self._prefix + self._osc.clock, ",f"))
+            starts.append(encode_strings(self._prefix + self._osc.clock, ",f"))
         if self._osc.weight:
             address = self._prefix + self._osc.weight
             for name in compress(self._names, self._is_sent):
                 if "{name}" in address:
-                    templates.append(_strings(address.replace("{name}", name), ",f"))
+                    starts.append(encode_strings(address.replace("{name}", name), ",f"))
                 else:
-                    templates.append(_strings(address, ",sf", name))
-        return templates
+                    starts.append(encode_strings(address, ",sf", name))
+        return starts
 
     def _trailing_messages(self, frame: Frame) -> list[bytes]:
         osc = self._osc
@@ -321,51 +311,11 @@ class OscSink(OscStream):
         self._sender.close()
 
 
-@lru_cache(maxsize=8192, typed=True)  # typed, because True, 1 and 1.0 are encoded differently
-def encode_message(address: str, *values: str | float) -> bytes:
-    """Return the bytes of one OSC message. They are cached, so pass only values that recur."""
-    builder = OscMessageBuilder(address)
-    for value in values:
-        builder.add_arg(value)
-    return builder.build().dgram
-
-
-def with_length_prefix(part: bytes) -> bytes:
-    """Return a message with its length before it, as it stands in a bundle."""
-    return len(part).to_bytes(4, "big") + part
-
-
 @lru_cache(maxsize=1024)
 def _event_label(name: str) -> bytes:
     """Return an event's type tags and first argument, which are the same under any prefix."""
-    return _strings(",sff", name)
+    return encode_strings(",sff", name)
 
 
-def _strings(*texts: str) -> bytes:
-    return b"".join(map(osc_types.write_string, texts))
-
-
-def _lay_out_body(
-    constant_messages: Sequence[bytes], float_templates: Sequence[bytes]
-) -> tuple[struct.Struct, list[bytes | float]]:
-    """Prepare to pack these messages as a bundle's body in one call.
-
-    Returns:
-        A struct, and the fields to pack with it. These alternate between constant bytes and a
-        float, so `fields[1::2]` are the floats that end `float_templates`.
-    """
-    constants = [(len(start) + FLOAT_BYTES).to_bytes(4) + start for start in float_templates]
-    constants.append(b"")
-    constants[0] = b"".join(map(with_length_prefix, constant_messages)) + constants[0]
-    layout = struct.Struct(">" + "f".join(f"{len(constant)}s" for constant in constants))
-    fields: list[bytes | float] = [0.0] * (2 * len(constants) - 1)
-    fields[::2] = constants
-    return layout, fields
-
-
-def _bundle(when: float, messages: Sequence[bytes], packed: bytes = b"") -> bytes:
-    """Return a bundle of `packed`, whose messages have their lengths already, and `messages`."""
-    header = (
-        IMMEDIATE_BUNDLE_HEADER if when == IMMEDIATELY else BUNDLE_TAG + osc_types.write_date(when)
-    )
-    return b"".join([header, packed, *map(with_length_prefix, messages)])
+def _bundle(when: float, messages: Sequence[bytes]) -> bytes:
+    return bundle_header(when) + pack_messages(messages)

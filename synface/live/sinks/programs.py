@@ -46,10 +46,11 @@ class OscProgram:
 
     def __init__(self, name: str, target: str, animator: Animator, avatar: VmcAvatar) -> None:
         rig = animator.mouth_rig
+        self._view = None
         if not (rig.osc.weight or "").startswith(_WEIGHT_ADDRESSES[name]):
             rig = load_rig(name.lower())
+            self._view = animator.view(rig)
         self._name = name
-        self._view = animator.view(rig)
         self._sender = OscSender([target], rig.osc.port)
         self._encoder = OscEncoder(rig, bool(animator.face), avatar)
         self._target = self._sender.targets[0]
@@ -65,7 +66,7 @@ class OscProgram:
 
     def frame(self, frame: Frame) -> None:
         """Send a frame, converted to the program's rig."""
-        self._sender.send(self._encoder.frame(self._view.frame(frame)))
+        self._sender.send(self._encoder.frame(self._view.frame(frame) if self._view else frame))
 
     def session_released(self) -> None:
         """Hand the mouth back to the avatar, if the rig asks for that, and end an expression."""
@@ -126,9 +127,8 @@ def open_program(key: str, config: Config, animator: Animator, avatar: VmcAvatar
 
         return VTubeStudio(target, animator)
     if key == "live_link":
-        rig = animator.mouth_rig if live_link.is_arkit(animator.names) else load_rig("arkit")
         subject = config.live_link_subject
         if subject is None:
             subject = live_link.DEFAULT_SUBJECT
-        return live_link.LiveLinkSender(target, subject, animator.view(rig), animator.fps)
+        return live_link.LiveLinkSender(target, subject, animator)
     return OscProgram("VMC" if key == "vmc" else "VRChat", target, animator, avatar)

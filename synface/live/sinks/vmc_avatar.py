@@ -5,18 +5,16 @@ import struct
 from collections.abc import Collection
 from typing import NamedTuple
 
-from pythonosc.parsing import osc_types
-
 from synface.animation.avatars.avatar import Avatar
 from synface.animation.avatars.expressions import NEUTRAL, STANDARD, standard_name
 from synface.animation.avatars.skeleton import Skeleton
 from synface.animation.lips.frames import Frame
 from synface.live.pacing import clock
+from synface.live.sinks.osc_packets import encode_strings
 
 BLEND_ADDRESS = "/VMC/Ext/Blend/Val"
-# The address and type tags of a bone's message. Its name, position and quaternion follow.
-BONE_HEADER = osc_types.write_string("/VMC/Ext/Bone/Pos") + osc_types.write_string(",sfffffff")
-_BLEND_HEADER = osc_types.write_string(BLEND_ADDRESS) + osc_types.write_string(",sf")
+BLEND_HEADER = encode_strings(BLEND_ADDRESS, ",sf")  # a name and a value follow
+BONE_HEADER = encode_strings("/VMC/Ext/Bone/Pos", ",sfffffff")  # a name, position and quaternion
 _BLEND_SECONDS = 0.25  # for an expression to come or go, as on the page
 _ZERO_SECONDS = 1.0  # for which one that has gone is still sent as 0, in case packets are lost
 _VRM_0_NAMES = dict(zip(STANDARD, ("Joy", "Angry", "Sorrow", "Fun", "Surprised"), strict=True))
@@ -83,7 +81,7 @@ class VmcAvatar:
             if standard in STANDARD:
                 name = standard if "aa" in rig_names else _VRM_0_NAMES[standard]
             value = struct.pack(">f", 0.0 if is_last else weight)
-            messages.append(_BLEND_HEADER + osc_types.write_string(name) + value)
+            messages.append(BLEND_HEADER + encode_strings(name) + value)
         return messages
 
 
@@ -99,5 +97,5 @@ def bone_messages(frame: Frame, skeleton: Skeleton | None) -> dict[str, bytes]:
         rotation = (-sign * x, -y, sign * z, w)
         name = bone[0].upper() + bone[1:]
         floats = struct.pack(">7f", *position, *rotation)
-        messages[name] = BONE_HEADER + osc_types.write_string(name) + floats
+        messages[name] = BONE_HEADER + encode_strings(name) + floats
     return messages

@@ -12,6 +12,7 @@ from synface.audio import devices
 from synface.audio.capture import Capture
 from synface.audio.codecs import SAMPLES
 from synface.errors import STATUS, SynfaceError
+from synface.live.outlet import compile_pacing
 from synface.live.run import Steps, drive, max_wait_seconds
 from synface.live.session import Session, require_live
 from synface.live.sources.microphone import Meter, listen
@@ -52,6 +53,7 @@ def _compile_pipeline(controls: AppControls) -> Pipeline:
         pipeline = Pipeline(controls.config)
         require_live(pipeline.setup)
         pipeline.animator(alive=True)  # compile the living face too, in case it is turned on later
+        compile_pacing()
     return pipeline
 
 

@@ -141,3 +141,15 @@ def test_a_ping_is_answered_while_nothing_is_sent(recognizer, studio, monkeypatc
         wait_for(lambda: running.is_connected, "the connection")
         time.sleep(3.5)
         assert running.is_connected and studio.connections == 1
+
+
+def test_a_still_mouth_is_sent_only_to_keep_it_alive(recognizer, studio):
+    animator = pipeline_of(recognizer).animator()
+    with plugged_in(recognizer, studio.target) as sink:
+        wait_for(lambda: sink.is_connected, "the connection")
+        start, before, frames = time.monotonic(), len(studio.injections), 0
+        while len(studio.injections) < before + 4:
+            sink.frame(animator.rest((frames := frames + 1) / 60))
+            time.sleep(0.005)
+            assert frames < 5000
+        assert time.monotonic() - start > plugin._KEEP_ALIVE_SECONDS

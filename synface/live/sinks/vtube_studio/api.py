@@ -78,8 +78,7 @@ class Connection:
             "messageType": f"{kind}Request",
             "data": data,
         }
-        async with asyncio.timeout(TIMEOUT_SECONDS):
-            await self._socket.send_json(request)
+        await self._socket.send_json(request)  # too few are unanswered for this ever to wait
 
     async def receive(self, timeout: float | None = TIMEOUT_SECONDS) -> dict[str, Any]:
         """Return the data of the next reply.
@@ -89,7 +88,10 @@ class Connection:
             ConnectionError: The socket has closed.
             TimeoutError: No reply came within `timeout` seconds.
         """
-        message = await asyncio.wait_for(self._replies.get(), timeout)
+        if self._replies.empty():
+            message = await asyncio.wait_for(self._replies.get(), timeout)
+        else:  # as for nearly every frame, which is then spared a task and a timer
+            message = self._replies.get_nowait()
         if message.type != aiohttp.WSMsgType.TEXT:
             raise ConnectionError("closed")
         reply = json.loads(message.data)

@@ -65,6 +65,7 @@ class VTubeStudio:
         self._token = load_token(self._address[0])
         self._status = ""  # the last that was logged
         self._last_frame_at = 0.0
+        self._last_values: list[dict[str, Any]] | None = None  # None when they must be repeated
         self._should_send = asyncio.Event()
         self._background = Background()
         self._background.start(self._run())
@@ -102,7 +103,7 @@ class VTubeStudio:
         self._should_send.set()
 
     async def _run(self) -> None:
-        """Stay connected until `close`, and repeat the last frame whenever no new ones come."""
+        """Stay connected until `close`, and keep the inputs alive while they do not change."""
         stopping = self._background.stopping
         timeout = aiohttp.ClientTimeout(api.TIMEOUT_SECONDS)
         async with aiohttp.ClientSession(timeout=timeout) as client:
@@ -110,6 +111,7 @@ class VTubeStudio:
             while not stopping.is_set():
                 with suppress(TimeoutError):
                     await asyncio.wait_for(stopping.wait(), _KEEP_ALIVE_SECONDS)
+                self._last_values = None
                 if time.monotonic() > self._last_frame_at + _KEEP_ALIVE_SECONDS:
                     self._should_send.set()
             connecting.cancel()
@@ -249,7 +251,11 @@ class VTubeStudio:
         while seconds is None or time.monotonic() < start + seconds:
             await self._should_send.wait()
             self._should_send.clear()
-            await _inject(connection, self._input_values(self._latest.take(), inputs))
+            values = self._input_values(self._latest.take(), inputs)
+            if values == self._last_values:  # as all through a silence
+                continue
+            self._last_values = values
+            await _inject(connection, values)
             unanswered += 1
             is_check_due = time.monotonic() > camera_checked_at + _CAMERA_CHECK_SECONDS
             if self._watches_camera and is_check_due:
