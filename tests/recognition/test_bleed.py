@@ -1,6 +1,7 @@
 """Several channels: a voice that is louder on another one is ignored."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -92,7 +93,8 @@ def test_how_the_audio_is_cut_up_changes_nothing(speech, cuts, rate):
         for block in blocks:
             finder.push(block)
         near_probabilities = np.ones(len(audio) * 100 // rate, np.float32)
-        finder.suppress(near_probabilities)
+        starts = [0, len(near_probabilities)]
+        finder.suppress(SimpleNamespace(starts=starts, near_probabilities=near_probabilities), 0)
         return near_probabilities.tolist()
 
     audio, _ = podcast(speech)

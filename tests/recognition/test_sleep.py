@@ -30,7 +30,7 @@ def follow(recognizer, pieces):
 def skipped_frames(recognizer, audio):
     flags = []
     engine = pipeline_of(recognizer).engine(16_000, is_detailed=True)
-    engine.run(audio, lambda _, step: flags.extend(step.frames.is_skipped[: step.frames.count]))
+    engine.run(audio, lambda step: flags.extend(step.frames.is_skipped[: step.frames.count]))
     return np.array(flags)
 
 
