@@ -186,7 +186,7 @@ class PageSink:
         self._page = page
         self._call = call
         self._topic = topic
-        self._recording_pacer: Pacer | None = None  # the session's, if it plays a recording
+        self._pacer: Pacer | None = None  # the session's, once this is attached
         self._latency_seconds = 0.0
         self._last_frame_time = -1.0
         self._audio_origin = math.inf  # when time 0 of the audio arrived, on the clock
@@ -195,7 +195,7 @@ class PageSink:
 
     def session_attached(self, animator: Animator, pacer: Pacer) -> None:
         """Note the session's pacer and latency, from which each frame's delay is worked out."""
-        self._recording_pacer = pacer if pacer.timing is Timing.RECORDED else None
+        self._pacer = pacer
         self._latency_seconds = (animator.setup.settings.latency_ms or 0) / 1000
 
     def session_audio(self, samples: Floats, rate: int, start: float) -> None:
@@ -205,7 +205,8 @@ class PageSink:
         float64, and then the samples as float32, all little-endian.
         """
         self._update_origin(start, len(samples) / rate)
-        if self._recording_pacer and self._topic in self._page.subscribers:
+        is_recording = self._pacer and self._pacer.timing is Timing.RECORDED
+        if is_recording and self._topic in self._page.subscribers:
             clipped = np.clip(np.nan_to_num(samples), -1, 1).astype("<f4")
             self._page.publish(self._topic, struct.pack("<2d", start, rate) + clipped.tobytes())
 
@@ -215,9 +216,9 @@ class PageSink:
             return
         is_idle = frame.time == self._last_frame_time  # time stands still for an idle face
         self._last_frame_time = frame.time
-        pacer = self._recording_pacer
+        pacer = self._pacer
         origin = self._audio_origin
-        if pacer and pacer.offset is not None:
+        if pacer and pacer.timing is Timing.RECORDED and pacer.offset is not None:
             origin = pacer.offset - self._latency_seconds  # as if the recording were live
         self._send_json(
             time=frame.time,
