@@ -9,7 +9,7 @@ from numba.core import event
 from tqdm import tqdm
 
 log = logging.getLogger("synface")
-_EXPECTED_FUNCTIONS = 60  # about as many as the live path compiles
+_EXPECTED_FUNCTIONS = 100  # about as many as the live path compiles
 _MESSAGE = "compiling for this CPU, once"
 
 
