@@ -41,6 +41,11 @@ AudioBufferSourceNode.prototype.start = function (when) {
 GAINS = """window.gains = [];
 GainNode = class extends GainNode { constructor(...all) { gains.push(super(...all)); } };"""
 
+# Puts another element under a dragged file, as an avatar does that has just loaded.
+COVER_ON_DRAG = """() => addEventListener("dragover", () => {
+  document.body.appendChild(document.createElement("div")).style = "position: fixed; inset: 0";
+}, { once: true })"""
+
 
 @pytest.fixture
 def preview():
@@ -103,10 +108,13 @@ def test_a_calls_name_stays_text(page, preview):
     assert page.locator("#x").count() == 0
 
 
-def test_a_dropped_file_gets_a_message(page, preview):
+def test_a_dropped_file_gets_a_message_though_the_face_changes_under_it(page, preview, tmp_path):
+    (recording := tmp_path / "a.wav").touch()
     page.goto(preview.url)
-    files = page.evaluate_handle("(d => (d.items.add(new File([], 'a')), d))(new DataTransfer())")
-    page.dispatch_event("main", "drop", {"dataTransfer": files})
+    expect(page.locator("#state")).to_have_text("Connected")
+    page.wait_for_selector("#stage svg")
+    page.evaluate(COVER_ON_DRAG)
+    drop(page, recording)
     expect(page.locator("#note")).to_contain_text("takes no files")
 
 

@@ -110,7 +110,8 @@ function onDrop(event) {
   else showNote(TAKES_NO_FILES);
 }
 
-addEventListener("dragover", (event) => event.preventDefault()); // which allows a drop
+// Cancelling these allows a drop. "dragenter" decides when the element under the pointer has just changed.
+for (const type of ["dragenter", "dragover"]) addEventListener(type, (event) => event.preventDefault());
 addEventListener("drop", onDrop);
 $("zoom").addEventListener("click", toggleCloseUp);
 $("reset").addEventListener("click", stage.resetView);
