@@ -5,7 +5,7 @@ is counted so that later audio keeps its true time.
 """
 
 import math
-import queue
+import threading
 import time
 from collections import deque
 from typing import Any, NamedTuple
@@ -67,7 +67,9 @@ class Capture:
         self._stream_channels = 1
         self._mixer = Mixer(channel)
         self._blocks = deque[bytes]()
-        self._wake_reader = queue.SimpleQueue[None]()
+        # Releasing this wakes the reader. A `SimpleQueue` would not do, since on Python 3.11 its
+        # `get` can wait for ever if the timeout is very short.
+        self._wake_reader = threading.Lock()
 
         # These count samples.
         self._received = 0
@@ -161,9 +163,9 @@ class Capture:
         if len(self._blocks) < _MAX_QUEUED_BLOCKS:
             self._blocks.append(bytes(data))
             self._received += count
-        if self._received >= self._wake_at:
+        if self._received >= self._wake_at and self._wake_reader.locked():
             self._wake_at = math.inf
-            self._wake_reader.put(None)
+            self._wake_reader.release()
 
     def _drop_backlog(self) -> float:
         """Discard all waiting audio, move the position up to now, and return the seconds lost."""
@@ -181,9 +183,8 @@ class Capture:
         self._wake_at = needed
         try:
             while self._received < needed:
-                self._wake_reader.get(timeout=timeout)
-        except queue.Empty:
-            return None
+                if not self._wake_reader.acquire(timeout=timeout):
+                    return None
         finally:
             self._wake_at = math.inf
         data = bytearray().join([self._blocks.popleft() for _ in range(len(self._blocks))])
