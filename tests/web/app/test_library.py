@@ -17,6 +17,8 @@ WATCH = """() => {
   window.kinds = [stage.dataset.kind];
   new MutationObserver(() => kinds.push(stage.dataset.kind)).observe(stage, { attributes: true });
 }"""
+# To be checked at every paint, since a blink can fall between two of a selector's polls.
+IS_BLINKING = "() => Boolean(document.querySelector('[data-blink]'))"
 
 
 def button(page, name):
@@ -69,7 +71,7 @@ def test_pictures_make_one_set_whose_roles_can_be_changed(page, app, config, tmp
         drop(page, folder / "closed.png")
         page.wait_for_selector("[data-mouth=closed]")
         drop(page, folder / "blink.png")
-        page.wait_for_selector("[data-blink]")
+        page.wait_for_function(IS_BLINKING)
         page.set_input_files("#more-pictures", folder / "third.png")
         expect(page.locator("#editor-problem")).to_contain_text("third.png is not used")
         page.get_by_label("Mouth of third.png").select_option("half")
