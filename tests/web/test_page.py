@@ -41,7 +41,7 @@ AudioBufferSourceNode.prototype.start = function (when) {
 GAINS = """window.gains = [];
 GainNode = class extends GainNode { constructor(...all) { gains.push(super(...all)); } };"""
 
-# Puts another element under a dragged file, as an avatar does that has just loaded.
+# Puts another element under a dragged file, as happens when an avatar finishes loading.
 COVER_ON_DRAG = """() => addEventListener("dragover", () => {
   document.body.appendChild(document.createElement("div")).style = "position: fixed; inset: 0";
 }, { once: true })"""

@@ -110,7 +110,8 @@ function onDrop(event) {
   else showNote(TAKES_NO_FILES);
 }
 
-// Cancelling these allows a drop. "dragenter" decides when the element under the pointer has just changed.
+// Cancelling these allows a drop. The browser sends "dragenter" in place of "dragover" just after the element
+// under the pointer has changed, so both are needed.
 for (const type of ["dragenter", "dragover"]) addEventListener(type, (event) => event.preventDefault());
 addEventListener("drop", onDrop);
 $("zoom").addEventListener("click", toggleCloseUp);

@@ -106,6 +106,19 @@ def test_one_input_of_an_interface(monkeypatch):
         Capture(None, 5).open()
 
 
+def test_a_read_from_a_dead_device_ends_however_short_its_timeout():
+    reads = 20_000  # many, since a wait overruns its timeout only in a rare race
+    results = []
+
+    def read():
+        results.extend(Capture(None).read(timeout=1e-9) for _ in range(reads))
+
+    reader = threading.Thread(target=read, daemon=True)
+    reader.start()
+    reader.join(120)
+    assert results == [None] * reads
+
+
 def test_a_backlog_in_several_blocks_is_counted_once(monkeypatch):
     now = [0.0]
     clock = SimpleNamespace(perf_counter=lambda: now[0], sleep=lambda _: None)
